@@ -1,0 +1,77 @@
+"""Compilation with numba, into a cache that cannot go stale.
+
+numba checks only the file that holds a function, and misses a change to a callee elsewhere.
+So the cache folder is named by a hash of every source that a kernel can depend on.
+"""
+
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_MODELS = Path(__file__).parent
+
+
+@cache
+def cache_folder(package: Path) -> Path | None:
+    """Where the kernels of a package are cached, or None if no folder is writable."""
+    digest = hashlib.sha256(f"{sys.version} {numba.__version__} {package}".encode())
+    for path in sorted({*_MODELS.glob("*.py"), *package.glob("*.py")}):
+        source = path.read_bytes()
+        if b"models.compiled import" in source:
+            digest.update(source)
+    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    for root in (numba.config.CACHE_DIR, package / "__pycache__", user_cache / "uavrelay"):  # type: ignore[attr-defined]
+        if not root:
+            continue
+        folder = Path(root) / f"kernels-{digest.hexdigest()[:16]}"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python may call, and cache it on disk."""
+    folder = cache_folder(Path(function.__code__.co_filename).parent)
+    config: Any = numba.config
+    previous, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
+    try:
+        compile_ = numba.njit(cache=folder is not None, error_model="numpy", no_cfunc_wrapper=True)
+        return cast(Function, compile_(function))
+    finally:
+        config.CACHE_DIR = previous
+
+
+def _internal(function: Function, **options: bool) -> Function:
+    options.update(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+
+
+def subroutine(function: Function) -> Function:
+    """Compile a function that only compiled code may call, and that allocates no array.
+
+    Without allocation it needs no reference counting, which would dominate the inner loops.
+    """
+    return _internal(function, _nrt=False)
+
+
+def inlined(function: Function) -> Function:
+    """A `subroutine` so short and so hot that passing its arguments would outweigh its work."""
+    return _internal(function, _nrt=False, forceinline=True)
+
+
+def allocating(function: Function) -> Function:
+    """Compile a function that only compiled code may call, and that may allocate arrays."""
+    return _internal(function)

@@ -1,0 +1,17 @@
+"""The error for anything that a user got wrong."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input. The message names the cause and the value, and is all that a user sees."""
+
+
+def suggestion(name: object, valid: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest valid one, or else all of them."""
+    names = list(valid)
+    nearest = get_close_matches(str(name), names, n=1, cutoff=0.5)
+    if nearest:
+        return f"did you mean '{nearest[0]}'?"
+    return "choose from: " + ", ".join(names) if names else "there are none to choose from"

@@ -1,0 +1,30 @@
+"""Units, and the array types of the whole project."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+LIGHT_SPEED_MPS = 299_792_458.0
+
+
+def from_db(level_db: float) -> float:
+    return float(10.0 ** (level_db / 10.0))
+
+
+def dbm_to_w(power_dbm: float) -> float:
+    return from_db(power_dbm - 30.0)
+
+
+def w_to_dbm(power_w: float) -> float:
+    return 10.0 * math.log10(power_w) + 30.0
+
+
+def frozen(array: Floats) -> Floats:
+    """The same array, made read-only."""
+    array.setflags(write=False)
+    return array
