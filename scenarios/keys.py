@@ -1,0 +1,120 @@
+"""Dotted scenario keys: finding them, checking their values, and saying what is wrong."""
+
+import json
+from collections.abc import Mapping
+from difflib import get_close_matches
+from functools import cache
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from models.errors import InputError, suggestion
+from models.units import dbm_to_w, w_to_dbm
+from scenarios.schema import LEAST_DBM, POWER_KEYS, Section, choices, sections
+
+Model = TypeVar("Model", bound=Section)
+
+_OTHER_UNIT = {
+    key: key.removesuffix("_dbm") + "_w" if key.endswith("_dbm") else key[:-2] + "_dbm"
+    for key in POWER_KEYS
+}
+_USUAL_UNIT = {other: key for key, other in _OTHER_UNIT.items()}
+
+
+def shown(value: Any) -> str:
+    """A value as a user would write it, cut to fit a message."""
+    text = json.dumps(value, default=str, ensure_ascii=False)
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+@cache
+def _known_keys() -> list[str]:
+    fixed = [f"{name}.{key}" for name, model in sections().items() for key in model.model_fields]
+    return fixed + list(_USUAL_UNIT)
+
+
+def check_known(key: str, value: Any) -> None:
+    """Refuse a key that does not exist, naming the nearest that does."""
+    if key in _known_keys() or (key.startswith("schedulers.") and key.count(".") >= 2):
+        return
+    if key.startswith("schedulers."):
+        raise InputError(f"{key} = {shown(value)}: an option is schedulers.LABEL.OPTION")
+    section, _, name = key.rpartition(".")
+    by_ending = [known for known in _known_keys() if known.endswith("." + name)]
+    siblings = [
+        known.partition(".")[2] for known in _known_keys() if known.startswith(section + ".")
+    ]
+    nearest = [f"{section}.{match}" for match in get_close_matches(name, siblings, 1, 0.7)]
+    candidates = nearest or by_ending or get_close_matches(key, _known_keys(), 1, 0.0)
+    raise InputError(f"unknown key {key} = {shown(value)}; did you mean '{candidates[0]}'?")
+
+
+def flattened(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """Dotted keys for nested tables. A scheduler's option keeps its value, even a table."""
+    flat: dict[str, Any] = {}
+    for name, table in tables.items():
+        if not isinstance(table, Mapping) or "." in name:
+            flat[name] = table
+            continue
+        for key, value in table.items():
+            if name == "schedulers" and isinstance(value, Mapping):
+                options = value or {"use": key}
+                flat.update({f"schedulers.{key}.{option}": options[option] for option in options})
+            else:
+                flat[f"{name}.{key}"] = value
+    return flat
+
+
+def nested(flat: Mapping[str, Any]) -> dict[str, Any]:
+    tables: dict[str, Any] = {}
+    for key, value in flat.items():
+        section, _, name = key.partition(".")
+        table = tables.setdefault(section, {})
+        if section == "schedulers":
+            label, _, name = name.rpartition(".")
+            table = table.setdefault(label, {})
+        table[name] = value
+    return tables
+
+
+def in_usual_units(layer: Mapping[str, Any]) -> dict[str, Any]:
+    """The same keys, with every power in the unit that the schema uses."""
+    converted = dict(layer)
+    for given, usual in _USUAL_UNIT.items():
+        if given not in layer:
+            continue
+        value = converted.pop(given)
+        if usual in layer:
+            both = f"{given} = {shown(value)} and {usual} = {shown(layer[usual])}"
+            raise InputError(f"{both} set the same power; keep one of them")
+        in_watts = given.endswith("_w")
+        least, most = (0, dbm_to_w(100)) if in_watts else (LEAST_DBM, 100)
+        if type(value) not in (int, float) or not least <= value <= most:
+            raise InputError(
+                f"{given} = {shown(value)}: should be a number from {least} to {most:g}"
+            )
+        if in_watts:
+            converted[usual] = w_to_dbm(value) if value > dbm_to_w(LEAST_DBM) else LEAST_DBM
+        else:
+            converted[usual] = dbm_to_w(value)
+    return converted
+
+
+def validated(model: type[Model], tables: Mapping[str, Any], *within: str) -> Model:
+    """Build a section, or raise one message about the first value that it cannot take."""
+    try:
+        return model.model_validate(tables)
+    except ValidationError as error:
+        first = error.errors()[0]
+    place = (*within, *first["loc"])
+    key = f"{place[0]}.{place[1]}" + "".join(f"[{i}]" for i in place[2:] if isinstance(i, int))
+    value = first["input"]
+    if first["type"] == "literal_error":
+        reason = "unknown name; " + suggestion(value, choices(str(place[0]), str(place[1])))
+    elif first["type"] == "missing":
+        key, reason = key.rpartition("[")[0], "has too few numbers"
+    else:
+        reason = first["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        reason = reason.replace("Tuple", "List").replace("tuple", "list")
+        reason = reason.replace(" after validation", "").partition(", unable")[0]
+    raise InputError(f"{key} = {shown(value)}: {reason[0].lower()}{reason[1:]}")

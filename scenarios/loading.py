@@ -1,0 +1,208 @@
+"""Loading a scenario: a file or preset, changes to it, and the points of its sweep."""
+
+import itertools
+import math
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from models.errors import InputError, suggestion
+from models.units import Ints
+from scenarios.keys import check_known, flattened, in_usual_units, nested, shown, validated
+from scenarios.resolving import Resolver
+from scenarios.schema import FILE_KEYS, Campaign, Settings
+from scenarios.text import read_text
+from scenarios.values import MAX_POINTS, parse_seeds, plain, sweep_values
+
+_PRESETS = Path(__file__).parent / "presets"
+_TOML_HINTS = {
+    r"\\": "write paths with / or in single quotes",
+    r"=\s*-?\d+,\d": "write decimals with a point",
+    "[\u201c\u201d\u2018\u2019]": "use straight quotes",
+}
+
+
+class Point(NamedTuple):
+    """One point of a sweep: the swept keys' values, and all settings."""
+
+    sweep: dict[str, Any]
+    settings: Settings
+
+
+class _Axis(NamedTuple):
+    """A swept key as it was written, and for each value the change that it makes."""
+
+    key: str
+    values: list[Any]
+    changes: list[dict[str, Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A validated scenario. Without a sweep it has one point."""
+
+    points: list[Point] = field(repr=False)
+    schedulers: list[str]
+    seeds: Ints
+    record: str
+    _fixed: dict[str, Any] = field(repr=False)
+    _axes: dict[str, _Axis] = field(repr=False)
+
+    @property
+    def settings(self) -> Settings:
+        """The settings of the only point."""
+        if len(self.points) > 1:
+            keys = ", ".join(self.points[0].sweep)
+            raise InputError(f"the scenario sweeps {keys}; choose one of .points[i].settings")
+        return self.points[0].settings
+
+
+def presets() -> dict[str, Path]:
+    """The bundled scenarios, by name."""
+    return {path.stem: path for path in sorted(_PRESETS.glob("*.toml"))}
+
+
+def _read_toml(source: str | os.PathLike[str]) -> tuple[dict[str, Any], Path]:
+    path = Path(source)
+    if not path.is_file():
+        if str(source) in presets():
+            path = presets()[str(source)]
+        elif not path.suffix and len(path.parts) == 1 and not path.exists():
+            raise InputError(
+                f"no scenario file or preset '{source}'; {suggestion(source, presets())}"
+            )
+    text = read_text(path)
+    try:
+        return tomllib.loads(text), path.parent
+    except (ValueError, RecursionError) as error:
+        place = re.search(r" \(at line (\d+), column \d+\)", str(error))
+        if place is None:
+            raise InputError(f"{path}: not valid TOML: {error}") from None
+        line = text.split("\n")[int(place[1]) - 1].strip()
+        hint = "".join(f"; {hint}" for sign, hint in _TOML_HINTS.items() if re.search(sign, line))
+        cause = str(error)[: place.start()].lower()
+        raise InputError(f"{path}, line {place[1]}: {cause} in {line[:80]!r}{hint}") from None
+
+
+def _in_folder(folder: Path, name: str) -> Path:
+    path = folder / os.path.expanduser(name)
+    return path if path.exists() else folder / os.path.expanduser(name.replace("\\", "/"))
+
+
+def _anchored_scheduler(name: Any, folder: Path) -> Any:
+    if isinstance(name, str) and re.search(r"\.py:\w+$", name) and folder != Path():
+        return str(_in_folder(folder, name))
+    return name
+
+
+def _layer(flat: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Checked keys in their usual units, with file names made relative to ``folder``."""
+    layer = {}
+    for key, given in flat.items():
+        value = plain(given)
+        check_known(key, value)
+        if key in FILE_KEYS and isinstance(value, str):
+            value = _in_folder(folder, value)
+        elif key.startswith("schedulers.") and key.endswith(".use"):
+            value = _anchored_scheduler(value, folder)
+        elif key == "campaign.schedulers" and isinstance(value, str | list):
+            value = value.split(",") if isinstance(value, str) else value
+            for name in value:
+                if (anchored := _anchored_scheduler(name, folder)) != name:
+                    layer.setdefault(f"schedulers.{name}.use", anchored)
+        layer[key] = value
+    return in_usual_units(layer)
+
+
+def _flat_sweep(table: Any, prefix: str = "") -> dict[str, Any]:
+    """TOML nests a dotted key that has no quotes; undo that."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"sweep = {shown(table)}: should be a table of keys and their values")
+    flat = {}
+    for key, values in table.items():
+        if isinstance(values, Mapping) and not {"from", "to"} & set(values):
+            flat |= _flat_sweep(values, f"{prefix}{key}.")
+        else:
+            flat[prefix + key] = values
+    return flat
+
+
+def _axes(sweep: Any, folder: Path) -> dict[str, _Axis]:
+    """The swept keys, each under its name in the schema."""
+    axes: dict[str, _Axis] = {}
+    for key, given in _flat_sweep(sweep).items():
+        check_known(key, given)
+        if key.startswith("campaign."):
+            raise InputError(f"{key} cannot be swept: it holds for the whole campaign")
+        values = sweep_values(key, given)
+        changes = [_layer({key: value}, folder) for value in values]
+        (usual,) = changes[0]
+        if usual in axes:
+            raise InputError(f"{key} and {axes[usual].key} sweep the same power; keep one of them")
+        axes[usual] = _Axis(key, values, changes)
+    return axes
+
+
+def _points(fixed: dict[str, Any], axes: list[_Axis], count_is_asked: bool) -> list[Point]:
+    size = math.prod(len(axis.values) for axis in axes)
+    if size > MAX_POINTS:
+        keys = ", ".join(axis.key for axis in axes)
+        raise InputError(f"the sweep of {keys} has {size:,} points; the limit is {MAX_POINTS:,}")
+    resolver, points = Resolver(), []
+    for steps in itertools.product(*(zip(axis.values, axis.changes, strict=True) for axis in axes)):
+        flat = dict(fixed)
+        for _, change in steps:
+            flat |= change
+        settings = resolver.resolve(flat)
+        if count_is_asked and int(flat["ues.count"]) != settings.ues.count:
+            raise InputError(
+                f"ues.count = {flat['ues.count']} has no effect: ues.positions or "
+                f"ues.cluster_sizes gives {settings.ues.count} UEs"
+            )
+        sweep = {axis.key: value for axis, (value, _) in zip(axes, steps, strict=True)}
+        points.append(Point(sweep, settings))
+    return points
+
+
+def load(
+    source: "str | os.PathLike[str] | Mapping[str, Any] | Scenario" = "paper",
+    set: Mapping[str, Any] | None = None,
+    sweep: Mapping[str, Any] | None = None,
+) -> Scenario:
+    """Load and validate a scenario, or raise `models.InputError`.
+
+    ``source`` is a TOML file, a preset's name, a dict laid out like a file, or a scenario.
+    ``set`` maps dotted keys to values, and takes them out of the source's sweep.
+    ``sweep`` maps dotted keys to lists or ranges.
+    """
+    if isinstance(source, Scenario):
+        fixed, axes = dict(source._fixed), dict(source._axes)
+    else:
+        tables, folder = (
+            (dict(source), Path()) if isinstance(source, Mapping) else _read_toml(source)
+        )
+        axes = _axes(tables.pop("sweep", {}), folder)
+        fixed = _layer(flattened(tables), folder)
+    changes, more_axes = _layer(flattened(set or {}), Path()), _axes(sweep or {}, Path())
+    for key in changes:
+        if key in more_axes:
+            raise InputError(f"{key} is both set and swept; keep one of them")
+        axes.pop(key, None)
+    fixed |= changes
+    axes |= more_axes
+    campaign = validated(Campaign, nested(fixed).get("campaign", {}), "campaign")
+    physical = {key: value for key, value in fixed.items() if not key.startswith("campaign.")}
+    points = _points(physical, list(axes.values()), "ues.count" in changes | axes)
+    seeds = parse_seeds(campaign.seeds)
+    return Scenario(points, campaign.schedulers, seeds, campaign.record, fixed, axes)
+
+
+def single_point(source: Any) -> Settings:
+    """The settings of anything that `load` takes, provided that it has no sweep."""
+    if isinstance(source, Settings):
+        return source
+    return (source if isinstance(source, Scenario) else load(source)).settings

@@ -1,0 +1,243 @@
+"""From keys that are valid one by one to settings that are complete and agree with each other."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from models.air import AL_HOURANI, BACKHAUL_MODELS, ENVIRONMENTS, HIGHEST_3GPP_M
+from models.errors import InputError, suggestion
+from models.flight import Rotor, flight_power_w
+from models.ground import DIRECT_MODELS, RMA_LOS_FARTHEST_M
+from models.ici import doppler_ici_ratio
+from scenarios import geo, route, sites, waypoints
+from scenarios.keys import nested, shown, validated
+from scenarios.schema import FILE_KEYS, LEAST_DBM, MAX_LINKS, MAX_UES, MODEL_KEYS, Settings
+
+
+def _with(settings: Settings, section: str, **values: Any) -> Settings:
+    return settings.model_copy(
+        update={section: getattr(settings, section).model_copy(update=values)}
+    )
+
+
+def _value(settings: Settings, key: str) -> Any:
+    section, name = key.split(".")
+    return getattr(getattr(settings, section), name)
+
+
+def _check_range(what: str, value: float, limits: tuple[float, float], model: str) -> None:
+    if not limits[0] <= value <= limits[1]:
+        raise InputError(f"{what} {value:g}, but {model} holds from {limits[0]:g} to {limits[1]:g}")
+
+
+def _direct_model(settings: Settings) -> str:
+    return f'channel.direct = "{settings.channel.direct}"'
+
+
+def _ground_range_m(settings: Settings) -> tuple[float, float]:
+    channel = settings.channel
+    nearest_m, farthest_m = DIRECT_MODELS[channel.direct].ground_m
+    if (channel.direct, channel.direct_los) == ("3gpp-rma", "always"):
+        farthest_m = RMA_LOS_FARTHEST_M
+    return nearest_m, farthest_m
+
+
+def _resolve_channel(settings: Settings) -> Settings:
+    for key, table in MODEL_KEYS.items():
+        if (name := _value(settings, key)) not in table:
+            raise InputError(f"{key} = {shown(name)}: unknown name; {suggestion(name, table)}")
+    channel, radio = settings.channel, settings.radio
+    direct, model = DIRECT_MODELS[channel.direct], _direct_model(settings)
+    _check_range("cell.bs_height_m =", settings.cell.bs_height_m, direct.bs_height_m, model)
+    _check_range("radio.frequency_hz =", radio.frequency_hz, direct.frequency_hz, model)
+    if not direct.has_los_state and channel.shadowing:
+        raise InputError(f"channel.shadowing = true, but {model} has no shadowing")
+    if not direct.has_los_state and channel.direct_los != "random":
+        raise InputError(
+            f'channel.direct_los = "{channel.direct_los}", but {model} has no LoS state'
+        )
+    if channel.delay_spread_s is not None and radio.subchannel_bandwidth_hz is None:
+        spread = f"channel.delay_spread_s = {channel.delay_spread_s:g}"
+        raise InputError(f"{spread} needs radio.subchannel_bandwidth_hz too")
+    names = ("los_a", "los_b", "los_excess_db", "nlos_excess_db")
+    air = dict(zip(names, ENVIRONMENTS[channel.environment], strict=True))
+    air |= channel.model_dump(include=set(names), exclude_none=True)
+    if air["nlos_excess_db"] < air["los_excess_db"]:
+        raise InputError(
+            f"channel.nlos_excess_db = {air['nlos_excess_db']:g} is below "
+            f"channel.los_excess_db = {air['los_excess_db']:g}"
+        )
+    if radio.ici_model == "doppler":
+        ratio = doppler_ici_ratio(
+            settings.uav.max_speed_mps,
+            radio.frequency_hz,
+            radio.ici_spacing_hz,
+            radio.ici_subcarriers,
+        )
+        ici_dbm = radio.ici_signal_dbm + 10 * math.log10(ratio) if ratio > 0 else LEAST_DBM
+        settings = _with(settings, "radio", ici_dbm=round(float(max(ici_dbm, LEAST_DBM)), 9))
+    return _with(settings, "channel", **air)
+
+
+def _resolve_altitudes(settings: Settings) -> Settings:
+    uav, backhaul = settings.uav, settings.channel.backhaul
+    code, valid_from_m = BACKHAUL_MODELS[backhaul]
+    lowest_m = uav.min_altitude_m or max(settings.cell.bs_height_m + 1.0, valid_from_m)
+    highest_m = uav.max_altitude_m
+    if code != AL_HOURANI:
+        highest_m = HIGHEST_3GPP_M if highest_m is None else highest_m
+        valid_m, model = (valid_from_m, HIGHEST_3GPP_M), f'channel.backhaul = "{backhaul}"'
+        _check_range("uav.min_altitude_m =", lowest_m, valid_m, model)
+        _check_range("uav.max_altitude_m =", highest_m, valid_m, model)
+    if highest_m is not None and highest_m < lowest_m:
+        raise InputError(f"uav.max_altitude_m = {highest_m:g} is below the lowest, {lowest_m:g} m")
+    return _with(settings, "uav", min_altitude_m=lowest_m, max_altitude_m=highest_m)
+
+
+def _check_start(settings: Settings) -> None:
+    uav = settings.uav
+    if uav.start_m is None:
+        key, (low_m, high_m) = "uav.start_altitude_m", uav.start_altitude_m
+    else:
+        key, low_m, high_m = "uav.start_m", uav.start_m[2], uav.start_m[2]
+    given = f"{key} = {shown(_value(settings, key))}"
+    if low_m > high_m:
+        raise InputError(f"{given}: give the lower altitude first")
+    if uav.min_altitude_m is not None and low_m < uav.min_altitude_m:
+        raise InputError(f"{given} is below uav.min_altitude_m = {uav.min_altitude_m:g}")
+    if uav.max_altitude_m is not None and high_m > uav.max_altitude_m:
+        raise InputError(f"{given} is above uav.max_altitude_m = {uav.max_altitude_m:g}")
+
+
+def _resolve_listed_ues(settings: Settings, listed: sites.Listed) -> Settings:
+    ues, cell, model = settings.ues, settings.cell, _direct_model(settings)
+    ground_m = listed.ground_m(cell.bs_lat_lon, drop_far=ues.within_cell)
+    radius_m = np.hypot(*ground_m.T)
+    heights_m = listed.columns.get("z", np.full(len(ground_m), ues.height_m))
+    outer_m = cell.radius_m if ues.within_cell else math.inf
+    kept = np.flatnonzero((radius_m <= outer_m) & (radius_m >= (ues.min_distance_m or 0.0)))
+    if len(kept) == 0:
+        raise InputError(
+            f"no listed UE is left between ues.min_distance_m = {ues.min_distance_m or 0:g} and "
+            f"cell.radius_m = {cell.radius_m:g}; the nearest is {radius_m.min():.1f} m from the BS"
+        )
+    if len(kept) > MAX_UES:
+        raise InputError(f"ues.positions has {len(kept):,} UEs; the limit is {MAX_UES:,}")
+    valid_heights_m = DIRECT_MODELS[settings.channel.direct].ue_height_m
+    for ue in kept:
+        place = listed.places[ue]
+        _check_range(f"{place}: z, or ues.height_m, is", heights_m[ue], valid_heights_m, model)
+        distance = (
+            f"{place}: the distance to the BS (see ues.min_distance_m and ues.within_cell) is"
+        )
+        _check_range(distance, radius_m[ue], _ground_range_m(settings), model)
+    positions = np.column_stack([ground_m, heights_m])[kept].tolist()
+    return _with(settings, "ues", positions=positions, count=len(positions))
+
+
+def _resolve_drawn_ues(settings: Settings) -> Settings:
+    ues = settings.ues
+    valid_m = DIRECT_MODELS[settings.channel.direct].ue_height_m
+    _check_range("ues.height_m =", ues.height_m, valid_m, _direct_model(settings))
+    centres, sizes = ues.cluster_centres_m, ues.cluster_sizes
+    if ues.placement != "clusters":
+        return settings
+    if centres and sizes and len(centres) != len(sizes):
+        raise InputError(f"ues.cluster_sizes = {sizes} does not fit {len(centres)} cluster centres")
+    for centre in centres or ():
+        if math.hypot(*centre) > settings.cell.radius_m:
+            radius = f"cell.radius_m = {settings.cell.radius_m:g}"
+            raise InputError(f"ues.cluster_centres_m has {shown(centre)}, outside {radius}")
+    count = sum(sizes) if sizes else ues.count
+    if count > MAX_UES:
+        raise InputError(f"ues.cluster_sizes adds up to {count:,} UEs; the limit is {MAX_UES:,}")
+    clusters = len(centres or sizes or range(ues.cluster_count))
+    return _with(settings, "ues", count=count, cluster_count=clusters)
+
+
+def _resolve_ring(settings: Settings) -> Settings:
+    """The ring in which UEs are drawn and move must lie where the direct model holds."""
+    ues, radius_m = settings.ues, settings.cell.radius_m
+    valid_m = _ground_range_m(settings)
+    inner_m = valid_m[0] if ues.min_distance_m is None else ues.min_distance_m
+    if ues.positions is None or ues.mobility != "static":
+        _check_range("cell.radius_m =", radius_m, valid_m, _direct_model(settings))
+        _check_range("ues.min_distance_m =", inner_m, valid_m, _direct_model(settings))
+        if inner_m > radius_m:
+            raise InputError(
+                f"ues.min_distance_m = {inner_m:g} is past cell.radius_m = {radius_m:g}"
+            )
+    return _with(settings, "ues", min_distance_m=float(inner_m))
+
+
+def _check_battery(settings: Settings) -> None:
+    uav, time = settings.uav, settings.time
+    if uav.battery_j is None:
+        return
+    rotor = Rotor(**settings.rotor.model_dump())
+    if uav.path is None:
+        task, needed_j = "hover", flight_power_w(rotor, 0.0) * time.slot_s * time.slots
+    else:
+        task = "fly uav.path"
+        needed_j = route.energy_j(np.array(uav.path), rotor, time.slots, time.slot_s)
+    if uav.battery_j < needed_j * (1 - 1e-12):
+        raise InputError(
+            f"uav.battery_j = {uav.battery_j:.10g} cannot {task} for {time.slots} slots of "
+            f"{time.slot_s:g} s, which takes {math.ceil(needed_j * 100) / 100:.2f} J"
+        )
+
+
+class Resolver:
+    """Resolves the points of one scenario, reading each of its files once."""
+
+    def __init__(self) -> None:
+        self._files: dict[tuple[Any, ...], sites.Listed] = {}
+
+    def _read(self, reader: Any, *arguments: Any) -> sites.Listed:
+        if (reader, *arguments) not in self._files:
+            self._files[reader, *arguments] = reader(*arguments)
+        return self._files[reader, *arguments]
+
+    def _listed(
+        self, settings: Settings, files: Mapping[str, Path]
+    ) -> tuple[sites.Listed | None, sites.Listed | None]:
+        ues = path = None
+        if "ues.positions" in files:
+            ues = self._read(sites.read_ues, files["ues.positions"])
+        elif settings.ues.positions:
+            ues = sites.inline_ues(settings.ues.positions, settings.ues.height_m)
+        if "uav.path" in files:
+            ground_amsl_m = settings.cell.ground_amsl_m
+            path = self._read(waypoints.read_waypoints, files["uav.path"], ground_amsl_m)
+        elif settings.uav.path:
+            path = waypoints.inline_waypoints(settings.uav.path)
+        return ues, path
+
+    def resolve(self, flat: Mapping[str, Any]) -> Settings:
+        files = {key: flat[key] for key in FILE_KEYS if isinstance(flat.get(key), Path)}
+        settings = validated(Settings, nested({k: v for k, v in flat.items() if k not in files}))
+        settings = _resolve_altitudes(_resolve_channel(settings))
+        ues, path = self._listed(settings, files)
+        for listed in (ues, path):
+            if listed and listed.in_degrees and settings.cell.bs_lat_lon is None:
+                settings = _with(settings, "cell", bs_lat_lon=geo.centroid(listed.ground))
+        settings = _resolve_listed_ues(settings, ues) if ues else _resolve_drawn_ues(settings)
+        settings = _resolve_ring(settings)
+        if settings.ues.count * settings.radio.subchannels > MAX_LINKS:
+            raise InputError(
+                f"ues.count = {settings.ues.count} times radio.subchannels = "
+                f"{settings.radio.subchannels} is past the limit of {MAX_LINKS:,}"
+            )
+        if path is None:
+            _check_start(settings)
+        elif settings.uav.start_m is not None:
+            start = f"uav.start_m = {shown(settings.uav.start_m)}"
+            raise InputError(f"{start} and uav.path both say where the UAV starts; keep one")
+        else:
+            knots = route.timed_knots(path, path.ground_m(settings.cell.bs_lat_lon), settings)
+            settings = _with(settings, "uav", path=knots.tolist())
+        _check_battery(settings)
+        return settings

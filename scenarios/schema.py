@@ -1,0 +1,232 @@
+"""Every scenario key, with its default, its range and its meaning."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, get_args, get_origin
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from models import flight
+from models.air import BACKHAUL_MODELS, ENVIRONMENTS
+from models.ground import DIRECT_MODELS
+
+MAX_UES = 5_000
+MAX_SUBCHANNELS = 4_096
+MAX_LINKS = 2_000_000
+MAX_SLOTS = 100_000_000
+MAX_LENGTH_M = 100_000
+LEAST_DBM = -300
+
+# Keys that may also be given in the other unit of power.
+POWER_KEYS = (
+    "ues.max_power_dbm",
+    "uav.max_power_w",
+    "radio.noise_dbm",
+    "radio.ici_dbm",
+    "radio.ici_signal_dbm",
+)
+FILE_KEYS = ("ues.positions", "uav.path")
+# Keys whose value names a row in a table of models.
+MODEL_KEYS: dict[str, Mapping[str, Any]] = {
+    "channel.direct": DIRECT_MODELS,
+    "channel.environment": ENVIRONMENTS,
+    "channel.backhaul": BACKHAUL_MODELS,
+}
+
+
+def _no_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("should be a number")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_no_boolean)]
+Count = Annotated[int, BeforeValidator(_no_boolean), Field(ge=1)]
+Positive = Annotated[Number, Field(gt=0, le=1e15)]
+NonNegative = Annotated[Number, Field(ge=0, le=1e15)]
+Length = Annotated[Number, Field(ge=0, le=MAX_LENGTH_M)]
+Coordinate = Annotated[Number, Field(ge=-MAX_LENGTH_M, le=MAX_LENGTH_M)]
+Speed = Annotated[Number, Field(ge=0, le=1000)]
+Dbm = Annotated[Number, Field(ge=LEAST_DBM, le=100)]
+Decibel = Annotated[Number, Field(ge=-100, le=100)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Latitude = Annotated[Number, Field(ge=-90, le=90)]
+Longitude = Annotated[Number, Field(ge=-180, le=180)]
+
+
+def key(default: Any, meaning: str, example: Any = None, **limits: Any) -> Any:
+    """A scenario key. One that is unset by default has an example to show in its place."""
+    examples = None if example is None else [example]
+    return Field(default, description=meaning, examples=examples, **limits)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True
+    )
+
+
+class Cell(Section):
+    radius_m: Length = key(200, "Radius of the cell; the BS is at its centre", gt=0)
+    bs_height_m: Length = key(30, "Height of the BS antenna")
+    bs_lat_lon: tuple[Latitude, Longitude] | None = key(
+        None, "The BS in degrees; unset: the centroid of the UE file, else of the flight plan",
+        [-37.81, 144.96],
+    )  # fmt: skip
+    ground_amsl_m: Coordinate | None = key(
+        None, "The ground above sea level, for absolute altitudes; unset: the plan's home", 31
+    )
+
+
+class Ues(Section):
+    count: Count = key(5, "Number of UEs, N", le=MAX_UES)
+    max_power_dbm: Dbm = key(17, "Each UE's power budget")
+    height_m: Length = key(0, "Height of UEs that have no z of their own")
+    positions: list[Annotated[list[Coordinate], Field(min_length=2, max_length=3)]] | None = key(
+        None, "A list of [x, y] or [x, y, z], or a CSV file; sets the count",
+        [[60, 0], [150, 90]], min_length=1,
+    )  # fmt: skip
+    within_cell: bool = key(False, "Keep only the listed UEs that are within the cell's radius")
+    min_distance_m: Length | None = key(
+        None, "No UE is nearer to the BS on the ground; unset: the direct model's least", 10
+    )
+    placement: Literal["uniform", "ring", "clusters"] = key("uniform", "How UEs are drawn")
+    ring_inner_share: Share = key(0.8, "Inner radius of the ring, as a share of the cell's")
+    cluster_count: Count = key(2, "Number of clusters with random centres", le=MAX_UES)
+    cluster_centres_m: list[tuple[Coordinate, Coordinate]] | None = key(
+        None, "Fixed centres of the clusters", [[-150, 0], [150, 0]], min_length=1
+    )
+    cluster_sizes: list[Count] | None = key(
+        None, "UEs in each cluster; sets the count; unset: even shares", [4, 2], min_length=1
+    )
+    cluster_spread_m: Length = key(20, "Standard deviation around a centre, on each axis")
+    mobility: Literal["static", "random-waypoint", "gauss-markov"] = key("static", "How UEs move")
+    speed_mps: Speed = key(1.4, "Speed of moving UEs")
+    pause_s: NonNegative = key(0, "Pause at each random waypoint")
+    memory: Share = key(0.8, "Correlation of the Gauss-Markov velocity after one second")
+
+
+class Uav(Section):
+    max_power_w: NonNegative = key(0.3, "The UAV's transmit power budget", le=1e7)
+    max_speed_mps: Speed = key(15, "Top speed; 0 makes it a hovering relay")
+    start_m: tuple[Coordinate, Coordinate, Length] | None = key(
+        None, "Where it starts; unset: uniform over the cell", [0, 0, 120]
+    )
+    start_altitude_m: tuple[Length, Length] = key([100, 200], "Range of a random start's altitude")
+    min_altitude_m: Length | None = key(None, "Lowest altitude; unset: 1 m above the BS", 31, ge=1)
+    max_altitude_m: Length | None = key(
+        None, "Highest altitude; unset: none, or 300 with a 3GPP backhaul", 300
+    )
+    battery_j: Positive | None = key(None, "Energy for flying; unset: unlimited", 2000)
+    path: list[Annotated[list[Number], Field(min_length=3, max_length=4)]] | None = key(
+        None, "Fly this instead of being steered: a file, or a list of [x, y, z] or [t, x, y, z]",
+        "mission.plan", min_length=1,
+    )  # fmt: skip
+
+
+_PAPER_ROTOR = flight.Rotor()
+
+
+class Rotor(Section):
+    profile_drag: Positive = key(_PAPER_ROTOR.profile_drag, "Profile drag coefficient")
+    blade_speed_rad_s: Positive = key(_PAPER_ROTOR.blade_speed_rad_s, "Blade angular velocity")
+    radius_m: Positive = key(_PAPER_ROTOR.radius_m, "Rotor radius")
+    tip_speed_mps: Positive = key(_PAPER_ROTOR.tip_speed_mps, "Tip speed of a blade")
+    induced_speed_mps: Positive = key(_PAPER_ROTOR.induced_speed_mps, "Induced velocity in hover")
+    fuselage_drag_ratio: Positive = key(_PAPER_ROTOR.fuselage_drag_ratio, "Fuselage drag ratio")
+    air_density_kg_m3: Positive = key(_PAPER_ROTOR.air_density_kg_m3, "Air density")
+    solidity: Positive = key(_PAPER_ROTOR.solidity, "Rotor solidity")
+    disc_area_m2: Positive = key(_PAPER_ROTOR.disc_area_m2, "Rotor disc area")
+    weight_n: Positive = key(_PAPER_ROTOR.weight_n, "Weight of the aircraft")
+    induced_correction: NonNegative = key(
+        _PAPER_ROTOR.induced_correction, "Incremental correction to the induced power"
+    )
+
+
+class Radio(Section):
+    subchannels: Count = key(10, "Number of subchannels, K", le=MAX_SUBCHANNELS)
+    frequency_hz: Positive = key(1e9, "Carrier frequency", ge=1e6, le=1e12)
+    subchannel_bandwidth_hz: Positive | None = key(
+        None, "Width of a subchannel; with it, rates are also reported in bit/s", 180e3
+    )
+    noise_dbm: Dbm = key(-96, "Noise power on a subchannel")
+    ici_dbm: Dbm = key(-110, "ICI power on a subchannel, in the constant model")
+    ici_model: Literal["constant", "doppler"] = key(
+        "constant", "Take the ICI power as given, or from the Doppler shift at top speed"
+    )
+    ici_signal_dbm: Dbm = key(-78.9, "Doppler ICI: power received on each leaking subcarrier")
+    ici_subcarriers: Count = key(1000, "Doppler ICI: number of subcarriers", ge=2)
+    ici_spacing_hz: Positive = key(15e3, "Doppler ICI: subcarrier spacing")
+    direct_snr_floor: NonNegative = key(300, "Least SINR of a direct link, linear")
+    access_snr_floor: NonNegative = key(300, "Least SNR from a UE to the UAV, linear")
+    backhaul_snr_floor: NonNegative = key(300, "Least SINR from the UAV to the BS, linear")
+
+
+class Channel(Section):
+    direct: str = key("power-law", "Path loss from a UE to the BS")
+    path_loss_exponent: Positive = key(4, "Exponent of the power law", le=10)
+    direct_los: Literal["random", "always", "never"] = key("random", "LoS state, in 3GPP models")
+    shadowing: bool = key(False, "Log-normal shadowing of the direct link, in 3GPP models")
+    environment: str = key("paper", "The Al-Hourani set of the air links")
+    los_a: Positive | None = key(None, "Replaces the environment's a", 9.6, le=90)
+    los_b: Positive | None = key(None, "Replaces the environment's b", 0.28, le=3)
+    los_excess_db: Decibel | None = key(None, "Replaces the environment's LoS excess loss", 1)
+    nlos_excess_db: Decibel | None = key(None, "Replaces the environment's NLoS excess loss", 20)
+    averaging: Literal["linear", "db"] = key("linear", "How air links average LoS and NLoS loss")
+    backhaul: str = key("al-hourani", "Path loss from the UAV to the BS")
+    rician_k_db: Decibel = key(15, "Rician K of the air links")
+    rician_k_by_elevation_db: tuple[Decibel, Decibel] | None = key(
+        None, "Instead, K at the horizon and straight above", [0, 30]
+    )
+    coherence_slots: Count = key(1, "Slots for which a fading draw holds")
+    doppler_hz: NonNegative | None = key(
+        None, "Doppler spread that correlates draws in time; unset: independent", 0.1
+    )
+    delay_spread_s: NonNegative | None = key(
+        None, "RMS delay spread that correlates subchannels; unset: independent", 300e-9
+    )
+
+
+class Time(Section):
+    slots: Count = key(10, "Number of slots, T", le=MAX_SLOTS)
+    slot_s: Positive = key(1, "Length of a slot", ge=1e-9, le=1e6)
+
+
+class Fairness(Section):
+    weight_offset_bps_hz: Positive = key(
+        0.1, "A UE's weight is 1 / (this + its mean rate so far)", ge=1e-9
+    )
+
+
+class Settings(Section):
+    """The settings of one sweep point."""
+
+    cell: Cell = Cell()
+    ues: Ues = Ues()
+    uav: Uav = Uav()
+    rotor: Rotor = Rotor()
+    radio: Radio = Radio()
+    channel: Channel = Channel()
+    time: Time = Time()
+    fairness: Fairness = Fairness()
+    schedulers: dict[str, dict[str, Any]] = {}
+
+
+class Campaign(Section):
+    schedulers: list[str] = key(["jmstp", "random", "cellular"], "What to run", min_length=1)
+    seeds: Any = key(100, 'A number of seeds from 0, or a range "A:B" that excludes B')
+    record: Literal["summary", "slots", "full"] = key("slots", "How much to store")
+
+
+def sections() -> dict[str, type[Section]]:
+    """The tables of a scenario file that have fixed keys."""
+    tables = {name: type(field.default) for name, field in Settings.model_fields.items()}
+    del tables["schedulers"]
+    return {**tables, "campaign": Campaign}
+
+
+def choices(section: str, name: str) -> list[str]:
+    """The words that a key accepts; none if it takes another kind of value."""
+    annotation = sections()[section].model_fields[name].annotation
+    if get_origin(annotation) is Literal:
+        return list(get_args(annotation))
+    return list(MODEL_KEYS.get(f"{section}.{name}", ()))
