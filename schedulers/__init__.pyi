@@ -1,0 +1,17 @@
+from .base import ConstraintError as ConstraintError
+from .base import Decision as Decision
+from .base import Scheduler as Scheduler
+from .base import SlotState as SlotState
+from .blocks import best_assignment as best_assignment
+from .blocks import best_position as best_position
+from .blocks import check as check
+from .blocks import clip_move as clip_move
+from .blocks import evaluate as evaluate
+from .blocks import least_powers as least_powers
+from .blocks import link_rates as link_rates
+from .blocks import make_feasible as make_feasible
+from .blocks import optimal_powers as optimal_powers
+from .bounds import certify as certify
+from .bounds import upper_bound as upper_bound
+from .jmstp import JMSTP as JMSTP
+from .joint import best_of_positions as best_of_positions

@@ -1,0 +1,48 @@
+"""The class that every scheduler derives from."""
+
+from abc import ABC, abstractmethod
+
+from models.check import ConstraintError
+from models.state import Decision, SlotState
+
+__all__ = ["ConstraintError", "Decision", "Scheduler", "SlotState"]
+
+
+class Scheduler(ABC):
+    """Decides each slot of one run. Its options are the arguments of its constructor."""
+
+    # A class-level default, so that a subclass need not call this class's constructor.
+    _recorded: dict[str, float] | None = None
+
+    @abstractmethod
+    def schedule(self, state: SlotState) -> Decision:
+        """The decision for this slot."""
+
+    def check_scenario(self, state: SlotState) -> str | None:
+        """Say why this scheduler cannot run a scenario, to refuse it before anything runs.
+
+        ``state`` is a first slot of that scenario.
+        """
+        return None
+
+    def record(self, **numbers: float) -> None:
+        """Store numbers with this slot's results, each as the dataset ``diag_NAME``.
+
+        Two names are special: ``iterations`` has its own dataset, and ``solver_failures`` is
+        also added up over the run.
+        """
+        for name, number in numbers.items():
+            if not name.isidentifier():
+                raise ValueError(f"a recorded name is letters, digits and _; got {name!r}")
+            try:
+                numbers[name] = float(number)
+            except (TypeError, ValueError):
+                raise TypeError(
+                    f"record({name}=...) takes one number; got {number!r:.80}"
+                ) from None
+        self._recorded = numbers if self._recorded is None else self._recorded | numbers
+
+    def take_records(self) -> dict[str, float] | None:
+        """Hand over, and forget, what was recorded. The engine calls this after each slot."""
+        recorded, self._recorded = self._recorded, None
+        return recorded

@@ -1,0 +1,139 @@
+"""Building blocks for schedulers. None of them changes its arguments."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from models.check import ConstraintError, as_choice, assess, checked
+from models.problem import NOBODY, Choice
+from models.state import Decision, LinkValues, SlotState, as_position
+from models.units import Floats
+from schedulers.solvers import rounds
+
+
+class Evaluation(NamedTuple):
+    """What the engine would make of a decision."""
+
+    objective: float
+    """The weighted sum rate; -inf if infeasible."""
+    rate_bps_hz: Floats
+    """[ue]; zeros if infeasible."""
+    violation: str | None
+    """The first broken constraint, with its values."""
+
+    @property
+    def feasible(self) -> bool:
+        return self.violation is None
+
+
+def evaluate(state: SlotState, decision: Decision) -> Evaluation:
+    """The objective, rates and first violation of a decision, exactly as the engine finds them."""
+    assessment = assess(state, decision)
+    return Evaluation(assessment.objective, assessment.rate_bps_hz, assessment.violation)
+
+
+def check(state: SlotState, decision: Decision) -> None:
+    """Raise `ConstraintError` if the engine would refuse this decision."""
+    checked(state, decision)
+
+
+def assignment_of(state: SlotState, decision: Decision) -> Choice:
+    """A copy that is safe to hand to a solver: owners in range, and a finite position."""
+    choice = as_choice(state.problem, decision)
+    owners = choice.owner.tolist()
+    if (
+        min(owners) < NOBODY
+        or max(owners) >= state.ue_count
+        or not np.isfinite(choice.uav_position_m).all()
+    ):
+        checked(
+            state,
+            decision.replace(ue_power_w=np.zeros(len(owners)), uav_power_w=np.zeros(len(owners))),
+        )
+    return choice
+
+
+def least_powers(state: SlotState, position: Any = None) -> LinkValues:
+    """The watts that each link needs to meet its floor, with the UAV at ``position``."""
+    snr = state.snr_per_watt(position)
+    direct, access, backhaul = state.snr_floors
+    with np.errstate(divide="ignore"):
+        return LinkValues(
+            direct * state.ici_factor / snr.direct, access / snr.access, backhaul / snr.backhaul
+        )
+
+
+def link_rates(state: SlotState, position: Any = None) -> tuple[Floats, Floats]:
+    """The direct and the relayed rate, [ue, subchannel], of each link if it had both budgets alone.
+
+    A link that cannot meet its floors has 0.
+    """
+    position_m = as_position(state.uav_position_m if position is None else position)
+    direct, relayed = rounds.lone_rates(state.problem, position_m)
+    return direct, relayed
+
+
+def clip_move(state: SlotState, target: Any) -> Floats:
+    """Where the UAV gets in this slot on its way to ``target``, within reach and altitudes."""
+    target_m, start_m = as_position(target), state.uav_position_m
+    target_m[2] = min(max(target_m[2], state.min_altitude_m), state.max_altitude_m)
+    distance_m = float(np.linalg.norm(target_m - start_m))
+    if distance_m <= state.reach_m:
+        return target_m
+    return start_m + (target_m - start_m) * (state.reach_m / distance_m)
+
+
+def make_feasible(state: SlotState, decision: Decision) -> Decision:
+    """Drop the costliest links until all floors fit the budgets, and give the rest optimal powers.
+
+    The decision's powers are ignored, and its position is kept.
+    """
+    choice = assignment_of(state, decision)
+    rounds.drop_infeasible(state.problem, choice)
+    rounds.allocate(state.problem, choice)
+    return Decision(*choice)
+
+
+def optimal_powers(state: SlotState, decision: Decision) -> Decision:
+    """The best powers for the decision's position, owners and modes.
+
+    Raises `ConstraintError` if their floors overrun a budget; `make_feasible` drops links instead.
+    """
+    choice = assignment_of(state, decision)
+    rounds.allocate(state.problem, choice)
+    # Only the powers are in question here, so the UAV counts as having arrived.
+    powered = Decision(*choice)
+    violation = assess(arrived_at(state, choice.uav_position_m), powered).violation
+    if violation is not None:
+        raise ConstraintError(
+            f"the floors of this assignment do not fit ({violation}); make_feasible drops links"
+        )
+    return powered
+
+
+def arrived_at(state: SlotState, position_m: Floats) -> SlotState:
+    """The same slot with the UAV already at a position."""
+    position_m = position_m.copy()
+    position_m.setflags(write=False)
+    return state._replace(problem=state.problem._replace(uav_position_m=position_m))
+
+
+def best_assignment(state: SlotState, decision: Decision, relaying: bool = True) -> Decision:
+    """MSMA at the decision's position: near-optimal modes and subchannels, with optimal powers.
+
+    The search starts from the decision's assignment, and never returns a worse one. Without
+    ``relaying``, every UE sends directly.
+    """
+    choice = assignment_of(state, decision)
+    rounds.match(state.problem, choice, True, bool(relaying))
+    return Decision(*choice)
+
+
+def best_position(state: SlotState, decision: Decision, epsilon: float = 0.01) -> Decision:
+    """TO: move the UAV within reach for a feasible decision, keeping its assignment and powers.
+
+    It stops when a horizontal and an altitude step gain under ``epsilon`` of the objective.
+    """
+    assessment = checked(state, decision)
+    rounds.move(state.problem, assessment.choice, assessment.objective, float(epsilon))
+    return Decision(*assessment.choice)

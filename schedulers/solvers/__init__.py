@@ -1,0 +1,1 @@
+"""The numeric kernels behind the building blocks. Nothing here is public."""

@@ -1,0 +1,173 @@
+"""One run as SimPy processes. Time is counted in whole slots."""
+
+from collections.abc import Callable, Generator, Iterable
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+import simpy
+from simpy.events import EventPriority
+
+from models.check import checked
+from models.fairness import rate_metrics
+from models.ledger import Ledger
+from models.problem import Choice
+from models.state import SlotState
+from models.units import Floats
+from scenarios.world import Site, World
+from schedulers.base import Scheduler
+
+# What happens at each slot boundary, in this order. SimPy's own events have priority 0 or 1, so
+# a user's process that wakes at a boundary acts before all of these.
+MOVE_UES, DRAW_CHANNEL, READY, DECIDE, FLY, CLOSE = map(EventPriority, range(2, 8))
+
+Process = Generator[simpy.Event, Any, None]
+
+
+class Slot(NamedTuple):
+    """A finished slot, as observers see it."""
+
+    state: SlotState
+    decision: Choice
+    rate_bps_hz: Floats
+    objective: float
+    flight_energy_j: float
+    decision_time_s: float
+    recorded: dict[str, float] | None
+
+
+Observer = Callable[[Slot], None]
+
+
+class _Phase(simpy.Event):
+    """A timeout that is ordered among the others of its instant. One process reuses it."""
+
+    def __init__(self, env: simpy.Environment, priority: EventPriority) -> None:
+        self.env, self._priority, self._ok, self._value = env, priority, True, None
+
+    def after(self, slots: int) -> "_Phase":
+        self.callbacks = []
+        self.env.schedule(self, self._priority, slots)
+        return self
+
+
+class Simulation:
+    """One run: a scenario without a sweep, a scheduler (an instance, class or name) and a seed.
+
+    Add processes to `env`, whose clock counts slots, and callables to `observers`; then `run`.
+    A bad decision raises `ConstraintError`, and a scheduler's own exception passes through.
+    """
+
+    def __init__(
+        self, scenario: Any = "paper", scheduler: Any = "jmstp", seed: int = 0,
+        observers: Iterable[Observer] = (),
+    ) -> None:  # fmt: skip
+        if not isinstance(scenario, Site):
+            from scenarios.loading import single_point
+
+            scenario = Site(single_point(scenario))
+        if not isinstance(scheduler, Scheduler):
+            from simcore.lineup import instance_for
+
+            scheduler = instance_for(scheduler, scenario.settings)
+        self.scheduler: Scheduler = scheduler
+        self.observers = list(observers)
+        self.env = simpy.Environment()
+        self.world = World(scenario, seed)
+        self.ledger = Ledger(scenario.setting, self.world.uav_start_m, scenario.settings.ues.count)
+        self.finished_slots = 0
+        self.solver_failures = 0.0
+        self._slots = scenario.setting.slots
+        self._state: SlotState | None = None
+        if self.world.ues_move:
+            self.env.process(self._mobility())
+        self.env.process(self._channel(scenario.settings.channel.coherence_slots))
+        self.env.process(self._slot_boundaries())
+        self.env.process(self._flight())
+
+    def _mobility(self) -> Process:
+        phase = _Phase(self.env, MOVE_UES)
+        while True:
+            yield phase.after(1)
+            self.world.move_ues()
+
+    def _channel(self, coherence_slots: int) -> Process:
+        phase = _Phase(self.env, DRAW_CHANNEL)
+        yield phase.after(0)
+        while True:
+            self.world.draw_fading()
+            yield phase.after(coherence_slots)
+
+    def _slot_boundaries(self) -> Process:
+        decide, close = _Phase(self.env, DECIDE), _Phase(self.env, CLOSE)
+        yield decide.after(0)
+        while True:
+            state = self._state or self.world.slot_state(self.ledger)
+            started_s = perf_counter()
+            decision = self.scheduler.schedule(state)
+            decision_time_s = perf_counter() - started_s
+            served = checked(state, decision)
+            self.ledger.serve(served)
+            self._state, self._destination_m = None, served.choice.uav_position_m
+            yield close.after(0)
+            recorded = self.scheduler.take_records()
+            if recorded is not None:
+                self.solver_failures += recorded.get("solver_failures", 0.0)
+            slot = Slot(state, *served[:3], self._flight_energy_j, decision_time_s, recorded)
+            for observer in self.observers:
+                observer(slot)
+            self.finished_slots += 1
+            yield decide.after(1)
+
+    def _flight(self) -> Process:
+        phase = _Phase(self.env, FLY)
+        yield phase.after(0)
+        while True:
+            self._flight_energy_j = self.ledger.fly(self._destination_m)
+            yield phase.after(1)
+
+    def _run_to(self, slots: int) -> None:
+        step = self.env.step
+        try:
+            while self.finished_slots < slots:
+                step()
+        except Exception as error:
+            # SimPy raises a copy of a process's exception, whose traceback ends in SimPy.
+            cause = error.__cause__
+            if cause is None or type(cause) is not type(error):
+                raise
+        else:
+            return
+        raise cause
+
+    def move_ues(self, position_m: Any) -> None:
+        """Put the UEs at [ue, axis], from a process of one's own."""
+        position_m = np.array(position_m, dtype=np.float64)
+        if position_m.shape != self.world.ue_position_m.shape or not np.isfinite(position_m).all():
+            shape = self.world.ue_position_m.shape
+            raise ValueError(f"UE positions are finite, of shape {shape}; got {position_m!r:.80}")
+        self.world.place_ues(position_m)
+
+    def next_state(self) -> SlotState:
+        """Advance to the moment before the next decision, and return the state for it."""
+        if self._state is None:
+            ready = _Phase(self.env, READY).after(self.finished_slots - int(self.env.now))
+            while not ready.processed:
+                self.env.step()
+            self._state = self.world.slot_state(self.ledger)
+        return self._state
+
+    def step(self) -> None:
+        """Run one more slot."""
+        self._run_to(min(self.finished_slots + 1, self._slots))
+
+    def finish(self) -> dict[str, Any]:
+        """Run the remaining slots, and return the totals that the ledger keeps."""
+        self._run_to(self._slots)
+        return {**self.ledger.totals(), "solver_failures": self.solver_failures}
+
+    def run(self) -> dict[str, Any]:
+        """Run to the end, and return the run's figures under their names in a result file."""
+        totals = self.finish()
+        metrics = rate_metrics(totals["mean_rate_bps_hz"])
+        return {name: float(value) for name, value in metrics.items()} | totals
