@@ -6,3 +6,4 @@ from .flight import flight_power_w as flight_power_w
 from .ici import doppler_ici_ratio as doppler_ici_ratio
 from .state import Decision as Decision
 from .state import SlotState as SlotState
+from .ledger import Slot as Slot

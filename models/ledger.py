@@ -1,13 +1,27 @@
 """What a run carries from slot to slot: rates so far, the UAV's position and its battery."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from models.check import Assessment
 from models.flight import affordable_speed_mps, flight_power_w
-from models.state import Setting
+from models.problem import Choice
+from models.state import Setting, SlotState
 from models.units import Floats, frozen
+
+
+class Slot(NamedTuple):
+    """A finished slot, as observers see it."""
+
+    state: SlotState
+    decision: Choice
+    rate_bps_hz: Floats
+    objective: float
+    flight_energy_j: float
+    decision_time_s: float
+    recorded: dict[str, float] | None
 
 
 class Ledger:

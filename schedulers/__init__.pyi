@@ -14,4 +14,3 @@ from .blocks import optimal_powers as optimal_powers
 from .bounds import certify as certify
 from .bounds import upper_bound as upper_bound
 from .jmstp import JMSTP as JMSTP
-from .joint import best_of_positions as best_of_positions

@@ -11,6 +11,9 @@ __all__ = ["ConstraintError", "Decision", "Scheduler", "SlotState"]
 class Scheduler(ABC):
     """Decides each slot of one run. Its options are the arguments of its constructor."""
 
+    uses_relay = True
+    """False if it never relays by design: `gap` then holds it to the cellular optimum."""
+
     # A class-level default, so that a subclass need not call this class's constructor.
     _recorded: dict[str, float] | None = None
 

@@ -125,7 +125,7 @@ def best_assignment(state: SlotState, decision: Decision, relaying: bool = True)
     ``relaying``, every UE sends directly.
     """
     choice = assignment_of(state, decision)
-    rounds.match(state.problem, choice, True, bool(relaying))
+    rounds.match(state.problem, choice, True, bool(relaying), rounds.LINEAR)
     return Decision(*choice)
 
 

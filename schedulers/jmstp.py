@@ -57,7 +57,7 @@ class JMSTP(Scheduler):
             self._matched_at_m = decision.uav_position_m.copy()
             return best_assignment(state, decision)
         choice = as_choice(state.problem, decision)
-        rounds.match(state.problem, choice, False, True)
+        rounds.match(state.problem, choice, False, True, rounds.LINEAR)
         return Decision(*choice)
 
     def move(self, state: SlotState, decision: Decision) -> Decision:

@@ -22,6 +22,7 @@ _MARGIN = 2e-5
 _WORTH_REPRICING = 2e-3
 # Limits on the work for one position. The bound holds when they are reached, but is looser.
 _MAX_SOLUTIONS = 1_000_000
+_MAX_NON_CONCAVE_SOLUTIONS = 2_000
 _MAX_PATTERNS = 20_000
 
 
@@ -88,7 +89,8 @@ def solve(
     _, ues, subchannels = links.snr.shape
     direct = direct_table(links, idle)
     priced = _best_price(links, direct, uav_price, known)
-    best, upper, solutions_left = known, known, _MAX_SOLUTIONS
+    best, upper = known, known
+    solutions_left = _MAX_SOLUTIONS if links.concave else _MAX_NON_CONCAVE_SOLUTIONS
     winner: tuple[list[int], Ints] | None = None
     nothing = np.zeros(direct.shape[1])
     # Each entry: its bound, the UEs decided, those relayed, the table of all, of the direct ones.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from models.check import judge
-from models.compiled import allocating, kernel
+from models.compiled import kernel
 from models.problem import Choice, Problem, distance_m
 from models.rates import direct_growth, rate_bps_hz, relay_growth
 from models.units import Floats
@@ -24,25 +24,26 @@ from schedulers.solvers.trajectory import improve_position
 
 # A matching stands until the UAV has moved this far from where it was searched for.
 REMATCH_M = 0.5
-
-
-@allocating
-def _fill(problem: Problem, links: Links, choice: Choice) -> float:
-    holding, powers = holding_of(choice), new_powers(links)
-    objective = fill_all(links, holding, powers)
-    store(problem.system, holding, powers, choice)
-    return objective
+LINEAR = np.empty(0)
 
 
 @kernel
-def match(problem: Problem, choice: Choice, search: bool, relaying: bool) -> None:
-    """MSMA at the choice's position: a searched start, if asked for, and then the swap phase."""
+def match(
+    problem: Problem, choice: Choice, search: bool, relaying: bool, saturation: Floats
+) -> tuple[int, int, int]:
+    """MSMA at the choice's position: a searched start, if asked for, and then the swap phase.
+
+    ``saturation`` is `LINEAR`, or makes each UE's utility concave: see `worth_of`.
+    Returns the counts of `swap_until_stable`.
+    """
     links = links_at(problem, choice.uav_position_m)
     for k in range(0 if relaying else len(links.uav_least)):
         links.uav_least[k] = np.inf
+    for ue in range(len(saturation)):
+        links.saturation[ue] = saturation[ue]
     if search:
         improve_assignment(problem.system, links, choice)
-    swap_until_stable(problem.system, links, choice)
+    return swap_until_stable(problem.system, links, choice)
 
 
 @kernel
@@ -52,7 +53,11 @@ def move(problem: Problem, choice: Choice, objective: float, epsilon: float) -> 
 
 @kernel
 def allocate(problem: Problem, choice: Choice) -> float:
-    return _fill(problem, links_at(problem, choice.uav_position_m), choice)
+    links = links_at(problem, choice.uav_position_m)
+    holding, powers = holding_of(choice), new_powers(links)
+    objective = fill_all(links, holding, powers)
+    store(problem.system, holding, powers, choice)
+    return objective
 
 
 @kernel
@@ -85,7 +90,7 @@ def alternate(
             search = rounds == 0 or distance_m(matched_at_m, choice.uav_position_m) > REMATCH_M
             if search:
                 matched_at_m = choice.uav_position_m.copy()
-            match(problem, choice, search, rematch)
+            match(problem, choice, search, rematch, np.empty(0))
         trace[at + 1] = max(judge(problem, choice, rates)[1], trace[at])
         trace[at + 2] = move(problem, choice, trace[at + 1], to_epsilon)
         trace[at + 3] = max(allocate(problem, choice), trace[at + 2])

@@ -28,8 +28,6 @@ def _growth(system: System, links: Links, choice: Choice, now: int, on: int) -> 
 def _approved(system: System, links: Links, choice: Choice, k: int, other: int) -> bool:
     """Neither UE and neither subchannel loses, and a UE gains."""
     ue, rival = choice.owner[k], choice.owner[other]
-    if ue == NOBODY or rival == NOBODY or ue == rival:
-        return False
     had, gets = _growth(system, links, choice, k, k), _growth(system, links, choice, k, other)
     if gets < had:
         return False
@@ -43,16 +41,23 @@ def _approved(system: System, links: Links, choice: Choice, k: int, other: int) 
 
 
 @subroutine
-def swap_until_stable(system: System, links: Links, choice: Choice) -> None:
-    """Make approved swaps until no swap-blocking pair is left."""
+def swap_until_stable(system: System, links: Links, choice: Choice) -> tuple[int, int, int]:
+    """Make approved swaps until no swap-blocking pair is left.
+
+    Returns the number of swaps made, of swaps considered, and of passes over all pairs.
+    """
     owner, ue_w, uav_w = choice.owner, choice.ue_power_w, choice.uav_power_w
-    swapped = True
-    while swapped:
-        swapped = False
+    swaps, considered, passes, swaps_before = 0, 0, 0, -1
+    while swaps > swaps_before:
+        swaps_before, passes = swaps, passes + 1
         for k in range(len(owner)):
             for other in range(k):
+                if owner[k] == NOBODY or owner[other] == NOBODY or owner[k] == owner[other]:
+                    continue
+                considered += 1
                 if _approved(system, links, choice, k, other):
                     owner[k], owner[other] = owner[other], owner[k]
                     ue_w[k], ue_w[other] = ue_w[other], ue_w[k]
                     uav_w[k], uav_w[other] = uav_w[other], uav_w[k]
-                    swapped = True
+                    swaps += 1
+    return swaps, considered, passes
