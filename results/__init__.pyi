@@ -1,0 +1,9 @@
+from . import plots as plots
+from .auditing import audit as audit
+from .exporting import export as export
+from .merging import merge as merge
+from .reading import Results as Results
+from .reading import load as load
+from .reporting import report as report
+from .statistics import compare as compare
+from .statistics import summary as summary

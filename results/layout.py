@@ -1,0 +1,146 @@
+"""Format 1: which datasets a result file has, and their axes, types and units."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from models.units import Ints
+
+FORMAT = "uavrelay-results"
+FORMAT_VERSION = 1
+LEVELS = ("summary", "slots", "full")
+DIAGNOSTIC = "diag_"
+NOT_RUN = "not run"
+# No more than about this is held at once, on the way from a run to the file.
+BLOCK_BYTES = 2_000_000
+
+Arrays = dict[str, np.ndarray]
+
+
+class Dataset(NamedTuple):
+    name: str
+    level: str
+    axes: tuple[str, ...]
+    units: str
+    description: str
+    dtype: str = "f8"
+    needs: str | None = None  # a scenario key that must be set
+
+    @property
+    def blank(self) -> Any:
+        """What stands for a failed run."""
+        return {"f8": math.nan, "i4": -1, "?": False, "O": ""}[self.dtype]
+
+    def shape_of_run(self, sizes: Mapping[str, int]) -> tuple[int, ...]:
+        return tuple(sizes[axis] for axis in self.axes if axis not in ("scheduler", "seed"))
+
+
+_RUN = ("scheduler", "seed")
+_SLOT, _SHARED = (*_RUN, "slot"), ("seed", "slot")
+_BANDWIDTH, _ELEVATION = "radio.subchannel_bandwidth_hz", "channel.rician_k_by_elevation_db"
+
+# fmt: off
+DATASETS = {dataset.name: dataset for dataset in (
+    Dataset("done", "summary", _RUN, "1", "The run was made, whether or not it failed", "?"),
+    Dataset("ok", "summary", _RUN, "1", "The run passed every check to its end", "?"),
+    Dataset("error", "summary", _RUN, "1", "Why the run failed", "O"),
+    Dataset("sum_rate_bps_hz", "summary", _RUN, "bit/s/Hz", "Sum of the UEs' mean rates"),
+    Dataset("jain_index", "summary", _RUN, "1", "Jain's index of the mean rates"),
+    Dataset("pf_utility", "summary", _RUN, "1", "Sum of ln(0.1 + mean rate)"),
+    Dataset("served_ues", "summary", _RUN, "1", "UEs with a subchannel, mean per slot"),
+    Dataset("relayed_ues", "summary", _RUN, "1", "UEs served through the UAV, mean per slot"),
+    Dataset("mean_speed_mps", "summary", _RUN, "m/s", "Distance flown over the run's duration"),
+    Dataset("energy_j", "summary", _RUN, "J", "Flight energy of the run"),
+    Dataset("solver_failures", "summary", _RUN, "1", "Solver failures that the scheduler counted"),
+    Dataset("mean_rate_bps_hz", "summary", (*_RUN, "ue"), "bit/s/Hz", "A UE's mean rate"),
+    Dataset("sum_rate_bps", "summary", _RUN, "bit/s", "Sum rate", needs=_BANDWIDTH),
+    Dataset("mean_rate_bps", "summary", (*_RUN, "ue"), "bit/s", "A UE's mean rate", needs=_BANDWIDTH),
+    Dataset("uav_start_m", "slots", ("seed", "axis"), "m", "The UAV's position before slot 0"),
+    Dataset("ue_position_m", "slots", (*_SHARED, "ue", "axis"), "m", "A UE's position"),
+    Dataset("uav_position_m", "slots", (*_SLOT, "axis"), "m", "Where the UAV serves from"),
+    Dataset("owner", "slots", (*_SLOT, "subchannel"), "1", "The UE that sends, or -1", "i4"),
+    Dataset("ue_power_w", "slots", (*_SLOT, "subchannel"), "W", "The owner's transmit power"),
+    Dataset("uav_power_w", "slots", (*_SLOT, "subchannel"), "W", "The UAV's transmit power"),
+    Dataset("relay", "slots", (*_SLOT, "ue"), "1", "The UE is served through the UAV", "?"),
+    Dataset("rate_bps_hz", "slots", (*_SLOT, "ue"), "bit/s/Hz", "A UE's rate in the slot"),
+    Dataset("weight", "slots", (*_SLOT, "ue"), "1/(bit/s/Hz)", "A UE's proportional-fair weight"),
+    Dataset("flight_energy_j", "slots", _SLOT, "J", "Flight energy of the slot"),
+    Dataset("decision_time_s", "slots", _SLOT, "s", "Wall time that the scheduler took"),
+    Dataset("iterations", "slots", _SLOT, "1", "Rounds that the scheduler reported, else 0"),
+    Dataset("fading_direct", "full", (*_SHARED, "ue", "subchannel"), "1", "Direct fading power"),
+    Dataset("fading_access", "full", (*_SHARED, "ue", "subchannel"), "1", "Access fading power"),
+    Dataset("fading_backhaul", "full", (*_SHARED, "subchannel"), "1", "Backhaul fading power"),
+    Dataset("path_loss_direct_db", "full", (*_SHARED, "ue"), "dB", "Direct loss, with shadowing"),
+    Dataset("met_fading_access", "full", (*_SLOT, "ue", "subchannel"), "1",
+            "Access fading power with K from this flight's elevation", needs=_ELEVATION),
+    Dataset("met_fading_backhaul", "full", (*_SLOT, "subchannel"), "1",
+            "Backhaul fading power with K from this flight's elevation", needs=_ELEVATION),
+)}
+# fmt: on
+
+
+class Block(NamedTuple):
+    """Results of one scheduler at one point, for some seeds and slots. Arrays are [seed, ...].
+
+    A long run comes as several blocks of slots, and last the one with its summary.
+    """
+
+    point: int
+    scheduler: str
+    seeds: Ints
+    first_slot: int
+    data: Arrays
+
+    @property
+    def ends_runs(self) -> bool:
+        return "ok" in self.data
+
+    @property
+    def slot_count(self) -> int:
+        return self.data["owner"].shape[1] if "owner" in self.data else 0
+
+    def rows(self, rows: Any) -> "Block":
+        data = {name: array[rows] for name, array in self.data.items()}
+        return self._replace(seeds=self.seeds[rows], data=data)
+
+
+def dataset_named(name: str) -> Dataset:
+    if name.startswith(DIAGNOSTIC):
+        return Dataset(name, "slots", _SLOT, "1", "Recorded by the scheduler; NaN where it was not")
+    return DATASETS[name]
+
+
+def setting(scenario: Mapping[str, Any], key: str) -> Any:
+    section, name = key.split(".")
+    return scenario[section].get(name)
+
+
+def datasets_of(scenario: Mapping[str, Any], record: str) -> list[Dataset]:
+    return [
+        dataset
+        for dataset in DATASETS.values()
+        if LEVELS.index(dataset.level) <= LEVELS.index(record)
+        and (dataset.needs is None or setting(scenario, dataset.needs) is not None)
+    ]
+
+
+def sizes_of(scenario: Mapping[str, Any]) -> dict[str, int]:
+    return {
+        "slot": scenario["time"]["slots"],
+        "ue": scenario["ues"]["count"],
+        "subchannel": scenario["radio"]["subchannels"],
+        "axis": 3,
+    }
+
+
+def run_bytes(scenario: Mapping[str, Any], record: str, shared: bool = True) -> int:
+    """The size of one run's data, with or without what all schedulers share."""
+    sizes = sizes_of(scenario)
+    return sum(
+        math.prod(dataset.shape_of_run(sizes))
+        * (16 if dataset.dtype == "O" else np.dtype(dataset.dtype).itemsize)
+        for dataset in datasets_of(scenario, record)
+        if shared or "scheduler" in dataset.axes
+    )

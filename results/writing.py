@@ -1,0 +1,199 @@
+"""Writing a result file from blocks, in any order and in bounded memory."""
+
+import contextlib
+import io
+import json
+import platform
+import shlex
+import sys
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from results import layout
+from results.files import replacing
+from results.header import Header, seeds_text, stretches
+from results.layout import Block, Dataset
+
+_LIBRARIES = ("numpy", "scipy", "numba", "simpy", "cvxpy", "clarabel", "h5py")
+_TEXT = h5py.string_dtype()
+_SCALE_STEP = 100_000
+
+
+class _Latching(io.FileIO):
+    """A file that keeps its first write error to itself, since HDF5 can crash on one."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        view = memoryview(data).cast("B")
+        size = len(view)
+        try:
+            while view and self.error is None:
+                view = view[super().write(view) :]
+        except OSError as error:
+            self.error = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+            return size or 0
+
+    def check(self) -> None:
+        if self.error is not None:
+            raise self.error
+
+
+def _describe(dataset: h5py.Dataset, units: str, description: str) -> None:
+    dataset.attrs["units"], dataset.attrs["description"] = units, description
+
+
+class Writer:
+    """Fills an open HDF5 file. Runs and datasets that its header does not have are passed over."""
+
+    def __init__(self, file: h5py.File, header: Header, raw: _Latching | None = None) -> None:
+        self.file, self.header, self._raw = file, header, raw
+        self._rows = {label: row for row, label in enumerate(header.schedulers)}
+        self.done = np.zeros((len(header.sweeps), len(self._rows), len(header.seeds)), dtype=bool)
+        file.attrs.update(
+            format=layout.FORMAT,
+            format_version=layout.FORMAT_VERSION,
+            record=header.record,
+            uavrelay_version=version("uavrelay"),
+            versions=json.dumps(
+                {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES}
+            ),
+            command=shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]])
+            .encode(errors="replace")
+            .decode(),
+            created=datetime.now(UTC).isoformat(timespec="seconds"),
+        )
+        # Where the code came from is provenance, like the versions; its size suits no attribute.
+        file.create_dataset("scheduler_sources", data=json.dumps(header.schedulers), dtype=_TEXT)
+        _describe(
+            file["scheduler_sources"], "1", "Each scheduler's location and fingerprint, as JSON"
+        )
+        campaign = {
+            "schedulers": list(self._rows),
+            "seeds": seeds_text(header.seeds),
+            "record": header.record,
+        }
+        for point, scenario in enumerate(header.scenarios):
+            self._create_point(point, {**scenario, "campaign": campaign})
+
+    def _check(self) -> None:
+        if self._raw is not None:
+            self._raw.check()
+
+    def _create_point(self, point: int, scenario: dict[str, Any]) -> None:
+        group = self.file.create_group(f"points/{point:04d}")
+        group.attrs["sweep"] = json.dumps(self.header.sweeps[point])
+        group.create_dataset("scenario", data=json.dumps(scenario), dtype=_TEXT)
+        _describe(group["scenario"], "1", "All resolved settings, as JSON")
+        group.create_dataset("scheduler", data=list(self._rows), dtype=_TEXT)
+        group.create_dataset("seed", data=self.header.seeds)
+        group.create_dataset("axis", data=["x", "y", "z"], dtype=_TEXT)
+        for axis, size in layout.sizes_of(scenario).items():
+            if axis != "axis" and (axis != "slot" or self.header.record != "summary"):
+                scale = group.create_dataset(axis, (size,), np.int64)
+                for start in range(0, size, _SCALE_STEP):
+                    scale[start : start + _SCALE_STEP] = np.arange(
+                        start, min(start + _SCALE_STEP, size)
+                    )
+        for axis in set(group) - {"scenario"}:
+            group[axis].make_scale(axis)
+            _describe(group[axis], "1", f"The {axis} of each index")
+        for dataset in layout.datasets_of(scenario, self.header.record):
+            self._create(group, dataset)
+
+    def _create(self, group: h5py.Group, dataset: Dataset) -> h5py.Dataset:
+        scales = [group[axis] for axis in dataset.axes]
+        shape = [len(scale) for scale in scales]
+        if dataset.dtype == "O":
+            stored = group.create_dataset(dataset.name, shape, _TEXT)
+        else:
+            stored = group.create_dataset(
+                dataset.name, shape, dataset.dtype, fillvalue=dataset.blank
+            )
+        for dimension, scale in zip(stored.dims, scales, strict=True):
+            dimension.attach_scale(scale)
+        _describe(stored, dataset.units, dataset.description)
+        self._check()
+        return stored
+
+    def parts(self, block: Block) -> Iterator[tuple[Block, slice]]:
+        """The block in parts that are contiguous in this file, each with its place on the seed axis."""
+        if block.scheduler not in self._rows:
+            return
+        at, present = self.header.places(block.seeds)
+        if not present.all():
+            block, at = block.rows(present), at[present]
+        for part in stretches(at):
+            yield (
+                block.rows(part),
+                slice(int(at[part.start]), int(at[part.start]) + part.stop - part.start),
+            )
+
+    def index(self, block: Block, seeds: slice, name: str) -> tuple[Any, ...]:
+        places = {
+            "scheduler": self._rows[block.scheduler],
+            "seed": seeds,
+            "slot": slice(block.first_slot, block.first_slot + block.slot_count),
+        }
+        return tuple(places[axis] for axis in layout.dataset_named(name).axes if axis in places)
+
+    def write(self, block: Block) -> None:
+        group = self.file[f"points/{block.point:04d}"]
+        present = set(group)
+        for part, seeds in self.parts(block):
+            done = self.done[block.point, self._rows[block.scheduler], seeds]
+            if self.header.record != "summary" and part.slot_count:
+                # What an earlier, broken-off try of these runs recorded must not stay.
+                unrecorded = (
+                    n for n in present - set(part.data) if n.startswith(layout.DIAGNOSTIC)
+                )
+                for name in unrecorded:
+                    group[name][self.index(part, seeds, name)] = np.nan
+            for name, array in part.data.items():
+                if name not in present:
+                    if self.header.record == "summary" or np.isnan(array).all():
+                        continue
+                    self._create(group, layout.dataset_named(name))
+                    present.add(name)
+                if name != "error" or done.any() or not part.data["ok"].all():
+                    group[name][self.index(part, seeds, name)] = array
+                self._check()
+            done |= part.ends_runs
+
+    def finish(self) -> None:
+        for point, done in enumerate(self.done):
+            group = self.file[f"points/{point:04d}"]
+            group["done"][...] = done
+            for row, of_scheduler in enumerate(done):
+                missing = np.flatnonzero(~of_scheduler)
+                for part in stretches(missing):
+                    group["error"][row, missing[part.start] : missing[part.stop - 1] + 1] = (
+                        layout.NOT_RUN
+                    )
+            self._check()
+
+
+@contextlib.contextmanager
+def writing(path: Path, header: Header, scratch: Path) -> Iterator[Writer]:
+    """A writer whose file takes the place of ``path`` only once it is whole."""
+    with replacing(path, scratch) as temporary, _Latching(temporary, "x+") as raw:
+        try:
+            with h5py.File(raw, "w") as file:
+                writer = Writer(file, header, raw)
+                yield writer
+                writer.finish()
+        finally:
+            raw.check()
