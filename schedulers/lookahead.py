@@ -9,7 +9,7 @@ from models.check import as_choice
 from models.fairness import UTILITY_OFFSET_BPS_HZ
 from models.flight import affordable_speed_mps, flight_power_w
 from models.units import Floats, frozen
-from schedulers import Decision, Scheduler, SlotState, best_position, clip_move, evaluate
+from schedulers import Decision, Scheduler, SlotState, best_position, clip_move
 from schedulers.solvers import forecast, planner, rounds
 
 _MAX_STEPS, _SINGLE_STEPS = 10, 5

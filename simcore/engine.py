@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterable
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import simpy
@@ -10,10 +10,8 @@ from simpy.events import EventPriority
 
 from models.check import checked
 from models.fairness import rate_metrics
-from models.ledger import Ledger
-from models.problem import Choice
+from models.ledger import Ledger, Slot
 from models.state import SlotState
-from models.units import Floats
 from scenarios.world import Site, World
 from schedulers.base import Scheduler
 
@@ -22,18 +20,6 @@ from schedulers.base import Scheduler
 MOVE_UES, DRAW_CHANNEL, READY, DECIDE, FLY, CLOSE = map(EventPriority, range(2, 8))
 
 Process = Generator[simpy.Event, Any, None]
-
-
-class Slot(NamedTuple):
-    """A finished slot, as observers see it."""
-
-    state: SlotState
-    decision: Choice
-    rate_bps_hz: Floats
-    objective: float
-    flight_energy_j: float
-    decision_time_s: float
-    recorded: dict[str, float] | None
 
 
 Observer = Callable[[Slot], None]
@@ -64,7 +50,9 @@ class Simulation:
     ) -> None:  # fmt: skip
         if not isinstance(scenario, Site):
             from scenarios.loading import single_point
+            from simcore.warmup import ensure_compiled
 
+            ensure_compiled()
             scenario = Site(single_point(scenario))
         if not isinstance(scheduler, Scheduler):
             from simcore.lineup import instance_for
@@ -79,10 +67,11 @@ class Simulation:
         self.solver_failures = 0.0
         self._slots = scenario.setting.slots
         self._state: SlotState | None = None
+        self._error: BaseException | None = None
         if self.world.ues_move:
             self.env.process(self._mobility())
         self.env.process(self._channel(scenario.settings.channel.coherence_slots))
-        self.env.process(self._slot_boundaries())
+        self.env.process(self._keeping_errors(self._slot_boundaries()))
         self.env.process(self._flight())
 
     def _mobility(self) -> Process:
@@ -126,19 +115,12 @@ class Simulation:
             self._flight_energy_j = self.ledger.fly(self._destination_m)
             yield phase.after(1)
 
-    def _run_to(self, slots: int) -> None:
-        step = self.env.step
+    def _keeping_errors(self, process: Process) -> Process:
+        """SimPy would raise a copy of the exception, whose traceback ends in SimPy."""
         try:
-            while self.finished_slots < slots:
-                step()
-        except Exception as error:
-            # SimPy raises a copy of a process's exception, whose traceback ends in SimPy.
-            cause = error.__cause__
-            if cause is None or type(cause) is not type(error):
-                raise
-        else:
-            return
-        raise cause
+            yield from process
+        except (Exception, SystemExit, KeyboardInterrupt) as error:
+            self._error = error
 
     def move_ues(self, position_m: Any) -> None:
         """Put the UEs at [ue, axis], from a process of one's own."""
@@ -150,6 +132,8 @@ class Simulation:
 
     def next_state(self) -> SlotState:
         """Advance to the moment before the next decision, and return the state for it."""
+        if self.finished_slots == self._slots:
+            raise RuntimeError("the run is over")
         if self._state is None:
             ready = _Phase(self.env, READY).after(self.finished_slots - int(self.env.now))
             while not ready.processed:
@@ -157,17 +141,21 @@ class Simulation:
             self._state = self.world.slot_state(self.ledger)
         return self._state
 
-    def step(self) -> None:
-        """Run one more slot."""
-        self._run_to(min(self.finished_slots + 1, self._slots))
+    def step(self, slots: int = 1) -> None:
+        """Run this many more slots, or those that are left."""
+        last, step = min(self.finished_slots + slots, self._slots), self.env.step
+        while self.finished_slots < last and self._error is None:
+            step()
+        if self._error is not None:
+            raise self._error
 
-    def finish(self) -> dict[str, Any]:
-        """Run the remaining slots, and return the totals that the ledger keeps."""
-        self._run_to(self._slots)
+    def totals(self) -> dict[str, Any]:
+        """What the run has added up so far."""
         return {**self.ledger.totals(), "solver_failures": self.solver_failures}
 
     def run(self) -> dict[str, Any]:
         """Run to the end, and return the run's figures under their names in a result file."""
-        totals = self.finish()
+        self.step(self._slots)
+        totals = self.totals()
         metrics = rate_metrics(totals["mean_rate_bps_hz"])
         return {name: float(value) for name, value in metrics.items()} | totals

@@ -1,0 +1,65 @@
+"""The command line. Commands import what they need when they run, to keep start-up short."""
+
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from models.errors import InputError
+from results.files import WriteError
+from simcore.cli import analysis, authoring, running
+
+app = typer.Typer(
+    help="Simulate OFDMA uplinks with a UAV relay.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (running.run, analysis.summary, analysis.compare, analysis.audit, analysis.gap):
+    app.command()(command)
+for command in (analysis.plot, analysis.report, analysis.export, running.merge, running.paper):
+    app.command()(command)
+app.command("list")(authoring.list_all)
+for command in (
+    authoring.new_scenario,
+    authoring.new_scheduler,
+    authoring.check_scheduler,
+    authoring.replay,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"uavrelay {version('uavrelay')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    # A batch system's SIGTERM, or a closed terminal, saves the finished runs as Ctrl-C does.
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) is signal.SIG_DFL:
+            signal.signal(getattr(signal, name), signal.default_int_handler)
+    sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        app()
+    except (InputError, WriteError, ChildProcessError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,143 @@
+"""Commands that make result files."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from simcore.cli import common
+from simcore.cli.common import AsJson, Jobs, Output, Overwrite, Schedulers, Seeds, note
+
+
+@contextlib.contextmanager
+def _interruptible() -> Iterator[None]:
+    try:
+        # What a plugin prints while it loads is not data.
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    except KeyboardInterrupt:
+        note("Interrupted. Finished runs are kept, and the same command continues.")
+        raise typer.Exit(130) from None
+
+
+def run(
+    output: Output,
+    scenario: Annotated[str, typer.Argument(help="A TOML file, or a preset's name.")] = "paper",
+    scheduler: Schedulers = None,
+    seeds: Seeds = None,
+    set_: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key.")
+    ] = None,
+    sweep: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=V1,V2|A:B:STEP", help="Sweep a key; a range includes B."),
+    ] = None,
+    record: Annotated[
+        str | None, typer.Option(metavar="LEVEL", help="summary, slots (default) or full.")
+    ] = None,
+    jobs: Jobs = None,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
+    overwrite: Overwrite = False,
+    retry_failed: Annotated[
+        bool, typer.Option("--retry-failed", help="Run failed runs again.")
+    ] = False,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Fail a run that takes longer.")
+    ] = None,
+    precision: Annotated[
+        str | None,
+        typer.Option(metavar="1%", help="Add seeds until every 95% interval is the mean ± this."),
+    ] = None,
+    metric: Annotated[
+        str, typer.Option(metavar="NAME", help="The metric for --precision.")
+    ] = "sum_rate_bps_hz",
+    max_seeds: Annotated[int, typer.Option(metavar="N", help="The cap for --precision.")] = 100_000,
+    as_json: AsJson = False,
+) -> None:
+    """Run a campaign, or continue one, and print its summary."""
+    with _interruptible():
+        import scenarios
+        from results.statistics import summary_rows
+        from results.tables import summary_table
+        from scenarios.values import assignments, parse_value
+        from simcore.campaign import run_campaign
+
+        changes = {key: parse_value(text) for key, text in assignments(set_ or [], "--set").items()}
+        flags = {"campaign.seeds": seeds, "campaign.record": record}
+        changes |= {key: value for key, value in flags.items() if value is not None}
+        results = run_campaign(
+            scenarios.load(scenario, changes, assignments(sweep or [], "--sweep")),
+            output,
+            scheduler or None,
+            jobs=jobs,
+            cluster=cluster,
+            overwrite=overwrite,
+            retry_failed=retry_failed,
+            time_limit_s=time_limit,
+            precision=precision,
+            metric=metric,
+            max_seeds=max_seeds,
+        )
+    rows = summary_rows(results)
+    common.show(rows, summary_table(rows), as_json)
+    if common.report_failures(results):
+        raise typer.Exit(1)
+
+
+def merge(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Result files of one scenario.")
+    ],
+    output: Output,
+    overwrite: Overwrite = False,
+) -> None:
+    """Join result files over seeds or schedulers."""
+    from results import merging
+
+    merged = merging.merge(files, output, overwrite)
+    done = [merged.read("done", point) for point in range(len(merged.points))]
+    made, total = sum(int(each.sum()) for each in done), sum(each.size for each in done)
+    gaps = f"; {total - made:,} more are in none of the files, and are marked as not run"
+    note(f"{output} has {made:,} runs" + gaps * (made < total) + ".")
+
+
+def paper(
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")
+    ],
+    seeds: Annotated[
+        str | None, typer.Option(metavar="N", help="Seeds at each point; default: 500.")
+    ] = None,
+    jobs: Jobs = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Rerun the paper's figures, and test each of its claims."""
+    with _interruptible():
+        from simcore.paper import reproduce
+
+        verdicts, table, files = reproduce(output, seeds, jobs, overwrite)
+    if as_json:
+        common.print_json(
+            [
+                each._asdict()
+                | {"verdict": each.verdict}
+                | {
+                    "tests": [
+                        {"case": t.case, **t.effect._asdict(), "holds": t.shown} for t in each.tests
+                    ]
+                }
+                for each in verdicts
+            ]
+        )
+    else:
+        for source, claim, verdict, effect in table.cells:
+            print(f"{claim} ({source})\n    {verdict}\n    {effect}")
+        print(*table.notes)
+    if sum(common.report_failures(results) for results in files.values()):
+        raise typer.Exit(1)

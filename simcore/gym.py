@@ -1,0 +1,158 @@
+"""A Gymnasium environment on the engine, and the way back from a policy to a scheduler.
+
+It needs the extra ``gym``. Importing this module registers ``uavrelay/Relay-v0``.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from models.errors import InputError
+from models.fairness import UTILITY_OFFSET_BPS_HZ
+from models.ledger import Slot
+from scenarios.loading import single_point
+from scenarios.world import Site
+from schedulers import Decision, Scheduler, SlotState, best_assignment, clip_move, make_feasible
+from simcore.engine import Simulation
+from simcore.warmup import ensure_compiled
+
+try:
+    import gymnasium
+    from gymnasium import spaces
+except ImportError as error:
+    raise ImportError('the environment needs Gymnasium: pip install ".[gym]"') from error
+
+__all__ = ["RelayEnv", "as_scheduler", "decide", "observe"]
+
+Observation = dict[str, np.ndarray]
+
+_FARTHEST_M, _LOUDEST_DB, _FASTEST_BPS_HZ = 1e6, 200.0, 1e6
+
+
+def observe(state: SlotState) -> Observation:
+    """What an agent sees of a slot. The SNRs are with the whole budgets, from where the UAV is."""
+    snr = state.snr_per_watt()
+
+    def in_db(per_watt: np.ndarray, budget_w: float) -> np.ndarray:
+        return np.clip(10.0 * np.log10(per_watt * budget_w + 1e-300), -_LOUDEST_DB, _LOUDEST_DB)
+
+    seen = {
+        "uav_position_m": np.clip(state.uav_position_m, -_FARTHEST_M, _FARTHEST_M),
+        "ue_position_m": state.ue_position_m,
+        "mean_rate_bps_hz": state.mean_rate_bps_hz,
+        "direct_snr_db": in_db(snr.direct, state.ue_max_power_w),
+        "access_snr_db": in_db(snr.access, state.ue_max_power_w),
+        "backhaul_snr_db": in_db(snr.backhaul, state.uav_max_power_w),
+        "reach_m": [min(state.reach_m, _FARTHEST_M)],
+        "battery_share": [
+            1.0 if np.isinf(state.battery_j) else max(state.battery_j / state.setting.battery_j, 0)
+        ],
+        "progress": [state.slot / state.slot_count],
+    }
+    return {name: np.array(values, np.float32) for name, values in seen.items()}
+
+
+def decide(state: SlotState, action: Any) -> Decision:
+    """The decision for an action: a move in units of reach, or a dict of move, owner and relay."""
+    move = np.asarray(action["move"] if isinstance(action, dict) else action, dtype=float)
+    if move.shape != (3,):
+        raise ValueError(f"a move is three numbers from -1 to 1; got {move!r}")
+    decision = Decision.idle(state)
+    decision.uav_position_m = clip_move(state, state.uav_position_m + move * state.reach_m)
+    if not isinstance(action, dict):
+        return best_assignment(state, decision)
+    return make_feasible(
+        state, decision.replace(owner=np.asarray(action["owner"]) - 1, relay=action["relay"])
+    )
+
+
+def as_scheduler(policy: Callable[[Observation], Any], name: str = "policy") -> type[Scheduler]:
+    """A scheduler class that acts by ``policy``, for `run_campaign` or a plugin file."""
+
+    class Policy(Scheduler):
+        """A policy from the Gymnasium environment."""
+
+        def schedule(self, state: SlotState) -> Decision:
+            return decide(state, policy(observe(state)))
+
+    Policy.__name__ = name
+    Policy.__module__ = getattr(policy, "__module__", None) or "__main__"
+    return Policy
+
+
+class _Agent(Scheduler):
+    decision: Decision
+
+    def schedule(self, state: SlotState) -> Decision:
+        return self.decision
+
+
+class RelayEnv(gymnasium.Env):
+    """An episode is one run; ``reset(seed=s)`` gives the layout and fading of campaign seed s.
+
+    With ``reward="utility"`` the rewards add up to the run's ``pf_utility``, less that of serving
+    nobody. With ``"objective"`` each is the slot's weighted sum rate.
+    """
+
+    def __init__(
+        self, scenario: Any = "paper", assignment: bool = False, reward: str = "utility"
+    ) -> None:
+        if reward not in ("utility", "objective"):
+            raise InputError(f"reward = {reward!r}: should be 'utility' or 'objective'")
+        ensure_compiled()
+        self._site, self._reward = Site(single_point(scenario)), reward
+        self._simulation: Simulation | None = None
+        ues, subchannels = self._site.settings.ues.count, self._site.settings.radio.subchannels
+        move = spaces.Box(-1.0, 1.0, (3,))
+        owner = spaces.MultiDiscrete([ues + 1] * subchannels)
+        whole = spaces.Dict({"move": move, "owner": owner, "relay": spaces.MultiBinary(ues)})
+        self.action_space = whole if assignment else move
+        self.observation_space = spaces.Dict(
+            {
+                "uav_position_m": spaces.Box(-_FARTHEST_M, _FARTHEST_M, (3,)),
+                "ue_position_m": spaces.Box(-_FARTHEST_M, _FARTHEST_M, (ues, 3)),
+                "mean_rate_bps_hz": spaces.Box(0.0, _FASTEST_BPS_HZ, (ues,)),
+                "direct_snr_db": spaces.Box(-_LOUDEST_DB, _LOUDEST_DB, (ues, subchannels)),
+                "access_snr_db": spaces.Box(-_LOUDEST_DB, _LOUDEST_DB, (ues, subchannels)),
+                "backhaul_snr_db": spaces.Box(-_LOUDEST_DB, _LOUDEST_DB, (subchannels,)),
+                "reach_m": spaces.Box(0.0, _FARTHEST_M, (1,)),
+                "battery_share": spaces.Box(0.0, 1.0, (1,)),
+                "progress": spaces.Box(0.0, 1.0, (1,)),
+            }
+        )
+
+    def reset(
+        self, *, seed: int | None = None, options: Any = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        super().reset(seed=seed)
+        seed = int(self.np_random.integers(2**62)) if seed is None else seed
+        self._agent = _Agent()
+        self._slots: list[Slot] = []
+        self._earned = np.full(self._site.settings.ues.count, UTILITY_OFFSET_BPS_HZ)
+        self._simulation = Simulation(self._site, self._agent, seed, [self._slots.append])
+        self.state = self._simulation.next_state()
+        return observe(self.state), {"seed": seed}
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        simulation, slots = self._simulation, self._site.setting.slots
+        if simulation is None or simulation.finished_slots == slots:
+            raise gymnasium.error.ResetNeeded("call reset() to begin an episode")
+        self._agent.decision = decide(self.state, action)
+        simulation.step()
+        slot, before = self._slots.pop(), self._earned
+        self._earned = before + slot.rate_bps_hz / slots
+        reward = (
+            np.log(self._earned / before).sum() if self._reward == "utility" else slot.objective
+        )
+        info: dict[str, Any] = {"rate_bps_hz": slot.rate_bps_hz}
+        over = simulation.finished_slots == slots
+        if over:
+            info |= simulation.run()
+        self.state = (
+            simulation.world.slot_state(simulation.ledger) if over else simulation.next_state()
+        )
+        return observe(self.state), float(reward), over, False, info
+
+
+gymnasium.register("uavrelay/Relay-v0", entry_point="simcore.gym:RelayEnv")

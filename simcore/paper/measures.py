@@ -1,0 +1,79 @@
+"""What the paper's claims are about, as one value per seed."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import scenarios
+from models.check import as_choice
+from models.ledger import Slot
+from results.reading import Results
+from schedulers import JMSTP
+from schedulers.jmstp import Random
+from schedulers.solvers import rounds
+from simcore.engine import Simulation
+
+POWER, SPEED, UAV_POWER, SIZES = (
+    "ues.max_power_dbm",
+    "uav.max_speed_mps",
+    "uav.max_power_w",
+    "ues.cluster_sizes",
+)
+
+# Per-seed values by the value of a swept key.
+Series = dict[Any, np.ndarray]
+
+
+def series(
+    results: Results, metric: str, key: str, scheduler: str = "jmstp", where: Any = None
+) -> Series:
+    points = results.select_points(where)
+    return {results.points[p][key]: results.read(metric, p, scheduler)[0] for p in points}
+
+
+def swept_values(results: Results, key: str) -> list[Any]:
+    return list(dict.fromkeys(sweep[key] for sweep in results.points))
+
+
+def time_shares(clusters: Results) -> tuple[Series, Series]:
+    """The share of slots spent in the half of the cell of cluster A, and of B, by B's size."""
+    in_a, in_b = {}, {}
+    for point, sweep in enumerate(clusters.points):
+        east_m = clusters.read("uav_position_m", point)[0, ..., 0]
+        in_a[sweep[SIZES][1]], in_b[sweep[SIZES][1]] = (
+            (east_m < 0).mean(axis=1),
+            (east_m > 0).mean(axis=1),
+        )
+    return in_a, in_b
+
+
+class Loops(NamedTuple):
+    """Counts from inside the algorithms, as [seed, slot]."""
+
+    rounds: np.ndarray
+    hit_limit: np.ndarray
+    shortfall: np.ndarray  # of the engine's objective from the best in the trace, as a share
+    swaps: np.ndarray
+    considered_share: np.ndarray  # of the paper's bound on swaps considered in a pass
+
+
+def loop_counts(seeds: np.ndarray, ues: int, subchannels: int) -> Loops:
+    """JMS-T-P's rounds; and MSMA's swaps from a random start, since ours leaves it nearly none."""
+    changes = {POWER: 11, SPEED: 25, "ues.count": ues, "radio.subchannels": subchannels}
+    settings, rows = scenarios.load(set=changes).settings, []
+    bound = subchannels * (subchannels - 1) * (ues - 1) / 2
+
+    def count(slot: Slot) -> None:
+        start = as_choice(slot.state.problem, Random().start(slot.state))
+        swaps, considered, passes = rounds.match(
+            slot.state.problem, start, False, True, rounds.LINEAR
+        )
+        trace = scheduler.trace
+        shortfall = 1.0 - slot.objective / trace.max() if trace.max() else 0.0
+        hit_limit = trace[-1] - trace[-4] >= scheduler.epsilon
+        rows.append([len(trace) // 3, hit_limit, shortfall, swaps, considered / passes / bound])
+
+    for seed in seeds.tolist():
+        scheduler = JMSTP(max_rounds=1000)
+        Simulation(settings, scheduler, seed, [count]).run()
+    return Loops(*np.array(rows, dtype=float).reshape(len(seeds), -1, 5).transpose(2, 0, 1))
