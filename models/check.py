@@ -188,7 +188,7 @@ def _convert(name: str, given: Any, dtype: type, size: int) -> Any:
     if array.shape != (size,):
         raise ConstraintError(f"shape: {name} has shape {array.shape}, and must have ({size},)")
     with np.errstate(invalid="ignore"):
-        converted = array.astype(dtype)
+        converted: np.ndarray = array.astype(dtype)
     if dtype is not np.float64 and (converted != array).any():
         at = int(np.argmax(converted != array))
         expected = "true or false" if dtype is np.bool_ else "a whole number"

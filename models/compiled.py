@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.types import unliteral
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -42,21 +43,24 @@ def cache_folder(package: Path) -> Path | None:
     return None
 
 
+def _compiled(function: Function, **options: bool) -> Function:
+    njit: Any = numba.njit
+    dispatcher = njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    # numba would compile a function again for every constant that it is called with.
+    template_for = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, kws: template_for(tuple(map(unliteral, args)), kws)
+    return cast(Function, dispatcher)
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python may call, and cache it on disk."""
     folder = cache_folder(Path(function.__code__.co_filename).parent)
     config: Any = numba.config
     previous, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
     try:
-        compile_ = numba.njit(cache=folder is not None, error_model="numpy", no_cfunc_wrapper=True)
-        return cast(Function, compile_(function))
+        return _compiled(function, cache=folder is not None)
     finally:
         config.CACHE_DIR = previous
-
-
-def _internal(function: Function, **options: bool) -> Function:
-    options.update(no_cpython_wrapper=True, no_cfunc_wrapper=True)
-    return cast(Function, numba.njit(error_model="numpy", **options)(function))
 
 
 def subroutine(function: Function) -> Function:
@@ -64,14 +68,14 @@ def subroutine(function: Function) -> Function:
 
     Without allocation it needs no reference counting, which would dominate the inner loops.
     """
-    return _internal(function, _nrt=False)
+    return _compiled(function, no_cpython_wrapper=True, _nrt=False)
 
 
 def inlined(function: Function) -> Function:
     """A `subroutine` so short and so hot that passing its arguments would outweigh its work."""
-    return _internal(function, _nrt=False, forceinline=True)
+    return _compiled(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)
 
 
 def allocating(function: Function) -> Function:
     """Compile a function that only compiled code may call, and that may allocate arrays."""
-    return _internal(function)
+    return _compiled(function, no_cpython_wrapper=True)

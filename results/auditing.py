@@ -142,7 +142,8 @@ def audit(source: Results | str | os.PathLike[str]) -> Audit:
     the mean rates is checked.
     """
     results = as_results(source)
-    runs, failed, findings = 0, 0, []
+    runs, failed = 0, 0
+    findings: list[str] = []
     for point in range(len(results.points)):
         for passed, finding in _audit_point(results, point):
             runs, failed = runs + 1, failed + (not passed)

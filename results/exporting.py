@@ -61,7 +61,7 @@ def _frames(results: Results, table: str, chosen: _Selection) -> Iterator[pd.Dat
 
 
 def _inert(cell: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula; an apostrophe keeps it text."""
+    """A spreadsheet would run text that starts like a formula; an apostrophe stops that."""
     risky = isinstance(cell, str) and (
         cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in ("\t", "\r")
     )
@@ -96,9 +96,7 @@ def _write_mat(results: Results, path: Path, chosen: _Selection) -> None:
         * len(seeds)
     )
     if size > _MAT_BYTES:
-        raise InputError(
-            f"{size / 1e9:.1f} GB is past a .mat file's 2 GB; select less, or use h5read"
-        )
+        raise InputError(f"{size / 1e9:.1f} GB is past a .mat file's 2 GB; select less")
     points = np.empty(len(indices), dtype=object)
     for place, index in enumerate(indices):
         arrays = results.read_many(results.names(index), index, labels, chosen.seed)

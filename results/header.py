@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -31,9 +32,7 @@ def _changes(there: Any, here: Any, key: str) -> Iterator[str]:
 def stretches(values: Ints) -> list[slice]:
     """The stretches in which each value is one more than the last."""
     edges = [0, *(np.flatnonzero(np.diff(values) != 1) + 1).tolist(), len(values)]
-    return [
-        slice(start, stop) for start, stop in zip(edges, edges[1:], strict=False) if stop > start
-    ]
+    return [slice(start, stop) for start, stop in pairwise(edges) if stop > start]
 
 
 def seeds_text(seeds: Ints) -> str:
@@ -49,7 +48,7 @@ class Header:
     scenarios: list[dict[str, Any]]  # by point; `schedulers` holds each label's use and options
 
     def _comparable(self, point: int, labels: set[str]) -> dict[str, Any]:
-        """A scenario with the options of these schedulers. Their code is compared by fingerprint."""
+        """A scenario with these schedulers' options. Their code is compared by fingerprint."""
         tables = self.scenarios[point]["schedulers"]
         options = {label: {**tables[label], "use": None} for label in sorted(labels)}
         return {**self.scenarios[point], "schedulers": options}
@@ -59,11 +58,11 @@ class Header:
         common = self.schedulers.keys() & new.schedulers.keys()
         found = list(_changes(self.record, new.record, "the record level"))
         if self.sweeps != new.sweeps:
-            swept = [
+            before, now = [
                 {key: list({repr(p[key]): p[key] for p in sweeps}.values()) for key in sweeps[0]}
                 for sweeps in (self.sweeps, new.sweeps)
             ]
-            changes = [f"the sweep of {change}" for change in _changes(*swept, "")]
+            changes = [f"the sweep of {change}" for change in _changes(before, now, "")]
             found += changes or ["the swept keys are in another order"]
         else:
             for point in range(len(self.sweeps)):

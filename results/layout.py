@@ -56,7 +56,7 @@ DATASETS = {dataset.name: dataset for dataset in (
     Dataset("solver_failures", "summary", _RUN, "1", "Solver failures that the scheduler counted"),
     Dataset("mean_rate_bps_hz", "summary", (*_RUN, "ue"), "bit/s/Hz", "A UE's mean rate"),
     Dataset("sum_rate_bps", "summary", _RUN, "bit/s", "Sum rate", needs=_BANDWIDTH),
-    Dataset("mean_rate_bps", "summary", (*_RUN, "ue"), "bit/s", "A UE's mean rate", needs=_BANDWIDTH),
+    Dataset("mean_rate_bps", "summary", (*_RUN, "ue"), "bit/s", "Mean rate", needs=_BANDWIDTH),
     Dataset("uav_start_m", "slots", ("seed", "axis"), "m", "The UAV's position before slot 0"),
     Dataset("ue_position_m", "slots", (*_SHARED, "ue", "axis"), "m", "A UE's position"),
     Dataset("uav_position_m", "slots", (*_SLOT, "axis"), "m", "Where the UAV serves from"),

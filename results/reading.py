@@ -134,7 +134,7 @@ class Results:
         if not present.all() or not len(wanted):
             missing = wanted[~present][0] if len(wanted) else seed
             raise InputError(
-                f"{self.path} has no seed {missing}; its seeds are {seeds_text(self.seeds):.80}"
+                f"{self.path} has no seed {missing}, only {seeds_text(self.seeds):.80}"
             )
         return places
 
@@ -178,14 +178,12 @@ class Results:
                 if name in metrics.METRICS:
                     arrays[name] = metrics.values_of(name, read, self.header.scenarios[point])
                 elif (
-                    (name in layout.DATASETS
-                    and layout.DATASETS[name].needs is None)
-                    or name in self.names(point)
-                ):
+                    name in layout.DATASETS and layout.DATASETS[name].needs is None
+                ) or name in self.names(point):
                     arrays[name] = read(name)
                 else:
                     raise InputError(
-                        f"{self.path} has no dataset '{name}'; {suggestion(name, self.names(point))}"
+                        f"there is no dataset '{name}'; {suggestion(name, self.names(point))}"
                     )
             return arrays
 
@@ -263,7 +261,7 @@ class Results:
         run = self.read_many(["ok", "error"], point, label, seed)
         if not run["ok"].item():
             raise InputError(
-                f"point {point}, scheduler {label}, seed {seed} has no results: {run['error'].item()}"
+                f"scheduler {label}, seed {seed} has no results: {run['error'].item()}"
             )
         return point, label, seed
 

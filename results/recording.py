@@ -14,7 +14,7 @@ from scenarios.world import Site, World
 
 
 class Scenery:
-    """What all schedulers share in a seed's world, slot by slot, drawn again without any of them."""
+    """What all schedulers share in a seed's world, drawn again without any of them."""
 
     def __init__(self, site: Site, seed: int) -> None:
         self.world, self._slot = World(site, seed), 0

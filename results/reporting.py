@@ -24,14 +24,16 @@ _MAX_FAILURES = 20
 _PAGE = """<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<meta http-equiv="Content-Security-Policy"
+      content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <title>{title}</title>
 <style>
 body {{ font: 15px/1.45 system-ui, sans-serif; color: #1a1a1a; background: #fff;
        max-width: 76rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }}
 h2 {{ margin-top: 2rem; }}
 .table {{ overflow: auto; max-height: 40rem; }}
-table {{ border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums; overflow-wrap: normal; }}
+table {{ border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums;
+        overflow-wrap: normal; }}
 th, td {{ text-align: left; padding: .25rem .6rem; border-bottom: 1px solid #ddd; }}
 th {{ position: sticky; top: 0; background: #f3f3f3; }}
 td {{ white-space: nowrap; }}
@@ -51,7 +53,8 @@ def _embedded(caption: str, figure: Figure) -> str:
     with styled():
         figure.savefig(image, format="png", dpi=200)
     data, text = base64.b64encode(image.getvalue()).decode(), html.escape(caption)
-    return f'<figure><img alt="{text}" src="data:image/png;base64,{data}"><figcaption>{text}</figcaption></figure>'
+    picture = f'<img alt="{text}" src="data:image/png;base64,{data}">'
+    return f"<figure>{picture}<figcaption>{text}</figcaption></figure>"
 
 
 def _figures(results: Results) -> Iterator[str]:

@@ -100,7 +100,7 @@ def compare_rows(results: Results, baseline: str | None = None, names: Sequence[
         )
     pairs = list(combinations(range(len(labels)), 2))
     if baseline is not None:
-        against = labels.index(*results.select_schedulers(baseline))
+        against = labels.index(results.select_schedulers(baseline)[0])
         pairs = [(row, against) for row in range(len(labels)) if row != against]
     rows = []
     for point, sweep in enumerate(results.points):
@@ -135,7 +135,7 @@ def as_frame(rows: Rows) -> "pd.DataFrame":
 
 
 def summary(source: Results | str | os.PathLike[str]) -> "pd.DataFrame":
-    """A row for each point and scheduler: every metric's mean and ``_ci95``, and what was left out."""
+    """By point and scheduler: every metric's mean and ``_ci95``, and what was left out."""
     return as_frame(summary_rows(as_results(source)))
 
 
@@ -144,6 +144,6 @@ def compare(
     baseline: str | None = None,
     metrics: Sequence[str] | str = (),
 ) -> "pd.DataFrame":
-    """Paired differences over common seeds: of all pairs, or of each scheduler from ``baseline``."""
+    """Paired differences over common seeds: of all pairs, or of each from ``baseline``."""
     names = [metrics] if isinstance(metrics, str) else metrics
     return as_frame(compare_rows(as_results(source), baseline, names))

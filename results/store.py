@@ -122,7 +122,7 @@ class Store:
 
     @classmethod
     def unfinished(cls, output: Path) -> "Store | None":
-        """For reading along with a campaign; None if there is none, or if it is to replace a file."""
+        """For reading along with a campaign, unless there is none or it is to replace a file."""
         tries = tries_of(output)
         if not tries:
             return None
@@ -221,7 +221,7 @@ class Store:
         header = self.header
         if len(header.seeds) > len(asked.seeds) or len(header.schedulers) > len(asked.schedulers):
             done = self.finished(header)
-            has_runs = zip(header.schedulers, done.any(axis=(0, 2)), strict=True)
+            has_runs = zip(header.schedulers, done.sum(axis=(0, 2)).tolist(), strict=True)
             labels = [label for label, has in has_runs if has or label in asked.schedulers]
             header = header.narrowed(
                 labels, np.union1d(asked.seeds, header.seeds[done.any(axis=(0, 1))])

@@ -51,9 +51,8 @@ class Table(NamedTuple):
 
     def text(self) -> str:
         """A head of the form "Name (unit)" takes two lines."""
-        names, units = zip(
-            *(re.fullmatch(r"(.*?)(?: (\(.*\)))?", h).groups("") for h in self.heads), strict=True
-        )  # type: ignore[union-attr]
+        names = [re.sub(r" \([^()]*\)$", "", head) for head in self.heads]
+        units = [head[len(name) + 1 :] for head, name in zip(self.heads, names, strict=True)]
         rows = [names, *([units] if any(units) else []), *self.cells]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
@@ -133,9 +132,7 @@ def summary_table(rows: Rows, names: tuple[str, ...] = ()) -> Table:
         notes.append("Jain's index is undefined, and left out, where no UE was ever served.")
     if missing := sum(row["not_run"] for row in rows):
         made = sum(row["runs"] + row["failed"] for row in rows)
-        notes.append(
-            f"Incomplete: {made:,} of {made + missing:,} runs are in ({made / (made + missing):.0%})."
-        )
+        notes.append(f"Incomplete: {made:,} of {made + missing:,} runs are in.")
     return table_of(shown, notes)
 
 

@@ -130,7 +130,7 @@ class Writer:
         return stored
 
     def parts(self, block: Block) -> Iterator[tuple[Block, slice]]:
-        """The block in parts that are contiguous in this file, each with its place on the seed axis."""
+        """The block in parts that are contiguous here, each with its place on the seed axis."""
         if block.scheduler not in self._rows:
             return
         at, present = self.header.places(block.seeds)

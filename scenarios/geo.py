@@ -48,8 +48,8 @@ def to_metres(lat_lon: Floats, origin: LatLon, places: Sequence[str] | None) -> 
         )
         cause = "latitude and longitude look swapped" if mended else "check it and cell.bs_lat_lon"
         raise InputError(
-            f"{places[row]}: {lat_lon[row, 0]:g}, {lat_lon[row, 1]:g} is {distance_m[row] / 1e3:,.0f}"
-            f" km from the BS at {origin[0]:g}, {origin[1]:g}; {cause}"
+            f"{places[row]}: {lat_lon[row, 0]:g}, {lat_lon[row, 1]:g} is "
+            f"{distance_m[row] / 1e3:,.0f} km from the BS at {origin[0]:g}, {origin[1]:g}; {cause}"
         )
     offset_m[far, 0], offset_m[far, 1] = distance_m[far], 0.0
     # To the micrometre, so that the same file gives the same scenario on another machine.

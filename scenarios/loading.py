@@ -101,7 +101,7 @@ def _anchored_scheduler(name: Any, folder: Path) -> Any:
 
 def _layer(flat: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Checked keys in their usual units, with file names made relative to ``folder``."""
-    layer = {}
+    layer: dict[str, Any] = {}
     for key, given in flat.items():
         value = plain(given)
         check_known(key, value)
@@ -122,7 +122,7 @@ def _flat_sweep(table: Any, prefix: str = "") -> dict[str, Any]:
     """TOML nests a dotted key that has no quotes; undo that."""
     if not isinstance(table, Mapping):
         raise InputError(f"sweep = {shown(table)}: should be a table of keys and their values")
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, values in table.items():
         if isinstance(values, Mapping) and not {"from", "to"} & set(values):
             flat |= _flat_sweep(values, f"{prefix}{key}.")

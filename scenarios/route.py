@@ -29,7 +29,8 @@ def _logged_times_s(waypoints: Listed, legs_m: Floats, max_speed_mps: float) -> 
             raise InputError(f"{place}: its time is not after the one before")
         if leg_m > max_speed_mps * leg_s * (1 + TOLERANCE):
             raise InputError(
-                f"{place} needs {leg_m / leg_s:.6g} m/s, above uav.max_speed_mps = {max_speed_mps:g}"
+                f"{place} needs {leg_m / leg_s:.6g} m/s, above "
+                f"uav.max_speed_mps = {max_speed_mps:g}"
             )
     return time_s
 
@@ -63,7 +64,7 @@ def positions_at(knots: Floats, time_s: Floats | float) -> Floats:
 def energy_j(knots: Floats, rotor: Rotor, slots: int, slot_s: float) -> float:
     """What a run along the route costs."""
     moving = min(slots, int(knots[-1, 0] / slot_s) + 1)
-    steps_m = np.diff(positions_at(knots, np.arange(moving + 1) * slot_s), axis=0)
+    steps_m = np.diff(positions_at(knots, np.linspace(0.0, moving * slot_s, moving + 1)), axis=0)
     speeds_mps = np.linalg.norm(steps_m, axis=1) / slot_s
     flying_w = sum(flight_power_w(rotor, speed_mps) for speed_mps in speeds_mps)
     return (flying_w + (slots - moving) * flight_power_w(rotor, 0.0)) * slot_s

@@ -79,7 +79,7 @@ def _find_header(path: Path, lines: list[str], names: Mapping[str, Sequence[str]
             if separator == " " and cells[:1] in (["#"], ["%"]):
                 cells = cells[1:]
             roles = [
-                (index, role) for index, cell in enumerate(cells) if (role := _role(cell, names))
+                (index, named) for index, cell in enumerate(cells) if (named := _role(cell, names))
             ]
             columns = {role: (index, factor) for index, (role, factor) in roles}
             if {"x", "y"} <= set(columns) or {"latitude", "longitude"} <= set(columns):

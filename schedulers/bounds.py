@@ -15,7 +15,7 @@ MAX_EXACT_SUBCHANNELS = exact.MAX_SUBCHANNELS
 
 
 class Certificate(NamedTuple):
-    """The best decision at a position. No decision that the engine accepts there beats ``bound``."""
+    """The best decision at a position. None that the engine accepts there beats ``bound``."""
 
     decision: Decision
     objective: float

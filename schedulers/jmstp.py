@@ -34,6 +34,7 @@ class JMSTP(Scheduler):
     """
 
     trace: np.ndarray
+    _matched_at_m: np.ndarray
 
     def __init__(
         self, epsilon: float = 0.001, to_epsilon: float = 0.01, max_rounds: int = 50

@@ -37,7 +37,7 @@ def solve(problem: cp.Problem, values: dict[str, Floats | float]) -> dict[str, F
         raise SolverFailure(str(error)) from error
     if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
         raise SolverFailure(problem.status)
-    return {variable.name(): variable.value for variable in problem.variables()}
+    return {variable.name(): np.asarray(variable.value) for variable in problem.variables()}
 
 
 class LossBound(NamedTuple):

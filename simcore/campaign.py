@@ -116,8 +116,8 @@ class _Campaign:
             if len(seeds) == len(asked.seeds):
                 outcome = "is met" if width.share <= target else "is NOT met"
                 tqdm.write(
-                    f"The precision of {target:.3g} in {metric} {outcome} with {len(seeds):,} seeds: "
-                    f"the widest interval is ±{width.share:.2%}, for {width.where}.",
+                    f"A precision of {100 * target:g}% in {metric} {outcome} with {len(seeds):,} "
+                    f"seeds: the widest interval is ±{width.share:.2%}, for {width.where}.",
                     file=sys.stderr,
                 )
                 return asked

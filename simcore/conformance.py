@@ -162,10 +162,10 @@ def _check_repeatability(
     cases = [Case("determinism", "ok"), Case("independent runs", "ok")]
     if _in_fresh_process(chosen, runs[::-1]) != forward:
         if _in_fresh_process(chosen, runs) != forward:
-            detail = "it is not deterministic: two fresh processes differ on one seed; draw from state.rng only"
+            detail = "it is not deterministic: two processes differ on one seed; use state.rng"
             cases = [Case("determinism", "FAULT", detail), Case("independent runs", "skipped")]
         else:
-            detail = "state leaks between runs: a run depends on those before it; keep state on self, set in __init__"
+            detail = "state leaks between runs; keep it on self, and set it in __init__"
             cases[1] = Case("independent runs", "FAULT", detail)
     return cases, True
 

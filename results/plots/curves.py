@@ -39,7 +39,8 @@ def draw_curves(figure: Figure, axes: Axes, curves: Mapping[str, Curve]) -> None
             axes.fill_between(xs, mean - ci95, mean + ci95, color=style["color"], alpha=0.18, lw=0)
         else:
             at = np.array([places.index(x) for x in xs]) + 0.6 * ((index + 0.5) / len(curves) - 0.5)
-            handles.append(axes.errorbar(at, mean, ci95, capsize=2, **style | {"linestyle": ""}))
+            style["linestyle"] = ""
+            handles.append(axes.errorbar(at, mean, ci95, capsize=2, **style))
     if not numeric:
         crowded = sum(len(str(x)) for x in places) > 44
         axes.set_xticks(range(len(places)), map(str, places), rotation=30 * crowded)
@@ -99,8 +100,8 @@ def cdf(source: Results | str, point: Any = 0, scheduler: Any = None) -> Figure:
                 np.append(rates[:1], rates[shown]),
                 np.append(rates[:1] * 0, (shown + 1) / max(len(rates), 1)),
             )
-            style = line_style(index) | {"markevery": (0.04 * index, 0.15)}
-            handles += axes.step(*steps, where="post", **style)
+            style = line_style(index)
+            handles += axes.step(*steps, where="post", markevery=(0.04 * index, 0.15), **style)
         axes.set(xlabel="Mean UE rate (bit/s/Hz)", ylabel="Share of UEs", ylim=(0, 1.02))
         sweep = sweep_columns(results.points[results.one_point(point)])
         axes.set_title("\n".join(value_label(*item) for item in sweep.items()), loc="left")

@@ -107,7 +107,7 @@ def flight_map(
     source: Results | str, point: Any = 0, scheduler: str | None = None, seed: int | None = None,
     slot: int | None = None,
 ) -> Figure:  # fmt: skip
-    """The links and modes of one slot (default: the last), with the flight and altitude up to it."""
+    """The links and modes of a slot (default: the last), and the flight up to it."""
     flight = _flight(source, point, scheduler, seed)
     with styled():
         figure = _map_figure()

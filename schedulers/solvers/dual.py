@@ -41,7 +41,7 @@ def priced_bound(
             if bid % 2 == 0:
                 response = direct_response(links, ue, k, prices[ue])
             else:
-                response = relay_response(links, ue, k, prices[ue], prices[ues])
+                response = relay_response(links, ue, k, prices[ue], prices[-1])
             bids[bid, 0], bids[bid, 1], bids[bid, 2] = response
             highest = max(highest, response[0])
         total = math.exp(-highest / temperature)

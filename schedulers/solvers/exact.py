@@ -118,8 +118,9 @@ def solve(
             for later in relayed[:0:-1]:
                 completions.append(joined(completions[-1], priced.relay[later]))
             if relayed:
+                tails = np.array([of_all, *completions[::-1]])
                 found, bound, solutions_left = branch(
-                    links, idle, np.array(relayed), priced.relay, np.array([of_all, *completions[::-1]]),
+                    links, idle, np.array(relayed), priced.relay, tails,
                     priced.uav_price, best, _MARGIN, solutions_left, subsets,
                 )  # fmt: skip
             upper = max(upper, bound)

@@ -33,8 +33,8 @@ class Holding(NamedTuple):
 
     owner: Ints  # [subchannel]
     mode: Ints  # [ue]
-    count: Ints  # [ue]
-    held: Ints  # [ue, subchannel]: the first `count` entries of a row are that UE's subchannels
+    size: Ints  # [ue]
+    held: Ints  # [ue, subchannel]: the first `size` entries of a row are that UE's subchannels
 
 
 @kernel
@@ -74,15 +74,15 @@ def assign(holding: Holding, k: int, ue: int) -> None:
     """Give subchannel k to a UE, or to nobody."""
     previous = holding.owner[k]
     if previous != NOBODY:
-        last = holding.count[previous] - 1
+        last = holding.size[previous] - 1
         for index in range(last):
             if holding.held[previous, index] == k:
                 holding.held[previous, index] = holding.held[previous, last]
-        holding.count[previous] = last
+        holding.size[previous] = last
     holding.owner[k] = ue
     if ue != NOBODY:
-        holding.held[ue, holding.count[ue]] = k
-        holding.count[ue] += 1
+        holding.held[ue, holding.size[ue]] = k
+        holding.size[ue] += 1
 
 
 @allocating
@@ -91,7 +91,7 @@ def holding_of(choice: Choice) -> Holding:
     owner, held = np.empty(subchannels, np.int64), np.empty((ues, subchannels), np.int64)
     holding = Holding(owner, np.empty(ues, np.int64), np.empty(ues, np.int64), held)
     for ue in range(ues):
-        holding.mode[ue], holding.count[ue] = choice.relay[ue], 0
+        holding.mode[ue], holding.size[ue] = choice.relay[ue], 0
     for k in range(subchannels):
         owner[k] = NOBODY
         assign(holding, k, choice.owner[k])
@@ -107,7 +107,7 @@ def is_relayed(holding: Holding, k: int) -> bool:
 def ue_load(links: Links, holding: Holding, ue: int) -> float:
     """The share of a UE's budget that its floors take."""
     load = 0.0
-    for index in range(holding.count[ue]):
+    for index in range(holding.size[ue]):
         load += links.least[holding.mode[ue], ue, holding.held[ue, index]]
     return load
 
@@ -129,21 +129,21 @@ def drop_until_feasible(links: Links, holding: Holding) -> None:
     for k in range(len(owner)):
         # A link that the UAV cannot carry at all must not crowd out its UE's other links.
         if is_relayed(holding, k) and links.uav_least[k] > FITS:
-            assign(holding, k, np.int64(NOBODY))
-    for ue in range(len(holding.count)):
+            assign(holding, k, NOBODY)
+    for ue in range(len(holding.size)):
         least = links.least[holding.mode[ue], ue]
         while ue_load(links, holding, ue) > FITS:
             costliest = holding.held[ue, 0]
-            for k in holding.held[ue, : holding.count[ue]]:
+            for k in holding.held[ue, : holding.size[ue]]:
                 if least[k] > least[costliest]:
                     costliest = k
-            assign(holding, costliest, np.int64(NOBODY))
+            assign(holding, costliest, NOBODY)
     while uav_load(links, holding) > FITS:
         costliest, most = 0, 0.0
         for k in range(len(owner)):
             if is_relayed(holding, k) and links.uav_least[k] > most:
                 costliest, most = k, links.uav_least[k]
-        assign(holding, costliest, np.int64(NOBODY))
+        assign(holding, costliest, NOBODY)
 
 
 @subroutine
@@ -151,7 +151,7 @@ def store_assignment(holding: Holding, choice: Choice) -> None:
     for k in range(len(holding.owner)):
         choice.owner[k] = holding.owner[k]
     for ue in range(len(holding.mode)):
-        choice.relay[ue] = holding.mode[ue] == RELAY and holding.count[ue] > 0
+        choice.relay[ue] = holding.mode[ue] == RELAY and holding.size[ue] > 0
 
 
 @allocating

@@ -118,7 +118,7 @@ def refresh(links: Links, holding: Holding, market: Market) -> None:
         if market.freshness[ue] != STALE:
             continue
         market.freshness[ue] = EXCHANGES_STALE
-        held, count, own_mode = holding.held[ue], holding.count[ue], holding.mode[ue]
+        held, count, own_mode = holding.held[ue], holding.size[ue], holding.mode[ue]
         worth, load = (
             set_worth(links, price, ue, own_mode, held, count),
             ue_load(links, holding, ue),
@@ -145,7 +145,7 @@ def refresh_exchanges(links: Links, holding: Holding, market: Market) -> None:
         if market.freshness[ue] == FRESH:
             continue
         market.freshness[ue] = FRESH
-        held, count, mode = holding.held[ue], holding.count[ue], holding.mode[ue]
+        held, count, mode = holding.held[ue], holding.size[ue], holding.mode[ue]
         load = ue_load(links, holding, ue)
         for i in range(count):
             k = held[i]

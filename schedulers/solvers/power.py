@@ -107,7 +107,7 @@ def _shape(basin: Floats, i: int, floor: float, curve: tuple[float, float, float
 @subroutine
 def fill_direct(links: Links, holding: Holding, powers: Powers, ue: int) -> float:
     """Fill one direct UE's budget, and return what its rate is worth."""
-    count, basin, snr = holding.count[ue], powers.basin, links.snr[DIRECT, ue]
+    count, basin, snr = holding.size[ue], powers.basin, links.snr[DIRECT, ue]
     for i in range(count):
         k = holding.held[ue, i]
         _shape(basin, i, links.least[DIRECT, ue, k], direct_curve(snr[k], links.ici_factor))
@@ -122,13 +122,13 @@ def fill_direct(links: Links, holding: Holding, powers: Powers, ue: int) -> floa
 
 @inlined
 def _fill_access(links: Links, holding: Holding, powers: Powers, ue: int) -> None:
-    for i in range(holding.count[ue]):
+    for i in range(holding.size[ue]):
         k = holding.held[ue, i]
         backhaul = links.backhaul_snr[k] * powers.uav_share[k]
         curve = hop_curve(links.snr[RELAY, ue, k], backhaul, links.weights[ue])
         _shape(powers.basin, i, links.least[RELAY, ue, k], curve)
-    powers.price[ue] = BITS_PER_NAT / _pour(powers.basin, holding.count[ue], 0.0) ** 2
-    for i in range(holding.count[ue]):
+    powers.price[ue] = BITS_PER_NAT / _pour(powers.basin, holding.size[ue], 0.0) ** 2
+    for i in range(holding.size[ue]):
         powers.ue_share[holding.held[ue, i]] = powers.basin[_SHARE, i]
 
 
@@ -159,15 +159,15 @@ def _take_turns(links: Links, holding: Holding, powers: Powers, start: Floats) -
         powers.uav_share[k] = start[k]
     for _ in range(_MAX_TURNS):
         for ue in range(len(holding.mode)):
-            if holding.mode[ue] == RELAY and holding.count[ue] > 0:
+            if holding.mode[ue] == RELAY and holding.size[ue] > 0:
                 _fill_access(links, holding, powers, ue)
         if _fill_backhaul(links, holding, powers) <= _SETTLED:
             break
     worth = 0.0
     for ue in range(len(holding.mode)):
-        if holding.mode[ue] == RELAY and holding.count[ue] > 0:
+        if holding.mode[ue] == RELAY and holding.size[ue] > 0:
             rate = 0.0
-            for k in holding.held[ue, : holding.count[ue]]:
+            for k in holding.held[ue, : holding.size[ue]]:
                 access = links.snr[RELAY, ue, k] * powers.ue_share[k]
                 backhaul = links.backhaul_snr[k] * powers.uav_share[k]
                 rate += rate_bps_hz(relay_growth(access, backhaul))
@@ -212,7 +212,7 @@ def fill_all(links: Links, holding: Holding, powers: Powers) -> float:
     """The best shares for an assignment whose floors fit, and the objective that they give."""
     objective = fill_relayed(links, holding, powers)
     for ue in range(len(holding.mode)):
-        if holding.mode[ue] == DIRECT and holding.count[ue] > 0:
+        if holding.mode[ue] == DIRECT and holding.size[ue] > 0:
             objective += fill_direct(links, holding, powers, ue)
     return objective
 

@@ -112,8 +112,8 @@ def lone_rates(problem: Problem, position_m: Floats) -> Floats:
     """[mode, ue, subchannel]: each link's rate with the whole budgets, or 0 under a floor."""
     links = links_at(problem, position_m)
     rates = np.empty(links.snr.shape)
-    for ue in range(rates.shape[1]):
-        for k in range(rates.shape[2]):
+    for ue in range(len(links.weights)):
+        for k in range(len(links.uav_least)):
             direct = direct_growth(links.snr[DIRECT, ue, k], links.ici_factor)
             relayed = relay_growth(links.snr[RELAY, ue, k], links.backhaul_snr[k])
             for mode, growth in ((DIRECT, direct), (RELAY, relayed)):

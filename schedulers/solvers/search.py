@@ -168,7 +168,7 @@ def _plan_rebuild(
     """Let a UE choose its subchannels anew in a mode. Returns their count, 0 if unpromising."""
     subchannels, room = len(cost), FITS - uav_load(links, holding)
     gain = -market.worth[ue]
-    for k in holding.held[ue, : holding.count[ue]]:
+    for k in holding.held[ue, : holding.size[ue]]:
         gain += max(market.best_take[DIRECT, k], market.best_take[RELAY, k])
         room += links.uav_least[k] if holding.mode[ue] == RELAY else 0.0
     for k in range(subchannels):
@@ -195,7 +195,7 @@ def _plan_rebuild(
         load += links.least[mode, ue, picks[count]]
         kept += holding.owner[picks[count]] == ue and mode == holding.mode[ue]
         count, worth, room, gain = count + 1, best_worth, room - best_extra, gain + best_gain
-    unchanged = kept == count == holding.count[ue]
+    unchanged = kept == count == holding.size[ue]
     return 0 if unchanged or gain < -_PROMISING * market.worth[ue] else count
 
 
@@ -208,14 +208,14 @@ def _search(links: Links, holding: Holding, uav_price: float) -> None:
     cost, picks = np.empty(subchannels), np.empty(subchannels, np.int64)
     _set_costs(holding, market, cost)
     for ue in range(ues):
-        if holding.count[ue] == 0:
+        if holding.size[ue] == 0:
             continue
         mode = 1 - holding.mode[ue]
         count = _plan_rebuild(links, holding, market, ue, mode, cost, picks)
         if count == 0:
             continue
         owner_before, mode_before = holding.owner.copy(), holding.mode.copy()
-        while holding.count[ue] > 0:
+        while holding.size[ue] > 0:
             _hand_over(holding, market, (holding.held[ue, 0], NOBODY, DIRECT))
         for k in picks[:count]:
             _hand_over(holding, market, (k, ue, mode))

@@ -37,8 +37,8 @@ def _subset_sums(terms: Floats, sums: Floats) -> None:
 @subroutine
 def _hold(holding: Holding, ue: int, subset: int) -> None:
     """Make ``subset`` all that a UE holds."""
-    while holding.count[ue] > 0:
-        assign(holding, holding.held[ue, holding.count[ue] - 1], np.int64(NOBODY))
+    while holding.size[ue] > 0:
+        assign(holding, holding.held[ue, holding.size[ue] - 1], NOBODY)
     for k in range(len(holding.owner)):
         if subset >> k & 1:
             assign(holding, k, ue)
@@ -111,11 +111,11 @@ def _relayed_worth(links: Links, holding: Holding, powers: Powers) -> tuple[floa
     """What the relayed links earn with their best powers, and the dual bound on that."""
     worth = fill_relayed(links, holding, powers)
     bound = powers.price[-1]
-    for ue in range(len(holding.count)):
-        if holding.count[ue] > 0:
+    for ue in range(len(holding.size)):
+        if holding.size[ue] > 0:
             # With no power to spare above the floors, the filling leaves the price open.
             bound += powers.price[ue] * max(ue_load(links, holding, ue), 1.0)
-            for k in holding.held[ue, : holding.count[ue]]:
+            for k in holding.held[ue, : holding.size[ue]]:
                 bound += relay_response(links, ue, k, powers.price[ue], powers.price[-1])[0]
     return worth, max(bound, worth)
 

@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -19,18 +20,25 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (running.run, analysis.summary, analysis.compare, analysis.audit, analysis.gap):
-    app.command()(command)
-for command in (analysis.plot, analysis.report, analysis.export, running.merge, running.paper):
-    app.command()(command)
-app.command("list")(authoring.list_all)
-for command in (
-    authoring.new_scenario,
-    authoring.new_scheduler,
-    authoring.check_scheduler,
-    authoring.replay,
-):
-    app.command()(command)
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "run": running.run,
+    "summary": analysis.summary,
+    "compare": analysis.compare,
+    "audit": analysis.audit,
+    "gap": analysis.gap,
+    "plot": analysis.plot,
+    "report": analysis.report,
+    "export": analysis.export,
+    "merge": running.merge,
+    "paper": running.paper,
+    "list": authoring.list_all,
+    "new-scenario": authoring.new_scenario,
+    "new-scheduler": authoring.new_scheduler,
+    "check-scheduler": authoring.check_scheduler,
+    "replay": authoring.replay,
+}
+for name, command in _COMMANDS.items():
+    app.command(name)(command)
 
 
 def _show_version(asked: bool) -> None:

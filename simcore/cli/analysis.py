@@ -77,9 +77,8 @@ def audit(file: ResultFile, as_json: AsJson = False) -> None:
         if found.record == "summary":
             scope = "only the figures that follow from the mean rates, as no slots are recorded"
         failed = f" ({found.failed_runs:,} of them recorded as failed)" * (found.failed_runs > 0)
-        print(
-            f"Audit {'passed' if found.passed else 'FAILED'}: {found.runs:,} runs{failed}; checked {scope}."
-        )
+        outcome = "passed" if found.passed else "FAILED"
+        print(f"Audit {outcome}: {found.runs:,} runs{failed}; checked {scope}.")
     if not found.passed:
         raise typer.Exit(1)
 

@@ -68,7 +68,7 @@ def point_selection(texts: list[str] | None) -> Any:
 
 
 def report_failures(results: "Results") -> int:
-    """Print the first failed runs, each with the command that replays it, and return their count."""
+    """Print the first failed runs, each with the command that replays it; return the count."""
     from results.tables import one_line
 
     count = sum(int(results.failed(point).sum()) for point in range(len(results.points)))

@@ -97,12 +97,12 @@ def _power_claims(power: Results) -> Iterator[Verdict]:
             yield Verdict(
                 figure, f"JMS-T-P has a higher {name} than {rival}", f"{measure}, difference", tests
             )
-    unserved = (
+    cellular, jmstp = (
         series(power, "never_served_share", POWER, label) for label in ("cellular", "jmstp")
     )
     claim = "Cellular leaves out edge UEs that JMS-T-P serves"
     yield Verdict(
-        "Fig. 2, 3", claim, "share of UEs never served, difference", above(*unserved, "dBm")
+        "Fig. 2, 3", claim, "share of UEs never served, difference", above(cellular, jmstp, "dBm")
     )
     served = rises_then_levels(series(power, "served_ues", POWER), "dBm")
     yield Verdict(
@@ -223,7 +223,8 @@ def table(verdicts: list[Verdict], seeds: int) -> Table:
         for each in verdicts
     ]
     note = (
-        f"Paired effects over {seeds} seeds, ± the half-width of a 95% interval. A case holds if its "
-        f"interval is on the claimed side of zero; a curve is level if its last step is within {_LEVEL:.0%}."
+        f"Paired effects over {seeds} seeds, ± the half-width of a 95% interval. "
+        "A case holds if its interval is on the claimed side of zero; "
+        f"a curve is level if its last step is within {_LEVEL:.0%}."
     )
     return table_of(rows, [note])

@@ -60,7 +60,8 @@ class Loops(NamedTuple):
 def loop_counts(seeds: np.ndarray, ues: int, subchannels: int) -> Loops:
     """JMS-T-P's rounds; and MSMA's swaps from a random start, since ours leaves it nearly none."""
     changes = {POWER: 11, SPEED: 25, "ues.count": ues, "radio.subchannels": subchannels}
-    settings, rows = scenarios.load(set=changes).settings, []
+    settings = scenarios.load(set=changes).settings
+    rows: list[list[float]] = []
     bound = subchannels * (subchannels - 1) * (ues - 1) / 2
 
     def count(slot: Slot) -> None:
@@ -76,4 +77,4 @@ def loop_counts(seeds: np.ndarray, ues: int, subchannels: int) -> Loops:
     for seed in seeds.tolist():
         scheduler = JMSTP(max_rounds=1000)
         Simulation(settings, scheduler, seed, [count]).run()
-    return Loops(*np.array(rows, dtype=float).reshape(len(seeds), -1, 5).transpose(2, 0, 1))
+    return Loops(*np.array(rows, dtype=np.float64).reshape(len(seeds), -1, 5).transpose(2, 0, 1))
