@@ -43,7 +43,7 @@ def cache_folder(package: Path) -> Path | None:
     return None
 
 
-def _compiled(function: Function, **options: bool) -> Function:
+def _compiled(function: Function, **options: bool | str) -> Function:
     njit: Any = numba.njit
     dispatcher = njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     # numba would compile a function again for every constant that it is called with.
@@ -79,3 +79,11 @@ def inlined(function: Function) -> Function:
 def allocating(function: Function) -> Function:
     """Compile a function that only compiled code may call, and that may allocate arrays."""
     return _compiled(function, no_cpython_wrapper=True)
+
+
+def merged(function: Function) -> Function:
+    """An `allocating` function that is compiled as part of its only caller.
+
+    Every level of calls compiles all that is below it again, so fewer levels compile sooner.
+    """
+    return _compiled(function, inline="always")

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from models.compiled import allocating, kernel, subroutine
+from models.compiled import kernel, merged, subroutine
 from models.problem import NOBODY, Choice
 from models.rates import BITS_PER_NAT
 from models.units import Floats, Ints
@@ -106,7 +106,7 @@ def joined(others: Floats, one: Floats) -> Floats:
     return best
 
 
-@allocating
+@merged
 def _relayed_worth(links: Links, holding: Holding, powers: Powers) -> tuple[float, float]:
     """What the relayed links earn with their best powers, and the dual bound on that."""
     worth = fill_relayed(links, holding, powers)

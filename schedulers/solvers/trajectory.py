@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.compiled import allocating, inlined, subroutine
+from models.compiled import inlined, merged, subroutine
 from models.problem import NOBODY, Choice, Problem, System, access_gain, backhaul_gain, planar_m
 from models.rates import rate_bps_hz, relay_growth
 from models.units import Floats, Ints
@@ -35,7 +35,7 @@ class Relayed(NamedTuple):
     weight: Floats  # [link]
 
 
-@allocating
+@merged
 def _relayed(problem: Problem, choice: Choice) -> Relayed:
     system, size = problem.system, len(choice.owner)
     node_m, least_gain = np.zeros((size + 1, 3)), np.zeros(size + 1)
@@ -222,7 +222,7 @@ def _altitude_step(problem: Problem, relayed: Relayed, at_m: Floats, value: floa
     return value
 
 
-@allocating
+@merged
 def improve_position(problem: Problem, choice: Choice, objective: float, epsilon: float) -> float:
     """Move a feasible choice's UAV until a turn gains under ``epsilon`` of the objective.
 

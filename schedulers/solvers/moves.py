@@ -1,0 +1,122 @@
+"""Descent on a market: subchannels are added, moved and swapped for as long as that gains."""
+
+import math
+
+from models.compiled import inlined, subroutine
+from models.problem import NOBODY
+from schedulers.solvers.links import (
+    DIRECT,
+    FITS,
+    RELAY,
+    Holding,
+    Links,
+    assign,
+    is_relayed,
+    uav_load,
+)
+from schedulers.solvers.market import STALE, Market, refresh, refresh_exchanges
+
+# A move must gain this share of the objective.
+_WORTHWHILE = 5e-6
+
+# A subchannel, its new owner, and that owner's mode.
+Handover = tuple[int, int, int]
+_NO_HANDOVER = (NOBODY, NOBODY, DIRECT)
+
+
+@subroutine
+def hand_over(holding: Holding, market: Market, handover: Handover) -> None:
+    k, ue, mode = handover
+    if holding.owner[k] != NOBODY:
+        market.freshness[holding.owner[k]] = STALE
+    assign(holding, k, ue)
+    market.give_up[k] = 0.0
+    if ue != NOBODY:
+        holding.mode[ue], market.freshness[ue] = mode, STALE
+
+
+@inlined
+def _extra_load(links: Links, holding: Holding, handover: Handover) -> float:
+    """By how much a handover raises the UAV's floors."""
+    k, ue, mode = handover
+    change = int(ue != NOBODY and mode == RELAY) - int(is_relayed(holding, k))
+    return links.uav_least[k] * change if change else 0.0
+
+
+@inlined
+def _best_single(links: Links, holding: Holding, market: Market, least_gain: float) -> Handover:
+    """The best change of one subchannel's owner."""
+    room, best, move = FITS - uav_load(links, holding), least_gain, _NO_HANDOVER
+    for mode in range(2):
+        for k in range(len(holding.owner)):
+            gain = market.best_take[mode, k] + market.give_up[k]
+            handover = (k, market.taker[mode, k], mode)
+            if gain > best and _extra_load(links, holding, handover) <= room:
+                best, move = gain, handover
+    return move
+
+
+@inlined
+def _is_current(market: Market, ue: int) -> bool:
+    return ue == NOBODY or market.freshness[ue] != STALE
+
+
+@subroutine
+def _trade_pairs(links: Links, holding: Holding, market: Market, least_gain: float) -> bool:
+    """For each subchannel in turn, make the best change of its own and one other's owner.
+
+    A UE takes part in one trade at most, as its figures are then stale. Returns whether any did.
+    """
+    owner, give_up, exchange = holding.owner, market.give_up, market.exchange
+    room, traded = FITS - uav_load(links, holding), False
+    for k in range(len(owner)):
+        ue = owner[k]
+        if ue == NOBODY or not _is_current(market, ue):
+            continue
+        best, trade, trade_load = least_gain, (_NO_HANDOVER, _NO_HANDOVER), 0.0
+        passed_on = max(market.best_take[DIRECT, k], market.best_take[RELAY, k])
+        for other in range(len(owner)):
+            rival = owner[other]
+            returned = exchange[other, k] if rival != NOBODY else -math.inf
+            if (
+                rival == ue
+                or exchange[k, other] + max(passed_on + give_up[other], returned) <= best
+            ):
+                continue
+            # The UE takes `other`; k goes to the best third party in either mode, or to the rival.
+            moved = (other, ue, holding.mode[ue])
+            for option in range(3 if _is_current(market, rival) else 0):
+                if option < 2:
+                    passed = (k, market.taker[option, k], option)
+                    gain = exchange[k, other] + market.best_take[option, k] + give_up[other]
+                    allowed = passed[1] == NOBODY or passed[1] != rival
+                else:
+                    passed, allowed = (k, rival, holding.mode[rival]), rival != NOBODY
+                    gain = exchange[k, other] + returned
+                if allowed and gain > best and _is_current(market, passed[1]):
+                    load = _extra_load(links, holding, moved) + _extra_load(links, holding, passed)
+                    if load <= room:
+                        best, trade, trade_load = gain, (moved, passed), load
+        if best > least_gain:
+            for handover in trade:
+                hand_over(holding, market, handover)
+            room, traded = room - trade_load, True
+    return traded
+
+
+@subroutine
+def descend(links: Links, holding: Holding, market: Market) -> float:
+    """Make moves until none gains, and return the total worth."""
+    while True:
+        refresh(links, holding, market)
+        total = 0.0
+        for worth in market.worth:
+            total += worth
+        least_gain = _WORTHWHILE * abs(total)
+        single = _best_single(links, holding, market, least_gain)
+        if single[0] != NOBODY:
+            hand_over(holding, market, single)
+            continue
+        refresh_exchanges(links, holding, market)
+        if not _trade_pairs(links, holding, market, least_gain):
+            return total
