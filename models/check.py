@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from models.compiled import kernel, subroutine
+from models.compiled import kernel, subroutine, undispatched
 from models.problem import (
     NOBODY,
     Choice,
@@ -174,6 +174,7 @@ def judge(problem: Problem, choice: Choice, rates: Floats) -> tuple[Finding, flo
     return finding, objective, served, relayed
 
 
+_judge = undispatched(judge)
 _FIELD_TYPES = (np.float64, np.int64, np.bool_, np.float64, np.float64)
 _FLOAT, _INT, _BOOL = np.dtype(np.float64), np.dtype(np.int64), np.dtype(np.bool_)
 
@@ -226,8 +227,8 @@ def assess(state: SlotState, decision: Decision) -> Assessment:
     """Check a decision and compute its rates. Only a malformed one raises `ConstraintError`."""
     problem = state.problem
     choice = as_choice(problem, decision)
-    rates = np.empty(len(choice.relay))
-    (code, at, value, limit), objective, served, relayed = judge(problem, choice, rates)
+    rates = np.empty(len(problem.weights))
+    (code, at, value, limit), objective, served, relayed = _judge(problem, choice, rates)
     if code == _FEASIBLE:
         return Assessment(choice, rates, objective, served, relayed, None)
     ue = choice.owner[at] if code >= _DIRECT_FLOOR else None

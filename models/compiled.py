@@ -87,3 +87,20 @@ def merged(function: Function) -> Function:
     Every level of calls compiles all that is below it again, so fewer levels compile sooner.
     """
     return _compiled(function, inline="always")
+
+
+def undispatched(compiled: Function) -> Function:
+    """A `kernel` without numba's look at the arguments' types, which outlasts a short kernel.
+
+    Only for callers whose arguments always have the same types, down to contiguous arrays.
+    """
+    dispatcher: Any = compiled
+    entry_point = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry_point
+        if entry_point is None:
+            entry_point = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return entry_point(*arguments)
+
+    return cast(Function, call)

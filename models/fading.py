@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from models.compiled import kernel
 from models.units import Floats, from_db
 
 Scatter = NDArray[np.complex128]
@@ -24,6 +25,13 @@ def _stratified(rng: np.random.Generator, *shape: int) -> Floats:
     return (np.arange(_PATHS) + rng.random((*shape, _PATHS))) / _PATHS
 
 
+def _blocks(shape: tuple[int, int, int]) -> Iterator[range]:
+    draws, links, subchannels = shape
+    size = max(1, _VALUES_PER_BLOCK // (links * max(subchannels, _PATHS)))
+    for first in range(0, draws, size):
+        yield range(first, min(first + size, draws))
+
+
 def scatter_blocks(
     rng: np.random.Generator,
     shape: tuple[int, int, int],
@@ -37,7 +45,7 @@ def scatter_blocks(
     ``delay_cycles`` is the delay spread times the subchannel spacing. Paths then follow an
     exponential delay profile, and subchannels m apart correlate by 1 / (1 + j 2 pi m delay_cycles).
     """
-    draws, links, subchannels = shape
+    _, links, subchannels = shape
     if delay_cycles is not None:
         delays = -delay_cycles * np.log1p(-_stratified(rng))
         response = np.exp(-2j * np.pi * np.outer(delays, np.arange(subchannels))) / _PATHS**0.5
@@ -50,20 +58,40 @@ def scatter_blocks(
     if doppler_cycles is not None:
         amplitudes = independent(_PATHS) / _PATHS**0.5
         shifts = doppler_cycles * np.cos(np.pi * _stratified(rng, links))
-    block = max(1, _VALUES_PER_BLOCK // (links * max(subchannels, _PATHS)))
-    for first in range(0, draws, block):
-        count = min(block, draws - first)
+    for block in _blocks(shape):
         if doppler_cycles is None:
-            yield independent(count)
+            yield independent(len(block))
         else:
-            phases = np.exp(2j * np.pi * np.arange(first, first + count)[:, None, None] * shifts)
+            phases = np.exp(2j * np.pi * np.array(block)[:, None, None] * shifts)
             yield np.einsum("tlp,plk->tlk", phases, amplitudes, order="C")
 
 
-def fading_power(scatter: Scatter, rician_k: Floats | float) -> Floats:
+@kernel
+def _power(scatter: Scatter, rician_k: float, power: Floats) -> None:
+    line_of_sight, scale = math.sqrt(2.0 * rician_k), 0.5 / (rician_k + 1.0)
+    for i in range(len(scatter)):
+        power[i] = scale * ((scatter[i].real + line_of_sight) ** 2 + scatter[i].imag ** 2)
+
+
+def fading_power(scatter: Scatter, rician_k: float) -> Floats:
     """Fading power of unit mean. ``rician_k`` is linear, and 0 gives Rayleigh fading."""
-    in_phase = scatter.real + (2.0 * rician_k) ** 0.5
-    return (in_phase * in_phase + np.square(scatter.imag)) * (0.5 / (rician_k + 1.0))
+    power = np.empty(scatter.shape)
+    _power(scatter.ravel(), rician_k, power.ravel())
+    return power
+
+
+def power_blocks(
+    rng: np.random.Generator,
+    shape: tuple[int, int, int],
+    rician_k: float,
+    doppler_cycles: float | None = None,
+    delay_cycles: float | None = None,
+) -> Iterator[Floats]:
+    """The fading power of `scatter_blocks`. Independent Rayleigh power is drawn directly."""
+    if rician_k == 0.0 and doppler_cycles is None and delay_cycles is None:
+        return (rng.standard_exponential((len(block), *shape[1:])) for block in _blocks(shape))
+    scatter = scatter_blocks(rng, shape, doppler_cycles, delay_cycles)
+    return (fading_power(block, rician_k) for block in scatter)
 
 
 def rician_k_by_elevation(elevation_rad: Floats, horizon_db: float, zenith_db: float) -> Floats:

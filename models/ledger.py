@@ -6,10 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from models.check import Assessment
+from models.compiled import undispatched
 from models.flight import affordable_speed_mps, flight_power_w
 from models.problem import Choice
 from models.state import Setting, SlotState
 from models.units import Floats, frozen
+
+
+_flight_power_w = undispatched(flight_power_w)
 
 
 class Slot(NamedTuple):
@@ -31,10 +35,9 @@ class Ledger:
         self.setting = setting
         self.slots_served = 0
         self.uav_position_m = uav_start_m
-        self.mean_rate_bps_hz = frozen(np.zeros(ues))
+        self.earned_bps_hz = frozen(np.zeros(ues))
         self.energy_j = 0.0
-        self._hover_j = flight_power_w(setting.rotor, 0.0) * setting.slot_s
-        self._total_rate_bps_hz = np.zeros(ues)
+        self._hover_j = _flight_power_w(setting.rotor, 0.0) * setting.slot_s
         self._flown_m = 0.0
         self._served_ues = 0
         self._relayed_ues = 0
@@ -45,7 +48,8 @@ class Ledger:
 
     def weights(self) -> Floats:
         """Proportional-fair weights: 1 / (0.1 + the mean rate over the earlier slots)."""
-        return frozen(np.reciprocal(self.mean_rate_bps_hz + self.setting.weight_offset_bps_hz))
+        slots = float(self.slots_served or 1)
+        return frozen(slots / (self.earned_bps_hz + slots * self.setting.weight_offset_bps_hz))
 
     def allowance(self) -> tuple[float, float]:
         """The coming slot's energy in joules and reach in metres, with later hovering set aside."""
@@ -60,8 +64,7 @@ class Ledger:
     def serve(self, assessment: Assessment) -> None:
         """Book one slot's rates."""
         self.slots_served += 1
-        self._total_rate_bps_hz += assessment.rate_bps_hz
-        self.mean_rate_bps_hz = frozen(self._total_rate_bps_hz / float(self.slots_served))
+        self.earned_bps_hz = frozen(self.earned_bps_hz + assessment.rate_bps_hz)
         self._served_ues += assessment.served_ues
         self._relayed_ues += assessment.relayed_ues
 
@@ -71,7 +74,7 @@ class Ledger:
         energy_j = self._hover_j
         if moved_m > 0.0:
             slot_s = self.setting.slot_s
-            energy_j = flight_power_w(self.setting.rotor, moved_m / slot_s) * slot_s
+            energy_j = _flight_power_w(self.setting.rotor, moved_m / slot_s) * slot_s
             self.uav_position_m = frozen(position_m.copy())
             self._flown_m += moved_m
         self.energy_j += energy_j
@@ -81,7 +84,7 @@ class Ledger:
         """The run's figures so far, under their names in a result file."""
         slots = self.slots_served
         return {
-            "mean_rate_bps_hz": self.mean_rate_bps_hz,
+            "mean_rate_bps_hz": self.earned_bps_hz / slots,
             "served_ues": self._served_ues / slots,
             "relayed_ues": self._relayed_ues / slots,
             "mean_speed_mps": self._flown_m / (slots * self.setting.slot_s),

@@ -9,7 +9,7 @@ import numpy as np
 from models import problem as slot_problem
 from models.flight import Rotor
 from models.problem import NOBODY, Problem, System
-from models.units import Bools, Floats, Ints
+from models.units import Bools, Floats, Ints, frozen
 
 
 class Setting(NamedTuple):
@@ -38,7 +38,7 @@ class SlotState(NamedTuple):
     """One slot as a scheduler sees it. It is read-only, and so are its arrays."""
 
     slot: int
-    mean_rate_bps_hz: Floats
+    earned_bps_hz: Floats
     battery_j: float
     max_energy_j: float
     problem: Problem
@@ -49,6 +49,11 @@ class SlotState(NamedTuple):
     def rng(self) -> np.random.Generator:
         """The scheduler's own seeded generator, the same one in every slot of a run."""
         return self.get_rng()
+
+    @property
+    def mean_rate_bps_hz(self) -> Floats:
+        """Each UE's mean rate over the earlier slots; zeros in the first."""
+        return frozen(self.earned_bps_hz / max(self.slot, 1))
 
     @property
     def weights(self) -> Floats:

@@ -36,6 +36,14 @@ class Scenery:
         return {name: np.array([[row[name] for row in rows]]) for name in rows[0]}
 
 
+def _by_run(values: Sequence[Any], runs: int, dtype: str) -> np.ndarray:
+    if not isinstance(first := values[0], np.ndarray):
+        return np.array(values, dtype).reshape(runs, -1)
+    # Joining the bytes of many small contiguous arrays is several times faster than stacking.
+    joined = np.frombuffer(bytearray().join(values), first.dtype)
+    return joined.astype(dtype, copy=False).reshape(runs, -1, *first.shape)
+
+
 def slot_arrays(slots: Sequence[Slot], runs: int, met_fading: bool) -> Arrays:
     """[run, slot, ...] from the slots of runs of equal length, one run after another."""
     states, choices, rates, _, energies, times, recorded = zip(*slots, strict=True)
@@ -55,10 +63,10 @@ def slot_arrays(slots: Sequence[Slot], runs: int, met_fading: bool) -> Arrays:
     for name in sorted(set(chain.from_iterable(filter(None, recorded))) - {"iterations"}):
         values = [numbers.get(name, np.nan) if numbers else np.nan for numbers in recorded]
         columns[layout.DIAGNOSTIC + name] = values
-    arrays = {
-        name: np.array(values, layout.dataset_named(name).dtype) for name, values in columns.items()
+    return {
+        name: _by_run(values, runs, layout.dataset_named(name).dtype)
+        for name, values in columns.items()
     }
-    return {name: array.reshape(runs, -1, *array.shape[1:]) for name, array in arrays.items()}
 
 
 def derived_figures(mean_rate_bps_hz: np.ndarray, bandwidth_hz: float | None) -> Arrays:

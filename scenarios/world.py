@@ -171,10 +171,12 @@ class World:
         site = self.site
         shape = (site.draws, links, site.settings.radio.subchannels)
         rng = generator(self.seed, stream)
-        blocks = fading.scatter_blocks(rng, shape, site.doppler_cycles, site.delay_cycles)
+        correlation = site.doppler_cycles, site.delay_cycles
         if rician_k is None:
-            return chain.from_iterable(blocks)
-        return chain.from_iterable(frozen(fading.fading_power(b, rician_k)) for b in blocks)
+            return chain.from_iterable(fading.scatter_blocks(rng, shape, *correlation))
+        return chain.from_iterable(
+            map(frozen, fading.power_blocks(rng, shape, rician_k, *correlation))
+        )
 
     @property
     def ues_move(self) -> bool:
@@ -188,7 +190,7 @@ class World:
     def place_ues(self, position_m: Floats) -> None:
         """Put the UEs at [ue, axis], and bring their direct path loss up to date."""
         settings = self.site.settings
-        self.ue_position_m = frozen(position_m)
+        self.ue_position_m = frozen(np.ascontiguousarray(position_m))
         frequency_hz, exponent = settings.radio.frequency_hz, settings.channel.path_loss_exponent
         at = ground.geometry(position_m, settings.cell.bs_height_m, frequency_hz, exponent)
         loss = self._direct_model.loss(at)
@@ -218,8 +220,9 @@ class World:
         bs_m = [0.0, 0.0, self.site.setting.system.bs_height_m]
         offset_m = uav_position_m - np.vstack([self.ue_position_m, bs_m])
         elevation_rad = np.arctan2(offset_m[:, 2], np.hypot(offset_m[:, 0], offset_m[:, 1]))
-        rician_k = fading.rician_k_by_elevation(elevation_rad, *self._k_range_db)[:, None]
-        power = frozen(fading.fading_power(np.vstack([self._access, self._backhaul]), rician_k))
+        rician_k = fading.rician_k_by_elevation(elevation_rad, *self._k_range_db)
+        rows = zip([*self._access, *self._backhaul], rician_k.tolist(), strict=True)
+        power = frozen(np.array([fading.fading_power(row, k) for row, k in rows]))
         return power[:-1], power[-1]
 
     def slot_state(self, ledger: Ledger) -> SlotState:
@@ -241,5 +244,5 @@ class World:
             access,
             backhaul,
         )
-        rates, battery_j = ledger.mean_rate_bps_hz, ledger.battery_j
+        rates, battery_j = ledger.earned_bps_hz, ledger.battery_j
         return SlotState(slot, rates, battery_j, max_energy_j, problem, setting, self.scheduler_rng)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from models.check import as_choice
+from models.compiled import undispatched
 from models.flight import affordable_speed_mps
 from schedulers.base import Decision, Scheduler, SlotState
 from schedulers.blocks import (
@@ -15,6 +16,9 @@ from schedulers.blocks import (
     optimal_powers,
 )
 from schedulers.solvers import rounds
+
+
+_alternate = undispatched(rounds.alternate)
 
 
 def _with_cautious_reach(state: SlotState) -> SlotState:
@@ -92,9 +96,7 @@ class JMSTP(Scheduler):
     def _run_compiled(self, state: SlotState, rematch: bool) -> Decision:
         choice = as_choice(state.problem, self.start(state))
         trace = np.empty(3 * self.max_rounds + 1)
-        count = rounds.alternate(
-            state.problem, choice, rematch, self.epsilon, self.to_epsilon, trace
-        )
+        count = _alternate(state.problem, choice, rematch, self.epsilon, self.to_epsilon, trace)
         self.trace = trace[: 3 * count + 1]
         self.record(iterations=count)
         return Decision(*choice)

@@ -44,7 +44,7 @@ def _outlook(state: SlotState, top_speed_mps: float) -> forecast.Outlook:
     slots = min(state.slot_count - state.slot, max(_HORIZON_SLOTS, int(crossing_slots)))
     curves = [forecast.supply_curve(subchannels, k) for k in (0.0, state.setting.rician_k)]
     return forecast.Outlook(
-        earned=state.mean_rate_bps_hz * state.slot + UTILITY_OFFSET_BPS_HZ * (state.slot + slots),
+        earned=state.earned_bps_hz + UTILITY_OFFSET_BPS_HZ * (state.slot + slots),
         span=_spans(slots),
         curves=np.array(curves),
         needs=forecast.needs_of(np.array([problem.fading_direct, problem.fading_access])),

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from results.layout import Block
 from simcore.planning import Planner
 from simcore.tasks import run_task
+from simcore.warmup import load_kernels
 from simcore.worker import Abandoned, Worker
 
 # Takes each block, and None now and then while it waits for one.
@@ -25,6 +26,7 @@ def usable_cores() -> int:
 def run_here(planner: Planner, consume: Consume) -> None:
     """In this process: for a campaign that takes less time than starting a worker."""
     while task := planner.next_task(1):
+        load_kernels(task)
         started_s = time.monotonic()
         run_task(task, task.plugin.load(), consume)
         planner.took(task, time.monotonic() - started_s)

@@ -18,7 +18,7 @@ from schedulers.base import Scheduler
 from schedulers.registry import Plugin
 from simcore.engine import Simulation
 
-_SLOTS_AT_ONCE = 1000
+_SLOTS_AT_ONCE = 500
 _SEND_EVERY_S = 0.25
 _MAX_ERROR_LENGTH = 2000
 

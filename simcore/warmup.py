@@ -9,25 +9,39 @@ from filelock import FileLock
 
 import schedulers.solvers
 from models.compiled import cache_folder
+from scenarios import load
+from scenarios.world import Site
+from schedulers.registry import BUILT_IN, find
+from simcore.engine import Simulation
+from simcore.tasks import Task
+
+# A weak UAV and a battery take every kernel's path, the exact solver's branching included.
+_EXERCISE = {"uav.battery_j": 2000, "uav.max_power_w": 0.01, "ues.max_power_dbm": 11}
 
 
-def exercise_kernels() -> None:
+@cache
+def _exercise(target: str, slots: int) -> None:
+    Simulation(Site(load(set=_EXERCISE).settings), find(target).load()()).step(slots)
+
+
+@cache
+def _exercise_all() -> None:
     """Call every kernel, which compiles it, or loads it from the cache."""
-    from scenarios import load
-    from scenarios.world import Site
-    from schedulers import link_rates, upper_bound
-    from schedulers.registry import find
-    from simcore.engine import Simulation
+    from schedulers import JMSTP, link_rates, upper_bound
 
-    # A weak UAV makes the exact solver branch.
-    changes = {"uav.battery_j": 2000, "uav.max_power_w": 0.01, "ues.max_power_dbm": 11}
-    site = Site(load(set=changes).settings)
     for name in ("jmstp", "random", "cellular", "lookahead", "optimal"):
-        simulation = Simulation(site, find(name).load()(), 0)
-        state = simulation.next_state()
-        simulation.run()
+        _exercise(BUILT_IN[name], 10)
+    state = Simulation(Site(load().settings), JMSTP()).next_state()
     link_rates(state)
     upper_bound(state, exact=False)
+
+
+def load_kernels(task: Task) -> None:
+    """Load compiled code before the runs, so that it counts in no decision's time and no limit."""
+    if task.plugin.is_built_in:
+        _exercise(task.plugin.target, 1)
+    elif task.time_limit_s is not None:
+        _exercise_all()
 
 
 @cache
@@ -51,6 +65,6 @@ def ensure_compiled() -> None:
     started_s = time.monotonic()
     with FileLock(folder / "lock"):
         if not mark.exists():
-            exercise_kernels()
+            _exercise_all()
             mark.touch()
     print(f" done in {time.monotonic() - started_s:.0f} s.", file=sys.stderr)

@@ -41,9 +41,8 @@ def serve() -> None:
     inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(tasks, inbox), daemon=True).start()
 
-    from simcore.engine import Simulation
     from simcore.tasks import run_task
-    from simcore.warmup import ensure_compiled, exercise_kernels
+    from simcore.warmup import ensure_compiled, load_kernels
 
     def reply(kind: str, content: Any = None) -> None:
         try:
@@ -67,12 +66,10 @@ def serve() -> None:
             except Exception as error:
                 reply("unloadable", f"a worker cannot load scheduler {task.label}: {error}")
                 continue
-            if task.time_limit_s is not None:
-                # Loading compiled code and libraries must not count against the first run.
-                exercise_kernels()
-                if task.plugin.is_built_in:
-                    Simulation("paper", classes[key]()).step()
+            load_kernels(task)
+            # The libraries stay, and the runs' garbage is small: collect seldom, and only that.
             gc.freeze()
+            gc.set_threshold(20_000)
         reply("started")
         run_task(task, classes[key], lambda block: reply("block", block))
         reply("finished")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.compiled import inlined, subroutine
-from models.fading import fading_power, scatter_blocks
+from models.fading import power_blocks
 from models.problem import Problem, access_gain, backhaul_gain, direct_gain
 from models.rates import direct_growth, rate_bps_hz, relay_growth
 from models.units import Floats
@@ -43,10 +43,8 @@ def supply_curve(subchannels: int, rician_k: float) -> Floats:
 
     It is an integral over the fading's distribution, taken on a fixed sample.
     """
-    blocks = scatter_blocks(
-        np.random.default_rng(0), (max(20_000 // subchannels, 8), 1, subchannels)
-    )
-    power = fading_power(np.concatenate(list(blocks))[:, 0], rician_k)
+    shape = (max(20_000 // subchannels, 8), 1, subchannels)
+    power = np.concatenate(list(power_blocks(np.random.default_rng(0), shape, rician_k)))[:, 0]
     margins = np.exp(_LN_FROM + _LN_STEP * np.arange(_CURVE_POINTS))
     return np.searchsorted(np.sort(needs_of(power), axis=None), margins) / len(power)
 

@@ -1,0 +1,201 @@
+"""Speed as ratios, measured side by side on one core with compilation warm: `make bench`.
+
+The two sides of a ratio take turns, and the median of the turns is reported.
+"""
+
+import contextlib
+import io
+import os
+import platform
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import h5py
+
+import results
+import scenarios
+from schedulers import JMSTP, certify
+from schedulers.jmstp_cvxpy import JMSTPCvxpy
+from schedulers.lookahead import Lookahead
+from simcore import Simulation, run_campaign
+
+IDLE = f"{Path(__file__).with_name('idle.py')}:Idle"
+TURNS = 5
+SUMMARY_DATASETS = (
+    *("ok", "done", "sum_rate_bps_hz", "jain_index", "pf_utility", "served_ues", "relayed_ues"),
+    *("mean_speed_mps", "energy_j", "solver_failures", "mean_rate_bps_hz"),
+)
+
+
+def seconds(work):
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def report(what, first, second, target, unit, turns=TURNS):
+    """``first`` and ``second`` each measure once, and return a number."""
+    pairs = [(first(), second()) for _ in range(turns)]
+    ratios = sorted(a / b for a, b in pairs)
+    a, b = (statistics.median(side) for side in zip(*pairs, strict=True))
+    ratio = f"{statistics.median(ratios):.3g} ({ratios[0]:.3g} to {ratios[-1]:.3g})"
+    print(f"| {what} | {ratio} | {target} | {a:,.5g} / {b:,.5g} {unit} |", flush=True)
+
+
+def slots_of(seeds, **changes):
+    settings, slots = scenarios.load(set=changes).settings, []
+    for seed in range(seeds):
+        Simulation(settings, JMSTP(), seed, [slots.append]).run()
+    return slots
+
+
+def per_slot_us(scheduler, slots):
+    """On states that are the same for every scheduler."""
+    return lambda: 1e6 * seconds(lambda: [scheduler.schedule(s.state) for s in slots]) / len(slots)
+
+
+def in_runs_us(cls, seeds, **changes):
+    """On its own runs, for a scheduler that carries state from slot to slot."""
+    settings = scenarios.load(set=changes).settings
+
+    def measure():
+        slots = []
+        for seed in range(seeds):
+            Simulation(settings, cls(), seed, [slots.append]).run()
+        return 1e6 * statistics.fmean(slot.decision_time_s for slot in slots)
+
+    return measure
+
+
+def campaign_s(folder, scheduler, seeds, slots=10, record="slots"):
+    """Everything, from starting the worker to the merged file."""
+    scenario = scenarios.load(set={"time.slots": slots})
+    options = {"record": record, "jobs": 1, "overwrite": True, "progress": False}
+    return seconds(
+        lambda: run_campaign(scenario, folder / "bench.h5", [scheduler], seeds, **options)
+    )
+
+
+def aimm_intervals_per_s(intervals=20_000):
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+        from AIMM_simulator import Sim
+
+        peer = Sim(show_params=False)
+        cell = peer.make_cell(n_subbands=10)
+        for _ in range(5):
+            peer.make_UE(reporting_interval=1.0).attach(cell)
+        return intervals / seconds(lambda: peer.run(until=intervals))
+
+
+def schedulers():
+    low = {"ues.max_power_dbm": 11}
+    small = slots_of(20, **low)
+    reference = per_slot_us(JMSTPCvxpy(), small)
+    reference()  # Its problems are built once, and that is not timed.
+    report(
+        "`jmstp-cvxpy` over `jmstp`, 11 dBm",
+        reference,
+        per_slot_us(JMSTP(), small * 20),
+        "100 or more",
+        "µs",
+    )
+    for dbm in (11, 17):
+        power = {"ues.max_power_dbm": dbm}
+        large = slots_of(5, **power, **{"ues.count": 50, "radio.subchannels": 100})
+        sides = per_slot_us(JMSTP(), large), per_slot_us(JMSTP(), slots_of(200, **power))
+        report(
+            f"`jmstp`, N = 50, K = 100 over N = 5, K = 10, {dbm} dBm", *sides, "100 or less", "µs"
+        )
+    for dbm in (5, 11, 17, 23):
+        changes = {"ues.max_power_dbm": dbm, "uav.max_speed_mps": 25}
+        Simulation("paper", Lookahead()).run()
+        sides = in_runs_us(Lookahead, 100, **changes), in_runs_us(JMSTP, 100, **changes)
+        report(f"`lookahead` over `jmstp`, {dbm} dBm", *sides, "10 or less", "µs")
+
+
+def campaigns(folder):
+    for name, scheduler, seeds, target in (
+        ("trivial plugin", IDLE, 20_000, 2),
+        ("`jmstp`", "jmstp", 10_000, 0.5),
+    ):
+
+        def slots_per_s(scheduler=scheduler, seeds=seeds):
+            return 10 * seeds / campaign_s(folder, scheduler, seeds)
+
+        what = f"campaign of {seeds:,} runs, {name}, over AIMM"
+        report(what, slots_per_s, aimm_intervals_per_s, f"{target} or more", "per s")
+
+
+def scaling(folder):
+    for what, less, more in (
+        ("seeds", (5_000, 10), (50_000, 10)),
+        ("slots", (1, 50_000), (1, 500_000)),
+    ):
+        sides = [lambda size=size: campaign_s(folder, IDLE, *size) for size in (more, less)]
+        report(f"ten times the {what}", *sides, "11 or less", "s", turns=3)
+
+
+def summary(folder):
+    campaign_s(folder, "cellular", 100_000, slots=1, record="summary")
+
+    def read():
+        with h5py.File(folder / "bench.h5") as file:
+            return [file["points/0000"][name][()] for name in SUMMARY_DATASETS]
+
+    results.summary(folder / "bench.h5")
+    sides = [
+        lambda work=work: 1e3 * seconds(work)
+        for work in (lambda: results.summary(folder / "bench.h5"), read)
+    ]
+    report("`summary` of 100,000 runs over h5py", *sides, "5 or less", "ms", turns=21)
+
+
+def plain_times(folder):
+    print()
+    for name, changes in (("5 dBm", {"ues.max_power_dbm": 5}), ("17 dBm", {}), ("23 dBm", {"ues.max_power_dbm": 23}),
+                          ("11 dBm, 0.01 W UAV", {"ues.max_power_dbm": 11, "uav.max_power_w": 0.01})):  # fmt: skip
+        slots = slots_of(20, **changes)
+        certify(slots[0].state)
+        times_ms = [
+            1e3 * seconds(lambda s=s: certify(s.state, s.decision.uav_position_m)) for s in slots
+        ]
+        print(
+            f"certificate, {name}: mean {statistics.fmean(times_ms):.1f} ms, worst {max(times_ms):.0f} ms"
+        )
+    huge = slots_of(1, **{"ues.count": 500, "radio.subchannels": 273})
+    print(
+        f"jmstp, N = 500, K = 273: {1e3 * statistics.fmean(s.decision_time_s for s in huge):.0f} ms a slot"
+    )
+    command = [str(Path(sys.executable).with_name("uavrelay"))]
+    one_seed = [*command, "run", "--seeds", "1", "--overwrite", "-o", str(folder / "one.h5")]
+
+    def command_s(words, **env):
+        return seconds(
+            lambda: subprocess.run(words, check=True, capture_output=True, env=os.environ | env)
+        )
+
+    for name, words in (("--help", [*command, "--help"]), ("warm one-seed run", one_seed)):
+        print(f"{name}: {statistics.median(command_s(words) for _ in range(TURNS)):.2f} s")
+    print(
+        f"first run, with compilation: {command_s(one_seed, NUMBA_CACHE_DIR=str(folder / 'cold')):.0f} s"
+    )
+
+
+def main():
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    parts = {"campaigns": campaigns, "scaling": scaling, "summary": summary, "times": plain_times}
+    parts = {"schedulers": lambda _: schedulers(), **parts}
+    print(f"{platform.machine()}, Python {platform.python_version()}, one core\n")
+    print("| what | ratio (range) | target | medians |\n|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as folder:
+        for name in sys.argv[1:] or parts:
+            parts[name](Path(folder))
+
+
+if __name__ == "__main__":
+    main()
