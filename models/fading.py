@@ -1,15 +1,18 @@
 """Small-scale fading: Rayleigh and Rician, optionally correlated in time and frequency."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import chain, repeat
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from models.compiled import kernel
+from models.compiled import kernel, undispatched
 from models.units import Floats, from_db
 
 Scatter = NDArray[np.complex128]
+Shape = tuple[int, int, int]  # draws, links, subchannels
 
 _PATHS = 32
 _VALUES_PER_BLOCK = 32_768
@@ -25,16 +28,17 @@ def _stratified(rng: np.random.Generator, *shape: int) -> Floats:
     return (np.arange(_PATHS) + rng.random((*shape, _PATHS))) / _PATHS
 
 
-def _blocks(shape: tuple[int, int, int]) -> Iterator[range]:
+def _in_blocks(shape: Shape, draw: Callable[[int, int], Any]) -> Iterator[Any]:
+    """Call ``draw`` with the first draw of each block, and their count."""
     draws, links, subchannels = shape
     size = max(1, _VALUES_PER_BLOCK // (links * max(subchannels, _PATHS)))
-    for first in range(0, draws, size):
-        yield range(first, min(first + size, draws))
+    counts = chain(repeat(size, draws // size), [draws % size])
+    return map(draw, range(0, draws, size), counts)
 
 
 def scatter_blocks(
     rng: np.random.Generator,
-    shape: tuple[int, int, int],
+    shape: Shape,
     doppler_cycles: float | None = None,
     delay_cycles: float | None = None,
 ) -> Iterator[Scatter]:
@@ -50,20 +54,21 @@ def scatter_blocks(
         delays = -delay_cycles * np.log1p(-_stratified(rng))
         response = np.exp(-2j * np.pi * np.outer(delays, np.arange(subchannels))) / _PATHS**0.5
 
-    def independent(count: int) -> Scatter:
+    def independent(_: int, count: int) -> Scatter:
         if delay_cycles is None:
             return _complex_normal(rng, count, links, subchannels)
         return np.einsum("tlp,pk->tlk", _complex_normal(rng, count, links, _PATHS), response)
 
-    if doppler_cycles is not None:
-        amplitudes = independent(_PATHS) / _PATHS**0.5
-        shifts = doppler_cycles * np.cos(np.pi * _stratified(rng, links))
-    for block in _blocks(shape):
-        if doppler_cycles is None:
-            yield independent(len(block))
-        else:
-            phases = np.exp(2j * np.pi * np.array(block)[:, None, None] * shifts)
-            yield np.einsum("tlp,plk->tlk", phases, amplitudes, order="C")
+    if doppler_cycles is None:
+        return _in_blocks(shape, independent)
+    amplitudes = independent(0, _PATHS) / _PATHS**0.5
+    shifts = doppler_cycles * np.cos(np.pi * _stratified(rng, links))
+
+    def correlated(first: int, count: int) -> Scatter:
+        phases = np.exp(2j * np.pi * np.arange(first, first + count)[:, None, None] * shifts)
+        return np.einsum("tlp,plk->tlk", phases, amplitudes)
+
+    return _in_blocks(shape, correlated)
 
 
 @kernel
@@ -73,25 +78,28 @@ def _power(scatter: Scatter, rician_k: float, power: Floats) -> None:
         power[i] = scale * ((scatter[i].real + line_of_sight) ** 2 + scatter[i].imag ** 2)
 
 
+_fill_power = undispatched(_power)
+
+
 def fading_power(scatter: Scatter, rician_k: float) -> Floats:
     """Fading power of unit mean. ``rician_k`` is linear, and 0 gives Rayleigh fading."""
     power = np.empty(scatter.shape)
-    _power(scatter.ravel(), rician_k, power.ravel())
+    _fill_power(scatter.ravel(), rician_k, power.ravel())
     return power
 
 
 def power_blocks(
     rng: np.random.Generator,
-    shape: tuple[int, int, int],
+    shape: Shape,
     rician_k: float,
     doppler_cycles: float | None = None,
     delay_cycles: float | None = None,
 ) -> Iterator[Floats]:
     """The fading power of `scatter_blocks`. Independent Rayleigh power is drawn directly."""
     if rician_k == 0.0 and doppler_cycles is None and delay_cycles is None:
-        return (rng.standard_exponential((len(block), *shape[1:])) for block in _blocks(shape))
+        return _in_blocks(shape, lambda _, count: rng.standard_exponential((count, *shape[1:])))
     scatter = scatter_blocks(rng, shape, doppler_cycles, delay_cycles)
-    return (fading_power(block, rician_k) for block in scatter)
+    return map(fading_power, scatter, repeat(rician_k))
 
 
 def rician_k_by_elevation(elevation_rad: Floats, horizon_db: float, zenith_db: float) -> Floats:

@@ -12,7 +12,6 @@ from models.problem import Choice
 from models.state import Setting, SlotState
 from models.units import Floats, frozen
 
-
 _flight_power_w = undispatched(flight_power_w)
 
 

@@ -78,8 +78,10 @@ class _RunAudit:
             expected = self._scenery.take(block.slot_count, self._record)
         if not self._ok:
             return expected | recording.blank_arrays(self._scenario, self._record, block.slot_count)
-        slots = list(self._playback.slots(block.data, row))
-        replayed = recording.slot_arrays(slots, 1, "met_fading_access" in block.data)
+        tape = recording.Tape(self._site.settings, self._record)
+        for slot in self._playback.slots(block.data, row):
+            tape(slot)
+        replayed = tape.take(1)
         del replayed["iterations"], replayed["decision_time_s"]
         return expected | replayed
 

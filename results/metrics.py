@@ -28,8 +28,9 @@ def _duration_s(scenario: Mapping[str, Any]) -> float:
 
 def _never_served(read: Read, _: Any) -> np.ndarray:
     unserved = read("mean_rate_bps_hz") == 0.0
-    count = np.einsum("...u->...", unserved.view(np.int8), dtype=np.int32)
-    return np.where(read("ok"), count / unserved.shape[-1], np.nan)
+    # A product with ones is several times faster than a sum along so short an axis.
+    count = unserved.astype(np.float32) @ np.ones(unserved.shape[-1], np.float32)
+    return np.where(read("ok"), count.astype(float) / unserved.shape[-1], np.nan)
 
 
 METRICS = {

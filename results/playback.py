@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from models.check import checked
-from models.ledger import Ledger, Slot
+from models.ledger import Slot
 from models.problem import Choice
 from models.state import Decision
 from results.layout import Arrays
@@ -15,7 +15,7 @@ class Playback:
 
     def __init__(self, site: Site, seed: int) -> None:
         self.world = World(site, seed)
-        self.ledger = Ledger(site.setting, self.world.uav_start_m, site.settings.ues.count)
+        self.ledger = self.world.new_ledger()
 
     def slots(self, stored: Arrays, row: int) -> Iterator[Slot]:
         """The next slots, from one run of a block. A bad decision raises `ConstraintError`."""

@@ -1,16 +1,28 @@
 """From the slots and totals of runs to the arrays of a result file."""
 
+import struct
 from collections.abc import Sequence
-from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from models.fairness import rate_metrics
 from models.ledger import Slot
+from models.problem import Choice
 from results import layout
 from results.layout import Arrays
+from scenarios.schema import Settings
 from scenarios.world import Site, World
+
+_TAPED = (
+    "flight_energy_j",
+    "decision_time_s",
+    *Choice._fields,
+    "rate_bps_hz",
+    "weight",
+    "ue_position_m",
+)
+_TWO_NUMBERS, _BYTES = struct.Struct("dd"), np.ndarray.tobytes
 
 
 class Scenery:
@@ -36,37 +48,51 @@ class Scenery:
         return {name: np.array([[row[name] for row in rows]]) for name in rows[0]}
 
 
-def _by_run(values: Sequence[Any], runs: int, dtype: str) -> np.ndarray:
-    if not isinstance(first := values[0], np.ndarray):
-        return np.array(values, dtype).reshape(runs, -1)
-    # Joining the bytes of many small contiguous arrays is several times faster than stacking.
-    joined = np.frombuffer(bytearray().join(values), first.dtype)
-    return joined.astype(dtype, copy=False).reshape(runs, -1, *first.shape)
+class Tape:
+    """An observer that keeps slots as bytes, so that their many small arrays are freed at once."""
 
+    def __init__(self, settings: Settings, record: str) -> None:
+        by_elevation = settings.channel.rician_k_by_elevation_db is not None
+        self._met_fading = record == "full" and by_elevation
+        names = _TAPED + ("met_fading_access", "met_fading_backhaul") * self._met_fading
+        sizes = {"ue": settings.ues.count, "subchannel": settings.radio.subchannels, "axis": 3}
+        shapes = [layout.DATASETS[name].shape_of_run(sizes | {"slot": 1})[1:] for name in names]
+        types = [{"owner": "i8", "relay": "?"}.get(name, "f8") for name in names]
+        self._row = np.dtype(list(zip(names, types, shapes, strict=True)))
+        self._rows: list[bytes] = []
+        self._recorded: list[dict[str, float] | None] = []
 
-def slot_arrays(slots: Sequence[Slot], runs: int, met_fading: bool) -> Arrays:
-    """[run, slot, ...] from the slots of runs of equal length, one run after another."""
-    states, choices, rates, _, energies, times, recorded = zip(*slots, strict=True)
-    problems = [state.problem for state in states]
-    columns: dict[str, Any] = dict(zip(choices[0]._fields, zip(*choices, strict=True), strict=True))
-    columns |= {
-        "rate_bps_hz": rates,
-        "weight": [problem.weights for problem in problems],
-        "ue_position_m": [problem.ue_position_m for problem in problems],
-        "flight_energy_j": energies,
-        "decision_time_s": times,
-        "iterations": [numbers.get("iterations", 0.0) if numbers else 0.0 for numbers in recorded],
-    }
-    if met_fading:
-        columns["met_fading_access"] = [problem.fading_access for problem in problems]
-        columns["met_fading_backhaul"] = [problem.fading_backhaul for problem in problems]
-    for name in sorted(set(chain.from_iterable(filter(None, recorded))) - {"iterations"}):
-        values = [numbers.get(name, np.nan) if numbers else np.nan for numbers in recorded]
-        columns[layout.DIAGNOSTIC + name] = values
-    return {
-        name: _by_run(values, runs, layout.dataset_named(name).dtype)
-        for name, values in columns.items()
-    }
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __call__(self, slot: Slot) -> None:
+        state, choice, rates, _, energy_j, time_s, recorded = slot
+        problem = state.problem
+        fields = [*choice, rates, problem.weights, problem.ue_position_m]
+        if self._met_fading:
+            fields += problem.fading_access, problem.fading_backhaul
+        self._rows.append(b"".join([_TWO_NUMBERS.pack(energy_j, time_s), *map(_BYTES, fields)]))
+        self._recorded.append(recorded)
+
+    def rewind(self, length: int) -> None:
+        del self._rows[length:], self._recorded[length:]
+
+    def take(self, runs: int) -> Arrays:
+        """[run, slot, ...] from runs of equal length, one after another. It empties the tape."""
+        rows = np.frombuffer(b"".join(self._rows), self._row).reshape(runs, -1)
+        arrays = {
+            name: rows[name].astype(layout.DATASETS[name].dtype) for name in self._row.names or ()
+        }
+        recorded = [numbers or {} for numbers in self._recorded]
+        for name in sorted({"iterations"}.union(*recorded)):
+            stored, absent = (
+                (name, 0.0) if name == "iterations" else (layout.DIAGNOSTIC + name, np.nan)
+            )
+            arrays[stored] = np.array([numbers.get(name, absent) for numbers in recorded]).reshape(
+                runs, -1
+            )
+        self.rewind(0)
+        return arrays
 
 
 def derived_figures(mean_rate_bps_hz: np.ndarray, bandwidth_hz: float | None) -> Arrays:

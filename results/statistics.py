@@ -50,14 +50,16 @@ def estimate(values: np.ndarray) -> Estimate:
 
 
 def fifth_percentile(values: np.ndarray) -> float:
-    """numpy's default percentile, by one partition. It is several times faster than numpy's."""
+    """numpy's default percentile. Only the lowest values are sorted, which is much faster."""
     if not values.size:
         return math.nan
+    values = values.ravel()
     below, share = divmod(0.05 * (values.size - 1), 1.0)
     above = min(int(below) + 1, values.size - 1)
-    least = np.partition(values.ravel(), above)[: above + 1]
-    lower = least[:-1].max() if above else least[0]
-    return float(lower + share * (least[-1] - lower))
+    sample = np.sort(values[:: values.size // 2000 + 1])
+    lowest = values.compress(values <= sample[len(sample) // 12])
+    ordered = np.sort(lowest if len(lowest) > above else values)
+    return float(ordered[int(below)] + share * (ordered[above] - ordered[int(below)]))
 
 
 def summary_rows(results: Results) -> Rows:

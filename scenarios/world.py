@@ -31,7 +31,9 @@ class Stream(IntEnum):
 
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:
-    sequence = np.random.SeedSequence(seed, spawn_key=(int(stream),))
+    # The same entropy as the plain integer, in the form that numpy takes twice as fast.
+    words = np.array((seed & 0xFFFFFFFF, seed >> 32, 0, 0), np.uint32)
+    sequence = np.random.SeedSequence(words, spawn_key=(int(stream),))
     return np.random.Generator(np.random.PCG64(sequence))
 
 
@@ -172,11 +174,12 @@ class World:
         shape = (site.draws, links, site.settings.radio.subchannels)
         rng = generator(self.seed, stream)
         correlation = site.doppler_cycles, site.delay_cycles
+        blocks: Iterator[np.ndarray]
         if rician_k is None:
-            return chain.from_iterable(fading.scatter_blocks(rng, shape, *correlation))
-        return chain.from_iterable(
-            map(frozen, fading.power_blocks(rng, shape, rician_k, *correlation))
-        )
+            blocks = fading.scatter_blocks(rng, shape, *correlation)
+        else:
+            blocks = map(frozen, fading.power_blocks(rng, shape, rician_k, *correlation))
+        return chain.from_iterable(blocks)
 
     @property
     def ues_move(self) -> bool:
@@ -224,6 +227,9 @@ class World:
         rows = zip([*self._access, *self._backhaul], rician_k.tolist(), strict=True)
         power = frozen(np.array([fading.fading_power(row, k) for row, k in rows]))
         return power[:-1], power[-1]
+
+    def new_ledger(self) -> Ledger:
+        return Ledger(self.site.setting, self.uav_start_m, len(self.ue_position_m))
 
     def slot_state(self, ledger: Ledger) -> SlotState:
         """The state of the slot that follows those in ``ledger``."""

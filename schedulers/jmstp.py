@@ -17,7 +17,6 @@ from schedulers.blocks import (
 )
 from schedulers.solvers import rounds
 
-
 _alternate = undispatched(rounds.alternate)
 
 

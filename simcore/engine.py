@@ -10,14 +10,14 @@ from simpy.events import EventPriority
 
 from models.check import checked
 from models.fairness import rate_metrics
-from models.ledger import Ledger, Slot
+from models.ledger import Slot
 from models.state import SlotState
 from scenarios.world import Site, World
 from schedulers.base import Scheduler
 
 # What happens at each slot boundary, in this order. SimPy's own events have priority 0 or 1, so
 # a user's process that wakes at a boundary acts before all of these.
-MOVE_UES, DRAW_CHANNEL, READY, DECIDE, FLY, CLOSE = map(EventPriority, range(2, 8))
+MOVE_UES, DRAW_CHANNEL, READY, DECIDE, FLY = map(EventPriority, range(2, 7))
 
 Process = Generator[simpy.Event, Any, None]
 
@@ -48,31 +48,36 @@ class Simulation:
         self, scenario: Any = "paper", scheduler: Any = "jmstp", seed: int = 0,
         observers: Iterable[Observer] = (),
     ) -> None:  # fmt: skip
-        if not isinstance(scenario, Site):
+        if isinstance(scenario, World):
+            self.world = scenario
+        else:
             from scenarios.loading import single_point
+            from scenarios.values import parse_seeds
             from simcore.warmup import ensure_compiled
 
             ensure_compiled()
-            scenario = Site(single_point(scenario))
+            seed = int(parse_seeds([seed])[0])
+            self.world = World(Site(single_point(scenario)), seed)
+        site = self.world.site
         if not isinstance(scheduler, Scheduler):
             from simcore.lineup import instance_for
 
-            scheduler = instance_for(scheduler, scenario.settings)
+            scheduler = instance_for(scheduler, site.settings)
         self.scheduler: Scheduler = scheduler
         self.observers = list(observers)
         self.env = simpy.Environment()
-        self.world = World(scenario, seed)
-        self.ledger = Ledger(scenario.setting, self.world.uav_start_m, scenario.settings.ues.count)
+        self.ledger = self.world.new_ledger()
         self.finished_slots = 0
         self.solver_failures = 0.0
-        self._slots = scenario.setting.slots
+        self._slots = site.setting.slots
         self._state: SlotState | None = None
         self._error: BaseException | None = None
-        if self.world.ues_move:
-            self.env.process(self._mobility())
-        self.env.process(self._channel(scenario.settings.channel.coherence_slots))
-        self.env.process(self._keeping_errors(self._slot_boundaries()))
-        self.env.process(self._flight())
+        self._processes = [self._mobility()] if self.world.ues_move else []
+        self._processes.append(self._channel())
+        self._processes.append(self._each_slot(DECIDE, self._open_slot))
+        self._processes.append(self._each_slot(FLY, self._fly))
+        for process in self._processes:
+            self.env.process(process)
 
     def _mobility(self) -> Process:
         phase = _Phase(self.env, MOVE_UES)
@@ -80,47 +85,44 @@ class Simulation:
             yield phase.after(1)
             self.world.move_ues()
 
-    def _channel(self, coherence_slots: int) -> Process:
+    def _channel(self) -> Process:
+        coherence_slots = self.world.site.settings.channel.coherence_slots
         phase = _Phase(self.env, DRAW_CHANNEL)
         yield phase.after(0)
         while True:
             self.world.draw_fading()
             yield phase.after(coherence_slots)
 
-    def _slot_boundaries(self) -> Process:
-        decide, close = _Phase(self.env, DECIDE), _Phase(self.env, CLOSE)
-        yield decide.after(0)
-        while True:
-            state = self._state or self.world.slot_state(self.ledger)
-            started_s = perf_counter()
-            decision = self.scheduler.schedule(state)
-            decision_time_s = perf_counter() - started_s
-            served = checked(state, decision)
-            self.ledger.serve(served)
-            self._state, self._destination_m = None, served.choice.uav_position_m
-            yield close.after(0)
-            recorded = self.scheduler.take_records()
-            if recorded is not None:
-                self.solver_failures += recorded.get("solver_failures", 0.0)
-            slot = Slot(state, *served[:3], self._flight_energy_j, decision_time_s, recorded)
-            for observer in self.observers:
-                observer(slot)
-            self.finished_slots += 1
-            yield decide.after(1)
-
-    def _flight(self) -> Process:
-        phase = _Phase(self.env, FLY)
+    def _each_slot(self, priority: EventPriority, act: Callable[[], None]) -> Process:
+        phase = _Phase(self.env, priority)
         yield phase.after(0)
         while True:
-            self._flight_energy_j = self.ledger.fly(self._destination_m)
+            try:
+                act()
+            except BaseException as error:
+                # Kept from SimPy, which would raise a copy with a traceback of its own.
+                self._error = error
             yield phase.after(1)
 
-    def _keeping_errors(self, process: Process) -> Process:
-        """SimPy would raise a copy of the exception, whose traceback ends in SimPy."""
-        try:
-            yield from process
-        except (Exception, SystemExit, KeyboardInterrupt) as error:
-            self._error = error
+    def _open_slot(self) -> None:
+        state = self._state = self._state or self.world.slot_state(self.ledger)
+        started_s = perf_counter()
+        decision = self.scheduler.schedule(state)
+        self._decision_time_s = perf_counter() - started_s
+        self._served = checked(state, decision)
+        self.ledger.serve(self._served)
+
+    def _fly(self) -> None:
+        state, served, recorded = self._state, self._served, self.scheduler.take_records()
+        flight_energy_j = self.ledger.fly(served.choice.uav_position_m)
+        if recorded is not None:
+            self.solver_failures += recorded.get("solver_failures", 0.0)
+        if self.observers and state is not None:
+            slot = Slot(state, *served[:3], flight_energy_j, self._decision_time_s, recorded)
+            for observer in self.observers:
+                observer(slot)
+        self._state = None
+        self.finished_slots += 1
 
     def move_ues(self, position_m: Any) -> None:
         """Put the UEs at [ue, axis], from a process of one's own."""
@@ -148,6 +150,10 @@ class Simulation:
             step()
         if self._error is not None:
             raise self._error
+        if last == self._slots:
+            # The processes refer back to this object, which would else wait for the collector.
+            for process in self._processes:
+                process.close()
 
     def totals(self) -> dict[str, Any]:
         """What the run has added up so far."""

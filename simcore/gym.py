@@ -12,7 +12,7 @@ from models.errors import InputError
 from models.fairness import UTILITY_OFFSET_BPS_HZ
 from models.ledger import Slot
 from scenarios.loading import single_point
-from scenarios.world import Site
+from scenarios.world import Site, World
 from schedulers import Decision, Scheduler, SlotState, best_assignment, clip_move, make_feasible
 from simcore.engine import Simulation
 from simcore.warmup import ensure_compiled
@@ -130,7 +130,9 @@ class RelayEnv(gymnasium.Env):
         self._agent = _Agent()
         self._slots: list[Slot] = []
         self._earned = np.full(self._site.settings.ues.count, UTILITY_OFFSET_BPS_HZ)
-        self._simulation = Simulation(self._site, self._agent, seed, [self._slots.append])
+        self._simulation = Simulation(
+            World(self._site, seed), self._agent, observers=[self._slots.append]
+        )
         self.state = self._simulation.next_state()
         return observe(self.state), {"seed": seed}
 

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from models.errors import InputError
-from models.ledger import Ledger
 from models.state import SlotState
 from scenarios.schema import Settings
 from scenarios.world import Site, World
@@ -53,7 +52,7 @@ def entrant(scheduler: Any, settings: Settings, label: str | None = None) -> Ent
 def first_state(settings: Settings) -> SlotState:
     world = World(Site(settings), 0)
     world.advance_to(0)
-    return world.slot_state(Ledger(world.site.setting, world.uav_start_m, settings.ues.count))
+    return world.slot_state(world.new_ledger())
 
 
 def check_entrant(entrant: Entrant, settings: Settings) -> None:

@@ -8,17 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from models.check import ConstraintError
-from models.ledger import Slot
 from models.units import Ints
 from results import layout, recording
 from results.layout import Arrays, Block
 from scenarios.schema import Settings
-from scenarios.world import Site
+from scenarios.world import Site, World
 from schedulers.base import Scheduler
 from schedulers.registry import Plugin
 from simcore.engine import Simulation
 
-_SLOTS_AT_ONCE = 500
+_SLOTS_AT_ONCE = 2000
 _SEND_EVERY_S = 0.25
 _MAX_ERROR_LENGTH = 2000
 
@@ -42,8 +41,7 @@ class Task(NamedTuple):
         scenario = self.settings.model_dump(
             include={"time": True, "radio": True, "channel": True, "ues": {"count"}}
         )
-        # Slots wait with their fading, whatever is recorded of it.
-        slot_bytes = layout.run_bytes(scenario, "full") // self.settings.time.slots
+        slot_bytes = layout.run_bytes(scenario, self.record) // self.settings.time.slots
         return min(max(layout.BLOCK_BYTES // max(slot_bytes, 1), 1), _SLOTS_AT_ONCE)
 
     @property
@@ -70,26 +68,21 @@ class _Runner:
         self._task, self._cls, self._emit = task, cls, emit
         self._site, self._slot_count = Site(task.settings), task.settings.time.slots
         self._at_once, self._streams = task.slots_at_once, task.streams_slots
-        self._met_fading = (
-            task.record == "full" and task.settings.channel.rician_k_by_elevation_db is not None
-        )
+        self._tape = recording.Tape(task.settings, task.record)
         self._start_batch()
 
     def _start_batch(self) -> None:
         self._seeds: list[int] = []
         self._totals: list[dict[str, Any]] = []
         self._starts_m: list[np.ndarray] = []
-        self._slots: list[Slot] = []
         self._started_s = time.monotonic()
 
     def _send(self, seeds: list[int], first_slot: int, data: Arrays) -> None:
         self._emit(Block(self._task.point, self._task.label, np.array(seeds), first_slot, data))
 
-    def _slot_data(
-        self, slots: list[Slot], sceneries: list[recording.Scenery], runs: int
-    ) -> Arrays:
-        data = recording.slot_arrays(slots, runs, self._met_fading)
-        taken = [scenery.take(len(slots) // runs, "full") for scenery in sceneries]
+    def _slot_data(self, sceneries: list[recording.Scenery], runs: int) -> Arrays:
+        taken = [scenery.take(len(self._tape) // runs, "full") for scenery in sceneries]
+        data = self._tape.take(runs)
         return data | {
             name: np.concatenate([run[name] for run in taken]) for name in (taken or [{}])[0]
         }
@@ -106,8 +99,8 @@ class _Runner:
             )
             if self._task.record != "summary":
                 data["uav_start_m"] = np.array(self._starts_m)
-            if self._slots:
-                data |= self._slot_data(self._slots, self._sceneries(self._seeds), len(self._seeds))
+            if len(self._tape):
+                data |= self._slot_data(self._sceneries(self._seeds), len(self._seeds))
             self._send(self._seeds, self._slot_count * self._streams, data)
         self._start_batch()
 
@@ -131,28 +124,28 @@ class _Runner:
         self._send([seed], self._slot_count * self._streams, last)
 
     def _run(self, seed: int) -> None:
-        slots: list[Slot] = []
-        observers = [slots.append] * (self._task.record != "summary")
+        world = World(self._site, seed)
+        taped_before = len(self._tape)
+        observers = [self._tape] * (self._task.record != "summary")
         sceneries = self._sceneries([seed]) if self._streams else []
         simulation = None
         for first in range(0, self._slot_count, self._at_once):
             try:
                 if simulation is None:
                     options = copy.deepcopy(self._task.options) if self._task.options else {}
-                    simulation = Simulation(self._site, self._cls(**options), seed, observers)
+                    simulation = Simulation(world, self._cls(**options), observers=observers)
                 simulation.step(self._at_once)
             except (Exception, SystemExit) as error:
                 slot = simulation.finished_slots if simulation else None
+                self._tape.rewind(taped_before)
                 self._send_failure(seed, describe_failure(self._task.label, seed, slot, error))
                 return
             if self._streams:
-                self._send([seed], first, self._slot_data(slots, sceneries, 1))
-                slots.clear()
+                self._send([seed], first, self._slot_data(sceneries, 1))
         assert simulation is not None
         self._seeds.append(seed)
         self._totals.append(simulation.totals())
-        self._starts_m.append(simulation.world.uav_start_m)
-        self._slots += slots
+        self._starts_m.append(world.uav_start_m)
 
     def run(self) -> None:
         task = self._task

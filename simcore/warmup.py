@@ -10,7 +10,7 @@ from filelock import FileLock
 import schedulers.solvers
 from models.compiled import cache_folder
 from scenarios import load
-from scenarios.world import Site
+from scenarios.world import Site, World
 from schedulers.registry import BUILT_IN, find
 from simcore.engine import Simulation
 from simcore.tasks import Task
@@ -19,9 +19,13 @@ from simcore.tasks import Task
 _EXERCISE = {"uav.battery_j": 2000, "uav.max_power_w": 0.01, "ues.max_power_dbm": 11}
 
 
+def _world() -> World:
+    return World(Site(load(set=_EXERCISE).settings), 0)
+
+
 @cache
 def _exercise(target: str, slots: int) -> None:
-    Simulation(Site(load(set=_EXERCISE).settings), find(target).load()()).step(slots)
+    Simulation(_world(), find(target).load()()).step(slots)
 
 
 @cache
@@ -31,7 +35,7 @@ def _exercise_all() -> None:
 
     for name in ("jmstp", "random", "cellular", "lookahead", "optimal"):
         _exercise(BUILT_IN[name], 10)
-    state = Simulation(Site(load().settings), JMSTP()).next_state()
+    state = Simulation(_world(), JMSTP()).next_state()
     link_rates(state)
     upper_bound(state, exact=False)
 

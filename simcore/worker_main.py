@@ -67,9 +67,7 @@ def serve() -> None:
                 reply("unloadable", f"a worker cannot load scheduler {task.label}: {error}")
                 continue
             load_kernels(task)
-            # The libraries stay, and the runs' garbage is small: collect seldom, and only that.
-            gc.freeze()
-            gc.set_threshold(20_000)
+            gc.freeze()  # The libraries stay, so the collector need not look at them again.
         reply("started")
         run_task(task, classes[key], lambda block: reply("block", block))
         reply("finished")
