@@ -19,6 +19,7 @@ from numba.core.types import unliteral
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _MODELS = Path(__file__).parent
+_CONFIG: Any = numba.config
 
 
 @cache
@@ -30,7 +31,7 @@ def cache_folder(package: Path) -> Path | None:
         if b"models.compiled import" in source:
             digest.update(source)
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    for root in (numba.config.CACHE_DIR, package / "__pycache__", user_cache / "uavrelay"):  # type: ignore[attr-defined]
+    for root in (_CONFIG.CACHE_DIR, package / "__pycache__", user_cache / "uavrelay"):
         if not root:
             continue
         folder = Path(root) / f"kernels-{digest.hexdigest()[:16]}"
@@ -44,6 +45,8 @@ def cache_folder(package: Path) -> Path | None:
 
 
 def _compiled(function: Function, **options: bool | str) -> Function:
+    if _CONFIG.DISABLE_JIT:
+        return function
     njit: Any = numba.njit
     dispatcher = njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     # numba would compile a function again for every constant that it is called with.
@@ -55,12 +58,11 @@ def _compiled(function: Function, **options: bool | str) -> Function:
 def kernel(function: Function) -> Function:
     """Compile a function that Python may call, and cache it on disk."""
     folder = cache_folder(Path(function.__code__.co_filename).parent)
-    config: Any = numba.config
-    previous, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
+    previous, _CONFIG.CACHE_DIR = _CONFIG.CACHE_DIR, str(folder or "")
     try:
         return _compiled(function, cache=folder is not None)
     finally:
-        config.CACHE_DIR = previous
+        _CONFIG.CACHE_DIR = previous
 
 
 def subroutine(function: Function) -> Function:
@@ -94,6 +96,8 @@ def undispatched(compiled: Function) -> Function:
 
     Only for callers whose arguments always have the same types, down to contiguous arrays.
     """
+    if _CONFIG.DISABLE_JIT:
+        return compiled
     dispatcher: Any = compiled
     entry_point = None
 

@@ -25,7 +25,7 @@ from simcore import pool
 from simcore.lineup import Entrant, line_up
 from simcore.planning import Planner
 from simcore.precision import more_seeds, parse_precision, widest
-from simcore.warmup import ensure_compiled
+from simcore.warmup import compile_for
 from simcore.worker import WorkerError
 
 MAX_RUNS = 100_000_000
@@ -92,7 +92,8 @@ class _Campaign:
             return
         store.check_room(missing.sum(axis=(1, 2)))
         store.begin()
-        ensure_compiled()
+        for entrant in self._entrants:
+            compile_for(entrant.plugin)
         planner = Planner(
             self._points, self._entrants, asked.seeds, missing, asked.record, self._time_limit_s
         )

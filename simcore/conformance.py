@@ -22,7 +22,7 @@ from simcore.engine import Simulation
 from simcore.lineup import Entrant, entrant, first_state, label_of
 from simcore.optimality import shares_of_bound
 from simcore.tasks import Task
-from simcore.warmup import ensure_compiled
+from simcore.warmup import BOUNDS, compile_for, ensure_compiled
 from simcore.worker import Worker
 
 _SLOTS, _SEEDS = 5, 3
@@ -172,7 +172,6 @@ def _check_repeatability(
 
 def check_scheduler(scheduler: Any, options: Mapping[str, Any] | None = None) -> Report:
     """Check a scheduler, given as for a campaign. In a test: ``assert report.passed, report``."""
-    ensure_compiled()
     label = label_of(scheduler)
     given = {f"schedulers.{label}.{name}": value for name, value in (options or {}).items()}
     cases = {
@@ -180,6 +179,8 @@ def check_scheduler(scheduler: Any, options: Mapping[str, Any] | None = None) ->
     }
     chosen = entrant(scheduler, cases["paper"])
     check_options(label, chosen.cls, chosen.options(cases["paper"]))
+    compile_for(chosen.plugin)
+    ensure_compiled(BOUNDS)
     longer = [
         scenarios.load(set=edge_cases()[name] | given | {"time.slots": 10}).settings
         for name in ("low power", "paper")

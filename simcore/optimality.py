@@ -14,7 +14,7 @@ from models.ledger import Slot
 from results.reading import Results, as_results, sweep_columns
 from results.statistics import Rows, as_frame, fifth_percentile
 from schedulers.bounds import too_large, upper_bound
-from simcore.warmup import ensure_compiled
+from simcore.warmup import BOUNDS, ensure_compiled
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,7 +48,7 @@ def gap_rows(results: Results, sample: int | None = None, dual: bool = False) ->
     results.require("slots")
     if sample is not None and sample < 1:
         raise InputError(f"the sample is {sample} slots, and must be at least 1")
-    ensure_compiled()
+    ensure_compiled(BOUNDS)
     rows = []
     cells = [(point, label) for point in range(len(results.points)) for label in results.schedulers]
     for point, label in tqdm(cells, unit="row", disable=None, leave=False):

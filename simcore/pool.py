@@ -26,7 +26,7 @@ def usable_cores() -> int:
 def run_here(planner: Planner, consume: Consume) -> None:
     """In this process: for a campaign that takes less time than starting a worker."""
     while task := planner.next_task(1):
-        load_kernels(task)
+        load_kernels(task.plugin, timed=False)
         started_s = time.monotonic()
         run_task(task, task.plugin.load(), consume)
         planner.took(task, time.monotonic() - started_s)

@@ -1,7 +1,8 @@
-"""Compiling every kernel once per install, in one process, and telling the user."""
+"""Compiling the kernels once per install, in one process, and telling the user."""
 
 import sys
 import time
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
@@ -11,57 +12,61 @@ import schedulers.solvers
 from models.compiled import cache_folder
 from scenarios import load
 from scenarios.world import Site, World
-from schedulers.registry import BUILT_IN, find
+from schedulers.registry import BUILT_IN, Plugin, find
 from simcore.engine import Simulation
-from simcore.tasks import Task
+
+SOLVERS, PLANNER, BOUNDS = "solvers", "flight planner", "exact solver"
 
 # A weak UAV and a battery take every kernel's path, the exact solver's branching included.
 _EXERCISE = {"uav.battery_j": 2000, "uav.max_power_w": 0.01, "ues.max_power_dbm": 11}
+_PART_OF = {BUILT_IN["lookahead"]: PLANNER, BUILT_IN["optimal"]: BOUNDS}
 
 
-def _world() -> World:
-    return World(Site(load(set=_EXERCISE).settings), 0)
-
-
-@cache
-def _exercise(target: str, slots: int) -> None:
-    Simulation(_world(), find(target).load()()).step(slots)
+def _simulation(name: str) -> Simulation:
+    return Simulation(World(Site(load(set=_EXERCISE).settings), 0), find(name).load()())
 
 
 @cache
-def _exercise_all() -> None:
-    """Call every kernel, which compiles it, or loads it from the cache."""
-    from schedulers import JMSTP, link_rates, upper_bound
-
-    for name in ("jmstp", "random", "cellular", "lookahead", "optimal"):
-        _exercise(BUILT_IN[name], 10)
-    state = Simulation(_world(), JMSTP()).next_state()
-    link_rates(state)
-    upper_bound(state, exact=False)
+def _exercise(name: str) -> None:
+    _simulation(name).step()
 
 
-def load_kernels(task: Task) -> None:
-    """Load compiled code before the runs, so that it counts in no decision's time and no limit."""
-    if task.plugin.is_built_in:
-        _exercise(task.plugin.target, 1)
-    elif task.time_limit_s is not None:
-        _exercise_all()
+def _exercise_solvers() -> None:
+    for name in ("jmstp", "random", "cellular"):
+        _exercise(name)
+    schedulers.link_rates(_simulation("jmstp").next_state())
+
+
+def _exercise_bounds() -> None:
+    _simulation("optimal").run()
+    schedulers.upper_bound(_simulation("jmstp").next_state(), exact=False)
+
+
+# Calling a kernel compiles it, or loads it from the cache.
+_EXERCISES: dict[str, Callable[[], None]] = {
+    SOLVERS: _exercise_solvers,
+    PLANNER: lambda: _exercise("lookahead"),
+    BOUNDS: _exercise_bounds,
+}
 
 
 @cache
-def ensure_compiled() -> None:
+def ensure_compiled(part: str = SOLVERS) -> None:
+    """Most users need only the solvers, so the other parts wait until they are needed."""
+    if part != SOLVERS:
+        ensure_compiled()
     folder = cache_folder(Path(schedulers.solvers.__file__).parent)
     if folder is None:
-        message = (
-            "No cache folder is writable, so every process compiles anew; set NUMBA_CACHE_DIR."
+        print(
+            f"Compiling the {part} in every process: set NUMBA_CACHE_DIR to a writable folder.",
+            file=sys.stderr,
         )
-        print(message, file=sys.stderr)
         return
-    mark = folder / "compiled"
+    mark = folder / f"compiled {part}"
     if mark.exists():
         return
     print(
-        "Compiling the solvers: under a minute, once per install...",
+        f"Compiling the {part}: under a minute, once per install...",
         end="",
         file=sys.stderr,
         flush=True,
@@ -69,6 +74,19 @@ def ensure_compiled() -> None:
     started_s = time.monotonic()
     with FileLock(folder / "lock"):
         if not mark.exists():
-            _exercise_all()
+            _EXERCISES[part]()
             mark.touch()
     print(f" done in {time.monotonic() - started_s:.0f} s.", file=sys.stderr)
+
+
+def compile_for(plugin: Plugin) -> None:
+    ensure_compiled(_PART_OF.get(plugin.target, SOLVERS))
+
+
+def load_kernels(plugin: Plugin, timed: bool) -> None:
+    """Load compiled code before the runs, so that it counts in no decision's time and no limit."""
+    compile_for(plugin)
+    if plugin.is_built_in:
+        _exercise(plugin.target)
+    elif timed:
+        _exercise_solvers()

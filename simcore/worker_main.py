@@ -42,7 +42,7 @@ def serve() -> None:
     threading.Thread(target=_listen, args=(tasks, inbox), daemon=True).start()
 
     from simcore.tasks import run_task
-    from simcore.warmup import ensure_compiled, load_kernels
+    from simcore.warmup import load_kernels
 
     def reply(kind: str, content: Any = None) -> None:
         try:
@@ -51,7 +51,6 @@ def serve() -> None:
         except BrokenPipeError:
             os._exit(0)
 
-    ensure_compiled()
     classes: dict[tuple[str, str], Any] = {}
     while True:
         try:
@@ -66,7 +65,7 @@ def serve() -> None:
             except Exception as error:
                 reply("unloadable", f"a worker cannot load scheduler {task.label}: {error}")
                 continue
-            load_kernels(task)
+            load_kernels(task.plugin, timed=task.time_limit_s is not None)
             gc.freeze()  # The libraries stay, so the collector need not look at them again.
         reply("started")
         run_task(task, classes[key], lambda block: reply("block", block))

@@ -14,7 +14,7 @@ from schedulers.solvers.links import (
     is_relayed,
     uav_load,
 )
-from schedulers.solvers.market import STALE, Market, refresh, refresh_exchanges
+from schedulers.solvers.market import STALE, Market, confirm_exchange, refresh, refresh_exchanges
 
 # A move must gain this share of the objective.
 _WORTHWHILE = 5e-6
@@ -61,46 +61,56 @@ def _is_current(market: Market, ue: int) -> bool:
     return ue == NOBODY or market.freshness[ue] != STALE
 
 
+@inlined
+def _best_trade(
+    links: Links, holding: Holding, market: Market, k: int, least_gain: float, room: float
+) -> tuple[Handover, Handover]:
+    """The owner of k takes another subchannel; k goes to that one's owner or to a third party."""
+    give_up, exchange, ue = market.give_up, market.exchange, holding.owner[k]
+    best, trade = least_gain, (_NO_HANDOVER, _NO_HANDOVER)
+    passed_on = max(market.best_take[DIRECT, k], market.best_take[RELAY, k])
+    for other in range(len(holding.owner)):
+        rival = holding.owner[other]
+        returned = exchange[other, k] if rival != NOBODY else -math.inf
+        if not exchange[k, other] + max(passed_on + give_up[other], returned) > best:
+            continue
+        moved = (other, ue, holding.mode[ue])
+        for option in range(3 if _is_current(market, rival) else 0):
+            if option < 2:
+                passed = (k, market.taker[option, k], option)
+                gain = exchange[k, other] + market.best_take[option, k] + give_up[other]
+                allowed = passed[1] == NOBODY or passed[1] != rival
+            else:
+                passed, allowed = (k, rival, holding.mode[rival]), rival != NOBODY
+                gain = exchange[k, other] + returned
+            if allowed and gain > best and _is_current(market, passed[1]):
+                load = _extra_load(links, holding, moved) + _extra_load(links, holding, passed)
+                if load <= room:
+                    best, trade = gain, (moved, passed)
+    return trade
+
+
 @subroutine
 def _trade_pairs(links: Links, holding: Holding, market: Market, least_gain: float) -> bool:
-    """For each subchannel in turn, make the best change of its own and one other's owner.
+    """Make each subchannel's best trade in turn, and return whether there was any.
 
-    A UE takes part in one trade at most, as its figures are then stale. Returns whether any did.
+    A UE takes part in one trade at most, as its figures are then stale.
     """
-    owner, give_up, exchange = holding.owner, market.give_up, market.exchange
     room, traded = FITS - uav_load(links, holding), False
-    for k in range(len(owner)):
-        ue = owner[k]
-        if ue == NOBODY or not _is_current(market, ue):
-            continue
-        best, trade, trade_load = least_gain, (_NO_HANDOVER, _NO_HANDOVER), 0.0
-        passed_on = max(market.best_take[DIRECT, k], market.best_take[RELAY, k])
-        for other in range(len(owner)):
-            rival = owner[other]
-            returned = exchange[other, k] if rival != NOBODY else -math.inf
-            if (
-                rival == ue
-                or exchange[k, other] + max(passed_on + give_up[other], returned) <= best
-            ):
-                continue
-            # The UE takes `other`; k goes to the best third party in either mode, or to the rival.
-            moved = (other, ue, holding.mode[ue])
-            for option in range(3 if _is_current(market, rival) else 0):
-                if option < 2:
-                    passed = (k, market.taker[option, k], option)
-                    gain = exchange[k, other] + market.best_take[option, k] + give_up[other]
-                    allowed = passed[1] == NOBODY or passed[1] != rival
-                else:
-                    passed, allowed = (k, rival, holding.mode[rival]), rival != NOBODY
-                    gain = exchange[k, other] + returned
-                if allowed and gain > best and _is_current(market, passed[1]):
-                    load = _extra_load(links, holding, moved) + _extra_load(links, holding, passed)
-                    if load <= room:
-                        best, trade, trade_load = gain, (moved, passed), load
-        if best > least_gain:
-            for handover in trade:
-                hand_over(holding, market, handover)
-            room, traded = room - trade_load, True
+    for k in range(len(holding.owner)):
+        while holding.owner[k] != NOBODY and _is_current(market, holding.owner[k]):
+            moved, passed = _best_trade(links, holding, market, k, least_gain, room)
+            other = moved[0]
+            if other == NOBODY:
+                break
+            confirmed = confirm_exchange(links, holding, market, k, other)
+            if passed[1] != NOBODY and passed[1] == holding.owner[other]:
+                confirmed &= confirm_exchange(links, holding, market, other, k)
+            if confirmed:
+                room -= _extra_load(links, holding, moved) + _extra_load(links, holding, passed)
+                hand_over(holding, market, moved)
+                hand_over(holding, market, passed)
+                traded = True
     return traded
 
 

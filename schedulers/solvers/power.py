@@ -24,7 +24,7 @@ from schedulers.solvers.links import (
     worth_of,
 )
 
-_SETTLED = 1e-7
+_SETTLED = 1e-6
 _MAX_TURNS = 500
 
 # Rows of a basin: what one budget is poured into, with a column for each link.

@@ -102,7 +102,7 @@ def _choose_anew(
             ):
                 continue
             picks[at], picks[count] = picks[count], k
-            with_k = set_worth(links, market.uav_price, ue, mode, picks, count + 1)
+            with_k = set_worth(links, market, ue, mode, picks, count + 1)
             picks[count], picks[at] = picks[at], k
             own, room_left = holding.owner[k] == ue, room
             step = with_k - worth - (_spare_worth(market, k) if own else scratch.cost[k])
