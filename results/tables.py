@@ -37,6 +37,8 @@ def with_interval(mean: float, ci95: float) -> str:
     if not ci95 > 1e-9 * abs(mean):
         return f"{mean:.5g}" + ("" if math.isnan(ci95) else " ± 0")
     digits = max(1 - math.floor(math.log10(ci95)), 0)
+    if digits > 7:
+        return f"{mean:.2g} ± {ci95:.1g}"
     return f"{mean:.{digits}f} ± {ci95:.{digits}f}"
 
 

@@ -1,6 +1,7 @@
 """A plugin's source text, kept so that workers run exactly what the campaign started with."""
 
 import ast
+import functools
 import hashlib
 import importlib.util
 import inspect
@@ -142,6 +143,8 @@ def describe(thing: Any, homes: set[str], seen: dict[int, Any]) -> Iterator[str]
         inner = list(thing)
     elif isinstance(thing, staticmethod | classmethod | types.MethodType):
         inner = [thing.__func__, getattr(thing, "__self__", None)]
+    elif isinstance(thing, functools.partial):
+        inner = [thing.func, thing.args, thing.keywords]
     elif isinstance(thing, property):
         inner = [thing.fget]
     elif inspect.isfunction(thing) and thing.__module__ in homes:

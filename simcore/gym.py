@@ -77,7 +77,8 @@ def as_scheduler(policy: Callable[[Observation], Any], name: str = "policy") -> 
             return decide(state, policy(observe(state)))
 
     Policy.__name__ = name
-    Policy.__module__ = getattr(policy, "__module__", None) or "__main__"
+    # The class belongs to the policy's module, whose code then travels to the workers with it.
+    Policy.__module__ = getattr(getattr(policy, "func", policy), "__module__", None) or "__main__"
     return Policy
 
 

@@ -22,7 +22,7 @@ Curve = dict[Any, Estimate]
 
 def _note_left_out(axes: Axes, count: int) -> None:
     if count:
-        note = f"{count:,} failed, missing or undefined runs left out"
+        note = f"{count:,} runs without a value are left out"
         axes.set_title(note, fontsize=6, loc="right")
 
 

@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run test lint bench bench-scale
+
+run: .venv/installed
+	$(BIN)/uavrelay run paper -o out/paper.h5
+
+test: .venv/installed-dev
+	$(BIN)/pytest -n auto
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# The peer is for the benchmark only, so it gets an environment of its own.
+bench: .venv-bench/installed
+	.venv-bench/bin/python benchmarks/speed.py
+
+bench-scale: .venv/installed-dev
+	$(BIN)/python benchmarks/scale.py
+
+.venv/installed: setup.cfg pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet -e .
+	touch $@
+
+.venv/installed-dev: setup.cfg pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet -e ".[dev]"
+	touch .venv/installed $@
+
+.venv-bench/installed: setup.cfg pyproject.toml
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/pip install --quiet -e . AIMM-simulator==2.0.3
+	touch $@

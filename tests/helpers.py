@@ -1,0 +1,67 @@
+"""What several test files need: states, slots and stored arrays."""
+
+import h5py
+import numpy as np
+
+import scenarios
+from simcore import Simulation
+
+REFERENCE_FADING = {
+    "fading_direct": [[1.2, 0.3, 2.0, 0.8], [0.5, 1.1, 0.2, 0.9], [1.4, 0.6, 0.7, 0.1]],
+    "fading_access": [[1, 0.9, 1.1, 1], [1.2, 0.8, 1, 1.1], [0.9, 1.3, 0.7, 1]],
+    "fading_backhaul": [1.1, 0.9, 1, 1.2],
+}
+
+
+def settings_with(changes=None):
+    return scenarios.load(set=changes).settings
+
+
+def with_arrays(state, **arrays):
+    arrays = {name: np.array(values, dtype=float) for name, values in arrays.items()}
+    for array in arrays.values():
+        array.setflags(write=False)
+    return state._replace(problem=state.problem._replace(**arrays))
+
+
+def first_state(changes=None, seed=0):
+    return Simulation(settings_with(changes), "cellular", seed).next_state()
+
+
+def weighted_state(changes, seed):
+    """A first slot with weights as uneven as those of later slots."""
+    state = first_state(changes, seed)
+    weights = 10 ** np.random.default_rng(seed).uniform(-1.5, 1, state.ue_count)
+    return with_arrays(state, weights=weights)
+
+
+def reference_state():
+    """The slot whose rates and optimum were computed independently of this project."""
+    changes = {
+        "ues.max_power_dbm": 14,
+        "ues.positions": [[60, 0], [150, 90], [-40, 185]],
+        "uav.start_m": [70, 90, 120],
+        "radio.subchannels": 4,
+    }
+    return with_arrays(first_state(changes), weights=[0.05, 0.5, 1], **REFERENCE_FADING)
+
+
+def slots_of(scheduler, changes=None, seeds=(0,)):
+    settings, slots = settings_with(changes), []
+    for seed in seeds:
+        Simulation(settings, scheduler, seed, [slots.append]).run()
+    return slots
+
+
+def stored(path):
+    """Every dataset of the points, timings aside, as something that compares bit for bit."""
+    found = {}
+
+    def visit(name, item):
+        if isinstance(item, h5py.Dataset) and not name.endswith("decision_time_s"):
+            value = np.asarray(item[()])
+            found[name] = value.tolist() if value.dtype.kind in "OS" else value.tobytes()
+
+    with h5py.File(path) as file:
+        file["points"].visititems(visit)
+    return found

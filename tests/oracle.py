@@ -1,0 +1,102 @@
+"""The model once more, in plain numpy and scipy, sharing no code with the project.
+
+It holds for the paper's constants. Expected values in the tests come from here.
+"""
+
+from itertools import product
+
+import numpy as np
+from scipy.optimize import minimize
+
+NOISE_W, ICI_W, BS_M = 10**-12.6, 1e-14, np.array([0, 0, 30.0])
+C = 1 + ICI_W / NOISE_W
+
+
+def air_loss(uav_m, node_m):
+    distance = np.linalg.norm(uav_m - node_m, axis=-1)
+    theta = np.degrees(np.arcsin((uav_m[..., 2] - node_m[..., 2]) / distance))
+    p_los = 1 / (1 + 9.6 * np.exp(-0.28 * (theta - 9.6)))
+    return (4 * np.pi * 1e9 * distance / 299_792_458) ** 2 * (p_los * 10**0.1 + (1 - p_los) * 100)
+
+
+def flight_power_w(v):
+    p0, pi = 0.012 / 8 * 1.225 * 0.05 * 0.503 * 120**3, 1.1 * 20**1.5 / np.sqrt(2 * 1.225 * 0.503)
+    induced = np.sqrt(np.sqrt(1 + v**4 / (4 * 4.03**4)) - v**2 / (2 * 4.03**2))
+    return p0 * (1 + 3 * v**2 / 120**2) + pi * induced + 0.5 * 0.6 * 1.225 * 0.05 * 0.503 * v**3
+
+
+def snr_per_watt(ue_m, uav_m, direct, access, backhaul):
+    return (
+        direct * np.linalg.norm(ue_m - BS_M, axis=1)[:, None] ** -4.0 / NOISE_W,
+        access / air_loss(uav_m, ue_m)[:, None] / NOISE_W,
+        backhaul / air_loss(uav_m, BS_M) / (NOISE_W + ICI_W),
+    )
+
+
+def snr_of(state, uav_m):
+    problem = state.problem
+    fading = problem.fading_direct, problem.fading_access, problem.fading_backhaul
+    return snr_per_watt(state.ue_position_m, np.asarray(uav_m, dtype=float), *fading)
+
+
+def link_rate(relayed, x, y):
+    direct = (np.log2(1 + x) + np.log2(1 + x / C)) / 2
+    return np.where(relayed, np.log2(1 + x * y / (x + y + 1)) / 2, direct)
+
+
+def rates(snr, owner, relay, ue_power_w, uav_power_w):
+    k = np.flatnonzero(owner >= 0)
+    ue = owner[k]
+    x = ue_power_w[k] * np.where(relay[ue], snr[1][ue, k], snr[0][ue, k])
+    return np.bincount(ue, link_rate(relay[ue], x, uav_power_w[k] * snr[2][k]), len(relay))
+
+
+def best_powers(state, snr, owner, relay, starts=1):
+    """The best objective for an assignment by SLSQP, or -inf if its floors do not fit."""
+    k = np.flatnonzero(owner >= 0)
+    if not len(k):
+        return 0.0
+    ue, floors = owner[k], state.snr_floors
+    via = relay[ue]
+    x = state.ue_max_power_w * np.where(via, snr[1][ue, k], snr[0][ue, k])
+    y = state.uav_max_power_w * snr[2][k]
+    least = np.append(np.where(via, floors[1], floors[0] * C) / x, via * floors[2] / y)
+    payer = np.append(ue, [-1] * len(k))
+    budgets = (payer == np.unique(payer)[:, None]).astype(float)
+    if (budgets @ least > 1).any():
+        return -np.inf
+    weight, rng, best = state.weights[ue], np.random.default_rng(0), -np.inf
+    for attempt in range(starts):
+        split = rng.exponential(size=len(least)) ** 3 if attempt else np.ones(len(least))
+        found = minimize(
+            lambda s: -weight @ link_rate(via, x * s[: len(k)], y * s[len(k) :]) / weight.sum(),
+            least + split * (((1 - budgets @ least) / (budgets @ split)) @ budgets),
+            jac="3-point",
+            method="SLSQP",
+            bounds=[(low, 1) for low in least],
+            constraints={
+                "type": "ineq",
+                "fun": lambda s: 1 - budgets @ s,
+                "jac": lambda _: -budgets,
+            },
+            options={"ftol": 1e-13, "maxiter": 300},
+        )
+        if (budgets @ found.x <= 1 + 1e-8).all():
+            best = max(best, -found.fun * weight.sum())
+    return best
+
+
+def optimum(state, uav_m, relaying=True):
+    """By enumeration. Assignments whose ceiling is under the best so far need no solving."""
+    snr, ues, subchannels = snr_of(state, uav_m), state.ue_count, state.subchannel_count
+    whole = np.full(subchannels, state.ue_max_power_w), np.full(subchannels, state.uav_max_power_w)
+    cases = []
+    for owner in map(np.array, product(range(-1, ues), repeat=subchannels)):
+        modes = [(False, True) if relaying and ue in owner else (False,) for ue in range(ues)]
+        for relay in map(np.array, product(*modes)):
+            cases.append((state.weights @ rates(snr, owner, relay, *whole), owner, relay))
+    best = 0.0
+    for ceiling, owner, relay in sorted(cases, key=lambda case: -case[0]):
+        if ceiling > best:
+            best = max(best, best_powers(state, snr, owner, relay))
+    return best

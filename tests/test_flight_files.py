@@ -1,0 +1,178 @@
+"""Flight plans, waypoint files and logs."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import settings_with
+
+import results
+from models import InputError
+
+# A thousandth of a degree at 45 degrees north, in metres.
+NORTH_M, EAST_M = 111.132, 78.847
+
+
+def item(command, lat=0, lon=0, alt=0, frame=3, params=(0, 0, 0, None), **more):
+    return {
+        "type": "SimpleItem",
+        "command": command,
+        "frame": frame,
+        "params": [*params, lat, lon, alt],
+        **more,
+    }
+
+
+def plan(*items, home=(45, 7, 400)):
+    mission = {
+        "items": items,
+        "plannedHomePosition": home,
+        "hoverSpeed": 10,
+        "cruiseSpeed": 15,
+        "vehicleType": 2,
+    }
+    return json.dumps({"fileType": "Plan", "mission": mission})
+
+
+def knots(text, name="a.plan", encoding="utf-8", **changes):
+    Path(name).write_bytes(text.encode(encoding))
+    changes = {key.replace("__", "."): value for key, value in changes.items()}
+    return np.array(
+        settings_with(
+            {"uav.path": name, "cell.bs_lat_lon": [45, 7], "time.slots": 99} | changes
+        ).uav.path
+    )
+
+
+def test_takeoff_frames_speeds_holds_and_return():
+    text = plan(
+        item(530, None, None, None, frame=2),
+        item(22, alt=50),
+        item(16, 45.001, 7, 450, frame=0, params=(3, 0, 0, None)),
+        item(178, frame=2, params=(1, 99, -1, 0)),
+        item(16, 45.001, 7, 80, frame=10),
+        item(20, frame=2),
+    )
+    out_s = NORTH_M / 10
+    expected = [
+        [0, 0, 0, 50],
+        [out_s, 0, NORTH_M, 50],
+        [out_s + 3, 0, NORTH_M, 50],
+        [out_s + 5, 0, NORTH_M, 80],
+        [out_s + 5 + NORTH_M / 15, 0, 0, 80],
+    ]
+    assert knots(text) == pytest.approx(np.array(expected), abs=2e-3)
+    assert knots(text, encoding="utf-16").tolist() == knots(text).tolist()
+
+
+def test_a_survey_is_unpacked_and_a_jump_repeats():
+    legs = [
+        item(16, 45, 7, 50, doJumpId=2),
+        item(206, frame=2, doJumpId=3),
+        item(16, 45, 7.001, 50, doJumpId=4),
+    ]
+    survey = {
+        "type": "ComplexItem",
+        "complexItemType": "survey",
+        "TransectStyleComplexItem": {"Items": legs},
+    }
+    found = knots(
+        plan(
+            survey,
+            item(177, frame=2, params=(2, 1, 0, 0), doJumpId=5),
+            item(21, 45, 7, 0, doJumpId=6),
+        )
+    )
+    assert found[:, 1] == pytest.approx([0, EAST_M, 0, EAST_M, 0], abs=2e-3)
+    assert set(found[:, 3]) == {50}
+
+
+WPL = "QGC WPL 110\n0\t1\t0\t16\t0\t0\t0\t0\t45.0\t7.0\t400.0\t1\n1\t0\t3\t22\t0\t0\t0\t0\t0\t0\t40.0\t1\n2\t0\t0\t16\t0\t0\t0\t0\t45.001\t7.0\t440.0\t1\n"  # noqa: E501
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        WPL,
+        WPL.replace("\n", "\r\n\r\n"),
+        WPL.replace("\t", " "),
+        WPL.replace("\t", ","),
+        WPL.replace("\t", ";").replace(".", ","),
+    ],
+)
+def test_mission_planner_files(text):
+    expected = [[0, 0, 0, 40], [NORTH_M / 15, 0, NORTH_M, 40]]
+    assert knots(text, "a.waypoints") == pytest.approx(np.array(expected), abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x,y,z\n0,0,50\n30,0,50\n",
+        "Time (ms);Alt;Y;X\n5000;50;0;0\n7000;50;0;30\n",
+        "timestamp,x,y,altitude_m\n2024-03-01T23:59:59Z,0,0,50\n2024-03-02T00:00:01Z,30,0,50\n",
+    ],
+)
+def test_waypoint_tables_and_logs(text):
+    assert knots(text, "a.csv").tolist() == [[0, 0, 0, 50], [2, 30, 0, 50]]
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "changes", "words"),
+    [
+        (
+            "a.plan",
+            plan(item(16, 45, 7, 50), item(16, 45, 7, 18)),
+            {},
+            "a.plan, item 2 is at 18 m, below uav.min_altitude_m = 31",
+        ),
+        (
+            "a.plan",
+            plan(item(16, 45, 7, 500)),
+            {"channel__backhaul": "3gpp-uma"},
+            "item 1 is at 500 m, above",
+        ),
+        ("a.plan", plan(item(16, 45, 7, 450, frame=0), home=None), {}, "set cell.ground_amsl_m"),
+        ("a.plan", plan(item(16, 45, 7, 50, frame=1)), {}, "item 1 has frame 1"),
+        ("a.plan", plan(item(18, 45, 7, 50)), {}, "item 1 has MAVLink command 18"),
+        (
+            "a.plan",
+            plan({"type": "ComplexItem", "complexItemType": "StructureScan"}),
+            {},
+            "item 1 is a StructureScan",
+        ),
+        ("a.plan", plan({"command": 16}), {}, "item 1 has no 'params'"),
+        ("a.plan", plan(item(206, frame=2)), {}, "no item with a position"),
+        ("a.plan", plan(item(16, 7, 45, 50)), {}, "look swapped"),
+        ("a.plan", '{"mission":\n[', {}, "line 2: not valid JSON"),
+        ("a.waypoints", WPL + "3\t0\t3\t16\n", {}, "line 5: expected 12 numbers"),
+        ("a.waypoints", WPL, {"uav__max_speed_mps": 0}, "item 2 cannot be reached"),
+        ("a.waypoints", WPL, {"uav__battery_j": 16000}, "cannot fly uav.path"),
+        ("a.csv", "t,x,y,z\n0,0,0,50\n1,40,0,50\n", {}, "line 3 needs 40 m/s"),
+        ("a.csv", "t,x,y,z\n5,0,0,50\n4,1,0,50\n", {}, "line 3: its time is not after"),
+        ("a.csv", "x,y\n0,0\n", {}, "no column z"),
+    ],
+)
+def test_what_cannot_be_flown_is_named(name, text, changes, words):
+    with pytest.raises(InputError, match=re.escape(words)):
+        knots(text, name, **changes)
+
+
+def test_an_exported_flight_is_flown_again(study):
+    results.export(study, "a.waypoints", scheduler="jmstp", seed=1)
+    again = settings_with({"uav.path": "a.waypoints", "cell.bs_lat_lon": [-37.81, 144.96]})
+    times_s, *axes = np.array(again.uav.path).T
+    flown_m = np.array([np.interp(np.arange(1, 11), times_s, axis) for axis in axes]).T
+    assert flown_m == pytest.approx(study.read("uav_position_m", 0, "jmstp", 1)[0, 0], abs=0.01)
+
+
+def test_geojson_is_longitude_first(study):
+    results.export(study, "a.geojson")
+    line = json.loads(Path("a.geojson").read_text())["features"][0]["geometry"]
+    east_m, north_m, up_m = study.read("uav_start_m")[0]
+    assert (line["type"], len(line["coordinates"])) == ("LineString", 11)
+    assert line["coordinates"][0] == pytest.approx(
+        [144.96 + east_m / 88_060, -37.81 + north_m / 110_993, up_m], abs=2e-6
+    )
