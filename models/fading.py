@@ -23,9 +23,9 @@ def _complex_normal(rng: np.random.Generator, *shape: int) -> Scatter:
     return rng.standard_normal((*shape, 2)).view(np.complex128)[..., 0]
 
 
-def _stratified(rng: np.random.Generator, *shape: int) -> Floats:
-    """One uniform draw in each of `_PATHS` equal parts of [0, 1), along a new last axis."""
-    return (np.arange(_PATHS) + rng.random((*shape, _PATHS))) / _PATHS
+def _stratified(rng: np.random.Generator, links: int) -> Floats:
+    """[link, path]: one uniform draw in each of the equal parts of [0, 1)."""
+    return (np.arange(_PATHS) + rng.random((links, _PATHS))) / _PATHS
 
 
 def _in_blocks(shape: Shape, draw: Callable[[int, int], Any]) -> Iterator[Any]:
@@ -51,13 +51,13 @@ def scatter_blocks(
     """
     _, links, subchannels = shape
     if delay_cycles is not None:
-        delays = -delay_cycles * np.log1p(-_stratified(rng))
-        response = np.exp(-2j * np.pi * np.outer(delays, np.arange(subchannels))) / _PATHS**0.5
+        delays = -delay_cycles * np.log1p(-_stratified(rng, links))
+        response = np.exp(-2j * np.pi * delays[..., None] * np.arange(subchannels)) / _PATHS**0.5
 
     def independent(_: int, count: int) -> Scatter:
         if delay_cycles is None:
             return _complex_normal(rng, count, links, subchannels)
-        return np.einsum("tlp,pk->tlk", _complex_normal(rng, count, links, _PATHS), response)
+        return np.einsum("tlp,lpk->tlk", _complex_normal(rng, count, links, _PATHS), response)
 
     if doppler_cycles is None:
         return _in_blocks(shape, independent)

@@ -15,7 +15,8 @@ Step = Callable[[SlotState, Decision], Decision]
 
 _MAX_STEPS = 20
 _BACK_OFFS = 8
-_POWER_EPSILON = 1e-4
+# Successive convex programming stops when a step gains under this share of the objective.
+_SCP_EPSILON = 1e-4
 _LEAST_SNR = 1e-9
 
 
@@ -151,8 +152,8 @@ class JMSTPCvxpy(JMSTP):
             )
         return None
 
-    def _climb(self, step: Step, state: SlotState, decision: Decision, epsilon: float) -> Decision:
-        """Repeat a step while it gains the share ``epsilon``, backing off where it does harm."""
+    def _climb(self, step: Step, state: SlotState, decision: Decision) -> Decision:
+        """Repeat a step while it gains, backing off where it does harm."""
         objective = evaluate(state, decision).objective
         for _ in range(_MAX_STEPS):
             try:
@@ -166,7 +167,7 @@ class JMSTPCvxpy(JMSTP):
                     decision, objective = proposal, reached
                     break
                 proposal = _halfway(decision, proposal)
-            if objective - before <= epsilon * before:
+            if objective - before <= _SCP_EPSILON * before:
                 break
         return decision
 
@@ -175,8 +176,8 @@ class JMSTPCvxpy(JMSTP):
             return decision
         for _ in range(_MAX_STEPS):
             before = evaluate(state, decision).objective
-            decision = self._climb(horizontal_step, state, decision, self.to_epsilon)
-            decision = self._climb(altitude_step, state, decision, self.to_epsilon)
+            decision = self._climb(horizontal_step, state, decision)
+            decision = self._climb(altitude_step, state, decision)
             if evaluate(state, decision).objective - before <= self.to_epsilon * before:
                 break
         return decision
@@ -184,7 +185,7 @@ class JMSTPCvxpy(JMSTP):
     def allocate(self, state: SlotState, decision: Decision) -> Decision:
         if (decision.owner < 0).all():
             return decision
-        return self._climb(power_step, state, decision, _POWER_EPSILON)
+        return self._climb(power_step, state, decision)
 
     def schedule(self, state: SlotState) -> Decision:
         self._failures = 0

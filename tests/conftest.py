@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pytest
 from hypothesis import settings
 
-from simcore import run_campaign, warmup
+from simcore import pool, run_campaign, warmup
 from simcore.cli import main
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -48,6 +48,14 @@ def cli(monkeypatch, capsys):
         return Outcome(stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def without_workers(monkeypatch):
+    """Campaigns run in this process, where a test is not about workers and need not wait for any."""
+    monkeypatch.setattr(
+        pool, "run_on_workers", lambda planner, consume, jobs: pool.run_here(planner, consume)
+    )
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import results
 from models import InputError
 from schedulers import Decision, Scheduler, clip_move
 from schedulers.registry import BUILT_IN
-from simcore import Simulation, run_campaign
+from simcore import Simulation, gap, run_campaign
 
 
 class FliesEast(Scheduler):
@@ -170,10 +170,7 @@ EDGES = {
 
 
 @pytest.mark.parametrize("name", EDGES)
-def test_every_scheduler_runs_every_edge_case_and_passes_the_audit(name, monkeypatch):
-    from simcore import campaign, gap
-
-    monkeypatch.setattr(campaign, "_is_tiny", lambda *_: True)
+def test_every_scheduler_runs_every_edge_case_and_passes_the_audit(name, without_workers):
     names = [n for n in BUILT_IN if (n, name) != ("jmstp-cvxpy", "aerial backhaul")]
     done = run_campaign(LOW | EDGES[name], "a.h5", names, seeds=2, record="full")
     assert done.failures() == []

@@ -129,7 +129,7 @@ def test_optimal_refuses_a_large_k_at_once(cli):
         certify(first_state({"radio.subchannels": 13}))
 
 
-def test_gap_of_a_file(cli, plugins):
+def test_gap_of_a_file(cli, plugins, without_workers):
     names = ("jmstp", "random", "cellular", "plugins.py:Plain")
     cli(
         "run",
@@ -154,7 +154,7 @@ def test_gap_of_a_file(cli, plugins):
     ]
 
 
-def test_gap_of_a_large_cell_uses_the_dual_bound(cli):
+def test_gap_of_a_large_cell_uses_the_dual_bound(cli, without_workers):
     cli("run", "large-cell", "-o", "a.h5", "--seeds", 1, "--scheduler", "jmstp")
     (row,) = json.loads(cli("gap", "a.h5", "--json", "--sample", 3).out)
     assert (row["bound"], row["slots"]) == ("dual", 3)

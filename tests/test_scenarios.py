@@ -187,7 +187,7 @@ def test_the_new_scenario_has_every_key_at_its_default(cli):
 
 
 @pytest.mark.parametrize("preset", ["urban-3gpp", "hotspot", "large-cell"])
-def test_presets_can_be_copied_and_run(cli, preset):
+def test_presets_can_be_copied_and_run(cli, preset, without_workers):
     cli("new-scenario", "a.toml", "--from", preset)
     assert (
         cli("run", "a.toml", "-o", "a.h5", "--seeds", 1).status == cli("audit", "a.h5").status == 0

@@ -70,13 +70,34 @@ def test_the_reference_moves_improves_and_is_matched():
         decision = scheduler.schedule(state)
         direct.append(slot.objective)
         reference.append(evaluate(state, decision).objective)
-        gains.append(scheduler.trace[2] / scheduler.trace[1])
+        gains.append(scheduler.trace[-1] / scheduler.trace[1])
         moves_m.append(np.linalg.norm(decision.uav_position_m - state.uav_position_m))
         assert scheduler.take_records()["rejected_steps"] == 0
     assert np.mean(np.divide(direct, reference)) >= 0.995
     assert np.mean(np.divide(reference, direct)) >= 0.98
-    assert np.mean(gains) > 1.003
+    assert np.mean(np.array(gains) > 1 + 1e-5) > 0.5
     assert np.mean(moves_m) > 10
+
+
+def test_the_reference_gains_what_a_search_of_its_altitude_gains():
+    gains, offsets_m = [], np.mgrid[-25:26:2.0, -25:26:2.0, 0:1].reshape(3, -1).T
+    for slot in slots_of("jmstp", LOW, range(3)):
+        state = slot.state
+        start = best_assignment(state, Decision.idle(state))
+        grid = (
+            start.replace(uav_position_m=state.uav_position_m + offset_m) for offset_m in offsets_m
+        )
+        moved, searched = (
+            JMSTPCvxpy().move(state, start),
+            max(grid, key=lambda d: evaluate(state, d).objective),
+        )
+        gains.append(
+            [
+                evaluate(state, d).objective / evaluate(state, start).objective - 1
+                for d in (moved, searched)
+            ]
+        )
+    assert np.mean(gains, axis=0)[0] > 0.9 * np.mean(gains, axis=0)[1] > 0
 
 
 def test_the_power_surrogate_reaches_the_optimum_from_the_floors():

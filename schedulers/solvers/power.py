@@ -191,19 +191,23 @@ def fill_relayed(links: Links, holding: Holding, powers: Powers) -> float:
     if links.concave:
         return best
 
-    # Under low floors it can pay to starve a link, which no small step shows: try each way.
-    improved = True
+    # Under low floors it can pay to starve links, which no small step shows. So start again
+    # from each link alone, and then switch single links on or off for as long as that gains.
+    trial, alone, improved = start.copy(), True, True
     while improved:
-        improved = False
+        improved = alone
         for k in range(len(start)):
-            if is_relayed(holding, k):
-                kept = start[k]
-                start[k] = links.uav_least[k] if kept == 1.0 / relayed else 1.0 / relayed
-                worth = _take_turns(links, holding, powers, start)
-                if worth > best * (1.0 + 1e-9):
-                    best, improved = worth, True
-                else:
-                    start[k] = kept
+            if not is_relayed(holding, k):
+                continue
+            for other in range(len(start)):
+                on = other == k if alone else (start[other] == 1.0 / relayed) != (other == k)
+                trial[other] = (
+                    (1.0 / relayed if on else links.uav_least[other]) if start[other] else 0.0
+                )
+            worth = _take_turns(links, holding, powers, trial)
+            if worth > best * (1.0 + 1e-9):
+                best, improved, start = worth, True, trial.copy()
+        alone = False
     return _take_turns(links, holding, powers, start)
 
 

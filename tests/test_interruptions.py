@@ -1,0 +1,148 @@
+"""Real processes are killed, at seeded random moments, and no finished run may be lost."""
+
+import json
+import os
+import random
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+from helpers import stored
+
+import results
+from simcore import run_campaign
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux signals and limits")
+
+SEEDS = 700
+LOGGED = [
+    "run",
+    "-o",
+    "a.h5",
+    "--scheduler",
+    "plugins.py:Logs",
+    "--seeds",
+    str(SEEDS),
+    "--jobs",
+    "2",
+]
+
+
+def start(words, **options):
+    return subprocess.Popen(
+        ["uavrelay", *words],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        text=True,
+        **options,
+    )
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (met := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.002)
+    return met
+
+
+def started_runs():
+    return len(Path("started.log").read_text().split()) if Path("started.log").exists() else 0
+
+
+def alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def stop(command, how):
+    workers = psutil.Process(command.pid).children(recursive=True)
+    command.send_signal(how)
+    command.communicate()
+    wait_until(lambda: not any(map(alive, workers)), seconds=10)
+
+
+def runs_in(cli):
+    return sum(row["runs"] for row in json.loads(cli("summary", "a.h5", "--json").out))
+
+
+def test_kills_at_random_moments_change_nothing(cli, plugins):
+    rng, kept = random.Random(1), 0
+    for how in (signal.SIGKILL, signal.SIGINT, signal.SIGKILL, signal.SIGTERM):
+        goal = started_runs() + rng.randrange(30, 150)
+        command = start(LOGGED, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+        wait_until(lambda goal=goal: started_runs() >= goal)
+        stop(command, how)
+        assert command.returncode == (-9 if how == signal.SIGKILL else 130)
+        assert runs_in(cli) >= kept
+        kept = runs_in(cli)
+    assert 0 < kept < SEEDS
+    assert f"{kept} of {SEEDS} runs are in" in cli("summary", "a.h5").out
+
+    before = started_runs()
+    command = start([*LOGGED, "--json"])
+    wait_until(lambda: started_runs() > before + 20)
+    assert "another campaign is running" in cli(*LOGGED).err
+    assert runs_in(cli) >= kept
+    psutil.Process(command.pid).children()[0].kill()
+    assert json.loads(command.communicate()[0])[0]["runs"] == SEEDS
+    assert started_runs() - before < SEEDS - kept + 60
+    run_campaign("paper", "calm.h5", ["plugins.py:Logs"], SEEDS)
+    assert stored("a.h5") == stored("calm.h5")
+    assert not Path("a.h5.parts").exists()
+
+
+def test_a_kill_in_the_merge_of_an_overwrite_keeps_the_old_and_the_new_runs(cli, without_workers):
+    cli("run", "-o", "a.h5", "--seeds", 2)
+    old, rng = Path("a.h5").read_bytes(), random.Random(2)
+    words = ["run", "-o", "a.h5", "--seeds", "3", "--sweep", "time.slots=1:25", "--overwrite"]
+    shards = None
+    for how in (signal.SIGKILL, signal.SIGINT):
+        litter = set(Path("a.h5.parts").glob(".*.h5"))
+        command = start(words, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+        wait_until(lambda litter=litter: set(Path("a.h5.parts").glob(".*.h5")) - litter)
+        time.sleep(rng.uniform(0, 0.2))
+        stop(command, how)
+        assert Path("a.h5").read_bytes() == old
+        shards = shards or sorted(Path("a.h5.parts").glob("*/*.h5"))
+        assert sorted(Path("a.h5.parts").glob("*/*.h5")) == shards
+    assert cli(*words).status == 0
+    run_campaign({"sweep": {"time.slots": "1:25"}}, "calm.h5", seeds=3)
+    assert stored("a.h5") == stored("calm.h5")
+
+
+def test_a_hung_worker_dies_with_its_parent(plugins):
+    command = start(
+        ["run", "-o", "a.h5", "--scheduler", "plugins.py:Hangs", "--seeds", "2", "--jobs", "1"]
+    )
+    wait_until(lambda: list(Path("a.h5.parts").glob("*/0*.h5")))
+    assert len(psutil.Process(command.pid).children()) == 1
+    stop(command, signal.SIGKILL)
+
+
+@pytest.mark.parametrize(("limit_bytes", "all_runs_kept"), [(30_000, False), (3_500_000, True)])
+def test_a_write_that_fails_keeps_the_runs_and_resumes(
+    cli, limit_bytes, all_runs_kept, without_workers
+):
+    import resource
+
+    words = ["run", "-o", "a.h5", "--seeds", "1000", "--scheduler", "cellular"]
+    failed = subprocess.run(
+        ["uavrelay", *words],
+        capture_output=True,
+        text=True,
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit_bytes, limit_bytes)),
+    )
+    assert failed.returncode == 1
+    assert failed.stderr.startswith("error: cannot write")
+    assert failed.stderr.count("\n") == 1
+    assert (runs_in(cli) == 1000) == all_runs_kept
+    assert cli(*words).status == 0
+    assert results.audit("a.h5")[1:] == (1000, 0, [])
