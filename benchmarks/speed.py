@@ -156,19 +156,25 @@ def summary(folder):
 
 def plain_times(folder):
     print()
-    for name, changes in (("5 dBm", {"ues.max_power_dbm": 5}), ("17 dBm", {}), ("23 dBm", {"ues.max_power_dbm": 23}),
-                          ("11 dBm, 0.01 W UAV", {"ues.max_power_dbm": 11, "uav.max_power_w": 0.01})):  # fmt: skip
+    for name, changes in (
+        ("5 dBm", {"ues.max_power_dbm": 5}),
+        ("17 dBm", {}),
+        ("23 dBm", {"ues.max_power_dbm": 23}),
+        ("11 dBm, 0.01 W UAV", {"ues.max_power_dbm": 11, "uav.max_power_w": 0.01}),
+    ):
         slots = slots_of(20, **changes)
         certify(slots[0].state)
         times_ms = [
             1e3 * seconds(lambda s=s: certify(s.state, s.decision.uav_position_m)) for s in slots
         ]
         print(
-            f"certificate, {name}: mean {statistics.fmean(times_ms):.1f} ms, worst {max(times_ms):.0f} ms"
+            f"certificate, {name}: mean {statistics.fmean(times_ms):.1f} ms, worst "
+            f"{max(times_ms):.0f} ms"
         )
     huge = slots_of(1, **{"ues.count": 500, "radio.subchannels": 273})
     print(
-        f"jmstp, N = 500, K = 273: {1e3 * statistics.fmean(s.decision_time_s for s in huge):.0f} ms a slot"
+        "jmstp, N = 500, K = 273: "
+        f"{1e3 * statistics.fmean(s.decision_time_s for s in huge):.0f} ms a slot"
     )
     command = [str(Path(sys.executable).with_name("uavrelay"))]
     one_seed = [*command, "run", "--seeds", "1", "--overwrite", "-o", str(folder / "one.h5")]
@@ -181,7 +187,8 @@ def plain_times(folder):
     for name, words in (("--help", [*command, "--help"]), ("warm one-seed run", one_seed)):
         print(f"{name}: {statistics.median(command_s(words) for _ in range(TURNS)):.2f} s")
     print(
-        f"first run, with compilation: {command_s(one_seed, NUMBA_CACHE_DIR=str(folder / 'cold')):.0f} s"
+        "first run, with compilation: "
+        f"{command_s(one_seed, NUMBA_CACHE_DIR=str(folder / 'cold')):.0f} s"
     )
 
 

@@ -12,6 +12,7 @@ def suggestion(name: object, valid: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest valid one, or else all of them."""
     names = list(valid)
     nearest = get_close_matches(str(name), names, n=1, cutoff=0.5)
+    nearest = nearest or get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
     if nearest:
         return f"did you mean '{nearest[0]}'?"
     return "choose from: " + ", ".join(names) if names else "there are none to choose from"

@@ -139,9 +139,14 @@ def refuse_to_replace(results: Results, path: Path) -> None:
 
 
 def export(
-    source: Results | str | os.PathLike[str], path: str | os.PathLike[str], table: str | None = None,
-    point: Any = None, scheduler: Any = None, seed: Any = None, slot: int = 0,
-) -> None:  # fmt: skip
+    source: Results | str | os.PathLike[str],
+    path: str | os.PathLike[str],
+    table: str | None = None,
+    point: Any = None,
+    scheduler: Any = None,
+    seed: Any = None,
+    slot: int = 0,
+) -> None:
     """Write results in the format that the suffix of ``path`` names.
 
     ``table`` is for .csv (default: runs) and .tex (default: summary). The formats .graphml,

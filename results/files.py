@@ -2,8 +2,10 @@
 
 import contextlib
 import os
+import signal
+import threading
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 
@@ -40,3 +42,31 @@ def replacing(path: Path, scratch: Path | None = None) -> Iterator[Path]:
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
+
+
+@contextlib.contextmanager
+def interrupts_held() -> Iterator[Callable[[], None]]:
+    """Hold Ctrl-C back until the end, or until the function that this gives is called.
+
+    Inside HDF5's callbacks an interrupt would be swallowed, or crash the library.
+    """
+    arrived: list[int] = []
+
+    def let_through() -> None:
+        if arrived:
+            raise KeyboardInterrupt
+
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    held = [
+        n
+        for n in signal.valid_signals()
+        if in_main_thread and signal.getsignal(n) is signal.default_int_handler
+    ]
+    for number in held:
+        signal.signal(number, lambda arrival, _: arrived.append(arrival))
+    try:
+        yield let_through
+    finally:
+        for number in held:
+            signal.signal(number, signal.default_int_handler)
+    let_through()

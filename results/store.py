@@ -19,7 +19,7 @@ from filelock import FileLock, Timeout
 
 from models.errors import InputError
 from results import layout
-from results.files import WriteError, replacing
+from results.files import WriteError, interrupts_held, replacing
 from results.header import Header
 from results.layout import Block
 from results.shards import read_shard, write_shard
@@ -195,10 +195,11 @@ class Store:
             self.save()
 
     def save(self) -> None:
-        if self._waiting:
-            write_shard(self._folder / f"{self._next_shard:09d}.h5", self._waiting)
-            self._next_shard += 1
-        self._waiting, self._waiting_bytes, self._saved_at_s = [], 0, time.monotonic()
+        with interrupts_held():
+            if self._waiting:
+                write_shard(self._folder / f"{self._next_shard:09d}.h5", self._waiting)
+                self._next_shard += 1
+            self._waiting, self._waiting_bytes, self._saved_at_s = [], 0, time.monotonic()
 
     def snapshot(self, header: Header) -> io.BytesIO:
         """A summary-level result file, in memory, of what is in of ``header``."""

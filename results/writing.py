@@ -6,7 +6,7 @@ import json
 import platform
 import shlex
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -16,7 +16,7 @@ import h5py
 import numpy as np
 
 from results import layout
-from results.files import replacing
+from results.files import interrupts_held, replacing
 from results.header import Header, seeds_text, stretches
 from results.layout import Block, Dataset
 
@@ -59,8 +59,11 @@ def _describe(dataset: h5py.Dataset, units: str, description: str) -> None:
 class Writer:
     """Fills an open HDF5 file. Runs and datasets that its header does not have are passed over."""
 
-    def __init__(self, file: h5py.File, header: Header, raw: _Latching | None = None) -> None:
-        self.file, self.header, self._raw = file, header, raw
+    def __init__(
+        self, file: h5py.File, header: Header, check: Callable[[], None] = lambda: None
+    ) -> None:
+        """``check`` is called between writes, and raises if they should stop."""
+        self.file, self.header, self._check = file, header, check
         self._rows = {label: row for row, label in enumerate(header.schedulers)}
         self.done = np.zeros((len(header.sweeps), len(self._rows), len(header.seeds)), dtype=bool)
         file.attrs.update(
@@ -88,10 +91,6 @@ class Writer:
         }
         for point, scenario in enumerate(header.scenarios):
             self._create_point(point, {**scenario, "campaign": campaign})
-
-    def _check(self) -> None:
-        if self._raw is not None:
-            self._raw.check()
 
     def _create_point(self, point: int, scenario: dict[str, Any]) -> None:
         group = self.file.create_group(f"points/{point:04d}")
@@ -189,10 +188,19 @@ class Writer:
 @contextlib.contextmanager
 def writing(path: Path, header: Header, scratch: Path) -> Iterator[Writer]:
     """A writer whose file takes the place of ``path`` only once it is whole."""
-    with replacing(path, scratch) as temporary, _Latching(temporary, "x+") as raw:
+    with (
+        replacing(path, scratch) as temporary,
+        _Latching(temporary, "x+") as raw,
+        interrupts_held() as let_through,
+    ):
+
+        def check() -> None:
+            raw.check()
+            let_through()
+
         try:
             with h5py.File(raw, "w") as file:
-                writer = Writer(file, header, raw)
+                writer = Writer(file, header, check)
                 yield writer
                 writer.finish()
         finally:

@@ -49,6 +49,12 @@ def check_known(key: str, value: Any) -> None:
     raise InputError(f"unknown key {key} = {shown(value)}; did you mean '{candidates[0]}'?")
 
 
+def can_be_unset(key: str) -> bool:
+    section, _, name = key.partition(".")
+    field = sections()[section].model_fields.get(name) if section in sections() else None
+    return field is not None and field.default is None
+
+
 def flattened(tables: Mapping[str, Any]) -> dict[str, Any]:
     """Dotted keys for nested tables. A scheduler's option keeps its value, even a table."""
     flat: dict[str, Any] = {}

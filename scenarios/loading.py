@@ -12,7 +12,15 @@ from typing import Any, NamedTuple
 
 from models.errors import InputError, suggestion
 from models.units import Ints
-from scenarios.keys import check_known, flattened, in_usual_units, nested, shown, validated
+from scenarios.keys import (
+    can_be_unset,
+    check_known,
+    flattened,
+    in_usual_units,
+    nested,
+    shown,
+    validated,
+)
 from scenarios.resolving import Resolver
 from scenarios.schema import FILE_KEYS, Campaign, Settings
 from scenarios.text import read_text
@@ -105,7 +113,9 @@ def _layer(flat: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     for key, given in flat.items():
         value = plain(given)
         check_known(key, value)
-        if key in FILE_KEYS and isinstance(value, str):
+        if value == "none" and can_be_unset(key):
+            value = None
+        elif key in FILE_KEYS and isinstance(value, str):
             value = _in_folder(folder, value)
         elif key.startswith("schedulers.") and key.endswith(".use"):
             value = _anchored_scheduler(value, folder)

@@ -4,7 +4,6 @@ import csv
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ import numpy as np
 
 from models.errors import InputError
 from models.units import Floats
+from scenarios.clock import clock_s, without_common_date
 from scenarios.text import read_text
 
 COORDINATE_NAMES = {
@@ -31,7 +31,11 @@ _UNITS = {"latitude": _ANGLE_UNITS, "longitude": _ANGLE_UNITS, "time": _TIME_UNI
 _HEMISPHERES = {"latitude": {"N": "", "S": "-"}, "longitude": {"E": "", "W": "-"}}
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _GROUPED = re.compile(r"[-+]?\d{1,3}([ ,.'])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?|average:?|mean:?", re.IGNORECASE)
 _PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+
+
+Cell = tuple[int, str, str]  # line, role, text
 
 
 class Table(NamedTuple):
@@ -106,18 +110,6 @@ def _find_header(path: Path, lines: list[str], names: Mapping[str, Sequence[str]
     return header._replace(columns={r: at for r, at in header.columns.items() if r not in unused})
 
 
-def _clock_s(text: str) -> float | None:
-    """Seconds from an ISO date and time, or from a time of day."""
-    text = text.replace(",", ".")
-    if clock := re.fullmatch(r"(\d+):(\d\d):(\d\d(?:\.\d+)?)", text):
-        return int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3])
-    try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        return None
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-
-
 def _bare(cell: str, role: str) -> str:
     """A number without the marks that people put around it."""
     text = cell.removeprefix("=").strip("'\"").replace("\N{EN DASH}", "-").replace("°", "").strip()
@@ -125,7 +117,7 @@ def _bare(cell: str, role: str) -> str:
     return sign + text[:-1].strip() if sign is not None and text[0].isdigit() else text
 
 
-def _decimal_mark(path: Path, cells: list[tuple[int, str, str]], separator: str) -> str:
+def _decimal_mark(path: Path, cells: list[Cell], separator: str) -> str:
     """Whether the file writes 1.5 or 1,5; a file that does not show which is refused."""
     marks: dict[str, tuple[int, str]] = {}
     doubtful = None
@@ -153,7 +145,7 @@ def _decimal_mark(path: Path, cells: list[tuple[int, str, str]], separator: str)
 
 def _number(text: str, role: str, mark: str) -> float | None:
     if role == "time" and ":" in text:
-        return _clock_s(text)
+        return clock_s(text)
     grouped = _GROUPED.fullmatch(text)
     if grouped and grouped[1] != mark:
         text = text.replace(grouped[1], "")
@@ -161,12 +153,16 @@ def _number(text: str, role: str, mark: str) -> float | None:
     return float(text) if _PLAIN.fullmatch(text) and math.isfinite(float(text)) else None
 
 
-def _data_cells(path: Path, lines: list[str], header: _Header) -> Iterator[tuple[int, str, str]]:
+def _data_cells(path: Path, lines: list[str], header: _Header) -> Iterator[Cell]:
     for line, cells in _records(lines, header.separator, header.line):
         if not any(cells) or cells == header.cells or lines[line - 1].lstrip().startswith("# "):
             continue
         if cells[0].startswith("#") and len(cells) < len(header.cells):
             continue
+        if total := next(filter(_TOTAL.fullmatch, cells), None):
+            raise InputError(
+                f"{path}, line {line}: {total!r} marks a row that is no position; remove it"
+            )
         short = header.separator == " " and len(cells) < len(header.cells)
         if short or any(cells[len(header.cells) :]):
             raise InputError(
@@ -177,12 +173,29 @@ def _data_cells(path: Path, lines: list[str], header: _Header) -> Iterator[tuple
             yield line, role, _bare(cells[index], role) if index < len(cells) else ""
 
 
+def _with_units_row(header: _Header, cells: list[Cell]) -> tuple[_Header, list[Cell]]:
+    """Loggers put the units in a row of their own, under the names."""
+    first, rest = cells[: len(header.columns)], cells[len(header.columns) :]
+    columns = dict(header.columns)
+    for _, role, text in first:
+        unit, units = text.strip("()[]- ").lower(), _UNITS.get(role, _LENGTH_UNITS)
+        if unit in units:
+            columns[role] = columns[role][0], units[unit]
+        elif unit:
+            return header, cells
+    return (
+        (header._replace(columns=columns), rest)
+        if any(text for *_, text in first)
+        else (header, cells)
+    )
+
+
 def read_table(path: Path, extra_names: Mapping[str, Sequence[str]]) -> Table:
     """Read x and y, or latitude and longitude, and whichever of ``extra_names`` are there."""
     lines = read_text(path).split("\n")
     try:
         header = _find_header(path, lines, {**COORDINATE_NAMES, **extra_names})
-        cells = list(_data_cells(path, lines, header))
+        header, cells = _with_units_row(header, list(_data_cells(path, lines, header)))
     except csv.Error as error:
         raise InputError(f"{path} is not a table: {error}") from None
     if not cells:
@@ -190,13 +203,15 @@ def read_table(path: Path, extra_names: Mapping[str, Sequence[str]]) -> Table:
     mark = _decimal_mark(path, cells, header.separator)
     filled = {role for _, role, text in cells if text} | set(COORDINATE_NAMES)
     columns: dict[str, list[float]] = {role: [] for role in header.columns if role in filled}
+    times = iter(without_common_date([text for _, role, text in cells if role == "time"]))
     for line, role, text in cells:
         if role not in columns:
             continue
         index, factor = header.columns[role]
-        value = _number(text, role, mark)
+        value = _number(next(times) if role == "time" else text, role, mark)
         if value is None:
-            cause = f"is {text!r}, which is not a number" if text else "is empty"
+            wanted = "seconds or an ISO time" if role == "time" else "a number"
+            cause = f"is {text!r}, which is not {wanted}" if text else "is empty"
             raise InputError(f"{path}, line {line}: the cell under {header.cells[index]!r} {cause}")
         columns[role].append(value * factor)
     rows = list(dict.fromkeys(line for line, _, _ in cells))

@@ -65,9 +65,15 @@ def _check_size(points: int, schedulers: int, seeds: int) -> None:
 
 class _Campaign:
     def __init__(
-        self, scenario: scenarios.Scenario, entrants: list[Entrant], store: Store, execute: Execute,
-        time_limit_s: float | None, retry_failed: bool, progress: bool | None,
-    ) -> None:  # fmt: skip
+        self,
+        scenario: scenarios.Scenario,
+        entrants: list[Entrant],
+        store: Store,
+        execute: Execute,
+        time_limit_s: float | None,
+        retry_failed: bool,
+        progress: bool | None,
+    ) -> None:
         self._points = [point.settings for point in scenario.points]
         self._entrants, self._store, self._execute = entrants, store, execute
         self._time_limit_s, self._retry_failed, self._progress = (

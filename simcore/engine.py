@@ -45,9 +45,12 @@ class Simulation:
     """
 
     def __init__(
-        self, scenario: Any = "paper", scheduler: Any = "jmstp", seed: int = 0,
+        self,
+        scenario: Any = "paper",
+        scheduler: Any = "jmstp",
+        seed: int = 0,
         observers: Iterable[Observer] = (),
-    ) -> None:  # fmt: skip
+    ) -> None:
         if isinstance(scenario, World):
             self.world = scenario
         else:

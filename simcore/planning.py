@@ -27,9 +27,14 @@ class Planner:
     so far always cover the whole sweep."""
 
     def __init__(
-        self, points: list[Settings], entrants: list[Entrant], seeds: Ints, missing: np.ndarray,
-        record: str, time_limit_s: float | None,
-    ) -> None:  # fmt: skip
+        self,
+        points: list[Settings],
+        entrants: list[Entrant],
+        seeds: Ints,
+        missing: np.ndarray,
+        record: str,
+        time_limit_s: float | None,
+    ) -> None:
         self._points, self._entrants, self._seeds, self._missing = points, entrants, seeds, missing
         self._record, self._time_limit_s = record, time_limit_s
         self._cells = deque(

@@ -52,7 +52,7 @@ def cli(monkeypatch, capsys):
 
 @pytest.fixture
 def without_workers(monkeypatch):
-    """Campaigns run in this process, where a test is not about workers and need not wait for any."""
+    """Campaigns run in this process, for tests that are not about workers."""
     monkeypatch.setattr(
         pool, "run_on_workers", lambda planner, consume, jobs: pool.run_here(planner, consume)
     )

@@ -129,9 +129,15 @@ def test_a_file_that_is_not_ours_is_not_replaced(cli):
 
 @pytest.mark.parametrize(
     ("name", "cause", "kind"),
-    [("Greedy", "UE power budget: UE 0 sends 0.10023745 W, and may send 0.050118723 W", "ConstraintError"),
-     ("Raises", "KeyError: 'no such luck'", "KeyError")],
-)  # fmt: skip
+    [
+        (
+            "Greedy",
+            "UE power budget: UE 0 sends 0.10023745 W, and may send 0.050118723 W",
+            "ConstraintError",
+        ),
+        ("Raises", "KeyError: 'no such luck'", "KeyError"),
+    ],
+)
 def test_a_bad_run_fails_alone_and_can_be_replayed(cli, plugins, name, cause, kind):
     label = f"plugins.py:{name}"
     outcome = cli(

@@ -111,6 +111,7 @@ def test_mission_planner_files(text):
     "text",
     [
         "x,y,z\n0,0,50\n30,0,50\n",
+        "time;x;y;z\n01.03.2024 10:00:59;0;0;50\n01.03.2024 10:01:01;30;0;50\n",
         "Time (ms);Alt;Y;X\n5000;50;0;0\n7000;50;0;30\n",
         "timestamp,x,y,altitude_m\n2024-03-01T23:59:59Z,0,0,50\n2024-03-02T00:00:01Z,30,0,50\n",
     ],

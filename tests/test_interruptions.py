@@ -109,6 +109,7 @@ def test_a_kill_in_the_merge_of_an_overwrite_keeps_the_old_and_the_new_runs(cli,
         wait_until(lambda litter=litter: set(Path("a.h5.parts").glob(".*.h5")) - litter)
         time.sleep(rng.uniform(0, 0.2))
         stop(command, how)
+        assert command.returncode == (-9 if how == signal.SIGKILL else 130)
         assert Path("a.h5").read_bytes() == old
         shards = shards or sorted(Path("a.h5.parts").glob("*/*.h5"))
         assert sorted(Path("a.h5.parts").glob("*/*.h5")) == shards

@@ -85,9 +85,13 @@ def test_share_of_the_optimum_at_the_papers_size(scheduler, dbm, uav_w):
 
 
 @given(
-    st.integers(0, 10_000), st.integers(1, 6), st.integers(1, 7), st.floats(-20, 25),
-    st.sampled_from([1e-4, 0.01, 0.3]), st.sampled_from([0, 0.1, 10, 300]),
-)  # fmt: skip
+    st.integers(0, 10_000),
+    st.integers(1, 6),
+    st.integers(1, 7),
+    st.floats(-20, 25),
+    st.sampled_from([1e-4, 0.01, 0.3]),
+    st.sampled_from([0, 0.1, 10, 300]),
+)
 def test_no_feasible_decision_beats_a_bound(seed, ues, subchannels, dbm, uav_w, floor):
     changes = {
         "ues.count": ues,

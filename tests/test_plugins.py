@@ -110,7 +110,8 @@ def test_mistakes_explain_themselves_before_anything_runs(cli, plugins, words, m
 def test_options_can_be_swept_and_diagnostics_reach_the_frames(cli, plugins):
     Path("sub").mkdir()
     Path("sub/a.toml").write_text(
-        '[campaign]\nschedulers = ["up", "cellular"]\nseeds = 2\n[schedulers.up]\nuse = "../plugins.py:Plain"\n'
+        '[campaign]\nschedulers = ["up", "cellular"]\nseeds = 2\n[schedulers.up]\nuse = '
+        '"../plugins.py:Plain"\n'
         '[sweep]\n"schedulers.up.climb_m" = [1, 4]\n'
     )
     assert cli("run", "sub/a.toml", "-o", "a.h5").status == 0

@@ -32,7 +32,9 @@ def positions(content, **changes):
         '"x","y"\n"60,5","0"\n"-150","90,25"\n',
         "  x (m)    y (m)\n  60.5     0\n\n  \u2212150   90.25\n",
         "# x y\n6.05e1 0\n-150 9.025E+01\n",
-        'Survey of 2024, x and y in metres\n\nid, Y_m, note, X [m],,\n1, 0, "a, b", 60.5,,\n2, 90.25,, -150,,\n',
+        'Survey of 2024, x and y in metres\n\nid, Y_m, note, X [m],,\n1, 0, "a, b", '
+        "60.5,,\n2, 90.25,, -150,,\n",
+        "id,x,y\n-,[km],[m]\n1,0.0605,0\n2,-0.15,90.25\n",
         "x_km,y_km,z\n0.0605,0,\n-0.15,0.09025,\n",
         "x,y\n60.5,0\n# the second batch\nx,y\n-150,90.25\n",
     ],
@@ -43,8 +45,9 @@ def test_saved_forms_give_the_clean_result(content):
 
 @given(
     st.lists(st.tuples(*[st.floats(-9999, 9999)] * 2, st.floats(0, 20)), min_size=1, max_size=4),
-    st.permutations(range(3)), st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", "."), (" ", ".")]),
-)  # fmt: skip
+    st.permutations(range(3)),
+    st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", "."), (" ", ".")]),
+)
 def test_any_table_reads_back(tmp_path_factory, rows, order, marks):
     separator, decimal = marks
     cells = [
@@ -65,6 +68,7 @@ def test_any_table_reads_back(tmp_path_factory, rows, order, marks):
         ("x,y\n60,0\n150,\n", "line 3: the cell under 'y' is empty"),
         ("x,y,z\n60,0,1\n\n150,9,\n", "line 4: the cell under 'z' is empty"),
         ("x,y\n60,n/a\n", "line 2: the cell under 'y' is 'n/a'"),
+        ("id,x,y\n1,6,7\nTotal,6,7\n", "line 3: 'Total' marks a row"),
         ("x,y\n60,nan\n", "line 2: the cell under 'y' is 'nan'"),
         ("x,y\n60,5,0,25\n", "line 2: 4 cells under a header of 2"),
         ("x;y\n1.234;5,5\n", "different decimal marks"),

@@ -133,10 +133,19 @@ def test_a_sweep_is_a_grid_in_the_order_given():
         scenarios.load("a.toml", sweep={"cell.radius_m": "1:10000"})
 
 
+def test_none_unsets_a_key():
+    swept = scenarios.load({"uav": {"battery_j": 3000}}, sweep={"uav.battery_j": "2000,none"})
+    assert [point.settings.uav.battery_j for point in swept.points] == [2000, None]
+
+
 def test_seeds():
     assert [parse_seeds(given).tolist() for given in (3, "2", "5:7", "5:7,1:2", [9, 4])] == [
-        [0, 1, 2], [0, 1], [5, 6], [1, 5, 6], [4, 9],
-    ]  # fmt: skip
+        [0, 1, 2],
+        [0, 1],
+        [5, 6],
+        [1, 5, 6],
+        [4, 9],
+    ]
 
 
 @pytest.mark.parametrize(

@@ -75,7 +75,7 @@ def test_the_reference_moves_improves_and_is_matched():
         assert scheduler.take_records()["rejected_steps"] == 0
     assert np.mean(np.divide(direct, reference)) >= 0.995
     assert np.mean(np.divide(reference, direct)) >= 0.98
-    assert np.mean(np.array(gains) > 1 + 1e-5) > 0.5
+    assert np.mean(gains) > min(gains) >= 1
     assert np.mean(moves_m) > 10
 
 

@@ -20,7 +20,8 @@ def python(code, **environment):
 
 def test_help_and_summary_load_no_heavy_library(study):
     for words in (["--help"], ["summary", str(study.path)]):
-        code = f"import sys, atexit; atexit.register(lambda: print(*sys.modules)); sys.argv[1:] = {words}\n"
+        code = "import sys, atexit; atexit.register(lambda: print(*sys.modules))\n"
+        code += f"sys.argv[1:] = {words}\n"
         loaded = set(python(code + "from simcore.cli import main; main()").split())
         assert "typer" in loaded
         assert not loaded & {"numba", "cvxpy", "matplotlib", "pandas"}
@@ -43,7 +44,8 @@ def test_kernels_work_without_a_writable_folder():
     shutil.copytree(ROOT / "models", "models", ignore=shutil.ignore_patterns("__pycache__"))
     for blocked in ("models/__pycache__", "home"):
         Path(blocked).touch()
-    code = "from models import Rotor, flight_power_w as f; print(round(f(Rotor(), 0.0)), f.stats.cache_path)"
+    code = "from models import Rotor, flight_power_w as f\n"
+    code += "print(round(f(Rotor(), 0.0)), f.stats.cache_path)"
     assert python(code, XDG_CACHE_HOME=str(Path("home").resolve()), NUMBA_CACHE_DIR="").split() == [
         "168",
         "None",

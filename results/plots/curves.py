@@ -51,9 +51,12 @@ def draw_curves(figure: Figure, axes: Axes, curves: Mapping[str, Curve]) -> None
 
 
 def metric(
-    source: Results | str, metric: str = "sum_rate_bps_hz", x: str | None = None,
-    point: Any = None, scheduler: Any = None,
-) -> Figure:  # fmt: skip
+    source: Results | str,
+    metric: str = "sum_rate_bps_hz",
+    x: str | None = None,
+    point: Any = None,
+    scheduler: Any = None,
+) -> Figure:
     """A metric's mean and 95% interval against the swept key ``x`` (default: the last one)."""
     results = as_results(source)
     points, labels = results.select_points(point), results.select_schedulers(scheduler)

@@ -104,9 +104,12 @@ def _map_figure() -> Figure:
 
 
 def flight_map(
-    source: Results | str, point: Any = 0, scheduler: str | None = None, seed: int | None = None,
+    source: Results | str,
+    point: Any = 0,
+    scheduler: str | None = None,
+    seed: int | None = None,
     slot: int | None = None,
-) -> Figure:  # fmt: skip
+) -> Figure:
     """The links and modes of a slot (default: the last), and the flight up to it."""
     flight = _flight(source, point, scheduler, seed)
     with styled():
@@ -116,9 +119,12 @@ def flight_map(
 
 
 def animation(
-    source: Results | str, path: str | os.PathLike[str], point: Any = 0,
-    scheduler: str | None = None, seed: int | None = None,
-) -> None:  # fmt: skip
+    source: Results | str,
+    path: str | os.PathLike[str],
+    point: Any = 0,
+    scheduler: str | None = None,
+    seed: int | None = None,
+) -> None:
     """Write the map as a GIF with a frame for each slot, or for 100 slots evenly spread."""
     if Path(path).suffix.lower() != ".gif":
         raise InputError(f"{path}: an animation's name ends in .gif")

@@ -24,8 +24,8 @@ def _interruptible() -> Iterator[None]:
 
 
 def run(
-    output: Output,
     scenario: Annotated[str, typer.Argument(help="A TOML file, or a preset's name.")] = "paper",
+    output: Output = Path("results.h5"),
     scheduler: Schedulers = None,
     seeds: Seeds = None,
     set_: Annotated[

@@ -188,9 +188,9 @@ def _algorithm_claims(seeds: np.ndarray) -> Iterator[Verdict]:
             for case, of in loops.items()
         ]
 
-    swaps = counted("swaps", lambda of: np.isfinite(of.swaps).all())
+    swaps = counted("swaps", lambda of: ((of.swap_gain > 0) == (of.swaps > 0)).all())
     yield Verdict(
-        "Prop. 1", "MSMA ends after finitely many swaps", "swaps from a random start", swaps
+        "Prop. 1", "MSMA ends, as its swaps raise the objective", "swaps from a random start", swaps
     )
     converges = counted("rounds", lambda of: not of.hit_limit.any() and of.shortfall.max() < 1e-9)
     yield Verdict(

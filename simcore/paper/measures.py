@@ -8,7 +8,7 @@ import scenarios
 from models.check import as_choice
 from models.ledger import Slot
 from results.reading import Results
-from schedulers import JMSTP
+from schedulers import JMSTP, Decision, evaluate
 from schedulers.jmstp import Random
 from schedulers.solvers import rounds
 from simcore.engine import Simulation
@@ -54,6 +54,7 @@ class Loops(NamedTuple):
     hit_limit: np.ndarray
     shortfall: np.ndarray  # of the engine's objective from the best in the trace, as a share
     swaps: np.ndarray
+    swap_gain: np.ndarray  # in the objective
     considered_share: np.ndarray  # of the paper's bound on swaps considered in a pass
 
 
@@ -66,15 +67,23 @@ def loop_counts(seeds: np.ndarray, ues: int, subchannels: int) -> Loops:
 
     def count(slot: Slot) -> None:
         start = as_choice(slot.state.problem, Random().start(slot.state))
+        before = evaluate(slot.state, Decision(*start)).objective
         swaps, considered, passes = rounds.match(
             slot.state.problem, start, False, True, rounds.LINEAR
         )
+        gain = evaluate(slot.state, Decision(*start)).objective - before
         trace = scheduler.trace
         shortfall = 1.0 - slot.objective / trace.max() if trace.max() else 0.0
         hit_limit = trace[-1] - trace[-4] >= scheduler.epsilon
-        rows.append([len(trace) // 3, hit_limit, shortfall, swaps, considered / passes / bound])
+        rows.append(
+            [len(trace) // 3, hit_limit, shortfall, swaps, gain, considered / passes / bound]
+        )
 
     for seed in seeds.tolist():
         scheduler = JMSTP(max_rounds=1000)
         Simulation(settings, scheduler, seed, [count]).run()
-    return Loops(*np.array(rows, dtype=np.float64).reshape(len(seeds), -1, 5).transpose(2, 0, 1))
+    return Loops(
+        *np.array(rows, dtype=np.float64)
+        .reshape(len(seeds), -1, len(Loops._fields))
+        .transpose(2, 0, 1)
+    )

@@ -1,0 +1,95 @@
+"""Memory, speed-up and kills of real campaigns, through the command: `make bench-scale`."""
+
+import random
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import h5py
+import numpy as np
+import psutil
+
+import results
+from models import InputError
+
+COMMAND = [str(Path(sys.executable).with_name("uavrelay")), "run", "--scheduler", "jmstp"]
+QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+
+
+def measure(output, *words):
+    """Seconds, and the peak resident memory in MB of all processes together and of the main one."""
+    started, peak_all, peak_main = time.perf_counter(), 0, 0
+    process = psutil.Popen([*COMMAND, "-o", output, "--overwrite", *map(str, words)], **QUIET)
+    while process.poll() is None:
+        try:
+            sizes = [each.memory_info().rss for each in (process, *process.children())]
+        except psutil.Error:
+            continue
+        peak_all, peak_main = max(peak_all, sum(sizes)), max(peak_main, sizes[0])
+        time.sleep(0.05)
+    assert process.returncode == 0
+    return time.perf_counter() - started, peak_all / 1e6, peak_main / 1e6
+
+
+def memory(output):
+    sizes = {
+        "runs": [("--seeds", count) for count in (10_000, 100_000)],
+        "slots": [("--seeds", 1, "--set", f"time.slots={count}") for count in (100_000, 1_000_000)],
+    }
+    for what, pair in sizes.items():
+        (_, *less), (_, *more) = (measure(output, *words) for words in pair)
+        for whose, a, b in zip(("all processes", "main process"), less, more, strict=True):
+            print(
+                f"ten times the {what}, {whose}: {a:.0f} MB to {b:.0f} MB ({b / a - 1:+.1%})",
+                flush=True,
+            )
+
+
+def speed_up(output):
+    one, two = (measure(output, "--seeds", 40_000, "--jobs", jobs)[0] for jobs in (1, 2))
+    print(f"one worker {one:.1f} s, two {two:.1f} s: {one / two:.2f} times", flush=True)
+
+
+def runs_in(output):
+    try:
+        return int(results.load(output).read("done").sum())
+    except InputError:
+        return 0
+
+
+def kills(output, seeds=15_000):
+    """Stop a campaign at random moments until it finishes, and compare it with an unbroken one."""
+    rng, broken = random.Random(0), output.with_name("broken.h5")
+    stops = lost = left_behind = kept = 0
+    while True:
+        process = psutil.Popen([*COMMAND, "-o", broken, "--seeds", str(seeds)], **QUIET)
+        try:
+            assert process.wait(rng.uniform(0.5, 4.5)) == 0
+            break
+        except psutil.TimeoutExpired:
+            workers = process.children()
+        process.send_signal(rng.choice([signal.SIGKILL, signal.SIGKILL, signal.SIGTERM]))
+        process.wait()
+        survivors = psutil.wait_procs(workers, timeout=1)[1]
+        left_behind += sum(each.status() != psutil.STATUS_ZOMBIE for each in survivors)
+        stops, lost, kept = stops + 1, lost + max(kept - runs_in(broken), 0), runs_in(broken)
+    measure(output, "--seeds", seeds)
+    with h5py.File(output) as calm, h5py.File(broken) as other:
+        first, second = calm["points/0000"], other["points/0000"]
+        same = all(
+            np.array_equal(first[name], second[name]) for name in first if name != "decision_time_s"
+        )
+    print(
+        f"{stops} kills: {lost} saved runs lost, {left_behind} workers left behind, "
+        f"identical: {same}"
+    )
+
+
+if __name__ == "__main__":
+    parts = {"memory": memory, "speed-up": speed_up, "kills": kills}
+    with tempfile.TemporaryDirectory() as folder:
+        for name in sys.argv[1:] or parts:
+            parts[name](Path(folder) / "scale.h5")
