@@ -17,11 +17,17 @@ from models import InputError
 
 COMMAND = [str(Path(sys.executable).with_name("uavrelay")), "run", "--scheduler", "jmstp"]
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+BARE_RUNS = """
+import scenarios, schedulers, simcore
+settings = scenarios.load().settings
+for seed in range(5000):
+    simcore.Simulation(settings, schedulers.JMSTP(), seed).run()
+"""
 
 
 def measure(output, *words):
-    """Seconds, and the peak resident memory in MB of all processes together and of the main one."""
-    started, peak_all, peak_main = time.perf_counter(), 0, 0
+    """The peak resident memory in MB of all processes together and of the main one."""
+    peak_all = peak_main = 0
     process = psutil.Popen([*COMMAND, "-o", output, "--overwrite", *map(str, words)], **QUIET)
     while process.poll() is None:
         try:
@@ -31,7 +37,7 @@ def measure(output, *words):
         peak_all, peak_main = max(peak_all, sum(sizes)), max(peak_main, sizes[0])
         time.sleep(0.05)
     assert process.returncode == 0
-    return time.perf_counter() - started, peak_all / 1e6, peak_main / 1e6
+    return peak_all / 1e6, peak_main / 1e6
 
 
 def memory(output):
@@ -40,7 +46,7 @@ def memory(output):
         "slots": [("--seeds", 1, "--set", f"time.slots={count}") for count in (100_000, 1_000_000)],
     }
     for what, pair in sizes.items():
-        (_, *less), (_, *more) = (measure(output, *words) for words in pair)
+        less, more = (measure(output, *words) for words in pair)
         for whose, a, b in zip(("all processes", "main process"), less, more, strict=True):
             print(
                 f"ten times the {what}, {whose}: {a:.0f} MB to {b:.0f} MB ({b / a - 1:+.1%})",
@@ -48,9 +54,27 @@ def memory(output):
             )
 
 
-def speed_up(output):
-    one, two = (measure(output, "--seeds", 40_000, "--jobs", jobs)[0] for jobs in (1, 2))
-    print(f"one worker {one:.1f} s, two {two:.1f} s: {one / two:.2f} times", flush=True)
+def bare_runs_s(processes):
+    """The same runs in independent processes that store nothing: what the machine itself allows."""
+    started = time.perf_counter()
+    running = [subprocess.Popen([sys.executable, "-c", BARE_RUNS]) for _ in range(processes)]
+    assert [each.wait() for each in running] == [0] * processes
+    return time.perf_counter() - started
+
+
+def speed_up(output, turns=3):
+    for _ in range(turns):
+        words = [*COMMAND, "-o", output, "--seeds", "45000", "--jobs"]
+        seconds = []
+        for jobs in "12":
+            output.unlink(missing_ok=True)
+            started = time.perf_counter()
+            subprocess.run([*words, jobs], check=True, **QUIET)
+            seconds.append(time.perf_counter() - started)
+        one, two = seconds
+        ceiling = 2 * bare_runs_s(1) / bare_runs_s(2)
+        print(f"one worker {one:.1f} s, two {two:.1f} s: {one / two:.2f} times", end="; ")
+        print(f"independent processes: {ceiling:.2f} times", flush=True)
 
 
 def runs_in(output):

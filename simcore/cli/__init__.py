@@ -1,5 +1,7 @@
 """The command line. Commands import what they need when they run, to keep start-up short."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -63,6 +65,8 @@ def main() -> None:
     for name in ("SIGTERM", "SIGHUP"):
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) is signal.SIG_DFL:
             signal.signal(getattr(signal, name), signal.default_int_handler)
+    # Collecting the libraries' objects at exit would take a quarter of a short run.
+    atexit.register(gc.freeze)
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:
         app()

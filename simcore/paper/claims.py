@@ -14,6 +14,8 @@ from simcore.paper.measures import POWER, SPEED, UAV_POWER, Series, series
 
 # A curve has levelled off if its last step is surely within this share of its level.
 _LEVEL = 0.05
+# The top speed in the paper's other figures; speed is judged up to it, and beyond.
+_PAPER_MPS = 25
 _LOOP_SEEDS = 200
 
 
@@ -130,11 +132,17 @@ def _speed_claims(speed: Results, battery: str) -> Iterator[Verdict]:
         }
         return rising(moving, "W")
 
-    relayed = rising(curves("relayed_ues")[powers_w[-1]], "m/s")
+    relayed = [
+        test
+        for w, curve in curves("relayed_ues").items()
+        for test in rising(
+            {mps: curve[mps] for mps in (0, _PAPER_MPS, max(curve))}, f"m/s and {w} W"
+        )
+    ]
     yield Verdict(
         "Fig. 5",
         f"More UEs are relayed at a higher top speed, {battery}",
-        f"UEs per step at {powers_w[-1]} W",
+        "UEs per step",
         relayed,
     )
     measure = "per step, mean over top speeds"
