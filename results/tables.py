@@ -39,7 +39,7 @@ def with_interval(mean: float, ci95: float) -> str:
     digits = max(1 - math.floor(math.log10(ci95)), 0)
     if digits > 7:
         return f"{mean:.2g} ± {ci95:.1g}"
-    return f"{mean:.{digits}f} ± {ci95:.{digits}f}"
+    return f"{mean:z.{digits}f} ± {ci95:.{digits}f}"
 
 
 def _number(value: float, spec: str) -> str:
@@ -114,8 +114,12 @@ def place_of(row: dict[str, Any]) -> dict[str, Any]:
 
 def summary_table(rows: Rows, names: tuple[str, ...] = ()) -> Table:
     """The main figures, or just the named metrics. Counts of trouble show if there is any."""
-    counts = {"failed": "failed", "not_run": "not run", "jain_index_undefined": "Jain (undefined)"}
-    counts["solver_failures"] = "solver (failures)"
+    counts = {
+        "failed": "failed",
+        "not_run": "not run",
+        "jain_index_undefined": "No Jain's index (runs)",
+    }
+    counts["solver_failures"] = "solver failures"
     shown = []
     for row in rows:
         cells = place_of(row) | {"runs": row["runs"]}
@@ -125,7 +129,7 @@ def summary_table(rows: Rows, names: tuple[str, ...] = ()) -> Table:
         if not names:
             efficiency = "bits_per_joule" if "bits_per_joule" in row else "bits_per_joule_per_hz"
             cells["P5 UE rate (bit/s/Hz)"] = _number(row["p5_ue_rate_bps_hz"], ".2f")
-            cells["Never (served)"] = _number(row["never_served_share"], ".1%")
+            cells["Never served (of UEs)"] = _number(row["never_served_share"], ".1%")
             cells["Energy (J)"] = _number(row["energy_j"], ".0f")
             cells[f"Bits/joule ({METRICS[efficiency].unit})"] = _number(row[efficiency], ".3g")
         shown.append(cells)

@@ -52,13 +52,6 @@ class LossBound(NamedTuple):
     share: Floats
     kappa: Floats
 
-    def relative_gain(self, distance_m: Floats) -> Floats:
-        """The concave lower bound H / h0."""
-        longer = distance_m / self.distance_m - 1.0
-        return 2.0 - np.exp(2.0 * longer) * (
-            1.0 - self.share + self.share * np.exp(self.kappa * longer)
-        )
-
 
 def loss_bound(air: Air, offset_m: Floats) -> LossBound:
     """``offset_m`` is the UAV's position relative to each node, [node, axis]."""

@@ -60,6 +60,12 @@ def test_the_allocation_shows_the_owners(study):
     assert shown == {place: ue for place, ue in np.ndenumerate(owner) if ue >= 0}
 
 
+def test_a_large_allocation_shows_the_owners_as_shades():
+    done = run_campaign({"radio": {"subchannels": 40}}, "a.h5", ["jmstp"], seeds=1)
+    shown = plots.allocation(done).axes[0].images[0].get_array()
+    assert np.array_equal(shown.filled(-1).T, done.read("owner")[0, 0])
+
+
 @pytest.mark.parametrize("kind", ["metric", "cdf", "map", "allocation", "convergence"])
 def test_every_kind_is_one_column_wide(cli, study, kind):
     for suffix in ("png", "pdf", "svg"):

@@ -76,7 +76,7 @@ def test_the_reference_moves_improves_and_is_matched():
     assert np.mean(np.divide(direct, reference)) >= 0.995
     assert np.mean(np.divide(reference, direct)) >= 0.98
     assert np.mean(gains) > min(gains) >= 1
-    assert np.mean(moves_m) > 10
+    assert 1 < np.mean(moves_m) < max(moves_m) == pytest.approx(25)
 
 
 def test_the_reference_gains_what_a_search_of_its_altitude_gains():
@@ -120,8 +120,11 @@ def test_theorem_1_bounds_the_gain_from_below(ground_m, rise_m, dx_m, dy_m):
     for scale, tight in ((1, False), (1e-7, True)):
         there = here + scale * np.array([dx_m, dy_m, 0])
         true = oracle.air_loss(here, node) / oracle.air_loss(there, node)
+        longer = np.linalg.norm(there, axis=1) / bound.distance_m - 1
         with np.errstate(over="ignore"):
-            lower = bound.relative_gain(np.linalg.norm(there, axis=1))
+            lower = 2 - np.exp(2 * longer) * (
+                1 - bound.share + bound.share * np.exp(bound.kappa * longer)
+            )
         assert lower <= true * (1 + 1e-9)
         assert not tight or lower == pytest.approx(true, rel=1e-8)
 

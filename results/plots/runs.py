@@ -38,6 +38,7 @@ _EDGES: dict[str, dict[str, Any]] = {
     "access": {"color": COLOURS[1], "linestyle": "--", "linewidth": 0.8},
     "backhaul": {"color": COLOURS[1], "linestyle": "--", "linewidth": 1.5},
 }
+_CELLS: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
 _FLIGHT: dict[str, Any] = {"color": "0.25", "linewidth": 1.0}
 
 
@@ -67,11 +68,14 @@ def _title(run: tuple[int, str, int], more: str = "") -> str:
 
 def _draw_graph(axes: Axes, graph: nx.DiGraph) -> None:
     at = {name: (node["x_m"], node["y_m"]) for name, node in graph.nodes(data=True)}
+    crowded = len(graph) > _MAX_LABELLED_UES + 2
     for start, end, link in graph.edges(data="link"):
         axes.plot(*zip(at[start], at[end], strict=True), **_EDGES[link])
     for name, node in reversed(list(graph.nodes(data=True))):
-        axes.plot(*at[name], **_NODES[node.get("mode", node["kind"])][1])
-        if node["kind"] == "ue" and len(graph) <= _MAX_LABELLED_UES + 2:
+        kind = node.get("mode", node["kind"])
+        faint = {"markersize": 1.5, "mew": 0.3, "zorder": 1} if crowded and kind == "idle" else {}
+        axes.plot(*at[name], **_NODES[kind][1] | faint)
+        if node["kind"] == "ue" and not crowded:
             axes.annotate(name[2:], at[name], (3, 3), textcoords="offset points", fontsize=7)
 
 
@@ -84,6 +88,7 @@ def _draw_slot(figure: Figure, flight: _Flight, slot: int) -> None:
     _draw_graph(plan, graph)
     limits_m = (-flight.extent_m, flight.extent_m)
     plan.set(xlim=limits_m, ylim=limits_m, aspect="equal", xlabel="East (m)", ylabel="North (m)")
+    plan.locator_params(nbins=6)
     plan.set_title(_title(flight.run, f", slot {slot}"))
 
     time_s = np.arange(len(flight.position_m)) * scenario["time"]["slot_s"]
@@ -140,6 +145,29 @@ def animation(
         writer.finish()
 
 
+def _numbered_cells(figure: Figure, axes: Axes, owner: np.ndarray, relayed: np.ndarray) -> None:
+    shades = {"Unused": (255, 255, 255), "Direct": (188, 216, 238), "Relayed": (165, 66, 0)}
+    axes.imshow(np.array(list(shades.values()), np.uint8)[((owner >= 0) * 1 + relayed).T], **_CELLS)
+    size = 7 if max(owner.shape) <= 20 else 5
+    for slot, k in np.argwhere(owner >= 0):
+        ink = "white" if relayed[slot, k] else "black"
+        axes.text(slot, k, owner[slot, k], ha="center", va="center", color=ink, fontsize=size)
+    patches = [
+        Patch(fc=tuple(np.divide(shade, 255)), ec="0.4", lw=0.5) for shade in shades.values()
+    ]
+    add_legend(figure, patches, list(shades))
+
+
+def _shaded_cells(figure: Figure, axes: Axes, owner: np.ndarray, relayed: np.ndarray) -> None:
+    """Where numbers would not fit, the shade tells the UE, and a dot the mode."""
+    image = axes.imshow(np.ma.masked_less(owner.T, 0), cmap="viridis", vmin=0, **_CELLS)
+    figure.colorbar(image, label="UE (blank: unused)", ticks=MaxNLocator(integer=True))
+    dots = axes.plot(
+        *np.nonzero(relayed), "o", mfc="white", mec="black", mew=0.3, ms=1.8, rasterized=True
+    )
+    add_legend(figure, dots, ["Relayed"])
+
+
 def allocation(
     source: Results | str, point: Any = 0, scheduler: str | None = None, seed: int | None = None
 ) -> Figure:
@@ -147,26 +175,14 @@ def allocation(
     results = as_results(source)
     run = results.one_run(point, scheduler, seed)
     owner, relay = (array[0, 0] for array in results.read_many(["owner", "relay"], *run).values())
-    kind = np.where(owner < 0, 0, 1 + np.take_along_axis(relay, np.maximum(owner, 0), axis=1))
-    shades = {"Unused": (255, 255, 255), "Direct": (188, 216, 238), "Relayed": (165, 66, 0)}
+    relayed = (owner >= 0) & np.take_along_axis(relay, np.maximum(owner, 0), axis=1)
+    numbered = max(owner.shape) <= _MAX_LABELLED_CELLS
     with styled():
         figure, axes = new_figure(2.9)
-        image = np.array(list(shades.values()), np.uint8)[kind.T]
-        axes.imshow(image, origin="lower", aspect="auto", interpolation="nearest")
-        labelled = max(owner.shape) <= _MAX_LABELLED_CELLS
-        for slot, k in np.argwhere(owner >= 0) if labelled else ():
-            ink, size = (
-                "white" if kind[slot, k] == 2 else "black",
-                7 if max(owner.shape) <= 20 else 5,
-            )
-            axes.text(slot, k, owner[slot, k], ha="center", va="center", color=ink, fontsize=size)
+        (_numbered_cells if numbered else _shaded_cells)(figure, axes, owner, relayed)
         axes.grid(False)
         for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_locator(MaxNLocator(10, integer=True, min_n_ticks=1))
+            axis.set_major_locator(MaxNLocator(10 if numbered else 5, integer=True, min_n_ticks=1))
         axes.set(xlabel="Slot", ylabel="Subchannel")
-        axes.set_title(_title(run, "; numbers are UEs" * labelled))
-        patches = [
-            Patch(fc=tuple(np.divide(shade, 255)), ec="0.4", lw=0.5) for shade in shades.values()
-        ]
-        add_legend(figure, patches, list(shades))
+        axes.set_title(_title(run, "; numbers are UEs" * numbered))
     return figure

@@ -152,26 +152,3 @@ def store_assignment(holding: Holding, choice: Choice) -> None:
         choice.owner[k] = holding.owner[k]
     for ue in range(len(holding.mode)):
         choice.relay[ue] = holding.mode[ue] == RELAY and holding.size[ue] > 0
-
-
-@allocating
-def copy_of(choice: Choice) -> Choice:
-    return Choice(
-        choice.uav_position_m.copy(),
-        choice.owner.copy(),
-        choice.relay.copy(),
-        choice.ue_power_w.copy(),
-        choice.uav_power_w.copy(),
-    )
-
-
-@subroutine
-def overwrite(target: Choice, source: Choice) -> None:
-    for axis in range(3):
-        target.uav_position_m[axis] = source.uav_position_m[axis]
-    for ue in range(len(source.relay)):
-        target.relay[ue] = source.relay[ue]
-    for k in range(len(source.owner)):
-        target.owner[k] = source.owner[k]
-        target.ue_power_w[k] = source.ue_power_w[k]
-        target.uav_power_w[k] = source.uav_power_w[k]
