@@ -73,7 +73,9 @@ def _draw_graph(axes: Axes, graph: nx.DiGraph) -> None:
         axes.plot(*zip(at[start], at[end], strict=True), **_EDGES[link])
     for name, node in reversed(list(graph.nodes(data=True))):
         kind = node.get("mode", node["kind"])
-        faint = {"markersize": 1.5, "mew": 0.3, "zorder": 1} if crowded and kind == "idle" else {}
+        faint: dict[str, Any] = (
+            {"markersize": 1.5, "mew": 0.3, "zorder": 1} if crowded and kind == "idle" else {}
+        )
         axes.plot(*at[name], **_NODES[kind][1] | faint)
         if node["kind"] == "ue" and not crowded:
             axes.annotate(name[2:], at[name], (3, 3), textcoords="offset points", fontsize=7)
