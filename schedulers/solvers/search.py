@@ -30,6 +30,8 @@ from schedulers.solvers.power import fill_all, new_powers, store
 
 # A UE's new choice is tried out if its estimated loss is under this share of a mean UE's worth.
 _PROMISING = 0.05
+# Among more relayed links, the estimate misses what the others gain when a UE leaves the relay.
+_MANY_LINKS = 12
 # A UE whose floors take less of its budget is not held back by them, and has no better choice.
 _CRAMPED = 0.5
 # The search is repeated while the UAV's price moves by this share of the objective.
@@ -53,6 +55,14 @@ def _take_stock(holding: Holding, market: Market, scratch: _Scratch) -> None:
         for other in range(0 if holding.owner[k] == NOBODY else len(holding.owner)):
             gain = max(gain, market.exchange[k, other] + market.give_up[other])
         scratch.cost[k], scratch.owner[k] = max(-gain, 0.0), holding.owner[k]
+
+
+@inlined
+def _relayed_links(holding: Holding) -> int:
+    count = 0
+    for k in range(len(holding.owner)):
+        count += is_relayed(holding, k)
+    return count
 
 
 @inlined
@@ -174,7 +184,9 @@ def _search(links: Links, holding: Holding, uav_price: float) -> None:
         if not _has_options(links, holding, market, ue, mode):
             continue
         count, gain = _choose_anew(links, holding, market, scratch, ue, mode)
-        if count == 0 or gain < -_PROMISING * total / min(ues, subchannels):
+        leaves_relay = mode == DIRECT and holding.mode[ue] == RELAY
+        uncertain = leaves_relay and _relayed_links(holding) > _MANY_LINKS
+        if count == 0 or (gain < -_PROMISING * total / min(ues, subchannels) and not uncertain):
             continue
         _adopt(links, holding, market, ue, mode, scratch.picks[:count])
         trial = descend(links, holding, market)
