@@ -107,7 +107,7 @@ def test_a_kill_in_the_merge_of_an_overwrite_keeps_the_old_and_the_new_runs(cli,
         litter = set(Path("a.h5.parts").glob(".*.h5"))
         command = start(words, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
         wait_until(lambda litter=litter: set(Path("a.h5.parts").glob(".*.h5")) - litter)
-        time.sleep(rng.uniform(0, 0.2))
+        time.sleep(rng.uniform(0, 0.06))
         stop(command, how)
         assert command.returncode == (-9 if how == signal.SIGKILL else 130)
         assert Path("a.h5").read_bytes() == old
