@@ -119,7 +119,7 @@ class SlotState(NamedTuple):
 
     def snr_per_watt(self, position: Any = None) -> LinkValues:
         """SNR per watt of every link, with the UAV at ``position`` (default: where it is)."""
-        position_m = as_position(self.uav_position_m if position is None else position)
+        position_m = position_or_present(self, position)
         from_ue, backhaul = slot_problem.snr_per_watt(self.problem, position_m)
         return LinkValues(from_ue[0], from_ue[1], backhaul)
 
@@ -130,6 +130,11 @@ def as_position(position: Any) -> Floats:
     if position_m.shape != (3,) or not np.isfinite(position_m).all():
         raise ValueError(f"a position is three finite numbers, x, y and z; got {position!r}")
     return position_m
+
+
+def position_or_present(state: SlotState, position: Any) -> Floats:
+    """`as_position`, with None for where the UAV is."""
+    return as_position(state.uav_position_m if position is None else position)
 
 
 @dataclasses.dataclass(slots=True, eq=False)

@@ -106,6 +106,10 @@ class Block(NamedTuple):
         return self._replace(seeds=self.seeds[rows], data=data)
 
 
+def group_name(point: int) -> str:
+    return f"points/{point:04d}"
+
+
 def dataset_named(name: str) -> Dataset:
     if name.startswith(DIAGNOSTIC):
         return Dataset(name, "slots", _SLOT, "1", "Recorded by the scheduler; NaN where it was not")

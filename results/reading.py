@@ -249,7 +249,7 @@ class Results:
             raise InputError(
                 f'{error.name} is missing; install the extra: pip install ".[xarray]"'
             ) from None
-        group = f"points/{self.one_point(point):04d}"
+        group = layout.group_name(self.one_point(point))
         return xr.open_dataset(self.source, group=group, engine="h5netcdf", decode_timedelta=False)
 
     def one_run(

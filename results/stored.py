@@ -63,7 +63,7 @@ def opened(source: Path | io.BytesIO) -> Iterator[h5py.File]:
 
 
 def group_of(file: h5py.File, point: int) -> h5py.Group:
-    return file[f"points/{point:04d}"]
+    return file[layout.group_name(point)]
 
 
 def read_header(file: h5py.File) -> Header:

@@ -19,6 +19,7 @@ from results import layout
 from results.files import interrupts_held, replacing
 from results.header import Header, seeds_text, stretches
 from results.layout import Block, Dataset
+from results.stored import group_of
 
 _LIBRARIES = ("numpy", "scipy", "numba", "simpy", "cvxpy", "clarabel", "h5py")
 _TEXT = h5py.string_dtype()
@@ -93,7 +94,7 @@ class Writer:
             self._create_point(point, {**scenario, "campaign": campaign})
 
     def _create_point(self, point: int, scenario: dict[str, Any]) -> None:
-        group = self.file.create_group(f"points/{point:04d}")
+        group = self.file.create_group(layout.group_name(point))
         group.attrs["sweep"] = json.dumps(self.header.sweeps[point])
         group.create_dataset("scenario", data=json.dumps(scenario), dtype=_TEXT)
         _describe(group["scenario"], "1", "All resolved settings, as JSON")
@@ -150,7 +151,7 @@ class Writer:
         return tuple(places[axis] for axis in layout.dataset_named(name).axes if axis in places)
 
     def write(self, block: Block) -> None:
-        group = self.file[f"points/{block.point:04d}"]
+        group = group_of(self.file, block.point)
         present = set(group)
         for part, seeds in self.parts(block):
             done = self.done[block.point, self._rows[block.scheduler], seeds]
@@ -174,7 +175,7 @@ class Writer:
 
     def finish(self) -> None:
         for point, done in enumerate(self.done):
-            group = self.file[f"points/{point:04d}"]
+            group = group_of(self.file, point)
             group["done"][...] = done
             for row, of_scheduler in enumerate(done):
                 missing = np.flatnonzero(~of_scheduler)

@@ -6,8 +6,8 @@ import numpy as np
 
 from models.check import ConstraintError, as_choice, assess, checked
 from models.problem import NOBODY, Choice
-from models.state import Decision, LinkValues, SlotState, as_position
-from models.units import Floats
+from models.state import Decision, LinkValues, SlotState, as_position, position_or_present
+from models.units import Floats, frozen
 from schedulers.solvers import rounds
 
 
@@ -68,7 +68,7 @@ def link_rates(state: SlotState, position: Any = None) -> tuple[Floats, Floats]:
 
     A link that cannot meet its floors has 0.
     """
-    position_m = as_position(state.uav_position_m if position is None else position)
+    position_m = position_or_present(state, position)
     direct, relayed = rounds.lone_rates(state.problem, position_m)
     return direct, relayed
 
@@ -113,8 +113,7 @@ def optimal_powers(state: SlotState, decision: Decision) -> Decision:
 
 def arrived_at(state: SlotState, position_m: Floats) -> SlotState:
     """The same slot with the UAV already at a position."""
-    position_m = position_m.copy()
-    position_m.setflags(write=False)
+    position_m = frozen(position_m.copy())
     return state._replace(problem=state.problem._replace(uav_position_m=position_m))
 
 

@@ -6,12 +6,10 @@ import numpy as np
 
 from models.check import TOLERANCE, as_choice
 from models.problem import Choice
-from models.state import Decision, SlotState, as_position
+from models.state import Decision, SlotState, position_or_present
 from schedulers.blocks import arrived_at, best_assignment, evaluate, make_feasible
 from schedulers.solvers import dual, exact, rounds
 from schedulers.solvers.links import Links, links_at
-
-MAX_EXACT_SUBCHANNELS = exact.MAX_SUBCHANNELS
 
 
 class Certificate(NamedTuple):
@@ -29,7 +27,7 @@ class Certificate(NamedTuple):
 
 def _prepare(state: SlotState, position: Any, relaying: bool) -> tuple[SlotState, Links, Decision]:
     """The slot at a position, its links with the check's tolerance granted, and a good decision."""
-    state = arrived_at(state, as_position(state.uav_position_m if position is None else position))
+    state = arrived_at(state, position_or_present(state, position))
     system, more, less = state.problem.system, 1.0 + TOLERANCE, 1.0 - TOLERANCE
     lenient = system._replace(
         ue_max_power_w=system.ue_max_power_w * more,
@@ -48,11 +46,11 @@ def _solve(state: SlotState, links: Links, start: Decision) -> tuple[float, Choi
 
 
 def too_large(subchannels: int) -> str | None:
-    if subchannels <= MAX_EXACT_SUBCHANNELS:
+    if subchannels <= exact.MAX_SUBCHANNELS:
         return None
     return (
         f"radio.subchannels = {subchannels} is past the exact solver's limit of "
-        f"{MAX_EXACT_SUBCHANNELS}, as its work grows like 3^K"
+        f"{exact.MAX_SUBCHANNELS}, as its work grows like 3^K"
     )
 
 
