@@ -15,6 +15,8 @@ BACKHAUL_MODELS = {
     "3gpp-uma": (UMA, 22.5),
     "3gpp-umi": (UMI, 22.5),
 }
+# The ground distance from the BS at which TR 36.777 ends.
+FARTHEST_3GPP_M = {RMA: 10_000.0, UMA: 4_000.0, UMI: 4_000.0}
 # a, b, excess loss with LoS in dB, excess loss without
 ENVIRONMENTS = {
     "paper": (9.6, 0.28, 1.0, 20.0),

@@ -1,47 +1,17 @@
-"""Compilation with numba, into a cache that cannot go stale.
+"""The decorators that compile a function with numba."""
 
-numba checks only the file that holds a function, and misses a change to a callee elsewhere.
-So the cache folder is named by a hash of every source that a kernel can depend on.
-"""
-
-import hashlib
-import os
-import sys
-import tempfile
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.types import unliteral
 
+from models.kernel_cache import KernelCache, cache_folder
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_MODELS = Path(__file__).parent
 _CONFIG: Any = numba.config
-
-
-@cache
-def cache_folder(package: Path) -> Path | None:
-    """Where the kernels of a package are cached, or None if no folder is writable."""
-    digest = hashlib.sha256(f"{sys.version} {numba.__version__} {package}".encode())
-    for path in sorted({*_MODELS.glob("*.py"), *package.glob("*.py")}):
-        source = path.read_bytes()
-        if b"models.compiled import" in source:
-            digest.update(source)
-    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    for root in (_CONFIG.CACHE_DIR, package / "__pycache__", user_cache / "uavrelay"):
-        if not root:
-            continue
-        folder = Path(root) / f"kernels-{digest.hexdigest()[:16]}"
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
-    return None
 
 
 def _compiled(function: Function, **options: bool | str) -> Function:
@@ -57,12 +27,11 @@ def _compiled(function: Function, **options: bool | str) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python may call, and cache it on disk."""
+    dispatcher: Any = _compiled(function)
     folder = cache_folder(Path(function.__code__.co_filename).parent)
-    previous, _CONFIG.CACHE_DIR = _CONFIG.CACHE_DIR, str(folder or "")
-    try:
-        return _compiled(function, cache=folder is not None)
-    finally:
-        _CONFIG.CACHE_DIR = previous
+    if folder is not None and not _CONFIG.DISABLE_JIT:
+        dispatcher._cache = KernelCache(function, folder)
+    return cast(Function, dispatcher)
 
 
 def subroutine(function: Function) -> Function:

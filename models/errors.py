@@ -1,5 +1,6 @@
-"""The error for anything that a user got wrong."""
+"""What a user is told: the error for anything that they got wrong, and notes."""
 
+import sys
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -16,3 +17,15 @@ def suggestion(name: object, valid: Iterable[str]) -> str:
     if nearest:
         return f"did you mean '{nearest[0]}'?"
     return "choose from: " + ", ".join(names) if names else "there are none to choose from"
+
+
+def note(text: str) -> None:
+    """Say something that is no result, and so goes to stderr."""
+    print(text, file=sys.stderr)
+
+
+def named_error(error: BaseException) -> str:
+    """Someone else's exception, for the end of a message."""
+    if isinstance(error, SystemExit):
+        return f"SystemExit: it called sys.exit({'' if error.code is None else repr(error.code)})"
+    return f"{type(error).__name__}: {error}"

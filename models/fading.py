@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from itertools import chain, repeat
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +14,26 @@ from models.units import Floats, from_db
 Scatter = NDArray[np.complex128]
 Shape = tuple[int, int, int]  # draws, links, subchannels
 
+# Version 1 drew each path's amplitude once, so that a link's mean over time missed 1 by 18%.
+FADING_VERSION = 2
+
 _PATHS = 32
 _VALUES_PER_BLOCK = 32_768
+
+
+class Correlation(NamedTuple):
+    """How draws and subchannels correlate. None leaves them independent."""
+
+    doppler_cycles: float | None = None
+    """The Doppler shift times the time between draws. Paths arrive from all around, and draws
+    m apart correlate by J0(2 pi m doppler_cycles), as in Clarke's model."""
+    delay_cycles: float | None = None
+    """The delay spread times the subchannel spacing. Paths follow an exponential delay profile,
+    and subchannels m apart correlate by 1 / (1 + j 2 pi m delay_cycles)."""
+    version: int = FADING_VERSION
+
+
+INDEPENDENT = Correlation()
 
 
 def _complex_normal(rng: np.random.Generator, *shape: int) -> Scatter:
@@ -36,20 +54,17 @@ def _in_blocks(shape: Shape, draw: Callable[[int, int], Any]) -> Iterator[Any]:
     return map(draw, range(0, draws, size), counts)
 
 
-def scatter_blocks(
-    rng: np.random.Generator,
-    shape: Shape,
-    doppler_cycles: float | None = None,
-    delay_cycles: float | None = None,
-) -> Iterator[Scatter]:
-    """Complex Gaussian scatter of shape [draw, link, subchannel], in blocks of bounded size.
+def _random_phasors(rng: np.random.Generator, *shape: int) -> Scatter:
+    """Uniform phases, at the mean power of `_complex_normal`."""
+    return math.sqrt(2.0) * np.exp(2j * np.pi * rng.random(shape))
 
-    ``doppler_cycles`` is the Doppler shift times the time between draws. Paths then arrive from
-    all around, and draws m apart correlate by J0(2 pi m doppler_cycles), as in Clarke's model.
-    ``delay_cycles`` is the delay spread times the subchannel spacing. Paths then follow an
-    exponential delay profile, and subchannels m apart correlate by 1 / (1 + j 2 pi m delay_cycles).
-    """
+
+def scatter_blocks(
+    rng: np.random.Generator, shape: Shape, correlation: Correlation
+) -> Iterator[Scatter]:
+    """Complex Gaussian scatter of shape [draw, link, subchannel], in blocks of bounded size."""
     _, links, subchannels = shape
+    doppler_cycles, delay_cycles, version = correlation
     if delay_cycles is not None:
         delays = -delay_cycles * np.log1p(-_stratified(rng, links))
         response = np.exp(-2j * np.pi * delays[..., None] * np.arange(subchannels)) / _PATHS**0.5
@@ -61,7 +76,16 @@ def scatter_blocks(
 
     if doppler_cycles is None:
         return _in_blocks(shape, independent)
-    amplitudes = independent(0, _PATHS) / _PATHS**0.5
+    # [path, link, subchannel]. Paths of equal power give every link the same mean over time.
+    if version == 1:
+        amplitudes = independent(0, _PATHS)
+    elif delay_cycles is None:
+        amplitudes = _random_phasors(rng, _PATHS, links, subchannels)
+    else:
+        # Shuffled, since a path's delay says nothing about its angle.
+        by_path = np.stack([rng.permutation(paths) for paths in response], axis=1) * _PATHS**0.5
+        amplitudes = _random_phasors(rng, _PATHS, links, 1) * by_path
+    amplitudes /= _PATHS**0.5
     shifts = doppler_cycles * np.cos(np.pi * _stratified(rng, links))
 
     def correlated(first: int, count: int) -> Scatter:
@@ -89,17 +113,12 @@ def fading_power(scatter: Scatter, rician_k: float) -> Floats:
 
 
 def power_blocks(
-    rng: np.random.Generator,
-    shape: Shape,
-    rician_k: float,
-    doppler_cycles: float | None = None,
-    delay_cycles: float | None = None,
+    rng: np.random.Generator, shape: Shape, rician_k: float, correlation: Correlation = INDEPENDENT
 ) -> Iterator[Floats]:
     """The fading power of `scatter_blocks`. Independent Rayleigh power is drawn directly."""
-    if rician_k == 0.0 and doppler_cycles is None and delay_cycles is None:
+    if rician_k == 0.0 and correlation.doppler_cycles is None and correlation.delay_cycles is None:
         return _in_blocks(shape, lambda _, count: rng.standard_exponential((count, *shape[1:])))
-    scatter = scatter_blocks(rng, shape, doppler_cycles, delay_cycles)
-    return map(fading_power, scatter, repeat(rician_k))
+    return map(fading_power, scatter_blocks(rng, shape, correlation), repeat(rician_k))
 
 
 def rician_k_by_elevation(elevation_rad: Floats, horizon_db: float, zenith_db: float) -> Floats:

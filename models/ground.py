@@ -113,6 +113,12 @@ DIRECT_MODELS = {
     "3gpp-rma": DirectModel(_rma, True, (10, 5000), (1, 10), (10, 150), (0.5e9, 30e9)),
 }
 RMA_LOS_FARTHEST_M = 10_000
+_OWN_MODELS = dict(DIRECT_MODELS)
+
+
+def added_models() -> dict[str, DirectModel]:
+    """The rows that a script has added or replaced, which a new process would not have."""
+    return {name: row for name, row in DIRECT_MODELS.items() if row is not _OWN_MODELS.get(name)}
 
 
 def geometry(

@@ -35,7 +35,10 @@ class LinkValues(NamedTuple):
 
 
 class SlotState(NamedTuple):
-    """One slot as a scheduler sees it. It is read-only, and so are its arrays."""
+    """One slot as a scheduler sees it, and nothing of later ones. It pickles and copies.
+
+    It is read-only, and so are its arrays.
+    """
 
     slot: int
     earned_bps_hz: Floats
@@ -44,6 +47,9 @@ class SlotState(NamedTuple):
     problem: Problem
     setting: Setting
     get_rng: Callable[[], np.random.Generator]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restored_state, tuple(self)
 
     @property
     def rng(self) -> np.random.Generator:
@@ -122,6 +128,15 @@ class SlotState(NamedTuple):
         position_m = position_or_present(self, position)
         from_ue, backhaul = slot_problem.snr_per_watt(self.problem, position_m)
         return LinkValues(from_ue[0], from_ue[1], backhaul)
+
+
+def _restored_state(*fields: Any) -> SlotState:
+    """numpy's copies are writable, and the kernels are compiled for read-only arrays."""
+    state = SlotState(*fields)
+    for value in (state.earned_bps_hz, *state.problem):
+        if isinstance(value, np.ndarray):
+            frozen(value)
+    return state
 
 
 def as_position(position: Any) -> Floats:

@@ -1,7 +1,7 @@
 """Dotted scenario keys: finding them, checking their values, and saying what is wrong."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from difflib import get_close_matches
 from functools import cache
 from typing import Any, TypeVar
@@ -55,20 +55,34 @@ def can_be_unset(key: str) -> bool:
     return field is not None and field.default is None
 
 
-def flattened(tables: Mapping[str, Any]) -> dict[str, Any]:
-    """Dotted keys for nested tables. A scheduler's option keeps its value, even a table."""
-    flat: dict[str, Any] = {}
+def once_each(pairs: Iterable[tuple[str, Any]], verb: str) -> dict[str, Any]:
+    """These keys and values, unless a key comes twice: a dict would drop the first in silence."""
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in found:
+            raise InputError(
+                f"{key} is {verb} twice, as {shown(found[key])} and as {shown(value)}; give it once"
+            )
+        found[key] = value
+    return found
+
+
+def _dotted(tables: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     for name, table in tables.items():
         if not isinstance(table, Mapping) or "." in name:
-            flat[name] = table
+            yield name, table
             continue
         for key, value in table.items():
             if name == "schedulers" and isinstance(value, Mapping):
                 options = value or {"use": key}
-                flat.update({f"schedulers.{key}.{option}": options[option] for option in options})
+                yield from ((f"schedulers.{key}.{option}", options[option]) for option in options)
             else:
-                flat[f"{name}.{key}"] = value
-    return flat
+                yield f"{name}.{key}", value
+
+
+def flattened(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """Dotted keys for nested tables. A scheduler's option keeps its value, even a table."""
+    return once_each(_dotted(tables), "set")
 
 
 def nested(flat: Mapping[str, Any]) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import math
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,6 +18,7 @@ from scenarios.keys import (
     flattened,
     in_usual_units,
     nested,
+    once_each,
     shown,
     validated,
 )
@@ -59,6 +60,8 @@ class Scenario:
     record: str
     _fixed: dict[str, Any] = field(repr=False)
     _axes: dict[str, _Axis] = field(repr=False)
+    inputs: tuple[Path, ...] = field(default=(), repr=False)
+    """The user's files that it was read from."""
 
     @property
     def settings(self) -> Settings:
@@ -76,10 +79,10 @@ def presets() -> dict[str, Path]:
 
 def _read_toml(source: str | os.PathLike[str]) -> tuple[dict[str, Any], Path]:
     path = Path(source)
-    if not path.is_file():
+    if not os.path.isfile(path):
         if str(source) in presets():
             path = presets()[str(source)]
-        elif not path.suffix and len(path.parts) == 1 and not path.exists():
+        elif not path.suffix and len(path.parts) == 1 and not os.path.lexists(path):
             raise InputError(
                 f"no scenario file or preset '{source}'; {suggestion(source, presets())}"
             )
@@ -98,7 +101,7 @@ def _read_toml(source: str | os.PathLike[str]) -> tuple[dict[str, Any], Path]:
 
 def _in_folder(folder: Path, name: str) -> Path:
     path = folder / os.path.expanduser(name)
-    return path if path.exists() else folder / os.path.expanduser(name.replace("\\", "/"))
+    return path if os.path.exists(path) else folder / os.path.expanduser(name.replace("\\", "/"))
 
 
 def _anchored_scheduler(name: Any, folder: Path) -> Any:
@@ -128,23 +131,21 @@ def _layer(flat: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     return in_usual_units(layer)
 
 
-def _flat_sweep(table: Any, prefix: str = "") -> dict[str, Any]:
+def _flat_sweep(table: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
     """TOML nests a dotted key that has no quotes; undo that."""
     if not isinstance(table, Mapping):
         raise InputError(f"sweep = {shown(table)}: should be a table of keys and their values")
-    flat: dict[str, Any] = {}
     for key, values in table.items():
         if isinstance(values, Mapping) and not {"from", "to"} & set(values):
-            flat |= _flat_sweep(values, f"{prefix}{key}.")
+            yield from _flat_sweep(values, f"{prefix}{key}.")
         else:
-            flat[prefix + key] = values
-    return flat
+            yield prefix + key, values
 
 
 def _axes(sweep: Any, folder: Path) -> dict[str, _Axis]:
     """The swept keys, each under its name in the schema."""
     axes: dict[str, _Axis] = {}
-    for key, given in _flat_sweep(sweep).items():
+    for key, given in once_each(_flat_sweep(sweep), "swept").items():
         check_known(key, given)
         if key.startswith("campaign."):
             raise InputError(f"{key} cannot be swept: it holds for the whole campaign")
@@ -208,7 +209,10 @@ def load(
     physical = {key: value for key, value in fixed.items() if not key.startswith("campaign.")}
     points = _points(physical, list(axes.values()), "ues.count" in changes | axes)
     seeds = parse_seeds(campaign.seeds)
-    return Scenario(points, campaign.schedulers, seeds, campaign.record, fixed, axes)
+    layers = [physical, *(change for axis in axes.values() for change in axis.changes)]
+    named = (layer.get(key) for layer in layers for key in FILE_KEYS)
+    inputs = tuple(dict.fromkeys(path.absolute() for path in named if isinstance(path, Path)))
+    return Scenario(points, campaign.schedulers, seeds, campaign.record, fixed, axes, inputs)
 
 
 def single_point(source: Any) -> Settings:

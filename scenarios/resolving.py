@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from models.air import AL_HOURANI, BACKHAUL_MODELS, ENVIRONMENTS, HIGHEST_3GPP_M
+from models.air import AL_HOURANI, BACKHAUL_MODELS, ENVIRONMENTS, FARTHEST_3GPP_M, HIGHEST_3GPP_M
 from models.errors import InputError, suggestion
 from models.flight import Rotor, flight_power_w
 from models.ground import DIRECT_MODELS, RMA_LOS_FARTHEST_M
@@ -16,11 +16,8 @@ from scenarios import geo, route, sites, waypoints
 from scenarios.keys import nested, shown, validated
 from scenarios.schema import FILE_KEYS, LEAST_DBM, MAX_LINKS, MAX_UES, MODEL_KEYS, Settings
 
-
-def _with(settings: Settings, section: str, **values: Any) -> Settings:
-    return settings.model_copy(
-        update={section: getattr(settings, section).model_copy(update=values)}
-    )
+# Past these, energies and bits per joule would overflow.
+_FLIGHT_POWER_W = (1e-9, 1e15)
 
 
 def _value(settings: Settings, key: str) -> Any:
@@ -78,8 +75,8 @@ def _resolve_channel(settings: Settings) -> Settings:
             radio.ici_subcarriers,
         )
         ici_dbm = radio.ici_signal_dbm + 10 * math.log10(ratio) if ratio > 0 else LEAST_DBM
-        settings = _with(settings, "radio", ici_dbm=round(float(max(ici_dbm, LEAST_DBM)), 9))
-    return _with(settings, "channel", **air)
+        settings = settings.changed("radio", ici_dbm=round(float(max(ici_dbm, LEAST_DBM)), 9))
+    return settings.changed("channel", **air)
 
 
 def _resolve_altitudes(settings: Settings) -> Settings:
@@ -94,7 +91,7 @@ def _resolve_altitudes(settings: Settings) -> Settings:
         _check_range("uav.max_altitude_m =", highest_m, valid_m, model)
     if highest_m is not None and highest_m < lowest_m:
         raise InputError(f"uav.max_altitude_m = {highest_m:g} is below the lowest, {lowest_m:g} m")
-    return _with(settings, "uav", min_altitude_m=lowest_m, max_altitude_m=highest_m)
+    return settings.changed("uav", min_altitude_m=lowest_m, max_altitude_m=highest_m)
 
 
 def _check_start(settings: Settings) -> None:
@@ -135,7 +132,7 @@ def _resolve_listed_ues(settings: Settings, listed: sites.Listed) -> Settings:
         )
         _check_range(distance, radius_m[ue], _ground_range_m(settings), model)
     positions = np.column_stack([ground_m, heights_m])[kept].tolist()
-    return _with(settings, "ues", positions=positions, count=len(positions))
+    return settings.changed("ues", positions=positions, count=len(positions))
 
 
 def _resolve_drawn_ues(settings: Settings) -> Settings:
@@ -155,7 +152,7 @@ def _resolve_drawn_ues(settings: Settings) -> Settings:
     if count > MAX_UES:
         raise InputError(f"ues.cluster_sizes adds up to {count:,} UEs; the limit is {MAX_UES:,}")
     clusters = len(centres or sizes or range(ues.cluster_count))
-    return _with(settings, "ues", count=count, cluster_count=clusters)
+    return settings.changed("ues", count=count, cluster_count=clusters)
 
 
 def _resolve_ring(settings: Settings) -> Settings:
@@ -170,7 +167,50 @@ def _resolve_ring(settings: Settings) -> Settings:
             raise InputError(
                 f"ues.min_distance_m = {inner_m:g} is past cell.radius_m = {radius_m:g}"
             )
-    return _with(settings, "ues", min_distance_m=float(inner_m))
+    return settings.changed("ues", min_distance_m=float(inner_m))
+
+
+def _check_backhaul_length(settings: Settings) -> None:
+    """The UAV's start, its route and the UEs that it may fly to must be within the model."""
+    uav, ues, backhaul = settings.uav, settings.ues, settings.channel.backhaul
+    farthest_m = FARTHEST_3GPP_M.get(BACKHAUL_MODELS[backhaul][0])
+    if farthest_m is None:
+        return
+    places_m: dict[str, list[Any]] = {
+        "uav.path": [knot[1:] for knot in uav.path or ()],
+        "uav.start_m": [uav.start_m] if uav.start_m else [],
+    }
+    cell_edge_m = [(settings.cell.radius_m, 0.0)]
+    if uav.path is None and uav.start_m is None:
+        places_m["cell.radius_m"] = cell_edge_m
+    flight_m = uav.max_speed_mps * settings.time.slots * settings.time.slot_s
+    starts_m = places_m["uav.start_m"] or cell_edge_m
+    if uav.path is None and math.hypot(*starts_m[0][:2]) + flight_m > farthest_m:
+        places_m["ues.positions"] = ues.positions or []
+        if ues.positions is None or ues.mobility != "static":
+            places_m["cell.radius_m"] = cell_edge_m
+    for key, points_m in places_m.items():
+        ground_m = max((math.hypot(*point_m[:2]) for point_m in points_m), default=0.0)
+        what = f"{key} lets the backhaul's length on the ground, in m, reach"
+        _check_range(what, ground_m, (0.0, farthest_m), f'channel.backhaul = "{backhaul}"')
+
+
+def _check_flight_power(settings: Settings) -> None:
+    rotor = Rotor(**settings.rotor.model_dump())
+    if rotor == Rotor():
+        return
+    for speed_mps in (0.0, settings.uav.max_speed_mps):
+        power_w = flight_power_w(rotor, speed_mps)
+        if not _FLIGHT_POWER_W[0] <= power_w <= _FLIGHT_POWER_W[1]:
+            changed = ", ".join(
+                f"rotor.{name} = {value:g}"
+                for name, value in rotor._asdict().items()
+                if value != Rotor._field_defaults[name]
+            )
+            raise InputError(
+                f"{changed}: flying at {speed_mps:g} m/s would take {power_w:g} W, which is "
+                "no aircraft's power"
+            )
 
 
 def _check_battery(settings: Settings) -> None:
@@ -223,7 +263,7 @@ class Resolver:
         ues, path = self._listed(settings, files)
         for listed in (ues, path):
             if listed and listed.in_degrees and settings.cell.bs_lat_lon is None:
-                settings = _with(settings, "cell", bs_lat_lon=geo.centroid(listed.ground))
+                settings = settings.changed("cell", bs_lat_lon=geo.centroid(listed.ground))
         settings = _resolve_listed_ues(settings, ues) if ues else _resolve_drawn_ues(settings)
         settings = _resolve_ring(settings)
         if settings.ues.count * settings.radio.subchannels > MAX_LINKS:
@@ -238,6 +278,8 @@ class Resolver:
             raise InputError(f"{start} and uav.path both say where the UAV starts; keep one")
         else:
             knots = route.timed_knots(path, path.ground_m(settings.cell.bs_lat_lon), settings)
-            settings = _with(settings, "uav", path=knots.tolist())
+            settings = settings.changed("uav", path=knots.tolist())
+        _check_backhaul_length(settings)
+        _check_flight_power(settings)
         _check_battery(settings)
         return settings

@@ -7,6 +7,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from models import flight
 from models.air import BACKHAUL_MODELS, ENVIRONMENTS
+from models.fading import FADING_VERSION
 from models.ground import DIRECT_MODELS
 
 MAX_UES = 5_000
@@ -181,6 +182,10 @@ class Channel(Section):
     doppler_hz: NonNegative | None = key(
         None, "Doppler spread that correlates draws in time; unset: independent", 0.1
     )
+    doppler_version: Count | None = key(
+        None, "1 repeats the Doppler fading of uavrelay 0.1.0; unset: the newest, or the file's",
+        FADING_VERSION, le=FADING_VERSION,
+    )  # fmt: skip
     delay_spread_s: NonNegative | None = key(
         None, "RMS delay spread that correlates subchannels; unset: independent", 300e-9
     )
@@ -209,6 +214,10 @@ class Settings(Section):
     time: Time = Time()
     fairness: Fairness = Fairness()
     schedulers: dict[str, dict[str, Any]] = {}
+
+    def changed(self, section: str, **values: Any) -> "Settings":
+        """With other values in one section. They are not validated."""
+        return self.model_copy(update={section: getattr(self, section).model_copy(update=values)})
 
 
 class Campaign(Section):

@@ -37,14 +37,14 @@ def parse_value(text: str) -> Any:
         return text.strip()
 
 
-def assignments(texts: Iterable[str], flag: str) -> dict[str, str]:
+def assignments(texts: Iterable[str], flag: str) -> list[tuple[str, str]]:
     """Split each KEY=VALUE."""
-    pairs = {}
+    pairs = []
     for text in texts:
         key, equals, value = text.partition("=")
         if not (equals and key.strip() and value.strip()):
             raise InputError(f"{flag} {text}: write it as KEY=VALUE")
-        pairs[key.strip()] = value
+        pairs.append((key.strip(), value))
     return pairs
 
 

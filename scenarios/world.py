@@ -9,6 +9,7 @@ import numpy as np
 
 from models import fading, ground, mobility, placement
 from models.air import BACKHAUL_MODELS, Air
+from models.errors import InputError
 from models.flight import Rotor
 from models.ledger import Ledger
 from models.problem import Problem, System
@@ -35,6 +36,19 @@ def generator(seed: int, stream: Stream) -> np.random.Generator:
     words = np.array((seed & 0xFFFFFFFF, seed >> 32, 0, 0), np.uint32)
     sequence = np.random.SeedSequence(words, spawn_key=(int(stream),))
     return np.random.Generator(np.random.PCG64(sequence))
+
+
+class _SchedulerRng:
+    """Gives the scheduler's generator. Few schedulers use it, so it is made on first use."""
+
+    def __init__(self, seed: int) -> None:
+        self._seed = seed
+        self._rng: np.random.Generator | None = None
+
+    def __call__(self) -> np.random.Generator:
+        if self._rng is None:
+            self._rng = generator(self._seed, Stream.SCHEDULER)
+        return self._rng
 
 
 def _setting(settings: Settings) -> Setting:
@@ -80,16 +94,26 @@ class Site:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.setting = _setting(settings)
         self.knots = None if settings.uav.path is None else np.array(settings.uav.path)
         self.inner_m = settings.ues.min_distance_m or 0.0
         channel, time = settings.channel, settings.time
         self.draws = -(-time.slots // channel.coherence_slots)
-        self.doppler_cycles = self.delay_cycles = None
+        doppler_cycles = delay_cycles = None
         if channel.doppler_hz is not None:
-            self.doppler_cycles = channel.doppler_hz * channel.coherence_slots * time.slot_s
+            doppler_cycles = channel.doppler_hz * channel.coherence_slots * time.slot_s
         if channel.delay_spread_s is not None and settings.radio.subchannel_bandwidth_hz:
-            self.delay_cycles = channel.delay_spread_s * settings.radio.subchannel_bandwidth_hz
+            delay_cycles = channel.delay_spread_s * settings.radio.subchannel_bandwidth_hz
+        version = channel.doppler_version or fading.FADING_VERSION
+        self.correlation = fading.Correlation(doppler_cycles, delay_cycles, version)
+        if channel.backhaul not in BACKHAUL_MODELS:
+            raise InputError(f'channel.backhaul = "{channel.backhaul}" is not in models/air.py')
+        self.setting = _setting(settings)
+        if channel.direct not in ground.DIRECT_MODELS:
+            raise InputError(
+                f'channel.direct = "{channel.direct}" was added to DIRECT_MODELS by a script; '
+                "add that row here too"
+            )
+        self.direct_model = ground.DIRECT_MODELS[channel.direct]
 
     def uav_start_m(self, rng: np.random.Generator) -> Floats:
         # Always drawn, so that fixing the start leaves the UEs where they were.
@@ -133,8 +157,8 @@ class World:
         settings = site.settings
         layout = generator(seed, Stream.LAYOUT)
         self.uav_start_m = frozen(site.uav_start_m(layout))
-        self._scheduler_rng: np.random.Generator | None = None
-        self._direct_model = ground.DIRECT_MODELS[settings.channel.direct]
+        self._scheduler_rng = _SchedulerRng(seed)
+        self._direct_model = site.direct_model
         if self._direct_model.has_los_state:
             self._large_scale = self._draw_large_scale()
         self.place_ues(site.ue_start_m(layout))
@@ -173,22 +197,17 @@ class World:
         site = self.site
         shape = (site.draws, links, site.settings.radio.subchannels)
         rng = generator(self.seed, stream)
-        correlation = site.doppler_cycles, site.delay_cycles
         blocks: Iterator[np.ndarray]
         if rician_k is None:
-            blocks = fading.scatter_blocks(rng, shape, *correlation)
+            blocks = fading.scatter_blocks(rng, shape, site.correlation)
         else:
-            blocks = map(frozen, fading.power_blocks(rng, shape, rician_k, *correlation))
-        return chain.from_iterable(blocks)
+            blocks = fading.power_blocks(rng, shape, rician_k, site.correlation)
+        # Copies, since a view would lead a scheduler to the later draws of its block.
+        return map(frozen, map(np.ndarray.copy, chain.from_iterable(blocks)))
 
     @property
     def ues_move(self) -> bool:
         return self._walk is not None
-
-    def scheduler_rng(self) -> np.random.Generator:
-        if self._scheduler_rng is None:
-            self._scheduler_rng = generator(self.seed, Stream.SCHEDULER)
-        return self._scheduler_rng
 
     def place_ues(self, position_m: Floats) -> None:
         """Put the UEs at [ue, axis], and bring their direct path loss up to date."""
@@ -200,6 +219,12 @@ class World:
         self.direct_loss_db = loss.los_db
         if self._direct_model.has_los_state:
             self.direct_loss_db = ground.realised_loss_db(loss, *self._large_scale)
+        if math.isnan(self.direct_loss_db.sum()):
+            ue = int(np.isnan(self.direct_loss_db).argmax())
+            raise InputError(
+                f'channel.direct = "{settings.channel.direct}" gives a loss of nan for a UE at '
+                f"{position_m[ue].tolist()} m"
+            )
         self._direct_loss = frozen(10.0 ** (0.1 * self.direct_loss_db))
 
     def move_ues(self) -> None:
@@ -251,4 +276,5 @@ class World:
             backhaul,
         )
         rates, battery_j = ledger.earned_bps_hz, ledger.battery_j
-        return SlotState(slot, rates, battery_j, max_energy_j, problem, setting, self.scheduler_rng)
+        rng = self._scheduler_rng
+        return SlotState(slot, rates, battery_j, max_energy_j, problem, setting, rng)

@@ -1,11 +1,15 @@
 """The class that every scheduler derives from."""
 
+import math
 from abc import ABC, abstractmethod
 
 from models.check import ConstraintError
 from models.state import Decision, SlotState
 
 __all__ = ["ConstraintError", "Decision", "Scheduler", "SlotState"]
+
+_COUNTS = ("iterations", "solver_failures")
+_LONGEST_NAME = 200
 
 
 class Scheduler(ABC):
@@ -35,14 +39,19 @@ class Scheduler(ABC):
         also added up over the run.
         """
         for name, number in numbers.items():
-            if not name.isidentifier():
-                raise ValueError(f"a recorded name is letters, digits and _; got {name!r}")
+            if not name.isidentifier() or len(name) > _LONGEST_NAME:
+                raise ValueError(
+                    f"a recorded name is up to {_LONGEST_NAME} letters, digits and _; "
+                    f"got {name!r:.80}"
+                )
             try:
                 numbers[name] = float(number)
             except (TypeError, ValueError):
                 raise TypeError(
                     f"record({name}=...) takes one number; got {number!r:.80}"
                 ) from None
+            if name in _COUNTS and not 0.0 <= numbers[name] < math.inf:
+                raise ValueError(f"record({name}=...) takes a count, from 0; got {number!r}")
         self._recorded = numbers if self._recorded is None else self._recorded | numbers
 
     def take_records(self) -> dict[str, float] | None:

@@ -1,12 +1,13 @@
 """One run as SimPy processes. Time is counted in whole slots."""
 
+import math
 from collections.abc import Callable, Generator, Iterable
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 import simpy
-from simpy.events import EventPriority
+from simpy.events import URGENT, EventPriority
 
 from models.check import checked
 from models.fairness import rate_metrics
@@ -18,6 +19,8 @@ from schedulers.base import Scheduler
 # What happens at each slot boundary, in this order. SimPy's own events have priority 0 or 1, so
 # a user's process that wakes at a boundary acts before all of these.
 MOVE_UES, DRAW_CHANNEL, READY, DECIDE, FLY = map(EventPriority, range(2, 7))
+
+_MOST_RECORDED_NAMES = 2000
 
 Process = Generator[simpy.Event, Any, None]
 
@@ -72,40 +75,48 @@ class Simulation:
         self.ledger = self.world.new_ledger()
         self.finished_slots = 0
         self.solver_failures = 0.0
+        self._recorded_names: set[str] = set()
         self._slots = site.setting.slots
         self._state: SlotState | None = None
         self._error: BaseException | None = None
-        self._processes = [self._mobility()] if self.world.ues_move else []
-        self._processes.append(self._channel())
-        self._processes.append(self._each_slot(DECIDE, self._open_slot))
-        self._processes.append(self._each_slot(FLY, self._fly))
-        for process in self._processes:
-            self.env.process(process)
+        if self.world.ues_move:
+            self.env.process(self._mobility())
+        self.env.process(self._channel())
+        self.env.process(self._each_slot(DECIDE, self._open_slot))
+        self.env.process(self._each_slot(FLY, self._fly))
 
     def _mobility(self) -> Process:
         phase = _Phase(self.env, MOVE_UES)
-        while True:
+        for _ in range(1, self._slots):
             yield phase.after(1)
             self.world.move_ues()
 
     def _channel(self) -> Process:
         coherence_slots = self.world.site.settings.channel.coherence_slots
         phase = _Phase(self.env, DRAW_CHANNEL)
-        yield phase.after(0)
-        while True:
+        for slot in range(0, self._slots, coherence_slots):
+            yield phase.after(coherence_slots if slot else 0)
             self.world.draw_fading()
-            yield phase.after(coherence_slots)
 
     def _each_slot(self, priority: EventPriority, act: Callable[[], None]) -> Process:
         phase = _Phase(self.env, priority)
-        yield phase.after(0)
-        while True:
+        for slot in range(self._slots):
+            yield phase.after(1 if slot else 0)
             try:
                 act()
             except BaseException as error:
-                # Kept from SimPy, which would raise a copy with a traceback of its own.
                 self._error = error
-            yield phase.after(1)
+                self._stop()
+                return
+
+    def _stop(self, passed: simpy.Event | None = None) -> None:
+        """Raise the run's error from SimPy's next step, and from every step after it.
+
+        An error that left a process would come out as a copy, with a traceback of its own.
+        """
+        _Phase(self.env, URGENT).after(0).callbacks.append(self._stop)
+        if passed is not None and self._error is not None:
+            raise self._error
 
     def _open_slot(self) -> None:
         state = self._state = self._state or self.world.slot_state(self.ledger)
@@ -113,13 +124,23 @@ class Simulation:
         decision = self.scheduler.schedule(state)
         self._decision_time_s = perf_counter() - started_s
         self._served = checked(state, decision)
+        if not math.isfinite(self._served.objective):
+            raise ArithmeticError(f"the rates are not finite: {self._served.rate_bps_hz}")
         self.ledger.serve(self._served)
 
     def _fly(self) -> None:
         state, served, recorded = self._state, self._served, self.scheduler.take_records()
         flight_energy_j = self.ledger.fly(served.choice.uav_position_m)
+        if not math.isfinite(self.ledger.energy_j):
+            raise ArithmeticError(f"the flight energy is {self.ledger.energy_j} J")
         if recorded is not None:
             self.solver_failures += recorded.get("solver_failures", 0.0)
+            self._recorded_names.update(recorded)
+            if len(self._recorded_names) > _MOST_RECORDED_NAMES:
+                raise ValueError(
+                    f"record() got {len(self._recorded_names):,} names in one run, each to be a "
+                    f"dataset; the limit is {_MOST_RECORDED_NAMES:,}"
+                )
         if self.observers and state is not None:
             slot = Slot(state, *served[:3], flight_energy_j, self._decision_time_s, recorded)
             for observer in self.observers:
@@ -149,14 +170,8 @@ class Simulation:
     def step(self, slots: int = 1) -> None:
         """Run this many more slots, or those that are left."""
         last, step = min(self.finished_slots + slots, self._slots), self.env.step
-        while self.finished_slots < last and self._error is None:
+        while self.finished_slots < last:
             step()
-        if self._error is not None:
-            raise self._error
-        if last == self._slots:
-            # The processes refer back to this object, which would else wait for the collector.
-            for process in self._processes:
-                process.close()
 
     def totals(self) -> dict[str, Any]:
         """What the run has added up so far."""

@@ -97,8 +97,14 @@ class RelayEnv(gymnasium.Env):
     """
 
     def __init__(
-        self, scenario: Any = "paper", assignment: bool = False, reward: str = "utility"
+        self,
+        scenario: Any = "paper",
+        assignment: bool = False,
+        reward: str = "utility",
+        render_mode: str | None = None,
     ) -> None:
+        if render_mode is not None:
+            raise InputError(f"render_mode = {render_mode!r}: this environment draws nothing")
         if reward not in ("utility", "objective"):
             raise InputError(f"reward = {reward!r}: should be 'utility' or 'objective'")
         ensure_compiled()
@@ -128,21 +134,43 @@ class RelayEnv(gymnasium.Env):
     ) -> tuple[Observation, dict[str, Any]]:
         super().reset(seed=seed)
         seed = int(self.np_random.integers(2**62)) if seed is None else seed
-        self._agent = _Agent()
+        self._begin(seed)
+        return observe(self.state), {"seed": seed}
+
+    def _begin(self, seed: int) -> None:
+        self._seed, self._agent = seed, _Agent()
+        self._decisions: list[Decision] = []
         self._slots: list[Slot] = []
         self._earned = np.full(self._site.settings.ues.count, UTILITY_OFFSET_BPS_HZ)
         self._simulation = Simulation(
             World(self._site, seed), self._agent, observers=[self._slots.append]
         )
         self.state = self._simulation.next_state()
-        return observe(self.state), {"seed": seed}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """SimPy's processes cannot be copied, so a copy plays the episode's decisions again."""
+        return vars(self) | {"_simulation": None}
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        vars(self).update(attributes)
+        if "_seed" in attributes:
+            self._begin(self._seed)
+            for decision in attributes["_decisions"]:
+                self._carry_out(decision)
+            self.state = attributes["state"]
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        simulation, slots = self._simulation, self._site.setting.slots
-        if simulation is None or simulation.finished_slots == slots:
+        if self._simulation is None or len(self._decisions) == self._site.setting.slots:
             raise gymnasium.error.ResetNeeded("call reset() to begin an episode")
-        self._agent.decision = decide(self.state, action)
+        reward, over, info = self._carry_out(decide(self.state, action))
+        return observe(self.state), reward, over, False, info
+
+    def _carry_out(self, decision: Decision) -> tuple[float, bool, dict[str, Any]]:
+        simulation, slots = self._simulation, self._site.setting.slots
+        assert simulation is not None
+        self._agent.decision = decision
         simulation.step()
+        self._decisions.append(decision)
         slot, before = self._slots.pop(), self._earned
         self._earned = before + slot.rate_bps_hz / slots
         reward = (
@@ -155,7 +183,7 @@ class RelayEnv(gymnasium.Env):
         self.state = (
             simulation.world.slot_state(simulation.ledger) if over else simulation.next_state()
         )
-        return observe(self.state), float(reward), over, False, info
+        return float(reward), over, info
 
 
 gymnasium.register("uavrelay/Relay-v0", entry_point="simcore.gym:RelayEnv")
