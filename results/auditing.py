@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,15 +32,19 @@ class Audit(NamedTuple):
         return not self.findings
 
 
+def first_difference(stored: np.ndarray, wanted: np.ndarray) -> tuple[Any, ...] | None:
+    """The first index at which two arrays differ by more than rounding."""
+    if np.array_equal(stored, wanted):
+        return None
+    wrong = ~np.isclose(stored, wanted, _RELATIVE, _ABSOLUTE, equal_nan=True)
+    return np.unravel_index(np.argmax(wrong), wrong.shape) if wrong.any() else None
+
+
 def _mismatch(expected: Arrays, block: Block, row: int) -> str | None:
     """The first stored value of a run that is not the expected one."""
     for name, wanted in expected.items():
         stored, wanted = block.data[name][row], wanted[0]
-        if np.array_equal(stored, wanted):
-            continue
-        wrong = ~np.isclose(stored, wanted, _RELATIVE, _ABSOLUTE, equal_nan=True)
-        if wrong.any():
-            at = np.unravel_index(np.argmax(wrong), wrong.shape)
+        if (at := first_difference(stored, wanted)) is not None:
             axes = [a for a in layout.dataset_named(name).axes if a not in ("scheduler", "seed")]
             place = "".join(
                 f", {axis} {index + block.first_slot * (axis == 'slot')}"
@@ -57,6 +61,9 @@ def _impossible(block: Block, row: int) -> str | None:
     for name in ("decision_time_s", "iterations", "solver_failures"):
         if name in block.data and not (block.data[name][row] >= 0).all():
             return f": {name} has the value {np.min(block.data[name][row])}"
+    for name in ("energy_j", "sum_rate_bps_hz") if block.ends_runs else ():
+        if not np.isfinite(block.data[name][row]):
+            return f": ok is true, but {name} is {block.data[name][row]}"
     if block.ends_runs and block.data["error"][row]:
         return f": ok is true, but error is {block.data['error'][row]!r:.80}"
     return None

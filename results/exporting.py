@@ -2,6 +2,8 @@
 
 import json
 import os
+import re
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,15 +11,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from models.errors import InputError, suggestion
+from models.errors import InputError, note, suggestion
 from results import frames, layout, statistics, tables
-from results.files import replacing
+from results.protecting import replacing_own
 from results.reading import Results, as_results
 
 _SUFFIXES = (".csv", ".mat", ".tex", ".graphml", ".waypoints", ".geojson")
 _TABLES = (*frames.KINDS, "summary", "compare")
 _CSV_BYTES_AT_ONCE = 20_000_000
 _MAT_BYTES = 2**31 - 2**24
+_MAT_NAME_LENGTH = 63
 
 
 class _Selection(NamedTuple):
@@ -81,6 +84,28 @@ def _write_csv(results: Results, path: Path, table: str, chosen: _Selection) -> 
             part.reindex(columns=columns).to_csv(file, index=False, header=number == 0)
 
 
+def _mat_names(names: list[str]) -> dict[str, str]:
+    """MATLAB's names are short and ASCII. A Greek letter is spelled out, and no two coincide."""
+
+    def spelled(letter: re.Match[str]) -> str:
+        return unicodedata.name(letter[0], "_").split()[-1].lower().replace("-", "_")
+
+    fields: dict[str, str] = {}
+    taken = set(names)
+    for name in names:
+        plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name))
+        wanted = field = re.sub(r"[^\x00-\x7f]", spelled, plain)[:_MAT_NAME_LENGTH]
+        number = 1
+        while field != name and field in taken:
+            number += 1
+            field = f"{wanted[: _MAT_NAME_LENGTH - len(str(number)) - 1]}_{number}"
+        if field != name:
+            note(f"MATLAB cannot take the name {name}, so it is written as {field}.")
+        fields[name] = field
+        taken.add(field)
+    return fields
+
+
 def _write_mat(results: Results, path: Path, chosen: _Selection) -> None:
     """One cell array, ``points``, of structs whose fields are the datasets, in the file's order."""
     from scipy.io import savemat
@@ -98,9 +123,10 @@ def _write_mat(results: Results, path: Path, chosen: _Selection) -> None:
     if size > _MAT_BYTES:
         raise InputError(f"{size / 1e9:.1f} GB is past a .mat file's 2 GB; select less")
     points = np.empty(len(indices), dtype=object)
+    fields = _mat_names(list(dict.fromkeys(name for i in indices for name in results.names(i))))
     for place, index in enumerate(indices):
         arrays = results.read_many(results.names(index), index, labels, chosen.seed)
-        points[place] = {name[:63]: array for name, array in arrays.items()} | {
+        points[place] = {fields[name]: array for name, array in arrays.items()} | {
             "scheduler": np.array(labels, dtype=object),
             "seed": seeds,
             "sweep": json.dumps(results.points[index]),
@@ -133,11 +159,6 @@ def _text(results: Results, suffix: str, table: str | None, chosen: _Selection) 
     ).latex()
 
 
-def refuse_to_replace(results: Results, path: Path) -> None:
-    if path.resolve() == results.path.resolve():
-        raise InputError(f"{path} is the result file itself; write elsewhere")
-
-
 def export(
     source: Results | str | os.PathLike[str],
     path: str | os.PathLike[str],
@@ -154,12 +175,11 @@ def export(
     """
     results, path, chosen = as_results(source), Path(path), _Selection(point, scheduler, seed)
     suffix = path.suffix.lower()
-    refuse_to_replace(results, path)
     if suffix not in _SUFFIXES:
         raise InputError(f"{path}: the format goes by the suffix, one of {', '.join(_SUFFIXES)}")
     if table is not None and table not in _TABLES:
         raise InputError(f"unknown table '{table}'; {suggestion(table, _TABLES)}")
-    with replacing(path) as temporary:
+    with replacing_own(path, inputs=results.header.inputs) as temporary:
         if suffix == ".csv":
             _write_csv(results, temporary, table or "runs", chosen)
         elif suffix == ".mat":

@@ -2,15 +2,54 @@
 
 import contextlib
 import os
+import shutil
 import signal
 import threading
+import time
 import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from models.errors import InputError
+
+# Windows lets no file be replaced that is open. Virus scanners let go within this time.
+_REPLACE_TRIES, _REPLACE_PAUSE_S = 10, 0.1
+
 
 class WriteError(OSError):
     """A file could not be written. The message is all that a user sees."""
+
+
+def real_path(path: str | os.PathLike[str]) -> Path:
+    """Where a name leads, through all links. Nothing need be there yet."""
+    try:
+        os.stat(path)
+    except FileNotFoundError:
+        pass
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot use {path}: {getattr(error, 'strerror', error)}") from None
+    return Path(os.path.realpath(path))
+
+
+def _copy_permissions(old: Path, new: Path) -> None:
+    """The mode, group and access lists, as far as the file system and our rights allow."""
+    with contextlib.suppress(OSError, AttributeError):
+        os.chown(new, -1, old.stat().st_gid)
+        os.chown(new, old.stat().st_uid, -1)
+    with contextlib.suppress(OSError):
+        shutil.copystat(old, new)
+        os.utime(new)
+
+
+def _replace(temporary: Path, path: Path) -> None:
+    for _ in range(_REPLACE_TRIES):
+        try:
+            return os.replace(temporary, path)
+        except PermissionError as error:
+            if getattr(error, "winerror", None) is None:
+                raise
+            time.sleep(_REPLACE_PAUSE_S)
+    raise WriteError(f"cannot replace {path}: it is open in another program, or read-only")
 
 
 def sync(path: Path) -> None:
@@ -27,14 +66,16 @@ def sync(path: Path) -> None:
 @contextlib.contextmanager
 def replacing(path: Path, scratch: Path | None = None) -> Iterator[Path]:
     """A temporary name to write to, in ``scratch`` or beside ``path``, which it then replaces."""
-    temporary = (scratch or path.parent) / f".{uuid.uuid4().hex}.tmp{path.suffix}"
+    target = real_path(path)
+    temporary = (scratch or target.parent) / f".{uuid.uuid4().hex[:16]}.tmp{path.suffix}"
     try:
         temporary.parent.mkdir(parents=True, exist_ok=True)
         yield temporary
         sync(temporary)
-        os.replace(temporary, path)
+        _copy_permissions(target, temporary)
+        _replace(temporary, target)
         with contextlib.suppress(OSError):  # Some network file systems cannot sync a folder.
-            sync(path.parent)
+            sync(target.parent)
     except WriteError:
         raise
     except OSError as error:

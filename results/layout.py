@@ -101,6 +101,11 @@ class Block(NamedTuple):
     def slot_count(self) -> int:
         return self.data["owner"].shape[1] if "owner" in self.data else 0
 
+    def summary(self) -> "Block":
+        """Without the datasets of the higher record levels."""
+        data = {n: array for n, array in self.data.items() if dataset_named(n).level == "summary"}
+        return self._replace(data=data)
+
     def rows(self, rows: Any) -> "Block":
         data = {name: array[rows] for name, array in self.data.items()}
         return self._replace(seeds=self.seeds[rows], data=data)

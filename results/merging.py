@@ -1,16 +1,21 @@
 """Joining result files over seeds or schedulers."""
 
 import os
+import uuid
 from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
-from models.errors import InputError
+from models.errors import InputError, note
+from results.files import real_path
+from results.header import Header, is_same_source
 from results.layout import Block
+from results.locking import locked
+from results.migration import FIRST_RELEASE
 from results.reading import Results, load
-from results.store import discard_tries, locked, tries_of
-from results.stored import group_of, opened, read_blocks, read_header
+from results.stored import Existing, existing_result, group_of, read_blocks
+from results.tries import discard_tries, tries_of
 from results.writing import Writer, writing
 
 
@@ -34,28 +39,53 @@ def _check_agreement(writer: Writer, earlier: np.ndarray, block: Block, path: Pa
                 )
 
 
+def _joined(header: Header, other: Header, path: Path, allow_mixed: bool) -> Header:
+    """A merge runs no code, so it goes by what the files say about theirs."""
+    if conflict := header.conflict(other):
+        raise InputError(f"{path} is not of the same scenario as the files before it: {conflict}")
+    joined = header.joined(other)
+    for label in sorted(header.schedulers.keys() & other.schedulers.keys()):
+        ours, theirs = header.schedulers[label], other.schedulers[label]
+        if not is_same_source(ours, theirs):
+            cause, cure = f"the source of scheduler {label} has changed", "Run one part again"
+        elif set(ours["code"]) & set(theirs["code"]):
+            continue
+        elif [FIRST_RELEASE] in (ours["code"], theirs["code"]):
+            note(f"Some runs of {label} are from uavrelay 0.1.0, whose code cannot be compared.")
+            continue
+        else:
+            cause = f"uavrelay's own code differs between the runs of {label}"
+            cure = "Give each file's command again, which checks its runs against today's code"
+        if not allow_mixed:
+            raise InputError(
+                f"{path} does not fit the files before it: {cause}. {cure}; or to join them "
+                "regardless, add --allow-mixed"
+            )
+        joined = joined.marked_mixed(label, cause, allowed=True)
+    return joined
+
+
 def merge(
-    paths: Iterable[str | os.PathLike[str]], output: str | os.PathLike[str], overwrite: bool = False
+    paths: Iterable[str | os.PathLike[str]],
+    output: str | os.PathLike[str],
+    overwrite: bool = False,
+    allow_mixed: bool = False,
 ) -> Results:
     """Join files of one scenario. Combinations that no file has are marked as not run."""
-    sources, target = [Path(path) for path in paths], Path(output).resolve()
+    sources, target = [Path(path) for path in paths], real_path(output)
     header = None
     for path in sources:
-        if not path.exists() and tries_of(path.resolve()):
+        if not real_path(path).exists() and tries_of(real_path(path)):
             raise InputError(f"{path} is unfinished; run its command again, and then merge")
-        with opened(path) as file:
-            own = read_header(file)
-        if header and (conflict := header.conflict(own)):
-            raise InputError(
-                f"{path} is not of the same scenario as the files before it: {conflict}"
-            )
-        header = header.joined(own) if header else own
+        own = Existing.at(path).header
+        header = _joined(header, own, path, allow_mixed) if header else own
     if header is None:
         raise InputError("there are no files to merge")
-    with locked(target) as scratch:
-        if (target.exists() or tries_of(target)) and not overwrite:
-            raise InputError(f"{output} exists; write elsewhere, or replace it with --overwrite")
-        with writing(target, header, scratch) as writer:
+    if existing_result(target, overwrite) or (tries_of(target) and not overwrite):
+        raise InputError(f"{output} exists; write elsewhere, or replace it with --overwrite")
+    grows = target in map(real_path, sources)
+    with locked(target):
+        with writing(target, header, uuid.uuid4().hex, keep_additions=grows) as writer:
             for path in sources:
                 earlier = writer.done.copy()
                 for block in read_blocks(path):

@@ -14,9 +14,11 @@ import numpy as np
 from models.errors import InputError, suggestion
 from models.units import Ints
 from results import layout, metrics
+from results.files import real_path
 from results.header import seeds_text, stretches
-from results.store import Store, tries_of
-from results.stored import RunReader, group_of, opened, read_header
+from results.store import Store
+from results.stored import Existing, RunReader, group_of, opened, read_header
+from results.tries import last_try, parts_of, tries_of
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -86,6 +88,22 @@ class Results:
     def finished(self) -> bool:
         """False for the runs so far of a campaign that is running or was interrupted."""
         return isinstance(self.source, Path)
+
+    def caveats(self) -> list[str]:
+        """What a reader of these figures should be told."""
+        found, output = self.header.mixed(), real_path(self.path)
+        if not self.finished:
+            found.append(f"{self.path} is running or was interrupted; these are its runs so far.")
+        elif last := last_try(output):
+            file = Existing.at(output)
+            found.append(
+                f"{parts_of(self.path)} is stray: it holds an unfinished campaign of another "
+                "file, and is not read."
+                if last.header is None or last.is_stray(file.id, file.header)
+                else f"A later campaign on {self.path} is unfinished; these are the results "
+                "before it."
+            )
+        return found
 
     def select_points(self, point: Any) -> list[int]:
         if point is None:
@@ -299,7 +317,7 @@ def load(path: str | os.PathLike[str], unfinished: bool = False) -> Results:
     ``unfinished``, that is done too where a campaign is adding to an existing file.
     """
     path = Path(path)
-    output = path.resolve()
+    output = real_path(path)
     if unfinished or not output.exists():
         tries = tries_of(output)
         try:

@@ -13,11 +13,10 @@ from matplotlib.figure import Figure
 
 from models.errors import InputError
 from results import plots, statistics, tables
-from results.exporting import refuse_to_replace
-from results.files import replacing
 from results.header import seeds_text
 from results.metrics import METRICS
 from results.plots.style import styled
+from results.protecting import replacing_own
 from results.reading import Results, as_results
 
 _MAX_FAILURES = 20
@@ -91,8 +90,8 @@ def _settings_table(results: Results) -> tables.Table:
 def report(source: Results | str | os.PathLike[str], path: str | os.PathLike[str]) -> None:
     """Write a page with the scenario, tables and plots. It loads nothing and runs no script."""
     results, path = as_results(source), Path(path)
-    refuse_to_replace(results, path)
-    sections = {"Summary": tables.summary_table(statistics.summary_rows(results)).html()}
+    summary = tables.summary_table(statistics.summary_rows(results))
+    sections = {"Summary": summary._replace(notes=summary.notes + results.caveats()).html()}
     if failures := results.failures(limit=_MAX_FAILURES):
         rows = [failure._asdict() for failure in failures]
         sections["Failed runs"] = tables.table_of(
@@ -109,7 +108,7 @@ def report(source: Results | str | os.PathLike[str], path: str | os.PathLike[str
         [{"key": k, "value": v} for k, v in facts.items()], []
     ).html()
     body = "\n".join(f"<h2>{heading}</h2>\n{content}" for heading, content in sections.items())
-    with replacing(path) as temporary:
+    with replacing_own(path, ".html") as temporary:
         title = html.escape(f"uavrelay: {results.path.name}")
         temporary.write_text(
             _PAGE.format(title=title, body=body), encoding="utf-8", errors="replace"

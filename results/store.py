@@ -1,12 +1,6 @@
-"""A campaign's results while it is unfinished: OUT.h5, and shards in the folder OUT.h5.parts.
+"""A campaign's results while it is unfinished: those in OUT.h5, and the shards of the last try."""
 
-That folder holds a lock, and a numbered subfolder for each try. There is more than one only
-after an overwrite began, which leaves all earlier results in place until its own are whole.
-"""
-
-import contextlib
 import io
-import json
 import shutil
 import time
 from collections.abc import Iterator
@@ -15,149 +9,170 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-from filelock import FileLock, Timeout
 
-from models.errors import InputError
+from models.errors import InputError, note
 from results import layout
-from results.files import WriteError, interrupts_held, replacing
+from results.files import WriteError, interrupts_held
 from results.header import Header
 from results.layout import Block
-from results.shards import read_shard, write_shard
-from results.stored import group_of, opened, read_blocks, read_header
-from results.writing import Writer, writing
+from results.shards import BadShard, Seal, read_seal, read_shard, write_shard
+from results.stored import Existing, RunReader, existing_result, opened, read_blocks
+from results.tries import MANIFEST, Try, discard_tries, last_try, new_try, parts_of
+from results.writing import writing, writing_to
 
 _SHARD_SECONDS = 1.0
 _SPARE_BYTES = 1_000_000
 _POINT_BYTES = 50_000
 
-
-def parts_of(output: Path) -> Path:
-    return output.with_name(output.name + ".parts")
-
-
-@contextlib.contextmanager
-def locked(output: Path) -> Iterator[Path]:
-    """The right to write ``output``, and its scratch folder. A killed process loses the lock."""
-    parts = parts_of(output)
-    if output.is_dir():
-        raise InputError(f"{output} is a folder; name a file, such as {output / 'results.h5'}")
-    lock = FileLock(parts / "lock")
-    try:
-        parts.mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise InputError(
-            f"another campaign is running on {output}; wait, or write elsewhere"
-        ) from None
-    except OSError as error:
-        raise WriteError(f"cannot write {output}: {error.strerror}") from None
-    try:
-        for litter in (*parts.glob("**/.*.tmp*"), *parts.glob("merged-*")):
-            shutil.rmtree(litter) if litter.is_dir() else litter.unlink(missing_ok=True)
-        yield parts
-    finally:
-        with contextlib.suppress(OSError):
-            (parts / "lock").unlink()
-        lock.release()
-        with contextlib.suppress(OSError):
-            parts.rmdir()
+# A run's point, label and seed.
+Run = tuple[int, str, int]
 
 
-def tries_of(output: Path) -> list[Path]:
-    return sorted(path.parent for path in parts_of(output).glob("[0-9]*/campaign.json"))
+class RunsLost(WriteError):
+    """Shards were damaged or deleted after they had been counted."""
 
 
-def discard_tries(output: Path) -> None:
-    """Oldest first and by renaming, so that a kill leaves the newest whole or gone."""
-    for folder in sorted(parts_of(output).glob("[0-9]*")):
-        shutil.rmtree(folder.rename(folder.with_name(f"merged-{folder.name}")))
+def not_continued(output: Path, cause: str, mixable: bool = False) -> InputError:
+    ways = "Write elsewhere, or start again with --overwrite"
+    return InputError(
+        f"{output} holds runs that this command does not continue: {cause}. {ways}"
+        + "; to keep them regardless, add --allow-mixed" * mixable
+    )
 
 
-def _read_try(folder: Path) -> tuple[Header, bool]:
-    manifest = json.loads((folder / "campaign.json").read_text())
-    return Header.from_json(manifest["header"]), manifest["overwrites"]
+def _recovered(lost: Try, asked: Header) -> Try | None:
+    """A try without its manifest, if its shards say that they are of this very campaign."""
+    seals = {read_seal(path) for path in lost.shards()} - {None}
+    seal = seals.pop() if len(seals) == 1 else None
+    if seal is None or seal.setup != asked.setup():
+        return None
+    return lost._replace(id=seal.campaign, header=asked, base=seal.base, overwrites=seal.overwrites)
 
 
 class Store:
-    """The results so far: those of an earlier file, if they count, and the newest try's shards."""
+    """The results so far: those of an earlier file, if they count, and a try's shards."""
 
-    def __init__(
-        self, output: Path, header: Header, folder: Path, on_file: bool, overwrites: bool
-    ) -> None:
+    def __init__(self, output: Path, header: Header, attempt: Try, file: Existing | None) -> None:
         self.output, self.header = output, header
-        self._folder, self._on_file, self._overwrites = folder, on_file, overwrites
+        self._try, self._file = attempt._replace(base=file and file.id), file
         self._waiting: list[Block] = []
         self._waiting_bytes = 0
         self._saved_at_s = time.monotonic()
-        self._next_shard = max((int(path.stem) + 1 for path in self._shards()), default=0)
-        self._saved_header: Header | None = None
+        self._next_shard = attempt.next_shard()
+        self._bad_shards: set[Path] = set()
+        self._seal: Seal | None = None
 
     @classmethod
-    def for_campaign(cls, output: Path, header: Header, overwrite: bool) -> "Store":
+    def fresh(cls, output: Path, asked: Header) -> "Store":
+        """A new try, which replaces whatever is there once it is whole."""
+        return cls(output, asked, new_try(output)._replace(overwrites=True), None)
+
+    @classmethod
+    def for_campaign(
+        cls, output: Path, asked: Header, overwrite: bool, allow_mixed: bool
+    ) -> "Store":
         """Continue what is there, or refuse and say why. The caller holds the lock."""
-        tries = tries_of(output)
-        folder = parts_of(output) / f"{int(tries[-1].name) + 1 if tries else 0:04d}"
-        earlier, on_file = [], output.exists() and not overwrite
-        if tries:
-            begun, overwrites = _read_try(tries[-1])
-            if not overwrite or (overwrites and begun.conflict(header) is None):
-                folder = tries[-1]
-                earlier.append(("an unfinished campaign", begun))
-        if on_file:
-            try:
-                with opened(output) as file:
-                    earlier.append(("results", read_header(file)))
-            except InputError as error:
-                raise InputError(
-                    f"{error}; write elsewhere, or replace it with --overwrite"
-                ) from None
-        for what, other in earlier:
-            if conflict := other.conflict(header):
-                raise InputError(
-                    f"{output} holds {what} that this command does not continue: {conflict}. "
-                    "Write elsewhere, or start again with --overwrite"
-                )
-            header = header.joined(other)
-        return cls(output, header, folder, on_file, overwrite)
+        file, last = existing_result(output, overwrite), last_try(output)
+        if last is not None and last.header is None:
+            last = _recovered(last, asked) or last
+        if overwrite:
+            begun = last.header if last is not None and last.overwrites else None
+            if last is None or begun is None or begun.conflict(asked) or begun.edited(asked):
+                return cls.fresh(output, asked)
+            return cls(output, asked.joined(begun), last, None)
+        if last is not None and last.header is None and last.shards():
+            cause = f"{last.folder} has lost its {MANIFEST}, and its shards are of another command"
+            raise not_continued(output, cause)
+        if file is not None and last is not None and last.is_stray(file.id, file.header):
+            raise InputError(
+                f"{parts_of(output)} holds an unfinished campaign that was not begun on this "
+                f"{output.name}. Move the file away to continue that one, or delete the folder"
+            )
+        header = asked
+        for earlier in filter(None, (last and last.header, file and file.header)):
+            if conflict := earlier.conflict(asked):
+                raise not_continued(output, conflict)
+            header = header.joined(earlier)
+            for label in earlier.edited(asked):
+                cause = f"the source of scheduler {label} has changed"
+                if not allow_mixed:
+                    raise not_continued(output, cause, mixable=True)
+                header = header.marked_mixed(label, cause, allowed=True)
+        return cls(output, header, last or new_try(output), file)
 
     @classmethod
     def unfinished(cls, output: Path) -> "Store | None":
-        """For reading along with a campaign, unless there is none or it is to replace a file."""
-        tries = tries_of(output)
-        if not tries:
+        """For reading along with a campaign, unless there is none that adds to the file."""
+        last = last_try(output)
+        if last is None:
             return None
-        header, overwrites = _read_try(tries[-1])
-        if overwrites and output.exists():
+        file = Existing.at(output) if output.exists() else None
+        if last.header is None and file is None:
+            raise InputError(f"{last.folder} has lost its {MANIFEST}; run the same command again")
+        if last.header is None or (
+            file is not None and (last.overwrites or last.is_stray(file.id, file.header))
+        ):
             return None
-        return cls(output, header, tries[-1], output.exists(), overwrites)
+        return cls(output, last.header, last, file)
 
-    def _shards(self) -> list[Path]:
-        return sorted(self._folder.glob("[0-9]*.h5"))
+    def earlier_headers(self) -> list[Header]:
+        return list(filter(None, (self._try.header, self._file and self._file.header)))
+
+    def _sound_blocks(self) -> Iterator[Block]:
+        for path in self._try.shards():
+            sealed_by = self._try.id if int(path.stem) >= self._try.unsealed else None
+            try:
+                yield from read_shard(path, sealed_by)
+            except BadShard as fault:
+                if path not in self._bad_shards:
+                    note(f"{path} {fault}; its runs count as not made.")
+                self._bad_shards.add(path)
+
+    def _shard_blocks(self, record: str | None) -> Iterator[Block]:
+        """A long run lies in several shards, and counts only if none of its slots is lost."""
+        slots_in: dict[Run, int] = {}
+        for block in self._sound_blocks():
+            if block.first_slot > 0 or not block.ends_runs:
+                run = block.point, block.scheduler, int(block.seeds[0])
+                if block.first_slot > slots_in.get(run, 0):
+                    continue
+                slots_in[run] = max(slots_in.get(run, 0), block.first_slot + block.slot_count)
+            if record != "summary":
+                yield block
+            elif block.ends_runs:
+                yield block.summary()
+
+    def _file_blocks(self, record: str | None) -> Iterator[Block]:
+        return iter(()) if self._file is None else read_blocks(self.output, record)
 
     def _blocks(self, record: str | None) -> Iterator[Block]:
-        if self._on_file:
-            yield from read_blocks(self.output, record)
-        for path in self._shards():
-            try:
-                yield from read_shard(path, record)
-            except FileNotFoundError:
-                raise
-            except (OSError, KeyError, ValueError) as error:
-                raise InputError(
-                    f"{path} is damaged ({error}); delete it to redo its runs"
-                ) from None
+        yield from self._file_blocks(record)
+        yield from self._shard_blocks(record)
 
     def finished(self, header: Header, failed_too: bool = True) -> np.ndarray:
         """[point, scheduler, seed] of ``header``: whether that run is in."""
-        rows = {label: row for row, label in enumerate(header.schedulers)}
-        done = np.zeros((len(header.sweeps), len(rows), len(header.seeds)), dtype=bool)
-        for block in self._blocks("summary"):
-            if block.scheduler in rows:
-                at, present = header.places(block.seeds)
-                done[block.point, rows[block.scheduler], at[present]] = (
-                    block.data["ok"][present] | failed_too
-                )
-        return done
+        return _runs_in(self._blocks("summary"), header, failed_too)
+
+    def passed_by_origin(self) -> list[np.ndarray]:
+        """[point, scheduler, seed]: the runs that passed, in the file and in the shards."""
+        origins = self._file_blocks("summary"), self._shard_blocks("summary")
+        return [_runs_in(blocks, self.header, failed_too=False) for blocks in origins]
+
+    def blocks_of(self, runs: set[Run]) -> Iterator[Block]:
+        """The blocks of these runs, one run in each: from the file, and then from the shards."""
+        if self._file is not None:
+            header = self._file.header
+            with opened(self.output) as file:
+                for point, label, seed in runs:
+                    (at,), (present,) = header.places(np.array([seed]))
+                    if present and label in header.schedulers:
+                        reader = RunReader(file, header, point, header.record)
+                        row = list(header.schedulers).index(label)
+                        yield from reader.blocks(row, slice(at, at + 1))
+        for block in self._shard_blocks(None):
+            for point, label, seed in runs:
+                if (point, label) == block[:2] and seed in block.seeds:
+                    yield block.rows(np.flatnonzero(block.seeds == seed)[-1:])
 
     def check_room(self, missing_runs: np.ndarray) -> None:
         """Refuse at once if shards for these runs per point, and the merged file, cannot fit."""
@@ -170,20 +185,18 @@ class Store:
                 whole + (len(header.schedulers) - 1) * own
             )
             needed += _POINT_BYTES
-        free = shutil.disk_usage(self._folder.parent).free
+        free = shutil.disk_usage(parts_of(self.output)).free
         if needed > free:
             raise InputError(
                 f"this campaign needs {needed / 1e6:,.0f} MB of disk at {self.output.parent}, and "
                 f"{free / 1e6:,.0f} MB is free; make room, record less, or run fewer seeds"
             )
 
-    def begin(self) -> None:
+    def begin(self, asked: Header) -> None:
         """Put the header on disk, so that `summary` and a later command know what was planned."""
-        if self._saved_header is not self.header:
-            manifest = {"header": self.header.to_json(), "overwrites": self._overwrites}
-            with replacing(self._folder / "campaign.json") as temporary:
-                temporary.write_text(json.dumps(manifest))
-            self._saved_header = self.header
+        attempt = self._try = self._try._replace(header=self.header)
+        self._seal = Seal(attempt.id, asked.setup(), attempt.base, attempt.overwrites)
+        attempt.save()
 
     def add(self, block: Block | None) -> None:
         """Take a block, or just note the time; save when a second or a block's worth is waiting."""
@@ -197,28 +210,29 @@ class Store:
     def save(self) -> None:
         with interrupts_held():
             if self._waiting:
-                write_shard(self._folder / f"{self._next_shard:09d}.h5", self._waiting)
+                assert self._seal is not None
+                path = self._try.folder / f"{self._next_shard:09d}.h5"
+                write_shard(path, self._waiting, self._seal)
                 self._next_shard += 1
             self._waiting, self._waiting_bytes, self._saved_at_s = [], 0, time.monotonic()
 
     def snapshot(self, header: Header) -> io.BytesIO:
         """A summary-level result file, in memory, of what is in of ``header``."""
         memory = io.BytesIO()
-        with h5py.File(memory, "w") as file:
-            writer = Writer(file, replace(header, record="summary"))
+        header = replace(header, record="summary")
+        with h5py.File(memory, "w") as file, writing_to(file, header, self._try.id) as writer:
             for block in self._blocks("summary"):
                 writer.write(block)
-            writer.finish()
         return memory
 
-    def _is_on_file(self, header: Header) -> bool:
-        if not self._on_file or self._shards():
-            return False
-        with opened(self.output) as file:
-            return group_of(file, 0)["scheduler"].asstr()[()].tolist() == list(header.schedulers)
+    def _check_file_is_unmoved(self) -> None:
+        now = existing_result(self.output, self._file is None and self._try.overwrites)
+        if (now and now.id) != (self._file and self._file.id):
+            raise WriteError(f"{self.output} was moved or replaced while the campaign ran")
 
     def merge(self, asked: Header) -> None:
         """Write the output: the runs asked for, and any other that was finished earlier."""
+        self._check_file_is_unmoved()
         header = self.header
         if len(header.seeds) > len(asked.seeds) or len(header.schedulers) > len(asked.schedulers):
             done = self.finished(header)
@@ -227,8 +241,25 @@ class Store:
             header = header.narrowed(
                 labels, np.union1d(asked.seeds, header.seeds[done.any(axis=(0, 1))])
             )
-        if not self._is_on_file(header):
-            with writing(self.output, header, parts_of(self.output)) as writer:
+        unchanged = self._file is not None and header.adds_nothing_to(self._file.header)
+        if not unchanged or self._try.shards():
+            keep = self._file is not None
+            with writing(self.output, header, self._try.id, keep_additions=keep) as writer:
                 for block in self._blocks(None):
                     writer.write(block)
+                asked_for = writer.done[:, : len(asked.schedulers), header.places(asked.seeds)[0]]
+                if not asked_for.all():
+                    raise RunsLost(f"shards in {self._try.folder} keep being damaged or deleted")
         discard_tries(self.output)
+
+
+def _runs_in(blocks: Iterator[Block], header: Header, failed_too: bool) -> np.ndarray:
+    rows = {label: row for row, label in enumerate(header.schedulers)}
+    done = np.zeros((len(header.sweeps), len(rows), len(header.seeds)), dtype=bool)
+    for block in blocks:
+        if block.scheduler in rows:
+            at, present = header.places(block.seeds)
+            done[block.point, rows[block.scheduler], at[present]] = (
+                block.data["ok"][present] | failed_too
+            )
+    return done

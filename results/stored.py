@@ -1,11 +1,12 @@
 """Opening a result file, and reading it back as a header and blocks."""
 
 import contextlib
+import errno
 import io
 import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -17,9 +18,25 @@ from results.header import Header
 from results.layout import Block
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
+# How file systems say that they have no locks; 524 is the ENOTSUPP of Linux's NFS and Lustre.
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.EINVAL, 524)
+_SIGNS_OF_USE = ("unable to lock", "already open")
+
+# The versions of files that were found to hold all of their data themselves.
+_self_contained: set[tuple[int, ...]] = set()
+
+
+class Unusable(InputError):
+    """A result file that cannot be read, and so the only such file that may be overwritten."""
+
+
+def _in_use(path: Any) -> InputError:
+    return InputError(f"{path} is open for writing elsewhere; close it there, and try again")
 
 
 def _unreadable(path: Path, error: OSError) -> InputError:
+    if any(sign in str(error) for sign in _SIGNS_OF_USE):
+        return _in_use(path)
     try:
         with path.open("rb") as file:
             start = file.read(len(_SIGNATURE))
@@ -28,8 +45,10 @@ def _unreadable(path: Path, error: OSError) -> InputError:
     if not _SIGNATURE.startswith(start):
         return InputError(f"{path} is not a uavrelay result file: it is not HDF5")
     if "truncated" in str(error) or path.stat().st_size < 512:
-        return InputError(f"{path} is truncated: it ends after {path.stat().st_size:,} bytes")
-    return InputError(f"{path} is damaged: {error}")
+        return Unusable(f"{path} is truncated: it ends after {path.stat().st_size:,} bytes")
+    if error.errno:
+        return InputError(f"cannot read {path}: {error}")
+    return Unusable(f"{path} is damaged: {error}")
 
 
 def _check_format(file: h5py.File, path: Any) -> None:
@@ -37,29 +56,71 @@ def _check_format(file: h5py.File, path: Any) -> None:
     if (name.decode() if isinstance(name, bytes) else str(name)) != layout.FORMAT:
         raise InputError(f"{path} is not a uavrelay result file: it is HDF5 from another program")
     if not isinstance(version, int | np.integer) or version < 1:
-        raise InputError(f"{path} is damaged: its format_version is {version}")
+        raise Unusable(f"{path} is damaged: its format_version is {version}")
     if version > layout.FORMAT_VERSION:
-        raise InputError(
+        raise Unusable(
             f"{path} has format version {version}, which is newer than version "
             f"{layout.FORMAT_VERSION} that this uavrelay reads; upgrade uavrelay"
         )
+
+
+def _way_out(file: h5py.File, name: bytes, link_type: int) -> str | None:
+    """How this object would lead HDF5 to another file, if it would."""
+    if link_type != h5py.h5l.TYPE_HARD:
+        return None if link_type == h5py.h5l.TYPE_SOFT else "is an external link"
+    item = h5py.h5o.open(file.id, name)
+    if not isinstance(item, h5py.h5d.DatasetID):
+        return None
+    storage = item.get_create_plist()
+    if storage.get_layout() == h5py.h5d.VIRTUAL:
+        return "is a virtual dataset"
+    return "has external storage" if storage.get_external_count() else None
+
+
+def _check_self_contained(file: h5py.File, path: Path) -> None:
+    """A file from someone else must not make us read, and pass on, the files that it names."""
+    about = path.stat()
+    version = about.st_dev, about.st_ino, about.st_size, about.st_mtime_ns, about.st_ctime_ns
+    if version in _self_contained:
+        return
+    links: list[tuple[bytes, int]] = []
+    file.id.links.visit(lambda name, link: links.append((name, link.type)), info=True)
+    for name, link_type in links:
+        if way := _way_out(file, name, link_type):
+            raise InputError(
+                f"{path}: {name.decode(errors='replace')!r} {way}, and a result file must hold "
+                "all of its data itself"
+            )
+    _self_contained.add(version)
+
+
+def _open(source: Path | io.BytesIO) -> h5py.File:
+    try:
+        return h5py.File(source, "r")
+    except OSError as error:
+        if "unable to lock" not in str(error) or error.errno not in _NO_LOCKS:
+            raise
+    # Safe, since we replace a result file whole and never write into one.
+    return h5py.File(source, "r", locking=False)
 
 
 @contextlib.contextmanager
 def opened(source: Path | io.BytesIO) -> Iterator[h5py.File]:
     """A result file, open for reading. A file that is anything else gets a message that says so."""
     try:
-        file = h5py.File(source, "r")
+        file = _open(source)
     except OSError as error:
         raise _unreadable(Path(str(source)), error) from None
     with file:
         try:
             _check_format(file, source)
+            if isinstance(source, Path):
+                _check_self_contained(file, source)
             yield file
         except WriteError:
             raise
         except (OSError, KeyError, RuntimeError, UnicodeError, json.JSONDecodeError) as error:
-            raise InputError(f"{source} is damaged: {error}") from error
+            raise Unusable(f"{source} is damaged: {error}") from error
 
 
 def group_of(file: h5py.File, point: int) -> h5py.Group:
@@ -74,7 +135,43 @@ def read_header(file: h5py.File) -> Header:
     sources = json.loads(file["scheduler_sources"][()])
     schedulers = {label: sources[label] for label in groups[0]["scheduler"].asstr()[()]}
     sweeps = [json.loads(group.attrs["sweep"]) for group in groups]
-    return Header(str(file.attrs["record"]), groups[0]["seed"][()], schedulers, sweeps, scenarios)
+    inputs = json.loads(file["scenario_inputs"][()]) if "scenario_inputs" in file else {}
+    record, seeds = str(file.attrs["record"]), groups[0]["seed"][()]
+    return Header(record, seeds, schedulers, sweeps, scenarios, inputs).upgraded()
+
+
+class Existing(NamedTuple):
+    """A result file, as far as a campaign that adds to it must know it."""
+
+    id: str
+    header: Header
+    is_open_for_writing: bool  # in this process; in another, it could not have been read
+
+    @classmethod
+    def at(cls, path: Path) -> "Existing":
+        with opened(path) as file:
+            older_id = f"{file.attrs.get('created')} {file.attrs.get('command')}"
+            own_id = str(file.attrs.get("uavrelay_id", older_id))
+            return cls(own_id, read_header(file), file.mode != "r")
+
+
+def existing_result(output: Path, overwrite: bool) -> Existing | None:
+    """The results at ``output`` that count. It refuses whatever we must not replace."""
+    if not output.exists():
+        return None
+    if output.is_dir():
+        raise InputError(f"{output} is a folder; name a file, such as {output / 'results.h5'}")
+    if not output.is_file():
+        raise InputError(f"{output} is a device or a pipe; name a file")
+    try:
+        existing = Existing.at(output)
+    except Unusable as error:
+        if overwrite:
+            return None
+        raise InputError(f"{error}; write elsewhere, or replace it with --overwrite") from None
+    if existing.is_open_for_writing:
+        raise _in_use(output)
+    return None if overwrite else existing
 
 
 def _read(dataset: h5py.Dataset, name: str, places: dict[str, Any]) -> np.ndarray:

@@ -16,14 +16,18 @@ import h5py
 import numpy as np
 
 from results import layout
+from results.additions import carry_additions
 from results.files import interrupts_held, replacing
 from results.header import Header, seeds_text, stretches
 from results.layout import Block, Dataset
-from results.stored import group_of
+from results.stored import group_of, opened
+from results.tries import parts_of
 
 _LIBRARIES = ("numpy", "scipy", "numba", "simpy", "cvxpy", "clarabel", "h5py")
 _TEXT = h5py.string_dtype()
 _SCALE_STEP = 100_000
+# A scale lists its datasets in an attribute, which cannot pass 64 kB.
+_MOST_SCALED = 3_000
 
 
 class _Latching(io.FileIO):
@@ -57,21 +61,29 @@ def _describe(dataset: h5py.Dataset, units: str, description: str) -> None:
     dataset.attrs["units"], dataset.attrs["description"] = units, description
 
 
+def _write_json(group: h5py.Group, name: str, content: Any, description: str) -> None:
+    dataset = group.create_dataset(name, data=json.dumps(content), dtype=_TEXT)
+    _describe(dataset, "1", f"{description}, as JSON")
+
+
 class Writer:
     """Fills an open HDF5 file. Runs and datasets that its header does not have are passed over."""
 
     def __init__(
-        self, file: h5py.File, header: Header, check: Callable[[], None] = lambda: None
+        self, file: h5py.File, header: Header, file_id: str, check: Callable[[], None]
     ) -> None:
         """``check`` is called between writes, and raises if they should stop."""
         self.file, self.header, self._check = file, header, check
         self._rows = {label: row for row, label in enumerate(header.schedulers)}
         self.done = np.zeros((len(header.sweeps), len(self._rows), len(header.seeds)), dtype=bool)
+        codes = (code for source in header.schedulers.values() for code in source["code"])
         file.attrs.update(
             format=layout.FORMAT,
             format_version=layout.FORMAT_VERSION,
             record=header.record,
             uavrelay_version=version("uavrelay"),
+            uavrelay_code=" ".join(dict.fromkeys(codes)),
+            uavrelay_id=file_id,
             versions=json.dumps(
                 {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES}
             ),
@@ -81,10 +93,9 @@ class Writer:
             created=datetime.now(UTC).isoformat(timespec="seconds"),
         )
         # Where the code came from is provenance, like the versions; its size suits no attribute.
-        file.create_dataset("scheduler_sources", data=json.dumps(header.schedulers), dtype=_TEXT)
-        _describe(
-            file["scheduler_sources"], "1", "Each scheduler's location and fingerprint, as JSON"
-        )
+        _write_json(file, "scheduler_sources", header.schedulers, "Each scheduler's code")
+        if header.inputs:
+            _write_json(file, "scenario_inputs", header.inputs, "The SHA-256 of each file read")
         campaign = {
             "schedulers": list(self._rows),
             "seeds": seeds_text(header.seeds),
@@ -96,8 +107,7 @@ class Writer:
     def _create_point(self, point: int, scenario: dict[str, Any]) -> None:
         group = self.file.create_group(layout.group_name(point))
         group.attrs["sweep"] = json.dumps(self.header.sweeps[point])
-        group.create_dataset("scenario", data=json.dumps(scenario), dtype=_TEXT)
-        _describe(group["scenario"], "1", "All resolved settings, as JSON")
+        _write_json(group, "scenario", scenario, "All resolved settings")
         group.create_dataset("scheduler", data=list(self._rows), dtype=_TEXT)
         group.create_dataset("seed", data=self.header.seeds)
         group.create_dataset("axis", data=["x", "y", "z"], dtype=_TEXT)
@@ -123,8 +133,9 @@ class Writer:
             stored = group.create_dataset(
                 dataset.name, shape, dataset.dtype, fillvalue=dataset.blank
             )
-        for dimension, scale in zip(stored.dims, scales, strict=True):
-            dimension.attach_scale(scale)
+        if len(group) <= _MOST_SCALED:
+            for dimension, scale in zip(stored.dims, scales, strict=True):
+                dimension.attach_scale(scale)
         _describe(stored, dataset.units, dataset.description)
         self._check()
         return stored
@@ -187,10 +198,22 @@ class Writer:
 
 
 @contextlib.contextmanager
-def writing(path: Path, header: Header, scratch: Path) -> Iterator[Writer]:
-    """A writer whose file takes the place of ``path`` only once it is whole."""
+def writing_to(
+    file: h5py.File, header: Header, file_id: str, check: Callable[[], None] = lambda: None
+) -> Iterator[Writer]:
+    writer = Writer(file, header, file_id, check)
+    yield writer
+    writer.finish()
+
+
+@contextlib.contextmanager
+def writing(path: Path, header: Header, file_id: str, keep_additions: bool) -> Iterator[Writer]:
+    """A writer whose file takes the place of ``path`` only once it is whole.
+
+    With ``keep_additions``, it takes over what a user has added to the file that is there.
+    """
     with (
-        replacing(path, scratch) as temporary,
+        replacing(path, parts_of(path)) as temporary,
         _Latching(temporary, "x+") as raw,
         interrupts_held() as let_through,
     ):
@@ -201,8 +224,10 @@ def writing(path: Path, header: Header, scratch: Path) -> Iterator[Writer]:
 
         try:
             with h5py.File(raw, "w") as file:
-                writer = Writer(file, header, check)
-                yield writer
-                writer.finish()
+                with writing_to(file, header, file_id, check) as writer:
+                    yield writer
+                if keep_additions:
+                    with opened(path) as old:
+                        carry_additions(old, file)
         finally:
             raw.check()

@@ -2,18 +2,19 @@
 
 import importlib
 import inspect
-import pickle
+import os
 import sys
 import traceback
-from collections.abc import Mapping
-from functools import cache
+from collections.abc import Callable, Mapping
+from functools import partial
 from importlib.metadata import entry_points, version
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from models.errors import InputError, suggestion
-from schedulers import sources
+from models.errors import InputError, named_error, note, suggestion
+from schedulers import packing, sources
 from schedulers.base import Scheduler
+from schedulers.fingerprints import digest, logic_of_object, logic_of_text
 
 ENTRY_POINT_GROUP = "uavrelay.schedulers"
 
@@ -33,7 +34,8 @@ class Plugin(NamedTuple):
     """A scheduler class in a form that travels: by import name, as source text, or pickled."""
 
     location: str | None  # what finds it again from any folder; None for a class in a script
-    fingerprint: str  # changes when its code does
+    fingerprint: str  # changes when its source does
+    logic: str = ""  # the same, but not for comments and docstrings
     target: str = ""
     texts: sources.Sources | None = None
     pickled: bytes | None = None
@@ -42,10 +44,16 @@ class Plugin(NamedTuple):
     def is_built_in(self) -> bool:
         return self.target in BUILT_IN.values()
 
-    def load(self) -> type[Scheduler]:
+    def load(self, in_worker: bool = False) -> type[Scheduler]:
+        """Whoever gave a class uses that class, and does not call this."""
         if self.pickled is not None:
-            return pickle.loads(self.pickled)
-        return _import(self.location or self.target, self.target, self.texts)
+            assert in_worker, "unpacking here would rewrite the caller's class"
+            return packing.unpack(self.pickled)
+        importer = importlib.import_module
+        if self.texts:
+            load = sources.import_in_worker if in_worker else sources.import_beside_callers
+            importer = partial(load, self.texts)
+        return _import(self.location or self.target, self.target, importer)
 
 
 def _import_failure(name: str, error: BaseException) -> InputError:
@@ -55,7 +63,7 @@ def _import_failure(name: str, error: BaseException) -> InputError:
     hint = ""
     if isinstance(error, ImportError) and clash in sources.OWN_PACKAGES:
         hint = f"; '{clash}' is uavrelay's package, so rename any module of yours with that name"
-    return InputError(f"cannot load scheduler {name}: {type(error).__name__}: {error}{where}{hint}")
+    return InputError(f"cannot load scheduler {name}: {named_error(error)}{where}{hint}")
 
 
 def _is_scheduler(thing: Any) -> bool:
@@ -73,14 +81,10 @@ def _checked(name: str, thing: Any) -> type[Scheduler]:
     return thing
 
 
-def _import(name: str, target: str, texts: sources.Sources | None) -> type[Scheduler]:
+def _import(name: str, target: str, importer: Callable[[str], Any]) -> type[Scheduler]:
     module_name, _, attribute = target.rpartition(":")
     try:
-        module = (
-            sources.import_from(texts, module_name)
-            if texts
-            else importlib.import_module(module_name)
-        )
+        module = importer(module_name)
     except (Exception, SystemExit) as error:
         raise _import_failure(name, error) from error
     if not hasattr(module, attribute):
@@ -96,20 +100,31 @@ def _from_files(location: str, target: str, files: dict[str, Path], folder: Path
         texts = sources.gather(files, folder)
     except (OSError, SyntaxError, UnicodeError) as error:
         raise InputError(f"cannot read scheduler {location}: {error}") from None
-    attribute = target.rpartition(":")[2]
-    fingerprint = sources.digest(attribute, *sorted(text for _, text in texts.values()))
-    return Plugin(location, fingerprint, target, texts)
+    digests = _digests(target.rpartition(":")[2], [text for _, text in texts.values()])
+    return Plugin(location, *digests, target, texts)
+
+
+def _digests(name: str, texts: list[str]) -> tuple[str, str]:
+    return digest(name, *sorted(texts)), digest(name, *sorted(map(logic_of_text, texts)))
 
 
 def _installed(name: str, target: str) -> Plugin:
+    """What is uavrelay's own is left out of the logic: it has an identity of its own."""
     if target in BUILT_IN.values():
-        return Plugin(
-            name, f"{target.rpartition(':')[2]} of uavrelay {version('uavrelay')}", target
-        )
-    classes = [cls for cls in _import(name, target, None).__mro__ if _is_scheduler(cls)]
-    files = {getattr(sys.modules.get(cls.__module__), "__file__", None) for cls in classes}
-    texts = sorted(Path(file).read_text(errors="replace") for file in files if file)
-    return Plugin(name, sources.digest(target, *texts), target)
+        logic = f"{target.rpartition(':')[2]} of uavrelay"
+        return Plugin(name, f"{logic} {version('uavrelay')}", logic, target)
+    ancestors = _import(name, target, importlib.import_module).__mro__
+    texts = {
+        cls.__module__: Path(file).read_text(errors="replace")
+        for cls in filter(_is_scheduler, ancestors)
+        if (file := getattr(sys.modules.get(cls.__module__), "__file__", None))
+    }
+    theirs = [text for module, text in texts.items() if not _is_ours(module)]
+    return Plugin(name, _digests(target, [*texts.values()])[0], _digests(target, theirs)[1], target)
+
+
+def _is_ours(module: str) -> bool:
+    return module.partition(".")[0] in sources.OWN_PACKAGES
 
 
 def registered() -> dict[str, str]:
@@ -119,34 +134,27 @@ def registered() -> dict[str, str]:
 
 
 def _of_class(cls: type[Scheduler]) -> Plugin:
-    import cloudpickle
-
-    target = f"{cls.__module__}:{cls.__qualname__}"
-    module = sys.modules.get(cls.__module__)
-    file = getattr(module, "__file__", None) or ""
-    packaged = cls.__module__.partition(".")[0] in sources.OWN_PACKAGES or "site-packages" in file
-    if packaged and getattr(module, cls.__qualname__, None) is cls:
+    home, target = cls.__module__, f"{cls.__module__}:{cls.__qualname__}"
+    module = sys.modules.get(home)
+    is_importable = getattr(module, cls.__qualname__, None) is cls
+    is_installed = is_importable and "site-packages" in (getattr(module, "__file__", None) or "")
+    if is_importable and _is_ours(home):
         return _installed(target, target)
-    by_value = module is not None and not packaged
     try:
-        if by_value:
-            cloudpickle.register_pickle_by_value(module)
-        pickled = cloudpickle.dumps(cls)
+        pickled = packing.pack(cls, home, cls.__name__)
     except Exception as error:
-        raise InputError(f"scheduler {cls.__name__} cannot be sent to a worker: {error}") from None
-    finally:
-        if by_value:
-            cloudpickle.unregister_pickle_by_value(module)
-    homes = {
-        "__main__",
-        cls.__module__,
-        *(getattr(v, "__module__", "") for v in vars(cls).values()),
-    }
-    return Plugin(
-        None,
-        sources.digest(*sources.describe(cls, homes - {"builtins", "_abc"}, {})),
-        pickled=pickled,
-    )
+        if not is_installed:
+            raise InputError(
+                f"scheduler {cls.__name__} cannot be sent to a worker: {error}"
+            ) from None
+        note(f"{cls.__name__} cannot be sent as it is now ({error}); workers import {home}.")
+        pickled = None
+    if is_installed:
+        return _installed(target, target)._replace(pickled=pickled)
+    methods = {getattr(value, "__module__", "") for value in vars(cls).values()}
+    homes = {"__main__", home, *methods, *packing.users_modules()} - {"builtins", "_abc"}
+    logic = logic_of_object(cls, homes)
+    return Plugin(None, logic, logic, pickled=pickled)
 
 
 def find(scheduler: Any, other_names: tuple[str, ...] = ()) -> Plugin:
@@ -169,11 +177,11 @@ def find(scheduler: Any, other_names: tuple[str, ...] = ()) -> Plugin:
             f"unknown scheduler '{scheduler}'; {suggestion(scheduler, [*names, *other_names])}"
         )
     if where.endswith(".py"):
-        path = Path(where).expanduser().resolve()
-        if not path.is_file():
+        path = Path(os.path.realpath(os.path.expanduser(where)))
+        if not os.path.isfile(path):
             raise InputError(f"scheduler {scheduler}: there is no file {path}")
         # A name of its own, so that the file may be called anything, models.py included.
-        module = f"uavrelay_plugin_{sources.digest(str(path))}"
+        module = f"uavrelay_plugin_{digest(str(path))}"
         return _from_files(
             f"{path}:{attribute}", f"{module}:{attribute}", {module: path}, path.parent
         )
@@ -189,11 +197,6 @@ def find(scheduler: Any, other_names: tuple[str, ...] = ()) -> Plugin:
     return _installed(scheduler, scheduler)
 
 
-@cache
-def _parameters(cls: type[Scheduler]) -> Mapping[str, inspect.Parameter]:
-    return inspect.signature(cls).parameters
-
-
 def _expected_type(parameter: inspect.Parameter) -> type | None:
     for kind in (bool, int, float, str):
         if parameter.annotation in (kind, kind.__name__):
@@ -207,7 +210,7 @@ def _expected_type(parameter: inspect.Parameter) -> type | None:
 
 def check_options(label: str, cls: type[Scheduler], options: Mapping[str, Any]) -> None:
     """Refuse options that the constructor does not take, lacks, or declares another type for."""
-    parameters = _parameters(cls).values()
+    parameters = inspect.signature(cls).parameters.values()
     named = {p.name: p for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
     for name, value in options.items():
         given = f"schedulers.{label}.{name} = {value!r}"
@@ -225,4 +228,8 @@ def check_options(label: str, cls: type[Scheduler], options: Mapping[str, Any]) 
 
 
 def option_defaults(cls: type[Scheduler]) -> dict[str, Any]:
-    return {name: p.default for name, p in _parameters(cls).items() if p.default is not p.empty}
+    return {
+        name: p.default
+        for name, p in inspect.signature(cls).parameters.items()
+        if p.default is not p.empty
+    }

@@ -1,10 +1,7 @@
 """A plugin's source text, kept so that workers run exactly what the campaign started with."""
 
 import ast
-import functools
-import hashlib
 import importlib.util
-import inspect
 import linecache
 import sys
 import types
@@ -13,8 +10,6 @@ from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 OWN_PACKAGES = ("models", "results", "scenarios", "schedulers", "simcore")
 
@@ -45,14 +40,51 @@ class _Finder(MetaPathFinder, Loader):
 _finder = _Finder()
 
 
-def import_from(sources: Sources, module: str) -> types.ModuleType:
-    if _finder not in sys.meta_path:
-        sys.meta_path.insert(0, _finder)
+def _serve_first(sources: Sources) -> None:
+    _finder.sources |= sources
+    sys.meta_path[:] = [_finder, *(finder for finder in sys.meta_path if finder is not _finder)]
+
+
+def _inherited(sources: Sources) -> "_Carrier":
+    _serve_first(sources)
+    return _CARRIER
+
+
+class _Carrier(str):
+    """An entry of ``sys.path`` that names no folder.
+
+    A spawned process gets ``sys.path`` pickled before anything else, and with this entry the
+    plugin's modules, so a plugin can have a process pool of its own.
+    """
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _inherited, (_finder.sources,)
+
+
+_CARRIER = _Carrier("<uavrelay plugins>")
+
+
+def import_in_worker(sources: Sources, module: str) -> types.ModuleType:
+    """These texts stand for their files from now on. They run again only after another's did."""
     if any(_finder.sources.get(name) != source for name, source in sources.items()):
-        for name in sources.keys() & _finder.sources.keys():
+        for name in sources:
             sys.modules.pop(name, None)
-        _finder.sources |= sources
+    _serve_first(sources)
+    if _CARRIER not in sys.path:
+        sys.path.append(_CARRIER)
     return importlib.import_module(module)
+
+
+def import_beside_callers(sources: Sources, module: str) -> types.ModuleType:
+    """Run these texts afresh, and leave the caller's own modules and imports as they were."""
+    earlier = {name: sys.modules.pop(name) for name in sources.keys() & sys.modules.keys()}
+    try:
+        return import_in_worker(sources, module)
+    finally:
+        sys.meta_path.append(sys.meta_path.pop(sys.meta_path.index(_finder)))
+        sys.modules.update(
+            {n: own for n, own in earlier.items() if getattr(own, "__loader__", 0) is not _finder}
+        )
 
 
 def _imported_names(text: str) -> Iterator[str]:
@@ -108,57 +140,3 @@ def gather(files: dict[str, Path], folder: Path) -> Sources:
         for imported in set(_imported_names(sources[name][1])) - sources.keys():
             waiting |= {n: p for n, p in local_files(imported, folder).items() if n not in sources}
     return sources
-
-
-def digest(*texts: str) -> str:
-    return hashlib.sha256("\0".join(texts).encode(errors="replace")).hexdigest()[:16]
-
-
-def _code_parts(code: types.CodeType) -> Iterator[Any]:
-    yield code.co_code, code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _code_parts(constant)
-        else:
-            yield sorted(map(repr, constant)) if isinstance(constant, frozenset) else constant, ()
-
-
-def describe(thing: Any, homes: set[str], seen: dict[int, Any]) -> Iterator[str]:
-    """Text that changes with a class's code, and with the functions and values that it uses.
-
-    Only code from the modules in ``homes`` is looked into. Comments and line numbers do not count.
-    """
-    if isinstance(thing, str | bytes | int | float | complex | np.generic | None):
-        yield repr(thing)
-        return
-    if id(thing) in seen or len(seen) > 100_000:
-        return
-    seen[id(thing)] = thing
-    inner: list[Any] = []
-    if isinstance(thing, np.ndarray):
-        yield hashlib.sha256(thing.tobytes()).hexdigest()
-    elif isinstance(thing, dict):
-        inner = [*thing.keys(), *thing.values()]
-    elif isinstance(thing, list | tuple):
-        inner = list(thing)
-    elif isinstance(thing, staticmethod | classmethod | types.MethodType):
-        inner = [thing.__func__, getattr(thing, "__self__", None)]
-    elif isinstance(thing, functools.partial):
-        inner = [thing.func, thing.args, thing.keywords]
-    elif isinstance(thing, property):
-        inner = [thing.fget]
-    elif inspect.isfunction(thing) and thing.__module__ in homes:
-        parts = list(_code_parts(thing.__code__))
-        yield repr(parts)
-        inner = [thing.__globals__.get(name) for _, names in parts for name in names]
-        inner += [thing.__defaults__, thing.__kwdefaults__]
-        inner += [cell.cell_contents for cell in thing.__closure__ or ()]
-    elif inspect.isclass(thing) and thing.__module__ in homes:
-        skipped = ("__module__", "__firstlineno__", "__slotnames__", "_abc_impl")
-        inner = [{k: v for k, v in vars(thing).items() if k not in skipped}, *thing.__bases__]
-    elif type(thing).__module__ in homes:
-        inner = [type(thing), getattr(thing, "__dict__", None)]
-    else:
-        yield getattr(thing, "__name__", type(thing).__name__)
-    for item in inner:
-        yield from describe(item, homes, seen)

@@ -2,30 +2,31 @@
 
 import contextlib
 import os
-import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
 import scenarios
-from models.errors import InputError
-from results.files import WriteError
+from models.errors import InputError, note
+from models.fading import FADING_VERSION
+from results.files import WriteError, real_path
 from results.header import Header
-from results.layout import Block
+from results.locking import locked
 from results.metrics import checked_metric
+from results.protecting import checksum
 from results.reading import Results, load
-from results.store import Store, locked
+from results.store import Store
+from results.stored import existing_result
+from results.tries import last_try
+from scenarios.schema import Settings
 from scenarios.values import MAX_SEEDS
 from simcore import cluster as dask_cluster
 from simcore import pool
+from simcore.cores import usable_cores
+from simcore.filling import Filler, Options
 from simcore.lineup import Entrant, line_up
-from simcore.planning import Planner
-from simcore.precision import more_seeds, parse_precision, widest
-from simcore.warmup import compile_for
+from simcore.precision import parse_precision
 from simcore.worker import WorkerError
 
 MAX_RUNS = 100_000_000
@@ -33,12 +34,36 @@ MAX_JOBS = 1024
 # Built-in schedulers get through this many link-slots sooner than a worker starts.
 _TINY_CAMPAIGN = 20_000
 
-Execute = Callable[[Planner, pool.Consume], None]
+
+def _stored_doppler_version(output: Path) -> int | None:
+    file, last = existing_result(output, overwrite=False), last_try(output)
+    header = file.header if file else last and last.header
+    versions = (each["channel"]["doppler_version"] for each in header.scenarios) if header else ()
+    return next(filter(None, versions), None)
 
 
-def _header(scenario: scenarios.Scenario, entrants: list[Entrant]) -> Header:
+def _with_doppler_version(points: list[Settings], continued: Path | None) -> list[Settings]:
+    """Where the scenario leaves the version open, a file that is continued keeps its own."""
+
+    def is_open(settings: Settings) -> bool:
+        return settings.channel.doppler_hz is not None and settings.channel.doppler_version is None
+
+    if not any(map(is_open, points)):
+        return points
+    version = (continued and _stored_doppler_version(continued)) or FADING_VERSION
+    if version < FADING_VERSION:
+        note(
+            f"{continued} has the Doppler fading of uavrelay 0.1.0, which does not average out "
+            "over time, and continues with it. A new file gets the corrected fading."
+        )
+    return [s.changed("channel", doppler_version=version) if is_open(s) else s for s in points]
+
+
+def _header(
+    scenario: scenarios.Scenario, points: list[Settings], entrants: list[Entrant]
+) -> Header:
     stored = []
-    for _, settings in scenario.points:
+    for settings in points:
         given = settings.schedulers
         tables = {
             e.label: {"use": given.get(e.label, {}).get("use", e.label), **e.options(settings)}
@@ -48,9 +73,9 @@ def _header(scenario: scenarios.Scenario, entrants: list[Entrant]) -> Header:
             settings.model_dump(mode="json", exclude={"schedulers"}) | {"schedulers": tables}
         )
     sources = {entrant.label: entrant.source for entrant in entrants}
-    header = Header(
-        scenario.record, scenario.seeds, sources, [p.sweep for p in scenario.points], stored
-    )
+    sweeps = [point.sweep for point in scenario.points]
+    inputs = {str(real_path(path)): checksum(path) for path in scenario.inputs if path.is_file()}
+    header = Header(scenario.record, scenario.seeds, sources, sweeps, stored, inputs)
     # As it will be read back, so that the two compare equal.
     return Header.from_json(header.to_json())
 
@@ -63,88 +88,17 @@ def _check_size(points: int, schedulers: int, seeds: int) -> None:
         )
 
 
-class _Campaign:
-    def __init__(
-        self,
-        scenario: scenarios.Scenario,
-        entrants: list[Entrant],
-        store: Store,
-        execute: Execute,
-        time_limit_s: float | None,
-        retry_failed: bool,
-        progress: bool | None,
-    ) -> None:
-        self._points = [point.settings for point in scenario.points]
-        self._entrants, self._store, self._execute = entrants, store, execute
-        self._time_limit_s, self._retry_failed, self._progress = (
-            time_limit_s,
-            retry_failed,
-            progress,
-        )
-        self._bar: tqdm | None = None
-
-    def _consume(self, block: Block | None) -> None:
-        self._store.add(block)
-        if block is not None and block.ends_runs and self._bar is not None:
-            self._bar.update(len(block.seeds))
-
-    def complete(self, asked: Header) -> None:
-        """Run what is missing of these runs."""
-        store = self._store
-        store.header = asked.joined(store.header)
-        missing = ~store.finished(asked, failed_too=not self._retry_failed)
-        self._retry_failed = False
-        if not missing.any():
-            return
-        store.check_room(missing.sum(axis=(1, 2)))
-        store.begin()
-        for entrant in self._entrants:
-            compile_for(entrant.plugin)
-        planner = Planner(
-            self._points, self._entrants, asked.seeds, missing, asked.record, self._time_limit_s
-        )
-        if self._bar is None:
-            quiet = None if self._progress is None else not self._progress
-            done = missing.size - planner.runs
-            self._bar = tqdm(
-                total=missing.size, initial=done, unit="run", disable=quiet, smoothing=0.02
-            )
-        self._bar.total, self._bar.n = missing.size, missing.size - planner.runs
-        try:
-            self._execute(planner, self._consume)
-        finally:
-            store.save()
-
-    def refine(self, asked: Header, metric: str, target: float, cap: int) -> Header:
-        """Add seeds until the metric is known to ``target``."""
-        while True:
-            width = widest(Results(self._store.snapshot(asked), self._store.output), metric)
-            seeds = more_seeds(asked.seeds, width, target, cap)
-            if len(seeds) == len(asked.seeds):
-                outcome = "is met" if width.share <= target else "is NOT met"
-                tqdm.write(
-                    f"A precision of {100 * target:g}% in {metric} {outcome} with {len(seeds):,} "
-                    f"seeds: the widest interval is ±{width.share:.2%}, for {width.where}.",
-                    file=sys.stderr,
-                )
-                return asked
-            asked = replace(asked, seeds=seeds)
-            self.complete(asked)
-
-    def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
-
-
 @contextlib.contextmanager
-def _executor(jobs: int | None, cluster: str | None, in_process: bool) -> Iterator[Execute]:
+def _executor(jobs: int | None, cluster: str | None, in_process: bool) -> Iterator[pool.Executor]:
     if cluster is not None:
-        with dask_cluster.connected(cluster) as client:
-            yield partial(dask_cluster.run_on_cluster, client=client)
-    elif in_process:
-        yield pool.run_here
-    else:
-        yield partial(pool.run_on_workers, jobs=jobs or pool.usable_cores())
+        with dask_cluster.connected(cluster) as executor:
+            yield executor
+        return
+    local = pool.InProcess() if in_process else pool.WorkerPool(jobs or usable_cores())
+    try:
+        yield local
+    finally:
+        local.rest()
 
 
 def _is_tiny(scenario: scenarios.Scenario, entrants: list[Entrant]) -> bool:
@@ -166,6 +120,7 @@ def run_campaign(
     jobs: int | None = None,
     cluster: str | None = None,
     overwrite: bool = False,
+    allow_mixed: bool = False,
     retry_failed: bool = False,
     time_limit_s: float | None = None,
     precision: float | str | None = None,
@@ -192,7 +147,9 @@ def run_campaign(
     points = [point.settings for point in scenario.points]
     entrants = line_up(scenario.schedulers if schedulers is None else schedulers, points)
     _check_size(len(points), len(entrants), len(scenario.seeds))
-    asked = _header(scenario, entrants)
+    path = real_path(output)
+    points = _with_doppler_version(points, None if overwrite else path)
+    asked = _header(scenario, points, entrants)
     target = None if precision is None else parse_precision(precision)
     if target is not None:
         checked_metric(metric, asked.scenarios[0])
@@ -201,20 +158,22 @@ def run_campaign(
         max_seeds = min(max_seeds, MAX_RUNS // (len(points) * len(entrants)))
         asked = replace(asked, seeds=asked.seeds[:max_seeds])
 
-    path = Path(output).resolve()
     in_process = _is_tiny(scenario, entrants) and (jobs, time_limit_s, target) == (None, None, None)
+    options = Options(overwrite, allow_mixed, retry_failed, time_limit_s, progress)
+    if path.exists() and not path.is_file():
+        existing_result(path, overwrite)  # Refuses it, before a folder is made beside it.
     with locked(path):
-        store = Store.for_campaign(path, asked, overwrite)
+        store = Store.for_campaign(path, asked, overwrite, allow_mixed)
         try:
-            with _executor(jobs, cluster, in_process) as execute:
-                campaign = _Campaign(
-                    scenario, entrants, store, execute, time_limit_s, retry_failed, progress
-                )
-                with contextlib.closing(campaign):
-                    campaign.complete(asked)
-                    if target is not None:
-                        asked = campaign.refine(asked, metric, target, max_seeds)
-            store.merge(asked)
+            with (
+                _executor(jobs, cluster, in_process) as executor,
+                contextlib.closing(Filler(points, entrants, store, executor, options)) as filler,
+            ):
+                filler.recheck_stored(asked)
+                filler.complete(asked)
+                if target is not None:
+                    asked = filler.refine(asked, metric, target, max_seeds)
+                filler.finish(asked)
         except (WriteError, WorkerError) as error:
             raise type(error)(
                 f"{error}. Finished runs are kept, and the same command continues"

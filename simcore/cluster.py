@@ -4,6 +4,7 @@ Each Dask thread drives a `Worker` of its own, so crashes and time limits work a
 """
 
 import contextlib
+import logging
 import pickle
 import queue
 import sys
@@ -11,10 +12,11 @@ import threading
 import time
 import uuid
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from importlib.metadata import version
 from typing import Any
 
-from models.errors import InputError
+from models.errors import InputError, named_error
 from results.files import WriteError
 from results.layout import Block
 from simcore.planning import Planner
@@ -29,7 +31,18 @@ _QUEUED_BLOCKS = 8
 _local = threading.local()
 
 
-def _run_remotely(payload: bytes, client_version: str, channel: Any) -> tuple[float, bytes]:
+def _worker_for(campaign: str) -> Worker:
+    """A process of an earlier campaign would still hold that one's classes and data."""
+    if getattr(_local, "campaign", None) != campaign:
+        if hasattr(_local, "worker"):
+            _local.worker.close()
+        _local.campaign, _local.worker = campaign, Worker()
+    return _local.worker
+
+
+def _run_remotely(
+    payload: bytes, client_version: str, campaign: str, channel: Any
+) -> tuple[float, bytes]:
     """On a Dask worker. The blocks of a long run go through ``channel`` as they come."""
     import distributed
 
@@ -48,33 +61,16 @@ def _run_remotely(payload: bytes, client_version: str, channel: Any) -> tuple[fl
             with contextlib.suppress(TimeoutError):
                 return channel.put(pickle.dumps(block), timeout=5)
 
-    if not hasattr(_local, "worker"):
-        _local.worker = Worker()
     started_s = time.monotonic()
     with contextlib.suppress(Abandoned):
-        _local.worker.run(pickle.loads(payload), emit, abandoned)
+        _worker_for(campaign).run(pickle.loads(payload), emit, abandoned)
     return time.monotonic() - started_s, pickle.dumps(blocks)
 
 
-@contextlib.contextmanager
-def connected(address: str) -> Iterator[Any]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            '--cluster needs Dask; install the extra: pip install ".[cluster]"'
-        ) from None
-    try:
-        client = Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
-        yield client
-
-
 class _Dispatcher:
-    def __init__(self, client: Any, planner: Planner, consume: Consume) -> None:
-        self._client, self._planner, self._consume = client, planner, consume
+    def __init__(self, client: Any, campaign: str, planner: Planner, consume: Consume) -> None:
+        self._client, self._campaign = client, campaign
+        self._planner, self._consume = planner, consume
         self._running: dict[Any, tuple[Task, int]] = {}
         self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._channel: Any = None
@@ -87,6 +83,7 @@ class _Dispatcher:
         arguments = (
             pickle.dumps(task),
             version("uavrelay"),
+            self._campaign,
             self._channel if task.streams_slots else None,
         )
         future = self._client.submit(_run_remotely, *arguments, key=f"uavrelay-{uuid.uuid4().hex}")
@@ -130,16 +127,61 @@ class _Dispatcher:
                 future = self._done.get(timeout=POLL_S / 10 if self._channel else POLL_S)
             except queue.Empty:
                 future = None
+            if self._client.status != "running":
+                raise ConnectionError
             self._drain()
             self._consume(None)
             if future is not None:
                 self._collect(future)
 
 
-def run_on_cluster(planner: Planner, consume: Consume, client: Any) -> None:
+class Cluster:
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address, self._campaign = client, address, uuid.uuid4().hex
+
+    def run(self, planner: Planner, consume: Consume) -> None:
+        try:
+            _Dispatcher(self._client, self._campaign, planner, consume).run()
+        except (WorkerError, WriteError, InputError):
+            raise
+        except (OSError, CancelledError) as error:
+            raise WorkerError(f"the Dask scheduler at {self._address} is lost") from error
+        except Exception as error:
+            raise WorkerError(f"the cluster failed: {named_error(error)}") from error
+
+    def rest(self) -> None:
+        pass
+
+
+@contextlib.contextmanager
+def _dask_silenced() -> Iterator[None]:
+    """Dask logs a traceback for every lost connection, which we report in one line."""
+    loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL + 1)
     try:
-        _Dispatcher(client, planner, consume).run()
-    except (WorkerError, WriteError):
-        raise
-    except Exception as error:
-        raise WorkerError(f"the cluster failed: {type(error).__name__}: {error}") from error
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
+
+
+@contextlib.contextmanager
+def connected(address: str) -> Iterator[Cluster]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            '--cluster needs Dask; install the extra: pip install ".[cluster]"'
+        ) from None
+    with _dask_silenced():
+        try:
+            client = Client(address, timeout=_CONNECT_S, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+        try:
+            yield Cluster(client, address)
+        finally:
+            with contextlib.suppress(Exception):
+                client.close()

@@ -12,6 +12,7 @@ import numpy as np
 
 import scenarios
 from models.check import ConstraintError
+from models.errors import named_error
 from models.flight import Rotor, flight_power_w
 from models.ledger import Slot
 from results.layout import Block
@@ -105,7 +106,7 @@ def _explained(error: BaseException) -> str:
         return str(error)
     frames = traceback.extract_tb(error.__traceback__)
     frame = next((f for f in reversed(frames) if f.name in ("schedule", "__init__")), frames[-1])
-    return f"{type(error).__name__}: {error} ({frame.filename}, line {frame.lineno})"
+    return f"{named_error(error)} ({frame.filename}, line {frame.lineno})"
 
 
 def _run_case(name: str, chosen: Entrant, settings: Settings) -> Case:

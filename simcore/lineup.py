@@ -1,15 +1,18 @@
 """From what a user calls the schedulers of a campaign to checked plugins and their options."""
 
+import copy
 import json
+import sys
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from models.errors import InputError
+from models.errors import InputError, named_error
 from models.state import SlotState
 from scenarios.schema import Settings
 from scenarios.world import Site, World
 from schedulers.base import Scheduler
 from schedulers.registry import Plugin, check_options, find
+from simcore.identity import code_identity
 
 
 class Entrant(NamedTuple):
@@ -19,17 +22,22 @@ class Entrant(NamedTuple):
 
     def options(self, settings: Settings) -> dict[str, Any]:
         table = settings.schedulers.get(self.label, {})
-        return {name: value for name, value in table.items() if name != "use"}
+        # A copy, since a constructor may change what it is given.
+        return copy.deepcopy({name: value for name, value in table.items() if name != "use"})
 
     @property
     def source(self) -> dict[str, Any]:
         """What a result file says about this scheduler's code."""
         plugin = self.plugin
-        return {
+        source = {
             "location": plugin.location,
             "fingerprint": plugin.fingerprint,
+            "logic": plugin.logic,
+            "code": [code_identity()],
             "uses_relay": bool(self.cls.uses_relay),
         }
+        # The logic of a class in a script comes from its byte code.
+        return source | ({} if plugin.location else {"python": sys.implementation.cache_tag})
 
 
 def label_of(scheduler: Any) -> str:
@@ -46,7 +54,7 @@ def entrant(scheduler: Any, settings: Settings, label: str | None = None) -> Ent
     if isinstance(scheduler, str):
         scheduler = settings.schedulers.get(scheduler, {}).get("use", scheduler)
     plugin = find(scheduler, tuple(name for name in settings.schedulers if name != label))
-    return Entrant(label, plugin, plugin.load())
+    return Entrant(label, plugin, plugin.load() if isinstance(scheduler, str) else scheduler)
 
 
 def first_state(settings: Settings) -> SlotState:
@@ -66,13 +74,10 @@ def check_entrant(entrant: Entrant, settings: Settings) -> None:
     if not options and cls.check_scenario is Scheduler.check_scenario:
         return
     try:
-        scheduler = cls(**options)
-        reason = scheduler.check_scenario(first_state(settings))
-    except Exception as error:
+        reason = cls(**entrant.options(settings)).check_scenario(first_state(settings))
+    except (Exception, SystemExit) as error:
         given = ", ".join(f"{name} = {value!r}" for name, value in options.items()) or "no options"
-        raise InputError(
-            f"scheduler {label} with {given}: {type(error).__name__}: {error}"
-        ) from error
+        raise InputError(f"scheduler {label} with {given}: {named_error(error)}") from error
     if reason:
         raise InputError(f"scheduler {label} cannot run this scenario: {reason}")
 

@@ -6,8 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from models.errors import InputError
+from models.ground import added_models
 from models.units import Ints
 from scenarios.schema import Settings
+from schedulers.base import Scheduler
+from schedulers.packing import pack
+from simcore.identity import code_identity
 from simcore.lineup import Entrant
 from simcore.tasks import Task
 
@@ -20,6 +25,18 @@ class _Cell(NamedTuple):
     row: int
     next_place: int
     size: int
+
+
+def _packed_models(points: list[Settings]) -> bytes | None:
+    used = {settings.channel.direct for settings in points}
+    rows = {name: row for name, row in added_models().items() if name in used}
+    if not rows:
+        return None
+    what = f'channel.direct = "{next(iter(rows))}"'
+    try:
+        return pack(rows, "__main__", what)
+    except Exception as error:
+        raise InputError(f"{what} cannot be sent to a worker: {error}") from None
 
 
 class Planner:
@@ -41,6 +58,7 @@ class Planner:
             _Cell(point, row, 0, 1) for point, row in np.argwhere(missing.any(axis=2)).tolist()
         )
         self._run_s: dict[tuple[int, str], float] = {}
+        self._added_models = _packed_models(points)
         self._lock = threading.Lock()
         self.runs = self._left = int(missing.sum())
 
@@ -70,7 +88,12 @@ class Planner:
             seeds,
             self._record,
             self._time_limit_s,
+            code_identity(),
+            self._added_models,
         )
+
+    def class_of(self, task: Task) -> type[Scheduler]:
+        return next(entrant.cls for entrant in self._entrants if entrant.label == task.label)
 
     def took(self, task: Task, seconds: float) -> None:
         self._run_s[task.point, task.label] = max(seconds / len(task.seeds), 1e-6)

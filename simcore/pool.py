@@ -1,11 +1,11 @@
 """Running a campaign's tasks on this machine."""
 
 import contextlib
-import os
 import queue
 import threading
 import time
 from collections.abc import Callable
+from typing import Protocol
 
 from results.layout import Block
 from simcore.planning import Planner
@@ -19,62 +19,78 @@ Consume = Callable[[Block | None], None]
 POLL_S = 0.2
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+class Executor(Protocol):
+    def run(self, planner: Planner, consume: Consume) -> None:
+        """Run all of the planner's tasks."""
+
+    def rest(self) -> None:
+        """Let go of memory. More tasks may still come."""
 
 
-def run_here(planner: Planner, consume: Consume) -> None:
-    """In this process: for a campaign that takes less time than starting a worker."""
-    while task := planner.next_task(1):
-        load_kernels(task.plugin, timed=False)
-        started_s = time.monotonic()
-        run_task(task, task.plugin.load(), consume)
-        planner.took(task, time.monotonic() - started_s)
+class InProcess:
+    """For a campaign that takes less time than starting a worker."""
+
+    def run(self, planner: Planner, consume: Consume) -> None:
+        while task := planner.next_task(1):
+            load_kernels(task.plugin, timed=False)
+            started_s = time.monotonic()
+            run_task(task, planner.class_of(task), consume)
+            planner.took(task, time.monotonic() - started_s)
+
+    def rest(self) -> None:
+        pass
 
 
-def run_on_workers(planner: Planner, consume: Consume, jobs: int) -> None:
-    """One thread drives each worker process, while the calling thread consumes the blocks."""
-    jobs = min(jobs, planner.runs)
-    outbox: queue.Queue[Block | Exception | None] = queue.Queue(maxsize=2 * jobs)
-    stopping = threading.Event()
+class WorkerPool:
+    """Worker processes, which start when first needed and serve one campaign."""
 
-    def post(item: Block | Exception | None) -> None:
-        while not stopping.is_set():
-            with contextlib.suppress(queue.Full):
-                return outbox.put(item, timeout=POLL_S)
+    def __init__(self, jobs: int) -> None:
+        self._workers = [Worker() for _ in range(jobs)]
 
-    def drive() -> None:
-        worker = Worker()
-        try:
-            while task := planner.next_task(jobs):
-                started_s = time.monotonic()
-                worker.run(task, post, stopping.is_set)
-                planner.took(task, time.monotonic() - started_s)
-            post(None)
-        except Abandoned:
-            pass
-        except Exception as error:
-            post(error)
-        finally:
+    def rest(self) -> None:
+        for worker in self._workers:
             worker.close()
 
-    threads = [threading.Thread(target=drive, daemon=True) for _ in range(jobs)]
-    try:
-        for thread in threads:
-            thread.start()
-        running = jobs
-        while running:
+    def run(self, planner: Planner, consume: Consume) -> None:
+        """One thread drives each worker, while the calling thread consumes the blocks."""
+        workers = self._workers[: planner.runs]
+        outbox: queue.Queue[Block | Exception | None] = queue.Queue(maxsize=2 * len(workers))
+        stopping = threading.Event()
+
+        def post(item: Block | Exception | None) -> None:
+            while not stopping.is_set():
+                with contextlib.suppress(queue.Full):
+                    return outbox.put(item, timeout=POLL_S)
+
+        def drive(worker: Worker) -> None:
             try:
-                item = outbox.get(timeout=POLL_S)
-            except queue.Empty:
-                consume(None)
-                continue
-            if isinstance(item, Exception):
-                raise item
-            running -= item is None
-            consume(item)
-    finally:
-        stopping.set()
-        for thread in threads:
-            if thread.is_alive():
-                thread.join()
+                while task := planner.next_task(len(workers)):
+                    started_s = time.monotonic()
+                    worker.run(task, post, stopping.is_set)
+                    planner.took(task, time.monotonic() - started_s)
+                post(None)
+            except Abandoned:
+                pass
+            except Exception as error:
+                post(error)
+
+        threads = [threading.Thread(target=drive, args=[each], daemon=True) for each in workers]
+        try:
+            for thread in threads:
+                thread.start()
+            running = len(threads)
+            while running:
+                try:
+                    item = outbox.get(timeout=POLL_S)
+                except queue.Empty:
+                    consume(None)
+                    continue
+                if isinstance(item, Exception):
+                    raise item
+                running -= item is None
+                consume(item)
+        finally:
+            stopping.set()
+            for thread in threads:
+                if thread.is_alive():
+                    thread.join()

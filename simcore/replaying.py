@@ -8,6 +8,7 @@ import numpy as np
 
 from models.errors import InputError
 from models.ledger import Slot
+from results.header import is_same_source
 from results.reading import Results, as_results
 from schedulers.jmstp import JMSTP
 from schedulers.registry import BUILT_IN
@@ -29,7 +30,7 @@ def _simulation(results: Results, scheduler: Any, seed: int, point: Any) -> Simu
             f"simcore.replay({str(results.path)!r}, {label}, seed={seed}, point={point})"
         )
     chosen = entrant(source["location"], settings.model_copy(update={"schedulers": {}}), label)
-    if chosen.plugin.fingerprint != source["fingerprint"]:
+    if not is_same_source(chosen.source, source):
         print(f"The source of {label} has changed since the campaign.", file=sys.stderr)
     return Simulation(settings, chosen.cls(**chosen.options(settings)), seed)
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from models.check import ConstraintError
+from models.errors import named_error
 from models.units import Ints
 from results import layout, recording
 from results.layout import Arrays, Block
@@ -33,6 +34,8 @@ class Task(NamedTuple):
     seeds: Ints
     record: str
     time_limit_s: float | None = None
+    code: str | None = None  # the identity that the worker's copy of uavrelay must have
+    added_models: bytes | None = None  # the rows that a script added to DIRECT_MODELS, packed
     one_by_one: bool = False  # report each run at once, so that a crash points to its run
     verdict: str | None = None  # do not run: record these seeds as failed, for this reason
 
@@ -53,7 +56,7 @@ class Task(NamedTuple):
 def describe_failure(label: str, seed: int, slot: int | None, error: BaseException | str) -> str:
     cause = str(error)
     if isinstance(error, BaseException) and not isinstance(error, ConstraintError):
-        cause = f"{type(error).__name__}: {error}"
+        cause = named_error(error)
     where = f"scheduler {label}, seed {seed}" + ("" if slot is None else f", slot {slot}")
     # HDF5 strings hold neither NUL nor stray surrogates.
     return (

@@ -1,5 +1,6 @@
 """Compiling the kernels once per install, in one process, and telling the user."""
 
+import contextlib
 import sys
 import time
 from collections.abc import Callable
@@ -9,7 +10,8 @@ from pathlib import Path
 from filelock import FileLock
 
 import schedulers.solvers
-from models.compiled import cache_folder
+from models.kernel_cache import cache_folder
+from results.locking import has_locks
 from scenarios import load
 from scenarios.world import Site, World
 from schedulers.registry import BUILT_IN, Plugin, find
@@ -72,10 +74,12 @@ def ensure_compiled(part: str = SOLVERS) -> None:
         flush=True,
     )
     started_s = time.monotonic()
-    with FileLock(folder / "lock"):
+    # The lock only saves work: two processes may write the cache at once.
+    with FileLock(folder / "lock") if has_locks(folder) else contextlib.nullcontext():
         if not mark.exists():
             _EXERCISES[part]()
-            mark.touch()
+            with contextlib.suppress(OSError):
+                mark.touch()
     print(f" done in {time.monotonic() - started_s:.0f} s.", file=sys.stderr)
 
 

@@ -13,6 +13,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
+import psutil
+
 from results.layout import Block
 from simcore.tasks import Emit, Task
 
@@ -27,10 +29,15 @@ _THREAD_LIMITS = (
     "RAYON_NUM_THREADS",
 )
 # -P keeps the current folder, and any models.py in it, off the import path.
-_START = "import sys; sys.path.append(sys.argv[1]); from simcore.worker_main import serve; serve()"
+_START = (
+    "import sys; sys.path.append(sys.argv[1]); "
+    "from simcore.worker_main import serve; serve(int(sys.argv[2]))"
+)
 _DEATHS_OF_A_RUN = 2
-_FALSE_STARTS = 10
+_FALSE_STARTS = 3
+_EXIT_S = 5.0
 _POLL_S = 0.1
+_CREATE_NEW_PROCESS_GROUP = 0x200
 
 
 class WorkerError(ChildProcessError):
@@ -60,26 +67,45 @@ def _forward(pipe: IO[bytes], inbox: "queue.Queue[tuple[str, Any]]", gone: threa
                     break
 
 
-class Worker:
-    """Runs tasks in a child process, which it starts, and replaces, as needed.
+def kill_family(pid: int) -> None:
+    """Kill a worker, and the processes that its scheduler has started."""
+    with contextlib.suppress(OSError, psutil.Error):
+        if sys.platform != "win32":
+            return os.killpg(pid, signal.SIGKILL)
+        for process in [*psutil.Process(pid).children(recursive=True), psutil.Process(pid)]:
+            with contextlib.suppress(psutil.Error):
+                process.kill()
 
-    Only one thread may call `run`, and it must outlive the child, which Linux kills with it.
-    """
+
+def apart_from_terminal(lifeline: int, platform: str = sys.platform) -> dict[str, Any]:
+    """Popen's options. Ctrl-C is for the parent, which saves and then stops its workers."""
+    if platform == "win32":
+        return {"creationflags": _CREATE_NEW_PROCESS_GROUP}
+    return {"start_new_session": True, "pass_fds": [lifeline]}
+
+
+class Worker:
+    """Runs one campaign's tasks in a child process, which it starts, and replaces, as needed."""
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
 
     def _start(self) -> "subprocess.Popen[bytes]":
+        # The child, and all that it starts, die when our end of this pipe closes.
+        theirs, self._lifeline = os.pipe()
         try:
             process = subprocess.Popen(
-                [sys.executable, "-P", "-c", _START, str(Path(__file__).parents[1])],
+                [sys.executable, "-P", "-c", _START, str(Path(__file__).parents[1]), str(theirs)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=os.environ | dict.fromkeys(_THREAD_LIMITS, "1"),
-                start_new_session=True,  # Ctrl-C is for the parent, which saves and then stops us.
+                **apart_from_terminal(theirs),
             )
         except OSError as error:
+            os.close(self._lifeline)
             raise WorkerError(f"cannot start a worker: {error}") from None
+        finally:
+            os.close(theirs)
         self._inbox: queue.Queue[tuple[str, Any]] = queue.Queue(maxsize=2)
         self._gone = threading.Event()
         threading.Thread(
@@ -93,19 +119,21 @@ class Worker:
         if process is None:
             return None
         self._gone.set()
-        with contextlib.suppress(OSError, AttributeError):
-            os.killpg(process.pid, signal.SIGKILL)
+        kill_family(process.pid)
         process.kill()
+        os.close(self._lifeline)
         with contextlib.suppress(OSError):
             assert process.stdin is not None
             process.stdin.close()
         return process.wait()
 
     def _exchange(self, task: Task, emit: Emit, abandoned: Callable[[], bool]) -> None:
+        if self._process is not None and self._process.poll() is not None:
+            self.close()
         process = self._process = self._process or self._start()
         with contextlib.suppress(OSError):  # If it is dead, its closed pipe says so below.
             assert process.stdin is not None
-            pickle.dump(pickle.dumps((sys.path, task)), process.stdin)
+            pickle.dump(pickle.dumps(([*map(str, sys.path)], task)), process.stdin)
             process.stdin.flush()
         limit_s = task.time_limit_s if task.verdict is None else None
         started, waited_s = False, 0.0
@@ -118,12 +146,18 @@ class Worker:
                 kind, content = "" if process.poll() is None else "closed", None
             waited_s += time.monotonic() - asked_s
             if kind == "closed":
+                # Its own exit status, and not that of our killing it on its way out.
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    process.wait(_EXIT_S)
                 code = self.close() or 0
+                if code > 0 and not started:
+                    raise WorkerError(f"a worker cannot start: it ends with exit status {code}")
                 raise _Lost(f"signal {-code}" if code < 0 else f"exit status {code}", started)
             if kind == "finished":
                 return
-            if kind == "unloadable":
-                raise WorkerError(content)
+            if kind == "broken":
+                self.close()
+                raise WorkerError(f"a worker cannot {'go on' if started else 'start'}: {content}")
             if kind == "started":
                 started, waited_s = True, 0.0
             if started and limit_s is not None and waited_s > limit_s:

@@ -15,8 +15,8 @@ from matplotlib.patches import Circle, Patch
 from matplotlib.ticker import MaxNLocator
 
 from models.errors import InputError
-from results.files import replacing
 from results.plots.style import COLOURS, COLUMN_IN, add_legend, new_figure, styled
+from results.protecting import replacing_own
 from results.reading import Results, as_results
 from results.tables import one_line
 
@@ -137,7 +137,7 @@ def animation(
         raise InputError(f"{path}: an animation's name ends in .gif")
     flight = _flight(source, point, scheduler, seed)
     slots = len(flight.relaying)
-    with styled(), replacing(Path(path)) as temporary:
+    with styled(), replacing_own(Path(path)) as temporary:
         figure, writer = _map_figure(), PillowWriter(fps=2 if slots <= 30 else 5)
         writer.setup(figure, temporary, dpi=130)
         for slot in np.linspace(0, slots - 1, min(slots, _MAX_FRAMES)).round():

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from models.errors import InputError
-from results.files import replacing
+from results.protecting import replacing_own
 from results.tables import one_line
 
 COLUMN_IN = 3.5
@@ -121,5 +121,5 @@ def save(figure: Figure, path: str | os.PathLike[str]) -> None:
     path = Path(path)
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"{path}: a figure's name ends in one of {', '.join(_FORMATS)}")
-    with styled(), replacing(path) as temporary:
+    with styled(), replacing_own(path) as temporary:
         figure.savefig(temporary)

@@ -23,13 +23,9 @@ Slot = Annotated[int | None, typer.Option(metavar="T", help="One slot, counted f
 
 def _load(file: ResultFile, unfinished: bool = False) -> "Results":
     from results.reading import load
-    from results.store import tries_of
 
     results = load(file, unfinished)
-    if not results.finished:
-        common.note(f"{file} is running or was interrupted; these are its runs so far.")
-    elif tries_of(file.resolve()):
-        common.note(f"A later campaign on {file} is unfinished; these are the results before it.")
+    common.note_caveats(results)
     return results
 
 
@@ -130,13 +126,11 @@ def plot(
 ) -> None:
     """Draw a figure, one IEEE column wide."""
     from results import plots
-    from results.exporting import refuse_to_replace
 
     kind = kind or ("animation" if output.suffix.lower() == ".gif" else "metric")
     if kind not in _KINDS:
         raise InputError(f"unknown kind of plot '{kind}'; {suggestion(kind, _KINDS)}")
     results, points = _load(file), common.point_selection(point)
-    refuse_to_replace(results, output)
     if kind == "metric":
         return plots.save(plots.metric(results, metric, x, points, scheduler or None), output)
     if kind == "cdf":

@@ -2,16 +2,16 @@
 
 import contextlib
 import inspect
-import shlex
+import os
 import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from models.errors import InputError
+from models.errors import InputError, note
 from simcore.cli import common
-from simcore.cli.common import AsJson, Points, ResultFile, note
+from simcore.cli.common import AsJson, Points, ResultFile, command_line
 
 NewFile = Annotated[Path, typer.Argument(metavar="FILE", help="The file to create.")]
 
@@ -61,7 +61,7 @@ def list_all(as_json: AsJson = False) -> None:
 def _create(path: Path, text: str) -> None:
     from results.files import replacing
 
-    if path.exists():
+    if os.path.lexists(path):
         raise InputError(f"{path} exists already; choose another name")
     with replacing(path) as temporary:
         temporary.write_text(text, encoding="utf-8")
@@ -81,9 +81,7 @@ def new_scenario(
     if preset is not None and preset not in presets():
         raise InputError(f"unknown preset '{preset}'; {suggestion(preset, presets())}")
     _create(file, scenario_template() if preset is None else presets()[preset].read_text())
-    note(
-        "Edit it, and then: " + shlex.join(["uavrelay", "run", str(file), "-o", f"{file.stem}.h5"])
-    )
+    note("Edit it, and then: " + command_line("run", file, "-o", f"{file.stem}.h5"))
 
 
 def new_scheduler(file: NewFile) -> None:
@@ -94,18 +92,9 @@ def new_scheduler(file: NewFile) -> None:
         raise InputError(f"{file}: a scheduler's file name ends in .py")
     _create(file, (files("schedulers") / "new_scheduler.template").read_text())
     name = f"{file}:MyScheduler"
-    note("Check it:  " + shlex.join(["uavrelay", "check-scheduler", name]))
-    words = [
-        "uavrelay",
-        "run",
-        "--scheduler",
-        name,
-        "--scheduler",
-        "jmstp",
-        "-o",
-        f"{file.stem}.h5",
-    ]
-    note("Run it:    " + shlex.join(words))
+    note("Check it:  " + command_line("check-scheduler", name))
+    schedulers = "--scheduler", name, "--scheduler", "jmstp"
+    note("Run it:    " + command_line("run", *schedulers, "-o", f"{file.stem}.h5"))
 
 
 def check_scheduler(
@@ -116,12 +105,9 @@ def check_scheduler(
     as_json: AsJson = False,
 ) -> None:
     """Put a scheduler through the edge cases."""
-    from scenarios.values import assignments, parse_value
     from simcore import conformance
 
-    options = {
-        key: parse_value(text) for key, text in assignments(option or [], "--option").items()
-    }
+    options = common.typed_values(option, "--option")
     with contextlib.redirect_stdout(sys.stderr):
         report = conformance.check_scheduler(name, options)
     if as_json:

@@ -1,13 +1,18 @@
 """What several commands share: options, and printing."""
 
+import itertools
 import json
 import math
+import os
+import re
 import shlex
-import sys
+import subprocess
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from models.errors import note
 
 if TYPE_CHECKING:
     from results.reading import Results
@@ -20,6 +25,10 @@ Output = Annotated[Path, typer.Option("--output", "-o", metavar="PATH", help="Wh
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")]
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Replace results, once the new ones are whole.")
+]
+AllowMixed = Annotated[
+    bool,
+    typer.Option("--allow-mixed", help="Keep runs that today's code does not repeat, and say so."),
 ]
 Jobs = Annotated[
     int | None, typer.Option("--jobs", "-j", metavar="N", help="Workers; default: all cores.")
@@ -52,19 +61,55 @@ def show(rows: list[dict[str, Any]], table: "Table", as_json: bool) -> None:
         print(table.text())
 
 
-def note(text: str) -> None:
-    print(text, file=sys.stderr)
+def _for_cmd(word: str) -> str:
+    """cmd.exe knows only double quotes, and expands % even within them."""
+    if re.fullmatch(r"[\w@+:./\\-]+", word):
+        return word
+    quoted = subprocess.list2cmdline([word + " "])[:-2]
+    # A backslash before the closing quote is doubled, as one before any other quote.
+    quoted += "\\" * (len(quoted) - len(quoted.rstrip("\\"))) + '"'
+    if '"' in word or "%" in word:
+        return re.sub(r'["%^&|<>()!]', r"^\g<0>", quoted)
+    return quoted
+
+
+def command_line(*words: object, windows: bool = os.name == "nt") -> str:
+    """A command of ours, quoted so that this system's shell passes each word on as it is."""
+    return " ".join(map(_for_cmd if windows else shlex.quote, ["uavrelay", *map(str, words)]))
+
+
+def typed_values(texts: list[str] | None, flag: str) -> dict[str, Any]:
+    """Each KEY=VALUE of a flag. A later value of a key replaces an earlier one, with a note."""
+    from scenarios.values import assignments, parse_value
+
+    values: dict[str, Any] = {}
+    for key, text in assignments(texts or [], flag):
+        if values.get(key, parse_value(text)) != parse_value(text):
+            note(f"{flag} gives {key} twice: {text} replaces {values[key]}.")
+        values[key] = parse_value(text)
+    return values
 
 
 def point_selection(texts: list[str] | None) -> Any:
-    """Indices, and swept values that must all match."""
+    """Indices, and swept values that must all match; of several for one key, any."""
     if not texts:
         return None
     from scenarios.values import assignments, parse_value
 
-    pairs = assignments([text for text in texts if not text.isdecimal()], "--point")
-    matching = [{key: parse_value(value) for key, value in pairs.items()}] if pairs else []
-    return [int(text) for text in texts if text.isdecimal()] + matching
+    wanted: dict[str, list[Any]] = {}
+    for key, text in assignments([text for text in texts if not text.isdecimal()], "--point"):
+        wanted.setdefault(key, []).append(parse_value(text))
+    matching = [
+        dict(zip(wanted, each, strict=True)) for each in itertools.product(*wanted.values())
+    ]
+    return [int(text) for text in texts if text.isdecimal()] + (matching if wanted else [])
+
+
+def note_caveats(results: "Results") -> None:
+    from results.tables import one_line
+
+    for caveat in results.caveats():
+        note(one_line(caveat))
 
 
 def report_failures(results: "Results") -> int:
@@ -79,16 +124,8 @@ def report_failures(results: "Results") -> int:
         )
     for point, label, seed, error in results.failures(_SHOWN_FAILURES) if count else ():
         path = str(results.path)
-        words = [
-            "uavrelay",
-            "replay",
-            "./" * path.startswith("-") + path,
-            "--scheduler",
-            label,
-            "--seed",
-            str(seed),
-        ]
+        words = ["replay", "./" * path.startswith("-") + path, "--scheduler", label, "--seed", seed]
         swept = len(results.points) > 1
         note("  " + f"point {point}, " * swept + one_line(error))
-        note("    " + shlex.join(words + ["--point", str(point)] * swept))
+        note("    " + command_line(*words, *["--point", point] * swept))
     return count

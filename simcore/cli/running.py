@@ -8,8 +8,9 @@ from typing import Annotated
 
 import typer
 
+from models.errors import note
 from simcore.cli import common
-from simcore.cli.common import AsJson, Jobs, Output, Overwrite, Schedulers, Seeds, note
+from simcore.cli.common import AllowMixed, AsJson, Jobs, Output, Overwrite, Schedulers, Seeds
 
 
 @contextlib.contextmanager
@@ -43,6 +44,7 @@ def run(
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
     ] = None,
     overwrite: Overwrite = False,
+    allow_mixed: AllowMixed = False,
     retry_failed: Annotated[
         bool, typer.Option("--retry-failed", help="Run failed runs again.")
     ] = False,
@@ -64,19 +66,23 @@ def run(
         import scenarios
         from results.statistics import summary_rows
         from results.tables import summary_table
-        from scenarios.values import assignments, parse_value
+        from scenarios.keys import once_each
+        from scenarios.values import assignments
         from simcore.campaign import run_campaign
 
-        changes = {key: parse_value(text) for key, text in assignments(set_ or [], "--set").items()}
+        changes = common.typed_values(set_, "--set")
         flags = {"campaign.seeds": seeds, "campaign.record": record}
         changes |= {key: value for key, value in flags.items() if value is not None}
         results = run_campaign(
-            scenarios.load(scenario, changes, assignments(sweep or [], "--sweep")),
+            scenarios.load(
+                scenario, changes, once_each(assignments(sweep or [], "--sweep"), "swept")
+            ),
             output,
             scheduler or None,
             jobs=jobs,
             cluster=cluster,
             overwrite=overwrite,
+            allow_mixed=allow_mixed,
             retry_failed=retry_failed,
             time_limit_s=time_limit,
             precision=precision,
@@ -95,11 +101,13 @@ def merge(
     ],
     output: Output,
     overwrite: Overwrite = False,
+    allow_mixed: AllowMixed = False,
 ) -> None:
     """Join result files over seeds or schedulers."""
     from results import merging
 
-    merged = merging.merge(files, output, overwrite)
+    merged = merging.merge(files, output, overwrite, allow_mixed)
+    common.note_caveats(merged)
     done = [merged.read("done", point) for point in range(len(merged.points))]
     made, total = sum(int(each.sum()) for each in done), sum(each.size for each in done)
     gaps = f"; {total - made:,} more are in none of the files, and are marked as not run"
@@ -115,13 +123,16 @@ def paper(
     ] = None,
     jobs: Jobs = None,
     overwrite: Overwrite = False,
+    allow_mixed: AllowMixed = False,
     as_json: AsJson = False,
 ) -> None:
     """Rerun the paper's figures, and test each of its claims."""
     with _interruptible():
         from simcore.paper import reproduce
 
-        verdicts, table, files = reproduce(output, seeds, jobs, overwrite)
+        verdicts, table, files = reproduce(
+            output, seeds=seeds, jobs=jobs, overwrite=overwrite, allow_mixed=allow_mixed
+        )
     if as_json:
         common.print_json(
             [

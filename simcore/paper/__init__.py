@@ -1,9 +1,10 @@
 """Reproducing the paper: its experiments, its figures, and a verdict on each of its claims."""
 
 from pathlib import Path
+from typing import Any
 
-from results.files import replacing
 from results.plots import save
+from results.protecting import replacing_own
 from results.reading import Results
 from results.tables import Table
 from simcore.campaign import run_campaign
@@ -13,13 +14,11 @@ EXPERIMENTS = ("power", "speed", "speed-battery", "clusters")
 
 
 def reproduce(
-    folder: Path, seeds: str | None, jobs: int | None, overwrite: bool
+    folder: Path, **options: Any
 ) -> tuple[list[claims.Verdict], Table, dict[str, Results]]:
-    """Run the presets, continuing earlier runs, and write the figures and the table of claims."""
+    """Run the presets with `run_campaign`'s options, and write the figures and the claims."""
     files = {
-        name: run_campaign(
-            f"paper-{name}", folder / f"{name}.h5", seeds=seeds, jobs=jobs, overwrite=overwrite
-        )
+        name: run_campaign(f"paper-{name}", folder / f"{name}.h5", **options)
         for name in EXPERIMENTS
     }
     for name, figure in figures.draw_all(files).items():
@@ -27,6 +26,6 @@ def reproduce(
             save(figure, folder / f"{name}{suffix}")
     verdicts = claims.judge_all(files)
     table = claims.table(verdicts, len(files["power"].seeds))
-    with replacing(folder / "claims.md") as temporary:
+    with replacing_own(folder / "claims.md") as temporary:
         temporary.write_text(table.markdown(), encoding="utf-8")
     return verdicts, table, files

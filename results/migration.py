@@ -1,0 +1,20 @@
+"""What earlier releases stored, in today's terms. Files and unfinished campaigns both pass here."""
+
+import re
+from typing import Any
+
+# Stands for the code of uavrelay 0.1.0, which recorded no identity.
+FIRST_RELEASE = "0.1.0"
+
+
+def upgraded_scenario(scenario: dict[str, Any]) -> dict[str, Any]:
+    """With the keys that came later, at the values that give the numbers of its release."""
+    channel = scenario["channel"]
+    channel.setdefault("doppler_version", None if channel["doppler_hz"] is None else 1)
+    return scenario
+
+
+def upgraded_source(source: dict[str, Any]) -> dict[str, Any]:
+    built_in = re.fullmatch(r"(\w+ of uavrelay) .*", source["fingerprint"])
+    later = {"logic": built_in and built_in[1], "code": [FIRST_RELEASE]}
+    return later | {"mixed": [], "allow_mixed": False} | source
