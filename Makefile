@@ -1,13 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench bench-scale
+.PHONY: run test test-lowest lint bench bench-scale
 
 run: .venv/installed
 	$(BIN)/uavrelay run paper -o out/paper.h5
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n auto
+
+# A short run through every library, at the lowest versions that setup.cfg allows.
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(PYTHON) tests/lowest_versions.py > .venv-lowest/lowest.txt
+	.venv-lowest/bin/pip install --quiet -c .venv-lowest/lowest.txt -e ".[xarray,cluster,gym]" hypothesis
+	.venv-lowest/bin/pytest tests/test_smoke.py tests/test_fingerprints.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -53,9 +53,7 @@ def cli(monkeypatch, capsys):
 @pytest.fixture
 def without_workers(monkeypatch):
     """Campaigns run in this process, for tests that are not about workers."""
-    monkeypatch.setattr(
-        pool, "run_on_workers", lambda planner, consume, jobs: pool.run_here(planner, consume)
-    )
+    monkeypatch.setattr(pool, "WorkerPool", lambda jobs: pool.InProcess())
 
 
 @pytest.fixture

@@ -1,10 +1,23 @@
 """What several test files need: states, slots and stored arrays."""
 
+import contextlib
+import os
+import shutil
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+from unittest import mock
+
 import h5py
 import numpy as np
+import pytest
 
 import scenarios
+from results.store import Store
 from simcore import Simulation
+
+ROOT = Path(__file__).parents[1]
 
 REFERENCE_FADING = {
     "fading_direct": [[1.2, 0.3, 2.0, 0.8], [0.5, 1.1, 0.2, 0.9], [1.4, 0.6, 0.7, 0.1]],
@@ -65,3 +78,34 @@ def stored(path):
     with h5py.File(path) as file:
         file["points"].visititems(visit)
     return found
+
+
+def zero_some_bytes(path, start=None):
+    data = bytearray(path.read_bytes())
+    start = len(data) // 2 if start is None else start
+    data[start : start + 4096] = bytes(len(data[start : start + 4096]))
+    path.write_bytes(data)
+
+
+@contextlib.contextmanager
+def interrupted():
+    """Campaigns stop just before their merge, with all runs in shards."""
+    stop = mock.patch.object(Store, "merge", side_effect=KeyboardInterrupt)
+    with stop, pytest.raises(KeyboardInterrupt):
+        yield
+
+
+def python(code, *words, **environment):
+    """Run code in a process of its own, as a script in the current folder would."""
+    command = [sys.executable, "-c", textwrap.dedent(code), *map(str, words)]
+    return subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
+
+
+def command(*words, **environment):
+    return python("from simcore.cli import main; main()", *words, **environment)
+
+
+def copy_of_project():
+    """The packages in the current folder, where `python` finds them, with their compiled code."""
+    for package in ("models", "scenarios", "schedulers", "results", "simcore"):
+        shutil.copytree(ROOT / package, package)

@@ -1,15 +1,18 @@
 """Campaigns on a real Dask scheduler and workers, all on 127.0.0.1."""
 
+import collections
 import json
 import subprocess
 import threading
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 from helpers import stored
 
+from schedulers import Decision, Scheduler
 from simcore import run_campaign
 
 pytest.importorskip("distributed")
@@ -41,7 +44,7 @@ def cluster(tmp_path_factory):
         ):
             assert time.monotonic() < deadline
             time.sleep(0.05)
-        yield json.loads((folder / "at.json").read_text())["address"], processes[1:], folder
+        yield json.loads((folder / "at.json").read_text())["address"], processes, folder
     finally:
         for process in processes:
             process.kill()
@@ -49,7 +52,7 @@ def cluster(tmp_path_factory):
 
 
 def test_a_cluster_gives_the_same_file_and_survives_a_lost_worker(cluster, plugins):
-    address, workers, folder = cluster
+    address, (_, *workers), folder = cluster
     scenario = {"sweep": {"time.slots": [5, 2100]}}
     names = ["random", "plugins.py:Exits"]
     run_campaign(scenario, "local.h5", names, 2)
@@ -79,3 +82,30 @@ def test_an_address_without_a_scheduler_is_explained(cli, monkeypatch):
         outcome = cli("run", "-o", "a.h5", "--cluster", f"tcp://127.0.0.1:{ours.getsockname()[1]}")
     assert outcome.status == 2
     assert "cannot reach a Dask scheduler" in outcome.err
+
+
+def test_a_later_campaign_does_not_meet_the_classes_of_an_earlier_one(cluster):
+    # Of a library's object, no fingerprint sees the content.
+    step_m = collections.deque([2])
+
+    class Steps(Scheduler):
+        def schedule(self, state):
+            to_m = state.uav_position_m + np.array([step_m[0], 0, 0])
+            return Decision.idle(state).replace(uav_position_m=to_m)
+
+    for step_m[0] in (2, 3):
+        done = run_campaign("paper", "a.h5", [Steps], 8, cluster=cluster[0], overwrite=True)
+        assert done.read("mean_speed_mps") == pytest.approx(np.full((1, 8), step_m[0]))
+
+
+def test_a_lost_scheduler_takes_one_line(cluster):
+    address, (scheduler, *_), _ = cluster
+    words = ["uavrelay", "run", "-o", "a.h5", "--seeds", "30000", "--cluster", address]
+    with subprocess.Popen(words, stderr=subprocess.PIPE, text=True) as campaign:
+        while not list(Path().glob("a.h5.parts/*/*.h5")):
+            assert campaign.poll() is None
+            time.sleep(0.05)
+        scheduler.kill()
+        said = campaign.communicate(timeout=120)[1]
+    assert (campaign.returncode, said.count("\n")) == (1, 1), said
+    assert f"the Dask scheduler at {address} is lost" in said

@@ -1,5 +1,9 @@
 """The order of events, the accounts, and runs at the edges."""
 
+import copy
+import gc
+import pickle
+
 import numpy as np
 import oracle
 import pytest
@@ -7,7 +11,8 @@ from helpers import settings_with, slots_of
 
 import results
 from models import InputError
-from schedulers import Decision, Scheduler, clip_move
+from models.ground import DIRECT_MODELS, DirectModel, Loss
+from schedulers import JMSTP, Decision, Scheduler, clip_move, evaluate
 from schedulers.registry import BUILT_IN
 from simcore import Simulation, gap, run_campaign
 
@@ -177,3 +182,56 @@ def test_every_scheduler_runs_every_edge_case_and_passes_the_audit(name, without
     assert results.audit(done).findings == []
     assert not (gap(done)["mean"] > 1).any()
     assert np.isnan(done.read("jain_index")).all() == (name == "no link")
+
+
+class FailsInSlot3(Scheduler):
+    def schedule(self, state):
+        return [Decision.idle(state)][state.slot // 3]
+
+
+def test_simpys_own_run_raises_the_schedulers_error_and_ends_with_the_run():
+    failing = Simulation("paper", FailsInSlot3)
+    for _ in range(2):
+        with pytest.raises(IndexError):
+            failing.env.run(until=9)
+    assert failing.finished_slots == 3
+    passing = Simulation("paper", "random")
+    passing.env.run()
+    assert passing.run()["pf_utility"] == Simulation("paper", "random").run()["pf_utility"]
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda state: pickle.loads(pickle.dumps(state))])
+def test_a_state_is_a_value(copied):
+    simulation = Simulation("paper", "random", 2)
+    simulation.step(3)
+    state = simulation.next_state()
+    twin = copied(state)
+    simulation.run()
+    assert evaluate(twin, JMSTP().schedule(twin))[0] == evaluate(state, JMSTP().schedule(state))[0]
+    assert copied(state).rng.random() == state.rng.random()
+    with pytest.raises(ValueError, match="read-only"):
+        twin.weights[0] = 1
+
+
+def test_a_state_holds_nothing_of_later_slots():
+    state = Simulation({"time": {"slots": 500}}, "cellular").next_state()
+    seen, waiting = {}, [state]
+    while waiting:
+        thing = waiting.pop()
+        if id(thing) not in seen and not isinstance(thing, type):
+            seen[id(thing)] = thing
+            waiting += [thing.base] if isinstance(thing, np.ndarray) else gc.get_referents(thing)
+    assert max(thing.size for thing in seen.values() if isinstance(thing, np.ndarray)) == 5 * 10
+
+
+@pytest.mark.parametrize("loss_db", [-np.inf, np.nan])
+def test_no_run_passes_with_a_figure_that_is_not_finite(monkeypatch, loss_db):
+    row = DirectModel(lambda at: Loss(at.ground_m * 0 + loss_db, at.ground_m))
+    monkeypatch.setitem(DIRECT_MODELS, "broken", row)
+
+    class Sends(Scheduler):
+        def schedule(self, state):
+            return Decision.idle(state).replace(owner=[0] * 10, ue_power_w=[1e-3] * 10)
+
+    with pytest.raises((ArithmeticError, ValueError), match=r"not finite|a loss of nan"):
+        Simulation({"channel": {"direct": "broken"}}, Sends).run()

@@ -1,5 +1,8 @@
 """The Gymnasium environment."""
 
+import copy
+import pickle
+
 import numpy as np
 import pytest
 
@@ -51,3 +54,17 @@ def test_an_action_can_assign():
     )
     assert (info["rate_bps_hz"] > 0).tolist() == [False, False, True, False, False]
     assert reward == pytest.approx(10 * info["rate_bps_hz"][2])
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_of_the_environment_goes_on_alone_and_alike(copied):
+    scenario = {"ues": {"max_power_dbm": 11, "mobility": "gauss-markov"}}
+    env = copied(gymnasium.make("uavrelay/Relay-v0", scenario=scenario, render_mode=None))
+    env.reset(seed=1)
+    for _ in range(3):
+        env.step(np.array([1, 0, 0]))
+    twin, other = copied(env), copied(env)
+    other.step(np.array([-1, 0, 0]))
+    rewards = [[each.step(np.array([0, 1, 0]))[1] for _ in range(7)] for each in (twin, env)]
+    assert rewards[0] == rewards[1]
+    assert twin.reset()[1] == env.reset()[1]

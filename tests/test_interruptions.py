@@ -11,7 +11,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from helpers import stored
+from helpers import python, stored
 
 import results
 from simcore import run_campaign
@@ -147,3 +147,45 @@ def test_a_write_that_fails_keeps_the_runs_and_resumes(
     assert (runs_in(cli) == 1000) == all_runs_kept
     assert cli(*words).status == 0
     assert results.audit("a.h5")[1:] == (1000, 0, [])
+
+
+POOLED = """
+import multiprocessing, pathlib, time
+from schedulers import Decision, Scheduler
+from steps import STEP_M
+
+def step_m(slot):
+    while slot == 5 and pathlib.Path("hang").exists():
+        pathlib.Path("hanging").touch()
+        time.sleep(0.05)
+    return STEP_M
+
+class Pooled(Scheduler):
+    def schedule(self, state):
+        if state.slot == 0:
+            with multiprocessing.get_context("spawn").Pool(1) as pool:
+                self.steps_m = pool.map(step_m, range(state.slot_count))
+        decision = Decision.idle(state)
+        decision.uav_position_m[0] += self.steps_m[state.slot]
+        return decision
+"""
+
+
+def test_a_plugins_own_processes_work_and_end_with_the_campaign():
+    Path("code").mkdir()
+    Path("code/pooled.py").write_text(POOLED)
+    Path("code/steps.py").write_text("STEP_M = 2")
+    done = run_campaign("paper", "a.h5", ["code/pooled.py:Pooled"], 1)
+    assert done.read("mean_speed_mps").item() == pytest.approx(2)
+    Path("hang").touch()
+    command = start(["run", "-o", "b.h5", "--seeds", "1", "--scheduler", "code/pooled.py:Pooled"])
+    wait_until(Path("hanging").exists)
+    assert len(psutil.Process(command.pid).children(recursive=True)) >= 2
+    stop(command, signal.SIGKILL)
+
+
+def test_a_class_from_a_script_can_have_a_process_pool_too():
+    script = POOLED.replace("from steps import STEP_M", "STEP_M = 3")
+    script += "import simcore\ndone = simcore.run_campaign('paper', 'a.h5', [Pooled], 1)\n"
+    done = python(script + "print(done.read('mean_speed_mps').round(6), done.failures())")
+    assert done.stdout == "[[3.]] []\n", done.stderr

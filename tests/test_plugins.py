@@ -1,6 +1,7 @@
 """Finding, loading and checking schedulers."""
 
 import json
+import math
 import os
 import subprocess
 import sys
@@ -8,10 +9,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import io
 
 import results
 from schedulers.registry import BUILT_IN
-from simcore import check_scheduler
+from simcore import check_scheduler, run_campaign
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 CLIMBS = """
@@ -153,3 +155,57 @@ def test_the_check_finds_faults(cli, plugins, name, faults):
     outcome = cli("check-scheduler", f"plugins.py:{name}")
     assert outcome.status == 1
     assert [fault for fault in faults if fault not in outcome.out] == []
+
+
+ODD = """
+import sys
+from schedulers import Decision, Scheduler
+
+class Records(Scheduler):
+    def __init__(self, names: list = (), value: float = 1.0, count: int = 0):
+        self.numbers = dict.fromkeys([*names, *(f"n{i}" for i in range(count))], value)
+
+    def schedule(self, state):
+        self.record(**self.numbers)
+        return Decision.idle(state)
+
+class Leaves(Records):
+    def check_scenario(self, state):
+        sys.exit()
+"""
+
+
+def recording(**options):
+    Path("odd.py").write_text(ODD)
+    scenario = {"time": {"slots": 2}, "schedulers": {"odd": {"use": "odd.py:Records", **options}}}
+    return run_campaign(scenario, "a.h5", ["odd"], 1)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"names": ["solver_failures"], "value": math.nan}, "takes a count, from 0; got nan"),
+        ({"names": ["iterations"], "value": -1}, "takes a count, from 0; got -1"),
+        ({"names": ["x" * 70_000]}, "a recorded name is up to 200 letters"),
+        ({"count": 2001}, "2,001 names in one run"),
+    ],
+)
+def test_what_cannot_be_recorded_fails_the_run_and_says_why(cli, without_workers, options, message):
+    (failure,) = recording(**options).failures()
+    assert message in failure.error
+    assert cli("summary", "a.h5").status == 0
+
+
+def test_many_diagnostics_and_greek_names_reach_matlab(cli, without_workers):
+    long = ["x" * 70 + end for end in "ab"]
+    recording(names=["λ", "lamda", "größe", *long], count=1200)
+    outcome = cli("export", "a.h5", "-o", "a.mat")
+    assert "diag_λ, so it is written as diag_lamda_2" in outcome.err
+    fields = io.loadmat("a.mat", simplify_cells=True)["points"]
+    assert sum(name.startswith("diag_") and name.isascii() for name in fields) == 1205
+
+
+def test_an_exit_while_a_scheduler_is_checked_is_reported(cli):
+    Path("odd.py").write_text(ODD)
+    outcome = cli("run", "-o", "a.h5", "--scheduler", "odd.py:Leaves")
+    assert (outcome.status, "it called sys.exit()" in outcome.err) == (2, True)

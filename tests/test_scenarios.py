@@ -201,3 +201,40 @@ def test_presets_can_be_copied_and_run(cli, preset, without_workers):
     assert (
         cli("run", "a.toml", "-o", "a.h5", "--seeds", 1).status == cli("audit", "a.h5").status == 0
     )
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"rotor.tip_speed_mps": 1e-300}, "rotor.tip_speed_mps = 1e-300: flying at 15 m/s"),
+        ({"rotor.disc_area_m2": 1e-320}, "no aircraft's power"),
+        ({"cell.radius_m": 9000}, "cell.radius_m lets the backhaul's length"),
+        ({"uav.start_m": [0, 9000, 100]}, "reach 9000, but .* holds from 0 to 4000"),
+        ({"uav.path": [[0, 0, 90], [9000, 0, 90]]}, "uav.path lets"),
+        ({"uav.start_m": [0, 0, 90], "ues.positions": [[9000, 0]], "time.slots": 600}, "ues.posi"),
+    ],
+)
+def test_settings_past_a_models_end_are_refused(changes, message):
+    with pytest.raises(InputError, match=message):
+        scenarios.load(set=changes | {"channel.backhaul": "3gpp-uma"})
+
+
+def test_the_rural_backhaul_holds_to_10_km():
+    rural = {"channel.backhaul": "3gpp-rma", "cell.radius_m": 9000}
+    assert scenarios.load(set=rural).settings.cell.radius_m == 9000
+
+
+def test_a_key_that_is_given_twice_is_not_dropped_in_silence(cli, study):
+    outcome = cli("run", "--sweep", "ues.count=1,2", "--sweep", "ues.count=3,4")
+    assert (outcome.status, "ues.count is swept twice" in outcome.err) == (2, True)
+    for twice in (
+        {"sweep": {"ues.count": [1, 2], "ues": {"count": [3, 4]}}},
+        {"ues.count": 1, "ues": {"count": 2}},
+    ):
+        with pytest.raises(InputError, match=r"ues\.count is \w+ twice"):
+            scenarios.load(twice)
+    outcome = cli("run", "--seeds", 1, "--set", "ues.count=1", "--set", "ues.count=2")
+    assert "--set gives ues.count twice: 2 replaces 1" in outcome.err
+    both = [word for dbm in (8, 14) for word in ("--point", f"ues.max_power_dbm={dbm}")]
+    cli("export", study.path, "-o", "a.csv", "--table", "summary", *both)
+    assert len(Path("a.csv").read_text().splitlines()) == 1 + 2 * 3

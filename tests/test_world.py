@@ -159,3 +159,29 @@ def test_walkers_pause_at_waypoints():
     changes = {"ues.mobility": "random-waypoint", "ues.speed_mps": 1000, "ues.pause_s": 2}
     moved = np.diff(scenery(changes)["ue_position_m"][:, 0, 0]) != 0
     assert moved.tolist() == [True, False, False] * 3
+
+
+@pytest.mark.parametrize("delay_spread_s", [None, 3e-7])
+def test_fading_with_doppler_averages_out_over_time(delay_spread_s):
+    changes = {"time.slots": 10_000, "channel.doppler_hz": 10, "radio.subchannels": 4}
+    changes |= {"channel.delay_spread_s": delay_spread_s, "radio.subchannel_bandwidth_hz": 180e3}
+    spreads = {}
+    for version in (1, None):
+        power = scenery(changes | {"ues.count": 20, "channel.doppler_version": version})
+        spreads[version] = np.sqrt(np.mean((power["fading_direct"].mean(axis=0) - 1) ** 2))
+    # The mean of 10,000 independent exponential draws spreads by 0.01.
+    assert spreads[None] < 0.02
+    assert spreads[1] > 0.1
+
+
+def test_doppler_and_delay_spread_correlate_independently():
+    changes = {"time.slots": 400, "ues.count": 60, "channel.doppler_hz": 0.05}
+    changes |= {"channel.delay_spread_s": 1e-6, "radio.subchannel_bandwidth_hz": 180e3}
+    power = scenery(changes)["fading_direct"]
+    in_time, in_frequency = special.j0(2 * np.pi * 0.15) ** 2, 1 / (1 + (2 * np.pi * 0.18) ** 2)
+    measured = [
+        correlation(power[..., 1:], power[..., :-1]),
+        correlation(power[3:, :, 1:], power[:-3, :, :-1]),
+        correlation(power[3:, :, :-1], power[:-3, :, 1:]),
+    ]
+    assert measured == pytest.approx([in_frequency, *[in_time * in_frequency] * 2], abs=0.05)
