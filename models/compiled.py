@@ -1,7 +1,6 @@
 """The decorators that compile a function with numba."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -28,7 +27,7 @@ def _compiled(function: Function, **options: bool | str) -> Function:
 def kernel(function: Function) -> Function:
     """Compile a function that Python may call, and cache it on disk."""
     dispatcher: Any = _compiled(function)
-    folder = cache_folder(Path(function.__code__.co_filename).parent)
+    folder = cache_folder()
     if folder is not None and not _CONFIG.DISABLE_JIT:
         dispatcher._cache = KernelCache(function, folder)
     return cast(Function, dispatcher)

@@ -1,14 +1,15 @@
 """Compiled code on disk, in a cache that cannot go stale and that mends itself.
 
 numba's own cache checks only the file that holds a function, and misses a change to a callee
-elsewhere. It also trusts what it reads. Here the folder is named by a hash of the processor and
-of every source that a kernel can depend on, and each entry has a checksum.
+elsewhere. It also trusts what it reads. Here the folder is named by a hash of the processor, an
+entry by one of all the kernel sources that its file imports, and each entry has a checksum.
 """
 
 import contextlib
 import hashlib
 import os
 import pickle
+import re
 import sys
 import tempfile
 import uuid
@@ -22,7 +23,8 @@ import numba
 from numba.core import codegen, serialize
 from numba.core.compiler import CompileResult
 
-_MODELS = Path(__file__).parent
+_ROOT = Path(__file__).parents[1]
+_IMPORT = re.compile(r"^from ([\w.]+) import (\([^)]*|.*)", re.MULTILINE)
 _CONFIG: Any = numba.config
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
@@ -40,13 +42,32 @@ def _processor() -> tuple[str, str]:
 
 
 @cache
-def cache_folder(package: Path) -> Path | None:
-    """Where the kernels of a package are cached, or None if no folder is writable."""
-    sources = [path.read_bytes() for path in sorted({*_MODELS.glob("*.py"), *package.glob("*.py")})]
-    kernels = [source for source in sources if b"models.compiled import" in source]
-    name = _short_hash(sys.version, numba.__version__, _processor(), package.name, kernels)
+def _kernel_source(module: str) -> str:
+    """The text of one of our modules, if it has compiled code."""
+    path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
+    text = path.read_text(encoding="utf-8") if path.is_file() else ""
+    return text if "from models.compiled import" in text else ""
+
+
+@cache
+def sources_hash(*modules: str) -> str:
+    """Of these modules, and of all compiled code that they import, directly or not."""
+    reached, waiting = {"models.compiled"}, set(modules)
+    while waiting:
+        reached |= waiting
+        for package, names in _IMPORT.findall("\n".join(map(_kernel_source, waiting))):
+            waiting |= {package, *(f"{package}.{name}" for name in re.findall(r"\w+", names))}
+        waiting -= reached
+    decorators = (_ROOT / "models" / "compiled.py").read_text(encoding="utf-8")
+    return _short_hash(decorators, *filter(None, map(_kernel_source, sorted(reached))))
+
+
+@cache
+def cache_folder() -> Path | None:
+    """Where kernels are cached, or None if no folder is writable."""
+    name = _short_hash(sys.version, numba.__version__, _processor())
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    for root in (_CONFIG.CACHE_DIR, package / "__pycache__", user_cache / "uavrelay"):
+    for root in (_CONFIG.CACHE_DIR, _ROOT / "models" / "__pycache__", user_cache / "uavrelay"):
         if not root:
             continue
         folder = Path(root) / f"kernels-{name}"
@@ -87,7 +108,7 @@ class KernelCache:
     """What a numba dispatcher asks of its cache: a file for each signature of one function."""
 
     def __init__(self, function: Callable[..., Any], folder: Path) -> None:
-        self._name = function.__module__, function.__qualname__
+        self._name = function.__module__, function.__qualname__, sources_hash(function.__module__)
         self.cache_path = str(folder)
 
     def _path(self, signature: object) -> Path:

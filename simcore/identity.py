@@ -16,7 +16,7 @@ def code_identity() -> str:
     paths = sorted(path.as_posix() for pattern in _DECIDING for path in _ROOT.glob(pattern))
     texts = [Path(path).read_text(encoding="utf-8") for path in paths]
     # Parsing it all takes a fifth of a short campaign, so the answer is kept.
-    folder = cache_folder(_ROOT / "models")
+    folder = cache_folder()
     entry = folder and folder / f"{digest(*texts)}.identity"
     if entry and (known := read_entry(entry)):
         return known.decode()

@@ -5,12 +5,11 @@ import sys
 import time
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 
 from filelock import FileLock
 
-import schedulers.solvers
-from models.kernel_cache import cache_folder
+import schedulers
+from models.kernel_cache import cache_folder, sources_hash
 from results.locking import has_locks
 from scenarios import load
 from scenarios.world import Site, World
@@ -44,6 +43,11 @@ def _exercise_bounds() -> None:
     schedulers.upper_bound(_simulation("jmstp").next_state(), exact=False)
 
 
+_MODULES = {
+    SOLVERS: ["schedulers.solvers.rounds", "models.fading", "models.flight"],
+    PLANNER: ["schedulers.solvers.planner"],
+    BOUNDS: ["schedulers.solvers.subsets", "schedulers.solvers.dual"],
+}
 # Calling a kernel compiles it, or loads it from the cache.
 _EXERCISES: dict[str, Callable[[], None]] = {
     SOLVERS: _exercise_solvers,
@@ -57,14 +61,14 @@ def ensure_compiled(part: str = SOLVERS) -> None:
     """Most users need only the solvers, so the other parts wait until they are needed."""
     if part != SOLVERS:
         ensure_compiled()
-    folder = cache_folder(Path(schedulers.solvers.__file__).parent)
+    folder = cache_folder()
     if folder is None:
         print(
             f"Compiling the {part} in every process: set NUMBA_CACHE_DIR to a writable folder.",
             file=sys.stderr,
         )
         return
-    mark = folder / f"compiled {part}"
+    mark = folder / f"compiled {sources_hash(*_MODULES[part])}"
     if mark.exists():
         return
     print(
