@@ -1,19 +1,25 @@
-"""How good each scheduler is: the tables of docs/schedulers.md. It takes about ten minutes.
+"""How good each scheduler is: the tables of docs/schedulers.md. It takes a quarter of an hour.
 
+Name functions of this file as arguments, to make only their tables.
 `lookahead` was tuned on seeds from 10,000 on, and is measured here on seeds from 0.
 """
 
+import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
 
 import results
 import scenarios
+from models.check import as_choice
 from results.statistics import estimate
 from results.tables import table_of, with_interval
+from schedulers import JMSTP, certify_reach
 from schedulers.registry import BUILT_IN
-from simcore import gap, run_campaign
+from schedulers.solvers import rounds
+from simcore import Simulation, gap, run_campaign
 
 SEEDS = 500
 FAST = {"uav.max_speed_mps": 25}
@@ -81,7 +87,78 @@ def lookahead(path):
         }
 
 
+def headline(path):
+    for dbm in (5, 11):
+        names = ["lookahead", "chaser", "jmstp"]
+        done = campaign(path, {"ues.max_power_dbm": dbm}, names, record="summary")
+        rates, speeds_mps = done.read("mean_rate_bps_hz"), done.read("mean_speed_mps")
+        for number, row in enumerate(results.summary(done).to_dict("records")):
+            logs = {
+                offset: np.log((offset + rates[number]) / (offset + rates[-1])).mean()
+                for offset in (0.01, 0.1, 1)
+            }
+            yield {
+                "UE power": f"{dbm} dBm",
+                "scheduler": row["scheduler"],
+                "never served": with_interval(
+                    100 * row["never_served_share"], 100 * row["never_served_share_ci95"]
+                ),
+                "5th percentile": f"{row['p5_ue_rate_bps_hz']:.2f}",
+                "sum rate": with_interval(row["sum_rate_bps_hz"], row["sum_rate_bps_hz_ci95"]),
+                "never moves": f"{np.mean(speeds_mps[number] == 0):.0%}",
+                "over jmstp": ", ".join(f"{np.exp(log):.2f}" for log in logs.values()),
+            }
+
+
+def literal(path):
+    names = ["jmstp", "jmstp-literal", "cellular", "cellular-literal"]
+    sweep = {"ues.max_power_dbm": [5, 11, 17, 23]}
+    done = run_campaign(
+        scenarios.load(set=FAST, sweep=sweep), path, names, SEEDS, record="summary", overwrite=True
+    )
+    for point, swept in enumerate(done.points):
+        means = map(estimate, done.read("sum_rate_bps_hz", point))
+        figures = {name: with_interval(*mean[:2]) for name, mean in zip(names, means, strict=True)}
+        yield {"UE power": f"{swept['ues.max_power_dbm']} dBm"} | figures
+
+
+def swaps(_):
+    counts = []
+
+    class Counting(JMSTP):
+        def match(self, state, decision):
+            # The block gives no count, so the solver behind it is asked as well.
+            searches = (
+                np.linalg.norm(self._matched_at_m - decision.uav_position_m) > rounds.REMATCH_M
+            )
+            choice = as_choice(state.problem, decision)
+            counts.append(rounds.match(state.problem, choice, searches, True, rounds.LINEAR)[0])
+            return super().match(state, decision)
+
+    for dbm in (5, 11, 17, 23):
+        settings = scenarios.load(set=FAST | {"ues.max_power_dbm": dbm}).settings
+        for seed in range(100):
+            Simulation(settings, Counting, seed).run()
+    yield {"swap phases in jmstp": len(counts), "swaps made": sum(counts)}
+
+
+def reach(path):
+    for dbm in (5, 11, 17):
+        done = campaign(path, {"ues.max_power_dbm": dbm}, ["jmstp"], 100)
+        (row,) = gap(done, sample=100, reach=True).to_dict("records")
+        states = [list(done.playback(seed=seed))[seed % 10].state for seed in range(100)]
+        started_s = time.perf_counter()
+        gaps = [certify_reach(state).gap for state in states]
+        yield {
+            "UE power": f"{dbm} dBm",
+            **{name: f"{row[name]:.1%}" for name in ("mean", "reach_mean", "reach_p5")},
+            "s per certificate": f"{(time.perf_counter() - started_s) / len(states):.3f}",
+            "widest gap": f"{max(gaps):.2%}",
+        }
+
+
 if __name__ == "__main__":
+    tables = (all_schedulers, literal, swaps, headline, lookahead, shares, reach)
     with tempfile.TemporaryDirectory() as folder:
-        for rows in (all_schedulers, shares, lookahead):
+        for rows in (each for each in tables if each.__name__ in sys.argv or not sys.argv[1:]):
             print(table_of(list(rows(Path(folder) / "quality.h5")), []).markdown(), flush=True)

@@ -47,7 +47,7 @@ def los_probability(air: Air, elevation_deg: float) -> float:
 
 
 @subroutine
-def _average(air: Air, p_los: float, los: float, nlos: float) -> float:
+def mean_loss(air: Air, p_los: float, los: float, nlos: float) -> float:
     if air.average_in_db:
         return nlos * (los / nlos) ** p_los
     return p_los * los + (1.0 - p_los) * nlos
@@ -58,7 +58,7 @@ def access_loss(air: Air, ground_m: float, rise_m: float) -> float:
     """Free-space loss times the mean excess loss. Distances under 1 m count as 1 m."""
     p_los = los_probability(air, math.degrees(math.atan2(rise_m, ground_m)))
     free_space = air.free_space_at_1m * max(ground_m * ground_m + rise_m * rise_m, 1.0)
-    return free_space * _average(air, p_los, air.los_excess, air.nlos_excess)
+    return free_space * mean_loss(air, p_los, air.los_excess, air.nlos_excess)
 
 
 @kernel
@@ -112,4 +112,4 @@ def backhaul_loss(air: Air, ground_m: float, height_m: float, bs_height_m: float
     p_los, los_db, nlos_db = aerial_3gpp(
         air.backhaul_model, air.frequency_ghz, ground_m, distance_m, height_m
     )
-    return _average(air, p_los, 10.0 ** (los_db / 10.0), 10.0 ** (nlos_db / 10.0))
+    return mean_loss(air, p_los, 10.0 ** (los_db / 10.0), 10.0 ** (nlos_db / 10.0))

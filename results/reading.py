@@ -17,7 +17,7 @@ from results import layout, metrics
 from results.files import real_path
 from results.header import seeds_text, stretches
 from results.store import Store
-from results.stored import Existing, RunReader, group_of, opened, read_header
+from results.stored import Existing, RunReader, group_of, lacks_locks, opened, read_header
 from results.tries import last_try, parts_of, tries_of
 
 if TYPE_CHECKING:
@@ -268,7 +268,13 @@ class Results:
                 f'{error.name} is missing; install the extra: pip install ".[xarray]"'
             ) from None
         group = layout.group_name(self.one_point(point))
-        return xr.open_dataset(self.source, group=group, engine="h5netcdf", decode_timedelta=False)
+        options: dict[str, Any] = {"group": group, "engine": "h5netcdf", "decode_timedelta": False}
+        try:
+            return xr.open_dataset(self.source, **options)
+        except OSError as error:
+            if not lacks_locks(error):
+                raise
+        return xr.open_dataset(self.source, driver_kwds={"locking": False}, **options)
 
     def one_run(
         self, point: Any = 0, scheduler: str | None = None, seed: int | None = None

@@ -94,11 +94,15 @@ def _check_self_contained(file: h5py.File, path: Path) -> None:
     _self_contained.add(version)
 
 
+def lacks_locks(error: OSError) -> bool:
+    return "unable to lock" in str(error) and error.errno in _NO_LOCKS
+
+
 def _open(source: Path | io.BytesIO) -> h5py.File:
     try:
         return h5py.File(source, "r")
     except OSError as error:
-        if "unable to lock" not in str(error) or error.errno not in _NO_LOCKS:
+        if not lacks_locks(error):
             raise
     # Safe, since we replace a result file whole and never write into one.
     return h5py.File(source, "r", locking=False)

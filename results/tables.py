@@ -157,16 +157,25 @@ def compare_table(rows: Rows) -> Table:
 
 
 def gap_table(rows: Rows) -> Table:
+    reach = "reach_mean" in rows[0]
     shown = [
         place_of(row)
         | {"bound": row["bound"] + ("" if row["relaying"] else ", no relay")}
         | {name: _number(row[name], ".2%") for name in ("mean", "p5", "worst")}
+        | {
+            f"reach {name}": _number(row[f"reach_{name}"], ".1%")
+            for name in ("mean", "p5", "worst")
+            if reach
+        }
         | {"slots": row["slots"], "empty": row["empty_slots"], "of": row["total_slots"]}
         | ({"runs left out": row["runs_left_out"]} if any(r["runs_left_out"] for r in rows) else {})
         for row in rows
     ]
     notes = [
-        "Share of the bound at the scheduler's own position and weights. Empty slots allow no link."
+        "Share of the bound at the scheduler's position and weights. Empty slots allow no link.",
+        "Reach: the share of the bound over every position in reach, which is up to 1% loose."
+        if reach
+        else "This ignores the flight: a bad position can score 100%. Add --reach to judge it too.",
     ]
     if any(row["bound"] == "dual" for row in rows):
         notes.append("The dual bound lies above the optimum, so the true share is at least this.")

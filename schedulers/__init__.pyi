@@ -2,6 +2,7 @@ from .base import ConstraintError as ConstraintError
 from .base import Decision as Decision
 from .base import Scheduler as Scheduler
 from .base import SlotState as SlotState
+from .blocks import approved_swaps as approved_swaps
 from .blocks import best_assignment as best_assignment
 from .blocks import best_position as best_position
 from .blocks import check as check
@@ -14,3 +15,4 @@ from .blocks import optimal_powers as optimal_powers
 from .bounds import certify as certify
 from .bounds import upper_bound as upper_bound
 from .jmstp import JMSTP as JMSTP
+from .reach import certify_reach as certify_reach

@@ -5,10 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from models.check import ConstraintError, as_choice, assess, checked
+from models.compiled import undispatched
 from models.problem import NOBODY, Choice
 from models.state import Decision, LinkValues, SlotState, as_position, position_or_present
 from models.units import Floats, frozen
 from schedulers.solvers import rounds
+
+_match, _allocate = undispatched(rounds.match), undispatched(rounds.allocate)
+_drop_infeasible = undispatched(rounds.drop_infeasible)
 
 
 class Evaluation(NamedTuple):
@@ -63,13 +67,21 @@ def least_powers(state: SlotState, position: Any = None) -> LinkValues:
         )
 
 
-def link_rates(state: SlotState, position: Any = None) -> tuple[Floats, Floats]:
+def link_rates(
+    state: SlotState, position: Any = None, budget_share: float = 1.0
+) -> tuple[Floats, Floats]:
     """The direct and the relayed rate, [ue, subchannel], of each link if it had both budgets alone.
 
-    A link that cannot meet its floors has 0.
+    With ``budget_share`` it has that part of each. A link that cannot meet its floors has 0.
     """
-    position_m = position_or_present(state, position)
-    direct, relayed = rounds.lone_rates(state.problem, position_m)
+    problem, position_m = state.problem, position_or_present(state, position)
+    if budget_share != 1.0:
+        system = problem.system._replace(
+            ue_max_power_w=state.ue_max_power_w * float(budget_share),
+            uav_max_power_w=state.uav_max_power_w * float(budget_share),
+        )
+        problem = problem._replace(system=system)
+    direct, relayed = rounds.lone_rates(problem, position_m)
     return direct, relayed
 
 
@@ -89,8 +101,8 @@ def make_feasible(state: SlotState, decision: Decision) -> Decision:
     The decision's powers are ignored, and its position is kept.
     """
     choice = assignment_of(state, decision)
-    rounds.drop_infeasible(state.problem, choice)
-    rounds.allocate(state.problem, choice)
+    _drop_infeasible(state.problem, choice)
+    _allocate(state.problem, choice)
     return Decision(*choice)
 
 
@@ -100,7 +112,7 @@ def optimal_powers(state: SlotState, decision: Decision) -> Decision:
     Raises `ConstraintError` if their floors overrun a budget; `make_feasible` drops links instead.
     """
     choice = assignment_of(state, decision)
-    rounds.allocate(state.problem, choice)
+    _allocate(state.problem, choice)
     # Only the powers are in question here, so the UAV counts as having arrived.
     powered = Decision(*choice)
     violation = assess(arrived_at(state, choice.uav_position_m), powered).violation
@@ -118,13 +130,24 @@ def arrived_at(state: SlotState, position_m: Floats) -> SlotState:
 
 
 def best_assignment(state: SlotState, decision: Decision, relaying: bool = True) -> Decision:
-    """MSMA at the decision's position: near-optimal modes and subchannels, with optimal powers.
+    """Near-optimal modes and subchannels at the decision's position, with optimal powers.
 
     The search starts from the decision's assignment, and never returns a worse one. Without
     ``relaying``, every UE sends directly.
     """
     choice = assignment_of(state, decision)
-    rounds.match(state.problem, choice, True, bool(relaying), rounds.LINEAR)
+    _match(state.problem, choice, True, bool(relaying), rounds.LINEAR)
+    return Decision(*choice)
+
+
+def approved_swaps(state: SlotState, decision: Decision) -> Decision:
+    """MSMA's swap phase on a feasible decision, until its matching is pairwise stable.
+
+    Two UEs exchange a subchannel each, and take their powers along, if one of them gains and
+    neither they nor the two subchannels lose.
+    """
+    choice = checked(state, decision).choice
+    _match(state.problem, choice, False, True, rounds.LINEAR)
     return Decision(*choice)
 
 

@@ -5,15 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from models.check import TOLERANCE, as_choice
-from models.problem import Choice
 from models.state import Decision, SlotState, position_or_present
 from schedulers.blocks import arrived_at, best_assignment, evaluate, make_feasible
-from schedulers.solvers import dual, exact, rounds
+from schedulers.solvers import dual, exact, rounds, subsets
 from schedulers.solvers.links import Links, links_at
 
 
 class Certificate(NamedTuple):
-    """The best decision at a position. None that the engine accepts there beats ``bound``."""
+    """The best decision found. Where it was sought, no feasible one beats ``bound``."""
 
     decision: Decision
     objective: float
@@ -25,24 +24,45 @@ class Certificate(NamedTuple):
         return 1.0 - self.objective / self.bound if self.bound > 0.0 else 0.0
 
 
-def _prepare(state: SlotState, position: Any, relaying: bool) -> tuple[SlotState, Links, Decision]:
-    """The slot at a position, its links with the check's tolerance granted, and a good decision."""
+class Bounder:
+    """Bounds on one slot, at any position and with any gains to the UAV."""
+
+    def __init__(self, state: SlotState, relaying: bool, exact: bool) -> None:
+        # The check lets a decision overstep each limit a little, and a bound must cover that.
+        system, more, less = state.problem.system, 1.0 + TOLERANCE, 1.0 - TOLERANCE
+        self._lenient = system._replace(
+            ue_max_power_w=system.ue_max_power_w * more,
+            uav_max_power_w=system.uav_max_power_w * more * relaying,
+            direct_floor=system.direct_floor * less,
+            access_floor=system.access_floor * less,
+            backhaul_floor=system.backhaul_floor * less,
+        )
+        self._idle = as_choice(state.problem, Decision.idle(state))
+        # Direct links do not depend on the UAV, so their table is made once.
+        self._direct = subsets.direct_table(self._links(state), self._idle) if exact else None
+
+    def _links(self, state: SlotState) -> Links:
+        return links_at(state.problem._replace(system=self._lenient), state.uav_position_m.copy())
+
+    def bound(
+        self, state: SlotState, start: Decision, enough: float = 0.0
+    ) -> tuple[float, Decision | None]:
+        """The bound where ``state`` has the UAV, and an assignment that beats ``start``, if found.
+
+        ``start`` is a good, feasible decision there. The bound is not refined below ``enough``.
+        """
+        links = self._links(state)
+        known, prices = rounds.budget_prices(links, as_choice(state.problem, start))
+        if self._direct is None:
+            return dual.dual_bound(links, known, np.nan_to_num(prices, posinf=0.0)), None
+        bound, better = exact.solve(links, self._idle, self._direct, known, prices[-1], enough)
+        return bound, better and Decision(*better).replace(uav_position_m=start.uav_position_m)
+
+
+def _prepare(state: SlotState, position: Any, relaying: bool) -> tuple[SlotState, Decision]:
+    """The slot with the UAV at a position, and a good decision there."""
     state = arrived_at(state, position_or_present(state, position))
-    system, more, less = state.problem.system, 1.0 + TOLERANCE, 1.0 - TOLERANCE
-    lenient = system._replace(
-        ue_max_power_w=system.ue_max_power_w * more,
-        uav_max_power_w=system.uav_max_power_w * more * relaying,
-        direct_floor=system.direct_floor * less,
-        access_floor=system.access_floor * less,
-        backhaul_floor=system.backhaul_floor * less,
-    )
-    links = links_at(state.problem._replace(system=lenient), state.uav_position_m.copy())
-    return state, links, best_assignment(state, Decision.idle(state), relaying)
-
-
-def _solve(state: SlotState, links: Links, start: Decision) -> tuple[float, Choice | None]:
-    known, prices = rounds.budget_prices(links, as_choice(state.problem, start))
-    return exact.solve(links, as_choice(state.problem, Decision.idle(state)), known, prices[-1])
+    return state, best_assignment(state, Decision.idle(state), relaying)
 
 
 def too_large(subchannels: int) -> str | None:
@@ -58,10 +78,10 @@ def certify(state: SlotState, position: Any = None, relaying: bool = True) -> Ce
     """The optimal modes, subchannels and powers with the UAV at ``position``, and their bound."""
     if reason := too_large(state.subchannel_count):
         raise ValueError(reason)
-    state, links, best = _prepare(state, position, relaying)
-    bound, better = _solve(state, links, best)
+    state, best = _prepare(state, position, relaying)
+    bound, better = Bounder(state, relaying, exact=True).bound(state, best)
     if better is not None:
-        candidates = (make_feasible(state, Decision(*better)), best)
+        candidates = (make_feasible(state, better), best)
         best = max(candidates, key=lambda decision: evaluate(state, decision).objective)
     return Certificate(best, evaluate(state, best).objective, bound)
 
@@ -72,6 +92,5 @@ def upper_bound(
     """A bound on the objective at ``position``: exact for small K, else the looser dual bound."""
     if exact or (exact is None and not too_large(state.subchannel_count)):
         return certify(state, position, relaying).bound
-    state, links, start = _prepare(state, position, relaying)
-    known, prices = rounds.budget_prices(links, as_choice(state.problem, start))
-    return dual.dual_bound(links, known, np.nan_to_num(prices, posinf=0.0))
+    state, start = _prepare(state, position, relaying)
+    return Bounder(state, relaying, exact=False).bound(state, start)[0]

@@ -9,6 +9,7 @@ from models.compiled import undispatched
 from models.flight import affordable_speed_mps
 from schedulers.base import Decision, Scheduler, SlotState
 from schedulers.blocks import (
+    approved_swaps,
     best_assignment,
     best_position,
     evaluate,
@@ -30,7 +31,7 @@ def _with_cautious_reach(state: SlotState) -> SlotState:
 
 
 class JMSTP(Scheduler):
-    """The paper's algorithm: matching, trajectory and power in turn, each solved directly.
+    """The paper's matching, trajectory and power in turn, with our own search for the matching.
 
     A subclass may replace `start`, `match`, `move` or `allocate`. After each slot, `trace` holds
     the objective at the start and after every block.
@@ -60,9 +61,7 @@ class JMSTP(Scheduler):
         if math.dist(self._matched_at_m, decision.uav_position_m) > rounds.REMATCH_M:
             self._matched_at_m = decision.uav_position_m.copy()
             return best_assignment(state, decision)
-        choice = as_choice(state.problem, decision)
-        rounds.match(state.problem, choice, False, True, rounds.LINEAR)
-        return Decision(*choice)
+        return approved_swaps(state, decision)
 
     def move(self, state: SlotState, decision: Decision) -> Decision:
         """The UAV's position (TO)."""

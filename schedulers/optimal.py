@@ -1,4 +1,4 @@
-"""The certified optimum of each slot, at a position that comes from a search."""
+"""The certified optimum of each slot: at a position that comes from a search, or over all."""
 
 import numpy as np
 
@@ -10,12 +10,14 @@ from schedulers import (
     best_assignment,
     best_position,
     certify,
+    certify_reach,
     clip_move,
     evaluate,
     optimal_powers,
 )
 from schedulers.bounds import too_large
 from schedulers.jmstp import JMSTP
+from schedulers.reach import no_reach_bound
 
 _REFINED = 3
 _AXES = np.vstack([np.eye(3), -np.eye(3)])
@@ -31,14 +33,17 @@ def _directions(count: int) -> Floats:
 class Optimal(Scheduler):
     """The best modes, subchannels and powers, certified for a searched position (K up to 12)."""
 
-    def __init__(self, directions: int = 24) -> None:
-        """The search starts from this many points at the edge of reach, and one toward each UE."""
-        if not 1 <= directions <= 100_000:
-            raise ValueError("directions must be from 1 to 100000")
-        self._directions = _directions(directions)
+    def __init__(self, directions: int = 24, reach: bool = False, tolerance: float = 0.01) -> None:
+        """The search starts from ``directions`` points at the edge of reach, and one for each UE.
+
+        With ``reach``, the UAV flies by `certify_reach` at this ``tolerance`` instead.
+        """
+        if not (1 <= directions <= 100_000 and 0.0 < tolerance < 1.0):
+            raise ValueError("directions must be from 1 to 100000, and tolerance between 0 and 1")
+        self._directions, self._reach, self._tolerance = _directions(directions), reach, tolerance
 
     def check_scenario(self, state: SlotState) -> str | None:
-        return too_large(state.subchannel_count)
+        return too_large(state.subchannel_count) or (no_reach_bound(state) if self._reach else None)
 
     def _search(self, state: SlotState) -> Decision:
         def objective(decision: Decision) -> float:
@@ -64,7 +69,11 @@ class Optimal(Scheduler):
         return best if objective(best) > objective(paper) * (1.0 + 1e-9) else paper
 
     def schedule(self, state: SlotState) -> Decision:
-        searched = self._search(state)
-        certificate = certify(state, searched.uav_position_m)
+        if self._reach:
+            certificate = certify_reach(state, self._tolerance)
+            searched = certificate.decision
+        else:
+            searched = self._search(state)
+            certificate = certify(state, searched.uav_position_m)
         self.record(bound=certificate.bound, certified_gap=certificate.gap)
         return max(certificate.decision, searched, key=lambda d: evaluate(state, d).objective)

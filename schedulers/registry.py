@@ -18,7 +18,7 @@ from schedulers.fingerprints import digest, logic_of_object, logic_of_text
 
 ENTRY_POINT_GROUP = "uavrelay.schedulers"
 
-BUILT_IN = {
+_RESERVED = {
     "jmstp": "schedulers.jmstp:JMSTP",
     "jmstp-cvxpy": "schedulers.jmstp_cvxpy:JMSTPCvxpy",
     "random": "schedulers.jmstp:Random",
@@ -27,6 +27,12 @@ BUILT_IN = {
     "lookahead": "schedulers.lookahead:Lookahead",
     "round-robin": "schedulers.round_robin:RoundRobin",
     "matching": "schedulers.matching:Matching",
+}
+# A package may have registered these names before we did, and so keeps them.
+BUILT_IN = _RESERVED | {
+    "chaser": "schedulers.chaser:Chaser",
+    "jmstp-literal": "schedulers.literal:JMSTPLiteral",
+    "cellular-literal": "schedulers.literal:CellularLiteral",
 }
 
 
@@ -130,7 +136,16 @@ def _is_ours(module: str) -> bool:
 def registered() -> dict[str, str]:
     """Every name that can be given, and its ``module:Class``. Nothing is imported."""
     others = {point.name: point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
-    return BUILT_IN | {name: others[name] for name in sorted(others) if name not in BUILT_IN}
+    return BUILT_IN | {name: others[name] for name in sorted(others) if name not in _RESERVED}
+
+
+def built_in_for(source: Mapping[str, Any]) -> Plugin | None:
+    """The built-in that a result file's entry stands for. It runs no code that the file names."""
+    for name, target in BUILT_IN.items():
+        if source["location"] in (name, target):
+            plugin = _installed(name, target)
+            return plugin if plugin.logic == source["logic"] else None
+    return None
 
 
 def _of_class(cls: type[Scheduler]) -> Plugin:
@@ -164,7 +179,7 @@ def find(scheduler: Any, other_names: tuple[str, ...] = ()) -> Plugin:
         raise InputError(f"give the class {name}, not an instance: each run makes its own")
     if not isinstance(scheduler, str):
         return _of_class(_checked(getattr(scheduler, "__name__", "given"), scheduler))
-    names = BUILT_IN if scheduler in BUILT_IN else registered()
+    names = _RESERVED if scheduler in _RESERVED else registered()
     if scheduler in names:
         return _installed(scheduler, names[scheduler])
     where, _, attribute = scheduler.rpartition(":")

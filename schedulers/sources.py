@@ -70,7 +70,7 @@ def import_in_worker(sources: Sources, module: str) -> types.ModuleType:
         for name in sources:
             sys.modules.pop(name, None)
     _serve_first(sources)
-    if _CARRIER not in sys.path:
+    if not any(entry is _CARRIER for entry in sys.path):
         sys.path.append(_CARRIER)
     return importlib.import_module(module)
 

@@ -12,7 +12,7 @@ from results.layout import Block
 from results.reading import Results
 from results.store import Run, RunsLost, Store, not_continued
 from scenarios.schema import Settings
-from schedulers.registry import BUILT_IN, find
+from schedulers.registry import built_in_for
 from simcore import precision
 from simcore.identity import code_identity
 from simcore.lineup import Entrant
@@ -88,10 +88,10 @@ class Filler:
     def _other_built_ins(self, asked: Header) -> list[Entrant]:
         """Stored built-ins show a changed model even to a command that does not name them."""
         return [
-            Entrant(label, plugin := find(source["location"]), plugin.load())
+            Entrant(label, plugin, plugin.load())
             for label, source in self._store.header.schedulers.items()
             if label not in asked.schedulers
-            and source["location"] in BUILT_IN
+            and (plugin := built_in_for(source))
             and code_identity() not in source["code"]
         ]
 

@@ -3,8 +3,8 @@
 import math
 import os
 from collections.abc import Iterable, Iterator
-from itertools import islice
-from typing import TYPE_CHECKING
+from itertools import islice, product
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from tqdm import tqdm
@@ -14,22 +14,52 @@ from models.ledger import Slot
 from results.reading import Results, as_results, sweep_columns
 from results.statistics import Rows, as_frame, fifth_percentile
 from schedulers.bounds import too_large, upper_bound
+from schedulers.reach import certify_reach, no_reach_bound
 from simcore.warmup import BOUNDS, ensure_compiled
 
 if TYPE_CHECKING:
     import pandas as pd
 
-EXACT_SAMPLE, DUAL_SAMPLE = 1000, 50
+# Slots for each row, by whether the bound is exact and whether it covers the reach.
+_SAMPLES = {(True, False): 1000, (False, False): 50, (True, True): 200, (False, True): 10}
 
 
-def shares_of_bound(slots: Iterable[Slot], relaying: bool, exact: bool | None = None) -> np.ndarray:
-    """Each slot's objective over the bound at its own position; NaN where no link is feasible."""
-    shares = []
-    for slot in slots:
-        may_relay = relaying or bool(slot.decision.relay.any())
+class _Cell(NamedTuple):
+    point: int
+    label: str
+    exact: bool
+    sample: int
+    total_slots: int
+    runs_left_out: int
+
+
+def _share(slot: Slot, relaying: bool, exact: bool | None, reach: bool) -> float:
+    """A slot's objective over its bound; NaN where no link is feasible."""
+    may_relay = relaying or bool(slot.decision.relay.any())
+    if reach and may_relay:
+        if reason := no_reach_bound(slot.state):
+            raise InputError(f"there is no share over the reach: {reason}")
+        bound = certify_reach(slot.state, exact=exact).bound
+    else:
         bound = upper_bound(slot.state, slot.decision.uav_position_m, may_relay, exact)
-        shares.append(slot.objective / bound if bound > 0.0 else math.nan)
-    return np.array(shares)
+    return slot.objective / bound if bound > 0.0 else math.nan
+
+
+def shares_of_bound(slots: Iterable[Slot], relaying: bool) -> np.ndarray:
+    """Each slot's share of the bound at its own position."""
+    return np.array([_share(slot, relaying, exact=None, reach=False) for slot in slots])
+
+
+def _statistics(shares: list[float], prefix: str) -> dict[str, float]:
+    defined = np.array([share for share in shares if not math.isnan(share)])
+    figures = {
+        "mean": float(defined.mean()) if len(defined) else math.nan,
+        "p5": fifth_percentile(defined),
+        "worst": float(defined.min()) if len(defined) else math.nan,
+        "slots": len(defined),
+        "empty_slots": len(shares) - len(defined),
+    }
+    return {prefix + name: figure for name, figure in figures.items()}
 
 
 def _sampled(results: Results, point: int, label: str, count: int) -> Iterator[Slot]:
@@ -44,41 +74,51 @@ def _sampled(results: Results, point: int, label: str, count: int) -> Iterator[S
         yield from (slot for slot in played if slot.state.slot in wanted)
 
 
-def gap_rows(results: Results, sample: int | None = None, dual: bool = False) -> Rows:
+def gap_rows(
+    results: Results, sample: int | None = None, dual: bool = False, reach: bool = False
+) -> Rows:
     results.require("slots")
     if sample is not None and sample < 1:
         raise InputError(f"the sample is {sample} slots, and must be at least 1")
     ensure_compiled(BOUNDS)
-    rows = []
-    cells = [(point, label) for point in range(len(results.points)) for label in results.schedulers]
-    for point, label in tqdm(cells, unit="row", disable=None, leave=False):
+    cells = []
+    for point, label in product(range(len(results.points)), results.schedulers):
         scenario, ok = results.scenario(point), results.read("ok", point, label)
         exact = not dual and not too_large(scenario["radio"]["subchannels"])
-        relaying = results.header.schedulers[label]["uses_relay"]
-        slots = _sampled(results, point, label, sample or (EXACT_SAMPLE if exact else DUAL_SAMPLE))
-        shares = shares_of_bound(slots, relaying, exact)
-        defined = shares[~np.isnan(shares)]
-        rows.append(
-            {
-                "point": point,
-                **sweep_columns(results.points[point]),
-                "scheduler": label,
-                "bound": "exact" if exact else "dual",
-                "relaying": relaying,
-                "mean": float(defined.mean()) if len(defined) else math.nan,
-                "p5": fifth_percentile(defined),
-                "worst": float(defined.min()) if len(defined) else math.nan,
-                "slots": len(defined),
-                "empty_slots": len(shares) - len(defined),
-                "total_slots": int(ok.sum()) * scenario["time"]["slots"],
-                "runs_left_out": int((~ok).sum()),
-            }
-        )
+        total = int(ok.sum()) * scenario["time"]["slots"]
+        count = min(sample or _SAMPLES[exact, reach], total)
+        cells.append(_Cell(point, label, exact, count, total, int((~ok).sum())))
+    rows = []
+    with tqdm(
+        total=sum(cell.sample for cell in cells), unit="slot", disable=None, leave=False
+    ) as bar:
+        for point, label, exact, count, total, left_out in cells:
+            relaying = results.header.schedulers[label]["uses_relay"]
+            own, over_reach = [], []
+            for slot in _sampled(results, point, label, count):
+                own.append(_share(slot, relaying, exact, reach=False))
+                if reach:
+                    over_reach.append(_share(slot, relaying, exact, reach=True))
+                bar.update()
+            rows.append(
+                {"point": point, **sweep_columns(results.points[point]), "scheduler": label}
+                | {"bound": "exact" if exact else "dual", "relaying": relaying}
+                | _statistics(own, "")
+                | (_statistics(over_reach, "reach_") if reach else {})
+                | {"total_slots": total, "runs_left_out": left_out}
+            )
     return rows
 
 
 def gap(
-    source: Results | str | os.PathLike[str], sample: int | None = None, dual: bool = False
+    source: Results | str | os.PathLike[str],
+    sample: int | None = None,
+    dual: bool = False,
+    reach: bool = False,
 ) -> "pd.DataFrame":
-    """For each point and scheduler, the mean, 5th percentile and worst share of the bound."""
-    return as_frame(gap_rows(as_results(source), sample, dual))
+    """For each point and scheduler, the mean, 5th percentile and worst share of the bound.
+
+    That is the bound at the scheduler's own position. With ``reach``, the columns ``reach_mean``,
+    ``reach_p5`` and ``reach_worst`` hold the shares of the bound over every position in reach.
+    """
+    return as_frame(gap_rows(as_results(source), sample, dual, reach))

@@ -11,7 +11,7 @@ from models.ledger import Slot
 from results.header import is_same_source
 from results.reading import Results, as_results
 from schedulers.jmstp import JMSTP
-from schedulers.registry import BUILT_IN
+from schedulers.registry import built_in_for
 from simcore.engine import Simulation
 from simcore.lineup import entrant, label_of
 
@@ -29,7 +29,8 @@ def _simulation(results: Results, scheduler: Any, seed: int, point: Any) -> Simu
             f"{label} was a class in a script; there, call "
             f"simcore.replay({str(results.path)!r}, {label}, seed={seed}, point={point})"
         )
-    chosen = entrant(source["location"], settings.model_copy(update={"schedulers": {}}), label)
+    location = built_in.target if (built_in := built_in_for(source)) else source["location"]
+    chosen = entrant(location, settings.model_copy(update={"schedulers": {}}), label)
     if not is_same_source(chosen.source, source):
         print(f"The source of {label} has changed since the campaign.", file=sys.stderr)
     return Simulation(settings, chosen.cls(**chosen.options(settings)), seed)
@@ -49,11 +50,11 @@ def traces(results: Results, run: tuple[int, str, int], slot: int | None) -> dic
     """JMS-T-P's objective after each block: in one slot, or in those that gain most after MSMA."""
     point, label, seed = run
     # Drawing a figure must not run code that a file points to.
-    built_in = results.header.schedulers[label]["location"] in BUILT_IN
+    built_in = built_in_for(results.header.schedulers[label])
     simulation = _simulation(results, label, seed, point) if built_in else None
     if simulation is None or not isinstance(scheduler := simulation.scheduler, JMSTP):
         raise InputError(
-            f"{label} is not jmstp, jmstp-cvxpy or random; for a scheduler of your own, pass its "
+            f"{label} is no built-in form of JMS-T-P; for a scheduler of your own, pass its "
             "traces to results.plots.convergence"
         )
     slots = results.scenario(point)["time"]["slots"]

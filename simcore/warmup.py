@@ -41,12 +41,13 @@ def _exercise_solvers() -> None:
 def _exercise_bounds() -> None:
     _simulation("optimal").run()
     schedulers.upper_bound(_simulation("jmstp").next_state(), exact=False)
+    schedulers.certify_reach(_simulation("jmstp").next_state(), max_boxes=1)
 
 
 _MODULES = {
     SOLVERS: ["schedulers.solvers.rounds", "models.fading", "models.flight"],
     PLANNER: ["schedulers.solvers.planner"],
-    BOUNDS: ["schedulers.solvers.subsets", "schedulers.solvers.dual"],
+    BOUNDS: ["schedulers.solvers.subsets", "schedulers.solvers.dual", "schedulers.solvers.boxes"],
 }
 # Calling a kernel compiles it, or loads it from the cache.
 _EXERCISES: dict[str, Callable[[], None]] = {

@@ -30,7 +30,7 @@ _THREAD_LIMITS = (
 )
 # -P keeps the current folder, and any models.py in it, off the import path.
 _START = (
-    "import sys; sys.path.append(sys.argv[1]); "
+    "import sys; sys.argv[1] in sys.path or sys.path.insert(0, sys.argv[1]); "
     "from simcore.worker_main import serve; serve(int(sys.argv[2]))"
 )
 _DEATHS_OF_A_RUN = 2

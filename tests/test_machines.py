@@ -128,12 +128,14 @@ def test_a_name_that_leads_nowhere_takes_one_line(cli, study, name):
 def test_a_folder_that_cannot_be_entered_takes_one_line():
     Path("shut").mkdir(0)
     code = """
-        import os, sys, results.reading, results.statistics, results.tables, simcore.cli
+        import contextlib, os, simcore.cli
+        with contextlib.suppress(SystemExit):
+            simcore.cli.main()  # To import all that it needs, while Python's folder can be read.
         os.geteuid() or os.setuid(65534)  # Root may enter anything.
         simcore.cli.main()
     """
     done = python(code, "summary", "shut/a.h5")
-    assert done.stderr == "error: cannot use shut/a.h5: Permission denied\n"
+    assert done.stderr.splitlines()[1:] == ["error: cannot use shut/a.h5: Permission denied"]
 
 
 @pytest.mark.parametrize(

@@ -227,3 +227,19 @@ def test_sum_rate_and_fairness_agree_with_an_independent_simulation(dbm, cellula
             np.nanmean([run[name] for run in runs]) for name in ("sum_rate_bps_hz", "jain_index")
         ]
         assert found == pytest.approx(expected, rel=0.1)
+
+
+def test_lookahead_flies_when_direct_links_are_plenty_but_poor():
+    changes = {"cell.radius_m": 600, "ues.max_power_dbm": 11}
+    changes |= {f"radio.{link}_snr_floor": 0 for link in ("direct", "access", "backhaul")}
+    settings = settings_with(changes)
+    gains = [
+        np.subtract(
+            *(
+                Simulation(settings, name, seed).run()["pf_utility"]
+                for name in ("lookahead", "jmstp")
+            )
+        )
+        for seed in range(30)
+    ]
+    assert stats.ttest_1samp(gains, 0).confidence_interval().low > 0

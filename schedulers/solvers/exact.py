@@ -12,7 +12,7 @@ import numpy as np
 from models.problem import NOBODY, Choice
 from models.units import Floats, Ints
 from schedulers.solvers.links import Links
-from schedulers.solvers.subsets import branch, direct_table, joined, relay_table
+from schedulers.solvers.subsets import branch, joined, relay_table
 
 MAX_SUBCHANNELS = 12
 
@@ -80,16 +80,16 @@ def _owners(direct: Floats, relayed: list[int], subsets: Ints, subchannels: int)
 
 
 def solve(
-    links: Links, idle: Choice, known: float, uav_price: float
+    links: Links, idle: Choice, direct: Floats, known: float, uav_price: float, enough: float
 ) -> tuple[float, Choice | None]:
     """An upper bound on the objective, and the best assignment if it beats ``known``.
 
-    ``known`` is the objective of a feasible decision, and ``uav_price`` the price in it.
+    ``direct`` is the `direct_table`. ``known`` is the objective of a feasible decision, and
+    ``uav_price`` the price in it. The bound is not refined below ``enough``.
     """
     _, ues, subchannels = links.snr.shape
-    direct = direct_table(links, idle)
-    priced = _best_price(links, direct, uav_price, known)
-    best, upper = known, known
+    best, upper = max(known, enough / (1.0 + 2.0 * _MARGIN)), known
+    priced = _best_price(links, direct, uav_price, best)
     solutions_left = _MAX_SOLUTIONS if links.concave else _MAX_NON_CONCAVE_SOLUTIONS
     winner: tuple[list[int], Ints] | None = None
     nothing = np.zeros(direct.shape[1])

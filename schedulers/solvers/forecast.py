@@ -12,7 +12,7 @@ import numpy as np
 
 from models.compiled import inlined, subroutine
 from models.fading import power_blocks
-from models.problem import Problem, access_gain, backhaul_gain, direct_gain
+from models.problem import Problem, access_gain, backhaul_gain, direct_gain, planar_m
 from models.rates import direct_growth, rate_bps_hz, relay_growth
 from models.units import Floats
 
@@ -21,6 +21,8 @@ _LN_FROM, _LN_STEP, _CURVE_POINTS = -3.0, 0.04, 400
 # The share of a forecast that is counted on: others want the same subchannels.
 _TRUST = 0.85
 _LEAST_FLOOR = 1e-9
+# Height over ground distance at which both hops are mostly in sight.
+_HALFWAY_SLOPE = 0.8
 
 LINKS, RATE = 0, 1
 
@@ -82,6 +84,22 @@ def forecast_direct(problem: Problem, outlook: Outlook) -> None:
             outlook.direct[later, ue, RATE] = links * rate_bps_hz(
                 direct_growth(each, system.ici_factor)
             )
+
+
+@subroutine
+def relay_can_beat_direct(problem: Problem, outlook: Outlook, ue: int) -> bool:
+    """Whether a UE's direct links would carry more through a UAV that waits halfway to it.
+
+    Under low floors a far UE has all the direct links that it asks for, but poor ones.
+    """
+    system, ue_m = problem.system, problem.ue_position_m[ue]
+    x_m, y_m = 0.5 * ue_m[0], 0.5 * ue_m[1]
+    z_m = system.bs_height_m + _HALFWAY_SLOPE * planar_m(x_m, y_m)
+    z_m = min(max(z_m, system.min_altitude_m), system.max_altitude_m)
+    links = outlook.direct[1, ue, LINKS]
+    access = access_gain(system, ue_m, x_m, y_m, z_m) * system.ue_max_power_w / links
+    backhaul = backhaul_gain(system, x_m, y_m, z_m) * system.uav_max_power_w / links
+    return links * rate_bps_hz(relay_growth(access, backhaul)) > outlook.direct[1, ue, RATE]
 
 
 @subroutine

@@ -18,12 +18,13 @@ from schedulers.solvers.forecast import (
     Outlook,
     forecast_direct,
     forecast_relay,
+    relay_can_beat_direct,
     utility,
 )
 
 DRAWS_PER_TRIAL = 7
 _REPRICE_EVERY = 64
-# A UE wants the relay unless its direct link covers this many fair shares of the subchannels.
+# A UE is short of direct links if its budget covers under this many fair shares of the subchannels.
 _WELL_SERVED = 1.5
 
 
@@ -186,8 +187,9 @@ def improve_plan(
     forecast_direct(problem, outlook)
     wanting, totals, want = np.zeros(ues), np.empty(ues), 0.0
     for ue in range(ues):
-        if outlook.direct[1, ue, LINKS] < min(
-            _WELL_SERVED * len(outlook.backhaul_needs) / ues, outlook.most_links
+        enough_links = min(_WELL_SERVED * len(outlook.backhaul_needs) / ues, outlook.most_links)
+        if outlook.direct[1, ue, LINKS] < enough_links or relay_can_beat_direct(
+            problem, outlook, ue
         ):
             wanting[ue] = 1.0 / math.sqrt(outlook.earned[ue] + outlook.direct[1, ue, RATE])
             want += wanting[ue]

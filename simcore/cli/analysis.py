@@ -83,10 +83,16 @@ def gap(
     file: ResultFile,
     sample: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Slots for each row; default: 1000 exact, 50 dual."),
+        typer.Option(
+            metavar="N",
+            help="Slots for each row; default: 1000 exact, 50 dual; a fifth with --reach.",
+        ),
     ] = None,
     dual: Annotated[
         bool, typer.Option("--dual", help="Use the dual bound for small K too.")
+    ] = False,
+    reach: Annotated[
+        bool, typer.Option("--reach", help="Also hold it to the best position in reach.")
     ] = False,
     as_json: AsJson = False,
 ) -> None:
@@ -96,7 +102,7 @@ def gap(
     from simcore.optimality import gap_rows
 
     try:
-        rows = gap_rows(_load(file), sample, dual)
+        rows = gap_rows(_load(file), sample, dual, reach)
     except ConstraintError as error:
         raise InputError(
             f"{file} holds an infeasible decision ({error}); `audit` says where"

@@ -130,7 +130,7 @@ def paper(
     with _interruptible():
         from simcore.paper import reproduce
 
-        verdicts, table, files = reproduce(
+        verdicts, table, sensitivity, files = reproduce(
             output, seeds=seeds, jobs=jobs, overwrite=overwrite, allow_mixed=allow_mixed
         )
     if as_json:
@@ -140,7 +140,13 @@ def paper(
                 | {"verdict": each.verdict}
                 | {
                     "tests": [
-                        {"case": t.case, **t.effect._asdict(), "holds": t.shown} for t in each.tests
+                        {
+                            "case": t.case,
+                            **t.effect._asdict(),
+                            "holds": t.shown,
+                            "dropped": t.dropped,
+                        }
+                        for t in each.tests
                     ]
                 }
                 for each in verdicts
@@ -149,6 +155,6 @@ def paper(
     else:
         for source, claim, verdict, effect in table.cells:
             print(f"{claim} ({source})\n    {verdict}\n    {effect}")
-        print(*table.notes)
-    if sum(common.report_failures(results) for results in files.values()):
+        print(*table.notes, "", sensitivity.text(), sep="\n")
+    if sum(common.report_failures(results) for results in files):
         raise typer.Exit(1)

@@ -1,21 +1,27 @@
 """Reproducing the paper: its experiments, its figures, and a verdict on each of its claims."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from results.plots import save
 from results.protecting import replacing_own
 from results.reading import Results
 from results.tables import Table
 from simcore.campaign import run_campaign
-from simcore.paper import claims, figures
+from simcore.paper import claims, figures, sensitivity
+from simcore.paper.criteria import Verdict
 
 EXPERIMENTS = ("power", "speed", "speed-battery", "clusters")
 
 
-def reproduce(
-    folder: Path, **options: Any
-) -> tuple[list[claims.Verdict], Table, dict[str, Results]]:
+class Reproduction(NamedTuple):
+    verdicts: list[Verdict]
+    claims: Table
+    sensitivity: Table
+    files: list[Results]
+
+
+def reproduce(folder: Path, **options: Any) -> Reproduction:
     """Run the presets with `run_campaign`'s options, and write the figures and the claims."""
     files = {
         name: run_campaign(f"paper-{name}", folder / f"{name}.h5", **options)
@@ -24,8 +30,9 @@ def reproduce(
     for name, figure in figures.draw_all(files).items():
         for suffix in (".png", ".pdf"):
             save(figure, folder / f"{name}{suffix}")
-    verdicts = claims.judge_all(files)
-    table = claims.table(verdicts, len(files["power"].seeds))
+    variants = sensitivity.run_all(folder / "sensitivity", **options)
+    judged, varied = claims.judge_all(files), sensitivity.judge_all(variants)
+    tables = claims.table(judged, len(files["power"].seeds)), sensitivity.table(varied)
     with replacing_own(folder / "claims.md") as temporary:
-        temporary.write_text(table.markdown(), encoding="utf-8")
-    return verdicts, table, files
+        temporary.write_text("\n".join(table.markdown() for table in tables), encoding="utf-8")
+    return Reproduction(judged + varied, *tables, [*files.values(), *variants.values()])

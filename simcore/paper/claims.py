@@ -1,85 +1,25 @@
 """Every claim of the paper's results and analysis sections, and its computed verdict."""
 
-from collections.abc import Iterator, Mapping
-from itertools import groupby, pairwise
-from typing import Any, NamedTuple
-
-import numpy as np
+from collections.abc import Callable, Iterator, Mapping
 
 from results.reading import Results
-from results.statistics import Estimate, estimate
-from results.tables import Table, table_of, with_interval
+from results.statistics import estimate
+from results.tables import Table, table_of
 from simcore.paper import measures
-from simcore.paper.measures import POWER, SPEED, UAV_POWER, Series, series
+from simcore.paper.criteria import (
+    LEVEL,
+    Test,
+    Verdict,
+    above,
+    grows,
+    positive,
+    rises_then_levels,
+    rising,
+    weakest,
+)
+from simcore.paper.measures import POWER, SPEED, UAV_POWER, Loops, Series, series
 
-# A curve has levelled off if its last step is surely within this share of its level.
-_LEVEL = 0.05
-# The top speed in the paper's other figures; speed is judged up to it, and beyond.
-_PAPER_MPS = 25
 _LOOP_SEEDS = 200
-
-
-class Test(NamedTuple):
-    """One case of a claim. ``shown`` is True if it holds, False if it fails, None if unresolved."""
-
-    case: str
-    effect: Estimate
-    shown: bool | None
-
-
-class Verdict(NamedTuple):
-    source: str
-    claim: str
-    measure: str
-    tests: list[Test]
-
-    @property
-    def verdict(self) -> str:
-        held = [test.shown for test in self.tests]
-        return "holds" if all(held) else "holds in part" if any(held) else "does not hold"
-
-    @property
-    def where(self) -> str:
-        """Which cases hold, which fail and which are unresolved; nothing if all hold."""
-        words = {True: "holds", False: "fails", None: "not resolved"}
-        groups = [
-            f"{word}: {', '.join(cases)}"
-            for shown, word in words.items()
-            if (cases := [test.case for test in self.tests if test.shown is shown])
-        ]
-        return "" if self.verdict == "holds" else "; ".join(groups)
-
-    @property
-    def effect(self) -> str:
-        """The least and the greatest effect."""
-        ordered = sorted(self.tests, key=lambda test: test.effect.mean)
-        ends = [test for test, _ in groupby([ordered[0], ordered[-1]])]
-        return " to ".join(f"{with_interval(*test.effect[:2])} ({test.case})" for test in ends)
-
-
-def positive(case: str, differences: np.ndarray) -> Test:
-    effect = estimate(differences)
-    return Test(case, effect, None if effect.sign == 0 else effect.sign > 0)
-
-
-def above(first: Series, second: Series, unit: str) -> list[Test]:
-    return [positive(f"{x} {unit}", first[x] - second[x]) for x in first]
-
-
-def rising(curve: Series, unit: str, sign: int = 1) -> list[Test]:
-    return [positive(f"{a}-{b} {unit}", sign * (curve[b] - curve[a])) for a, b in pairwise(curve)]
-
-
-def rises_then_levels(curve: Series, unit: str) -> list[Test]:
-    *_, a, b = curve
-    step, margin = estimate(curve[b] - curve[a]), _LEVEL * estimate(curve[b]).mean
-    level = True if abs(step.mean) + step.ci95 <= margin else None
-    level = False if abs(step.mean) - step.ci95 > margin else level
-    first = rising(curve, unit)[0]
-    return [
-        first._replace(case=f"rise at {first.case}"),
-        Test(f"level at {a}-{b} {unit}", step, level),
-    ]
 
 
 def _power_claims(power: Results) -> Iterator[Verdict]:
@@ -108,7 +48,7 @@ def _power_claims(power: Results) -> Iterator[Verdict]:
     )
     served = rises_then_levels(series(power, "served_ues", POWER), "dBm")
     yield Verdict(
-        "Fig. 4", "Scheduled UEs rise with UE power, then saturate", "UEs per step", served
+        "Fig. 4", "Scheduled UEs rise with UE power, then saturate", "change in UEs", served
     )
     high = {dbm: values for dbm, values in series(power, "relayed_ues", POWER).items() if dbm >= 17}
     yield Verdict(
@@ -125,50 +65,49 @@ def _speed_claims(speed: Results, battery: str) -> Iterator[Verdict]:
     def curves(metric: str) -> dict[float, Series]:
         return {w: series(speed, metric, SPEED, where={UAV_POWER: w}) for w in powers_w}
 
-    def by_uav_power(metric: str) -> list[Test]:
-        moving = {
-            w: np.mean([v for mps, v in curve.items() if mps], axis=0)
-            for w, curve in curves(metric).items()
-        }
-        return rising(moving, "W")
+    def by_speed(metric: str, criterion: Callable[[Series, str], list[Test]]) -> list[Test]:
+        return [
+            test
+            for watts, curve in curves(metric).items()
+            for test in criterion(curve, f"m/s and {watts} W")
+        ]
 
-    relayed = [
-        test
-        for w, curve in curves("relayed_ues").items()
-        for test in rising(
-            {mps: curve[mps] for mps in (0, _PAPER_MPS, max(curve))}, f"m/s and {w} W"
-        )
-    ]
-    yield Verdict(
-        "Fig. 5",
-        f"More UEs are relayed at a higher top speed, {battery}",
-        "UEs per step",
-        relayed,
-    )
-    measure = "per step, mean over top speeds"
-    yield Verdict(
-        "Fig. 5",
-        f"More UEs are relayed at a higher UAV power, {battery}",
-        f"UEs {measure}",
-        by_uav_power("relayed_ues"),
-    )
-    tests = [
-        test._replace(case=f"{test.case} and {w} W")
-        for w, curve in curves("mean_speed_mps").items()
-        for test in rises_then_levels(curve, "m/s")
-    ]
-    yield Verdict(
-        "Fig. 6, Prop. 4",
-        f"Mean speed rises with top speed, then converges, {battery}",
-        "m/s per step",
-        tests,
-    )
-    yield Verdict(
-        "Fig. 6",
-        f"Mean speed rises with UAV power, {battery}",
-        f"m/s {measure}",
-        by_uav_power("mean_speed_mps"),
-    )
+    def by_uav_power(metric: str, least_mps: float) -> list[Test]:
+        """At each top speed, every step of the UAV's power."""
+        at = curves(metric)
+        return [
+            weakest(f"{mps} m/s", rising({watts: at[watts][mps] for watts in at}, "W"))
+            for mps in at[powers_w[0]]
+            if mps >= least_mps
+        ]
+
+    for source, claim, measure, tests in (
+        (
+            "Fig. 5",
+            "More UEs are relayed at a higher top speed",
+            "change in UEs",
+            by_speed("relayed_ues", grows),
+        ),
+        (
+            "Fig. 5",
+            "More UEs are relayed at a higher UAV power",
+            "UEs in the smaller step",
+            by_uav_power("relayed_ues", least_mps=0),
+        ),
+        (
+            "Fig. 6, Prop. 4",
+            "Mean speed rises with top speed, then converges",
+            "change in m/s",
+            by_speed("mean_speed_mps", rises_then_levels),
+        ),
+        (
+            "Fig. 6",
+            "Mean speed rises with UAV power",
+            "m/s in the smaller step",
+            by_uav_power("mean_speed_mps", least_mps=1),
+        ),
+    ):
+        yield Verdict(source, f"{claim}, {battery}", measure, tests)
 
 
 def _cluster_claims(clusters: Results) -> Iterator[Verdict]:
@@ -186,11 +125,8 @@ def _cluster_claims(clusters: Results) -> Iterator[Verdict]:
     yield Verdict("Prop. 5", claim, "share of time per step", rising(in_b, "UEs"))
 
 
-def _algorithm_claims(seeds: np.ndarray) -> Iterator[Verdict]:
-    sizes = ((2, 10), (5, 10), (10, 30))
-    loops = {f"N = {n}, K = {k}": measures.loop_counts(seeds[:_LOOP_SEEDS], n, k) for n, k in sizes}
-
-    def counted(name: str, holds: Any) -> list[Test]:
+def algorithm_claims(loops: Mapping[str, Loops]) -> Iterator[Verdict]:
+    def counted(name: str, holds: Callable[[Loops], object]) -> list[Test]:
         return [
             Test(case, estimate(getattr(of, name).mean(axis=1)), bool(holds(of)))
             for case, of in loops.items()
@@ -205,18 +141,20 @@ def _algorithm_claims(seeds: np.ndarray) -> Iterator[Verdict]:
         "Prop. 2", "JMS-T-P converges, and ends at its best objective", "rounds", converges
     )
     bounded = counted("considered_share", lambda of: of.considered_share.max() <= 1.0)
-    yield Verdict(
-        "Prop. 3", "A pass considers at most K(K-1)(N-1)/2 swaps", "share of that bound", bounded
-    )
+    # There are only K(K-1)/2 pairs of subchannels to consider.
+    claim = "A pass considers at most K(K-1)(N-1)/2 swaps"
+    yield Verdict("Prop. 3", claim, "share of that bound", bounded, by_construction=True)
 
 
 def judge_all(files: Mapping[str, Results]) -> list[Verdict]:
+    seeds, sizes = files["power"].seeds[:_LOOP_SEEDS], ((2, 10), (5, 10), (10, 30))
+    loops = {f"N = {n}, K = {k}": measures.loop_counts(seeds, n, k) for n, k in sizes}
     return [
         *_power_claims(files["power"]),
         *_speed_claims(files["speed"], "without a battery"),
         *_speed_claims(files["speed-battery"], "with a battery"),
         *_cluster_claims(files["clusters"]),
-        *_algorithm_claims(files["power"].seeds),
+        *algorithm_claims(loops),
     ]
 
 
@@ -226,13 +164,14 @@ def table(verdicts: list[Verdict], seeds: int) -> Table:
             "paper": each.source,
             "claim": each.claim,
             "verdict": each.verdict + (f" ({each.where})" if each.where else ""),
-            "least and greatest effect": f"{each.effect}; {each.measure}",
+            "least and greatest effect": each.effect,
         }
         for each in verdicts
     ]
     note = (
         f"Paired effects over {seeds} seeds, ± the half-width of a 95% interval. "
         "A case holds if its interval is on the claimed side of zero; "
-        f"a curve is level if its last step is within {_LEVEL:.0%}."
+        f"a curve is level if its last three points are within {LEVEL:.0%} of its height. "
+        "Falls are sought between all pairs of points, with intervals that hold together."
     )
     return table_of(rows, [note])

@@ -1,0 +1,35 @@
+"""The paper's algorithm as it is printed: an equal-power start, and then only MSMA's own swaps.
+
+`jmstp` starts from a search of ours, which leaves the swaps nothing to do. These two show how
+much of its result is that search's.
+"""
+
+import numpy as np
+
+from schedulers import JMSTP, Decision, SlotState, approved_swaps, link_rates
+
+
+class JMSTPLiteral(JMSTP):
+    """JMS-T-P from equal power on every subchannel, with no search beyond the paper's swaps."""
+
+    def start(self, state: SlotState) -> Decision:
+        """Each UE takes its better mode, and each subchannel the highest weighted rate."""
+        share = 1.0 / state.subchannel_count
+        direct, relayed = link_rates(state, budget_share=share)
+        decision = Decision.idle(state)
+        decision.relay = (relayed.sum(axis=1) > direct.sum(axis=1)) & self.uses_relay
+        worth = state.weights[:, None] * np.where(decision.relay[:, None], relayed, direct)
+        used = worth.max(axis=0) > 0.0
+        decision.owner[used] = worth.argmax(axis=0)[used]
+        decision.ue_power_w[used] = share * state.ue_max_power_w
+        decision.uav_power_w[used & decision.relay[decision.owner]] = share * state.uav_max_power_w
+        return decision
+
+    def match(self, state: SlotState, decision: Decision) -> Decision:
+        return approved_swaps(state, decision)
+
+
+class CellularLiteral(JMSTPLiteral):
+    """No relaying, from the same equal-power start and with the same swaps. The UAV hovers."""
+
+    uses_relay = False

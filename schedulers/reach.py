@@ -1,0 +1,224 @@
+"""The optimum of a slot over every position that the UAV can reach, by branch and bound.
+
+Rates rise, and floors ease, with every gain. So the fixed-position bound, taken at some vector of
+mean gains, holds for all positions whose gains are nowhere higher: that vector covers them. A box
+of positions is covered by each node's highest gain over it. The most promising box is halved
+until no cover is worth more than a tolerance above the best decision found.
+
+Each cover that passes is first raised as far as it still does, and then settles other boxes too.
+"""
+
+import heapq
+import itertools
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from models.check import TOLERANCE
+from models.compiled import undispatched
+from models.least_loss import BOUNDED_BACKHAULS
+from models.state import Decision, SlotState
+from models.units import Floats, frozen
+from schedulers.blocks import best_assignment, best_position, clip_move, evaluate, make_feasible
+from schedulers.bounds import Bounder, Certificate, certify, too_large
+from schedulers.solvers import boxes
+
+# The default caps on the work. A dual bound costs some hundred times an exact one of small K.
+_MOST_BOXES, _MOST_BOXES_DUAL = 4000, 40
+_SMALLEST_BOX_M = 1e-4
+# The factors by which a cover is raised in turn. More make fewer covers, but dearer ones.
+_RAISES = (1.3, 1.1, 1.04, 1.015)
+# Raising stops at this share of the tolerance, as the quick search may have missed something.
+_TRUST = 0.8
+# Assignments that the quick search missed are tried again, since it would miss them nearby too.
+_REMEMBERED = 3
+# Whether a box is covered already is decided on parts down to this share of its size.
+_FINEST_PART = 1 / 8
+
+
+_highest_gains, _trim_to_reach = (
+    undispatched(boxes.highest_gains),
+    undispatched(boxes.trim_to_reach),
+)
+_find_uncovered = undispatched(boxes.find_uncovered)
+
+
+class _Cover(NamedTuple):
+    gains: Floats  # [ue, then the BS]
+    found: Decision  # by the quick search, with these gains
+    worth: float  # of that decision
+
+
+class _Box(NamedTuple):
+    """In the order of a heap: the most promising first."""
+
+    rank: float
+    serial: int
+    corners_m: Floats
+    cover: _Cover
+
+
+def no_reach_bound(state: SlotState) -> str | None:
+    """Why this slot has no bound over its reach, if it has none."""
+    if state.problem.system.air.backhaul_model in BOUNDED_BACKHAULS:
+        return None
+    return "the loss of this channel.backhaul has no known bound over a box of positions"
+
+
+class _Search:
+    def __init__(self, state: SlotState, tolerance: float, exact: bool) -> None:
+        self._state, self._tolerance, self._exact = state, tolerance, exact
+        self._bounder = Bounder(state, relaying=True, exact=exact)
+        # The check grants a little more than the limits, and the bound must cover that.
+        self._reach_m = state.reach_m + TOLERANCE * max(state.reach_m, 1.0)
+        self._whole_m = state.uav_position_m + np.array([[-self._reach_m], [self._reach_m]])
+        self._whole_m[:, 2] = self._whole_m[:, 2].clip(
+            state.min_altitude_m * (1.0 - TOLERANCE), state.max_altitude_m * (1.0 + TOLERANCE)
+        )
+        self._present = self._gains_over(np.array([state.uav_position_m] * 2))
+        self._top = self._gains_over(self._whole_m)
+        self._open: list[_Box] = []
+        self._missed: deque[Decision] = deque(maxlen=_REMEMBERED)
+        self._serials = itertools.count()
+        self._passed, self._highest = np.empty((0, len(self._top))), 0.0
+        self.best, self.objective = Decision.idle(state), 0.0
+
+    @property
+    def _enough(self) -> float:
+        return self.objective * (1.0 + self._tolerance)
+
+    def _gains_over(self, box_m: Floats) -> Floats:
+        gains = np.empty(self._state.ue_count + 1)
+        _highest_gains(self._state.problem, box_m, self._reach_m, gains)
+        return gains
+
+    def _relaxed(self, gains: Floats) -> SlotState:
+        """The slot as if the UAV had these gains where it is."""
+        problem, rise = self._state.problem, np.minimum(gains, self._top) / self._present
+        access, backhaul = (
+            problem.fading_access * rise[:-1, None],
+            problem.fading_backhaul * rise[-1],
+        )
+        problem = problem._replace(fading_access=frozen(access), fading_backhaul=frozen(backhaul))
+        return self._state._replace(problem=problem)
+
+    def _cover(self, gains: Floats, start: Decision) -> _Cover:
+        relaxed = self._relaxed(gains)
+        found = [best_assignment(relaxed, start.replace(uav_position_m=relaxed.uav_position_m))]
+        found += [make_feasible(relaxed, missed) for missed in self._missed]
+        covers = (_Cover(gains, each, evaluate(relaxed, each).objective) for each in found)
+        return max(covers, key=lambda cover: cover.worth)
+
+    def _try_out(self, start: Decision, position_m: Floats) -> None:
+        state = self._state
+        decision = best_assignment(
+            state, start.replace(uav_position_m=clip_move(state, position_m))
+        )
+        if evaluate(state, decision).objective > self.objective * (1.0 + 1e-9):
+            self.best = best_assignment(state, best_position(state, decision, self._tolerance / 10))
+            self.objective = evaluate(state, self.best).objective
+
+    def _raised(self, cover: _Cover) -> _Cover:
+        """The gains of UEs that are not relayed go to the top if they can; then all rise alike."""
+        level = self.objective * (1.0 + _TRUST * self._tolerance)
+        unused = np.append(~cover.found.relay, False)
+        for factor in (np.where(unused, math.inf, 1.0), *_RAISES):
+            trial = self._cover(cover.gains * factor, cover.found)
+            cover = trial if trial.worth <= level else cover
+        return cover
+
+    def _passes(self, cover: _Cover, at_m: Floats, regardless: bool = False) -> bool:
+        """Bound a cover, and keep it if that is low enough."""
+        bound, better = self._bounder.bound(self._relaxed(cover.gains), cover.found, self._enough)
+        if better is not None:
+            self._missed.append(better)
+            self._try_out(better, at_m)
+        if bound > self._enough and not regardless:
+            return False
+        self._passed = np.vstack([self._passed, cover.gains])
+        self._highest = max(self._highest, bound)
+        return True
+
+    def _uncovered_position(self, corners_m: Floats) -> Floats | None:
+        finest_m = _FINEST_PART * float(np.ptp(corners_m, axis=0).max())
+        found_m = np.empty((2, 3))
+        problem, covers = self._state.problem, self._passed
+        is_found = _find_uncovered(problem, self._reach_m, corners_m, covers, finest_m, found_m)
+        return found_m[0] if is_found else None
+
+    def _add(self, corners_m: Floats, start: Decision) -> None:
+        in_reach = _trim_to_reach(self._state.problem, corners_m, self._reach_m)
+        if in_reach and self._uncovered_position(corners_m) is not None:
+            cover = self._cover(self._gains_over(corners_m), start)
+            if cover.worth > self._enough:
+                self._try_out(cover.found, corners_m.mean(axis=0))
+            heapq.heappush(self._open, _Box(-cover.worth, next(self._serials), corners_m, cover))
+
+    def _is_settled(self, box: _Box, at_m: Floats) -> bool:
+        """Try to cover the box; or else an uncovered position in it, to spare its parts work."""
+        if box.cover.worth <= self._enough:
+            raised = self._raised(box.cover) if box.serial > 0 else box.cover
+            # Halving does not take the dual bound's own slack away.
+            return self._passes(raised, at_m, regardless=not self._exact) or (
+                raised is not box.cover and self._passes(box.cover, at_m)
+            )
+        if self._exact and box.serial > 0:
+            own = self._cover(self._gains_over(np.array([at_m, at_m])), box.cover.found)
+            if own.worth > self.objective:
+                self._try_out(own.found, at_m)
+            raised = self._raised(own)
+            if raised.gains[-1] > own.gains[-1]:
+                self._passes(raised, at_m)
+        return False
+
+    def bound(self, most_boxes: int) -> float:
+        self._try_out(self.best, self._state.uav_position_m)
+        self._add(self._whole_m.copy(), self.best)
+        made = 1
+        while self._open:
+            box = heapq.heappop(self._open)
+            at_m, sides_m = self._uncovered_position(box.corners_m), np.ptp(box.corners_m, axis=0)
+            if at_m is None:
+                continue
+            if made + 2 > most_boxes or sides_m.max() < _SMALLEST_BOX_M:
+                self._passes(box.cover, at_m, regardless=True)
+            elif not self._is_settled(box, at_m):
+                made, axis = made + 2, int(sides_m.argmax())
+                for side in (0, 1):
+                    half_m = box.corners_m.copy()
+                    half_m[side, axis] = box.corners_m[:, axis].mean()
+                    self._add(half_m, box.cover.found)
+        return self._highest
+
+
+def certify_reach(
+    state: SlotState,
+    tolerance: float = 0.01,
+    *,
+    max_boxes: int | None = None,
+    exact: bool | None = None,
+) -> Certificate:
+    """The best position in reach and decision there, and a bound on those of every position.
+
+    For K up to 12 the certificate's ``gap`` is within ``tolerance``, unless the search has to
+    stop at ``max_boxes``. Larger K, or ``exact=False``, adds the slack of the dual bound. The
+    ``bound`` holds in every case.
+    """
+    if not 0.0 < tolerance < 1.0 or (max_boxes is not None and max_boxes < 1):
+        raise ValueError(
+            f"the tolerance is a share above 0 and under 1, and max_boxes is at least 1; got "
+            f"{tolerance!r} and {max_boxes!r}"
+        )
+    size_refusal = too_large(state.subchannel_count)
+    exact = size_refusal is None if exact is None else exact
+    if reason := no_reach_bound(state) or (exact and size_refusal):
+        raise ValueError(reason)
+    search = _Search(state, tolerance, exact)
+    bound = search.bound(max_boxes or (_MOST_BOXES if exact else _MOST_BOXES_DUAL))
+    best = search.best
+    if exact:
+        polished = certify(state, best.uav_position_m)
+        best = polished.decision if polished.objective > search.objective else best
+    return Certificate(best, evaluate(state, best).objective, bound)
