@@ -7,6 +7,7 @@ import pytest
 from helpers import first_state, settings_with, slots_of
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 from scipy.optimize import linear_sum_assignment
 
 from models import InputError
