@@ -12,9 +12,9 @@ test: .venv/installed-dev
 # A short run through every library, at the lowest versions that setup.cfg allows.
 test-lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
-	$(PYTHON) tests/lowest_versions.py > .venv-lowest/lowest.txt
+	$(PYTHON) tests/project/lowest_versions.py > .venv-lowest/lowest.txt
 	.venv-lowest/bin/pip install --quiet -c .venv-lowest/lowest.txt -e ".[xarray,cluster,gym]" hypothesis
-	.venv-lowest/bin/pytest tests/test_smoke.py tests/test_fingerprints.py
+	.venv-lowest/bin/pytest tests/project/test_smoke.py tests/project/test_fingerprints.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

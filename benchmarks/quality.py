@@ -13,9 +13,9 @@ import numpy as np
 
 import results
 import scenarios
-from models.check import as_choice
-from results.statistics import estimate
-from results.tables import table_of, with_interval
+from models.slot.check import as_choice
+from results.analysis.statistics import estimate
+from results.publishing.tables import table_of, with_interval
 from schedulers import JMSTP, certify_reach
 from schedulers.registry import BUILT_IN
 from schedulers.solvers import rounds

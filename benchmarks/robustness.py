@@ -12,8 +12,8 @@ import numpy as np
 
 import scenarios
 from models import InputError
-from results.statistics import estimate
-from results.tables import table_of
+from results.analysis.statistics import estimate
+from results.publishing.tables import table_of
 from schedulers.registry import BUILT_IN
 from simcore import Simulation
 

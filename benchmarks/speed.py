@@ -19,8 +19,8 @@ import h5py
 import results
 import scenarios
 from schedulers import JMSTP, certify
-from schedulers.jmstp_cvxpy import JMSTPCvxpy
-from schedulers.lookahead import Lookahead
+from schedulers.builtin.jmstp_cvxpy import JMSTPCvxpy
+from schedulers.builtin.lookahead import Lookahead
 from simcore import Simulation, run_campaign
 
 IDLE = f"{Path(__file__).with_name('idle.py')}:Idle"

@@ -1,9 +1,9 @@
 from . import plots as plots
-from .auditing import audit as audit
-from .exporting import export as export
+from .analysis.auditing import audit as audit
+from .analysis.reading import Results as Results
+from .analysis.reading import load as load
+from .analysis.statistics import compare as compare
+from .analysis.statistics import summary as summary
 from .merging import merge as merge
-from .reading import Results as Results
-from .reading import load as load
-from .reporting import report as report
-from .statistics import compare as compare
-from .statistics import summary as summary
+from .publishing.exporting import export as export
+from .publishing.reporting import report as report

@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from models.errors import InputError, note
-from results.files import real_path
-from results.header import Header, is_same_source
-from results.layout import Block
-from results.locking import locked
-from results.migration import FIRST_RELEASE
-from results.reading import Results, load
-from results.stored import Existing, existing_result, group_of, read_blocks
-from results.tries import discard_tries, tries_of
-from results.writing import Writer, writing
+from results.analysis.reading import Results, load
+from results.storage.atomic import real_path
+from results.storage.file_reader import Existing, existing_result, group_of, read_blocks
+from results.storage.file_writer import Writer, writing
+from results.storage.header import Header, is_same_source
+from results.storage.layout import Block
+from results.storage.locking import locked
+from results.storage.migration import FIRST_RELEASE
+from results.storage.tries import discard_tries, tries_of
 
 
 def _check_agreement(writer: Writer, earlier: np.ndarray, block: Block, path: Path) -> None:

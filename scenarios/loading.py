@@ -22,9 +22,9 @@ from scenarios.keys import (
     shown,
     validated,
 )
+from scenarios.readers.text import read_text
 from scenarios.resolving import Resolver
 from scenarios.schema import FILE_KEYS, Campaign, Settings
-from scenarios.text import read_text
 from scenarios.values import MAX_POINTS, parse_seeds, plain, sweep_values
 
 _PRESETS = Path(__file__).parent / "presets"

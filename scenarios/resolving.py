@@ -7,14 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from models.air import AL_HOURANI, BACKHAUL_MODELS, ENVIRONMENTS, FARTHEST_3GPP_M, HIGHEST_3GPP_M
 from models.errors import InputError, suggestion
-from models.flight import Rotor, flight_power_w
-from models.ground import DIRECT_MODELS, RMA_LOS_FARTHEST_M
-from models.ici import doppler_ici_ratio
-from scenarios import geo, route, sites, waypoints
+from models.motion.airframe import Rotor, flight_power_w
+from models.radio.air import (
+    AL_HOURANI,
+    BACKHAUL_MODELS,
+    ENVIRONMENTS,
+    FARTHEST_3GPP_M,
+    HIGHEST_3GPP_M,
+)
+from models.radio.ground import DIRECT_MODELS, RMA_LOS_FARTHEST_M
+from models.radio.ici import doppler_ici_ratio
 from scenarios.keys import nested, shown, validated
+from scenarios.readers import geo, positions, waypoints
 from scenarios.schema import FILE_KEYS, LEAST_DBM, MAX_LINKS, MAX_UES, MODEL_KEYS, Settings
+from scenarios.worlds import route
 
 # Past these, energies and bits per joule would overflow.
 _FLIGHT_POWER_W = (1e-9, 1e15)
@@ -109,7 +116,7 @@ def _check_start(settings: Settings) -> None:
         raise InputError(f"{given} is above uav.max_altitude_m = {uav.max_altitude_m:g}")
 
 
-def _resolve_listed_ues(settings: Settings, listed: sites.Listed) -> Settings:
+def _resolve_listed_ues(settings: Settings, listed: positions.Listed) -> Settings:
     ues, cell, model = settings.ues, settings.cell, _direct_model(settings)
     ground_m = listed.ground_m(cell.bs_lat_lon, drop_far=ues.within_cell)
     radius_m = np.hypot(*ground_m.T)
@@ -234,21 +241,21 @@ class Resolver:
     """Resolves the points of one scenario, reading each of its files once."""
 
     def __init__(self) -> None:
-        self._files: dict[tuple[Any, ...], sites.Listed] = {}
+        self._files: dict[tuple[Any, ...], positions.Listed] = {}
 
-    def _read(self, reader: Any, *arguments: Any) -> sites.Listed:
+    def _read(self, reader: Any, *arguments: Any) -> positions.Listed:
         if (reader, *arguments) not in self._files:
             self._files[reader, *arguments] = reader(*arguments)
         return self._files[reader, *arguments]
 
     def _listed(
         self, settings: Settings, files: Mapping[str, Path]
-    ) -> tuple[sites.Listed | None, sites.Listed | None]:
+    ) -> tuple[positions.Listed | None, positions.Listed | None]:
         ues = path = None
         if "ues.positions" in files:
-            ues = self._read(sites.read_ues, files["ues.positions"])
+            ues = self._read(positions.read_ues, files["ues.positions"])
         elif settings.ues.positions:
-            ues = sites.inline_ues(settings.ues.positions, settings.ues.height_m)
+            ues = positions.inline_ues(settings.ues.positions, settings.ues.height_m)
         if "uav.path" in files:
             ground_amsl_m = settings.cell.ground_amsl_m
             path = self._read(waypoints.read_waypoints, files["uav.path"], ground_amsl_m)

@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from models import flight
-from models.air import BACKHAUL_MODELS, ENVIRONMENTS
-from models.fading import FADING_VERSION
-from models.ground import DIRECT_MODELS
+from models.motion import airframe
+from models.radio.air import BACKHAUL_MODELS, ENVIRONMENTS
+from models.radio.fading import FADING_VERSION
+from models.radio.ground import DIRECT_MODELS
 
 MAX_UES = 5_000
 MAX_SUBCHANNELS = 4_096
@@ -124,7 +124,7 @@ class Uav(Section):
     )  # fmt: skip
 
 
-_PAPER_ROTOR = flight.Rotor()
+_PAPER_ROTOR = airframe.Rotor()
 
 
 class Rotor(Section):

@@ -14,5 +14,5 @@ from .blocks import make_feasible as make_feasible
 from .blocks import optimal_powers as optimal_powers
 from .bounds import certify as certify
 from .bounds import upper_bound as upper_bound
-from .jmstp import JMSTP as JMSTP
+from .builtin.jmstp import JMSTP as JMSTP
 from .reach import certify_reach as certify_reach

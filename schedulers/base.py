@@ -3,8 +3,8 @@
 import math
 from abc import ABC, abstractmethod
 
-from models.check import ConstraintError
-from models.state import Decision, SlotState
+from models.slot.check import ConstraintError
+from models.slot.state import Decision, SlotState
 
 __all__ = ["ConstraintError", "Decision", "Scheduler", "SlotState"]
 

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from models.check import ConstraintError, as_choice, assess, checked
 from models.compiled import undispatched
-from models.problem import NOBODY, Choice
-from models.state import Decision, LinkValues, SlotState, as_position, position_or_present
+from models.slot.check import ConstraintError, as_choice, assess, checked
+from models.slot.problem import NOBODY, Choice
+from models.slot.state import Decision, LinkValues, SlotState, as_position, position_or_present
 from models.units import Floats, frozen
 from schedulers.solvers import rounds
 

@@ -4,10 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from models.check import TOLERANCE, as_choice
-from models.state import Decision, SlotState, position_or_present
+from models.slot.check import TOLERANCE, as_choice
+from models.slot.state import Decision, SlotState, position_or_present
 from schedulers.blocks import arrived_at, best_assignment, evaluate, make_feasible
-from schedulers.solvers import dual, exact, rounds, subsets
+from schedulers.solvers import rounds
+from schedulers.solvers.bounds import dual, exact, subsets
 from schedulers.solvers.links import Links, links_at
 
 

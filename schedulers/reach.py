@@ -16,14 +16,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.check import TOLERANCE
 from models.compiled import undispatched
-from models.least_loss import BOUNDED_BACKHAULS
-from models.state import Decision, SlotState
+from models.radio.least_loss import BOUNDED_BACKHAULS
+from models.slot.check import TOLERANCE
+from models.slot.state import Decision, SlotState
 from models.units import Floats, frozen
 from schedulers.blocks import best_assignment, best_position, clip_move, evaluate, make_feasible
 from schedulers.bounds import Bounder, Certificate, certify, too_large
-from schedulers.solvers import boxes
+from schedulers.solvers.bounds import boxes
 
 # The default caps on the work. A dual bound costs some hundred times an exact one of small K.
 _MOST_BOXES, _MOST_BOXES_DUAL = 4000, 40

@@ -12,27 +12,27 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from models.errors import InputError, named_error, note, suggestion
-from schedulers import packing, sources
+from models.plugins import packing, sources
+from models.plugins.fingerprints import digest, logic_of_object, logic_of_text
 from schedulers.base import Scheduler
-from schedulers.fingerprints import digest, logic_of_object, logic_of_text
 
 ENTRY_POINT_GROUP = "uavrelay.schedulers"
 
 _RESERVED = {
-    "jmstp": "schedulers.jmstp:JMSTP",
-    "jmstp-cvxpy": "schedulers.jmstp_cvxpy:JMSTPCvxpy",
-    "random": "schedulers.jmstp:Random",
-    "cellular": "schedulers.cellular:Cellular",
-    "optimal": "schedulers.optimal:Optimal",
-    "lookahead": "schedulers.lookahead:Lookahead",
-    "round-robin": "schedulers.round_robin:RoundRobin",
-    "matching": "schedulers.matching:Matching",
+    "jmstp": "schedulers.builtin.jmstp:JMSTP",
+    "jmstp-cvxpy": "schedulers.builtin.jmstp_cvxpy:JMSTPCvxpy",
+    "random": "schedulers.builtin.jmstp:Random",
+    "cellular": "schedulers.builtin.cellular:Cellular",
+    "optimal": "schedulers.builtin.optimal:Optimal",
+    "lookahead": "schedulers.builtin.lookahead:Lookahead",
+    "round-robin": "schedulers.builtin.round_robin:RoundRobin",
+    "matching": "schedulers.builtin.matching:Matching",
 }
 # A package may have registered these names before we did, and so keeps them.
 BUILT_IN = _RESERVED | {
-    "chaser": "schedulers.chaser:Chaser",
-    "jmstp-literal": "schedulers.literal:JMSTPLiteral",
-    "cellular-literal": "schedulers.literal:CellularLiteral",
+    "chaser": "schedulers.builtin.chaser:Chaser",
+    "jmstp-literal": "schedulers.builtin.literal:JMSTPLiteral",
+    "cellular-literal": "schedulers.builtin.literal:CellularLiteral",
 }
 
 

@@ -1,5 +1,5 @@
-from .campaign import run_campaign as run_campaign
-from .conformance import check_scheduler as check_scheduler
+from .campaigns.campaign import run_campaign as run_campaign
 from .engine import Simulation as Simulation
-from .optimality import gap as gap
-from .replaying import replay as replay
+from .judging.conformance import check_scheduler as check_scheduler
+from .judging.optimality import gap as gap
+from .judging.replaying import replay as replay

@@ -9,11 +9,11 @@ import numpy as np
 import simpy
 from simpy.events import URGENT, EventPriority
 
-from models.check import checked
-from models.fairness import rate_metrics
-from models.ledger import Slot
-from models.state import SlotState
-from scenarios.world import Site, World
+from models.slot.check import checked
+from models.slot.ledger import Slot
+from models.slot.objective import rate_metrics
+from models.slot.state import SlotState
+from scenarios.worlds.world import Site, World
 from schedulers.base import Scheduler
 
 # What happens at each slot boundary, in this order. SimPy's own events have priority 0 or 1, so
@@ -66,7 +66,7 @@ class Simulation:
             self.world = World(Site(single_point(scenario)), seed)
         site = self.world.site
         if not isinstance(scheduler, Scheduler):
-            from simcore.lineup import instance_for
+            from simcore.campaigns.lineup import instance_for
 
             scheduler = instance_for(scheduler, site.settings)
         self.scheduler: Scheduler = scheduler

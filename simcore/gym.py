@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from models.errors import InputError
-from models.fairness import UTILITY_OFFSET_BPS_HZ
-from models.ledger import Slot
+from models.slot.ledger import Slot
+from models.slot.objective import UTILITY_OFFSET_BPS_HZ
 from scenarios.loading import single_point
-from scenarios.world import Site, World
+from scenarios.worlds.world import Site, World
 from schedulers import Decision, Scheduler, SlotState, best_assignment, clip_move, make_feasible
 from simcore.engine import Simulation
 from simcore.warmup import ensure_compiled

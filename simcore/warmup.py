@@ -10,9 +10,9 @@ from filelock import FileLock
 
 import schedulers
 from models.kernel_cache import cache_folder, sources_hash
-from results.locking import has_locks
+from results.storage.locking import has_locks
 from scenarios import load
-from scenarios.world import Site, World
+from scenarios.worlds.world import Site, World
 from schedulers.registry import BUILT_IN, Plugin, find
 from simcore.engine import Simulation
 
@@ -45,9 +45,13 @@ def _exercise_bounds() -> None:
 
 
 _MODULES = {
-    SOLVERS: ["schedulers.solvers.rounds", "models.fading", "models.flight"],
-    PLANNER: ["schedulers.solvers.planner"],
-    BOUNDS: ["schedulers.solvers.subsets", "schedulers.solvers.dual", "schedulers.solvers.boxes"],
+    SOLVERS: ["schedulers.solvers.rounds", "models.radio.fading", "models.motion.airframe"],
+    PLANNER: ["schedulers.solvers.planning.planner"],
+    BOUNDS: [
+        "schedulers.solvers.bounds.subsets",
+        "schedulers.solvers.bounds.dual",
+        "schedulers.solvers.bounds.boxes",
+    ],
 }
 # Calling a kernel compiles it, or loads it from the cache.
 _EXERCISES: dict[str, Callable[[], None]] = {

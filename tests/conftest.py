@@ -8,7 +8,8 @@ from typing import NamedTuple
 import pytest
 from hypothesis import settings
 
-from simcore import pool, run_campaign, warmup
+from simcore import run_campaign, warmup
+from simcore.campaigns import pool
 from simcore.cli import main
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import scenarios
-from results.store import Store
+from results.storage.unfinished import Store
 from simcore import Simulation
 
 ROOT = Path(__file__).parents[1]

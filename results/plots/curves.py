@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from models.errors import InputError, suggestion
-from results.metrics import checked_metric
+from results.analysis.metrics import checked_metric
+from results.analysis.reading import Results, as_results, sweep_columns
+from results.analysis.statistics import Estimate, estimate
 from results.plots.style import add_legend, key_label, line_style, new_figure, styled, value_label
-from results.reading import Results, as_results, sweep_columns
-from results.statistics import Estimate, estimate
 
 _MAX_LINES = 24
 _CDF_STEPS = 2000

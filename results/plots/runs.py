@@ -15,10 +15,10 @@ from matplotlib.patches import Circle, Patch
 from matplotlib.ticker import MaxNLocator
 
 from models.errors import InputError
+from results.analysis.reading import Results, as_results
 from results.plots.style import COLOURS, COLUMN_IN, add_legend, new_figure, styled
-from results.protecting import replacing_own
-from results.reading import Results, as_results
-from results.tables import one_line
+from results.publishing.tables import one_line
+from results.storage.protecting import replacing_own
 
 _MAX_FRAMES = 100
 _MAX_LABELLED_UES = 20

@@ -13,8 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from models.errors import InputError
-from results.protecting import replacing_own
-from results.tables import one_line
+from results.publishing.tables import one_line
+from results.storage.protecting import replacing_own
 
 COLUMN_IN = 3.5
 # Okabe and Ito's colours. Lines also differ in dashes and markers, for print without colour.

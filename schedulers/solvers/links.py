@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.compiled import allocating, inlined, kernel, subroutine
-from models.problem import NOBODY, Choice, Problem, snr_per_watt
+from models.slot.problem import NOBODY, Choice, Problem, snr_per_watt
 from models.units import Floats, Ints
 
 DIRECT, RELAY = 0, 1

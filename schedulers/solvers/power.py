@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from models.compiled import allocating, inlined, subroutine
-from models.problem import NOBODY, Choice, System
-from models.rates import BITS_PER_NAT, direct_growth, rate_bps_hz, relay_growth
+from models.radio.rates import BITS_PER_NAT, direct_growth, rate_bps_hz, relay_growth
+from models.slot.problem import NOBODY, Choice, System
 from models.units import Floats
 from schedulers.solvers.links import (
     DIRECT,

@@ -2,11 +2,14 @@
 
 import numpy as np
 
-from models.check import judge
 from models.compiled import kernel
-from models.problem import Choice, Problem, distance_m
-from models.rates import direct_growth, rate_bps_hz, relay_growth
+from models.radio.rates import direct_growth, rate_bps_hz, relay_growth
+from models.slot.check import judge
+from models.slot.problem import Choice, Problem, distance_m
 from models.units import Floats
+from schedulers.solvers.assignment.marginals import can_add
+from schedulers.solvers.assignment.search import improve_assignment
+from schedulers.solvers.assignment.swaps import swap_until_stable
 from schedulers.solvers.links import (
     DIRECT,
     RELAY,
@@ -16,11 +19,8 @@ from schedulers.solvers.links import (
     links_at,
     store_assignment,
 )
-from schedulers.solvers.market import can_add
+from schedulers.solvers.position import improve_position
 from schedulers.solvers.power import fill_all, new_powers, store
-from schedulers.solvers.search import improve_assignment
-from schedulers.solvers.swaps import swap_until_stable
-from schedulers.solvers.trajectory import improve_position
 
 # A matching stands until the UAV has moved this far from where it was searched for.
 REMATCH_M = 0.5

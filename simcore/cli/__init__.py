@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from models.errors import InputError
-from results.files import WriteError
+from results.storage.atomic import WriteError
 from simcore.cli import analysis, authoring, running
 
 app = typer.Typer(

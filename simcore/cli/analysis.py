@@ -10,7 +10,7 @@ from simcore.cli import common
 from simcore.cli.common import AsJson, Output, Points, ResultFile, Schedulers
 
 if TYPE_CHECKING:
-    from results.reading import Results
+    from results.analysis.reading import Results
 
 _KINDS = ("metric", "cdf", "map", "allocation", "convergence", "animation")
 
@@ -22,7 +22,7 @@ Slot = Annotated[int | None, typer.Option(metavar="T", help="One slot, counted f
 
 
 def _load(file: ResultFile, unfinished: bool = False) -> "Results":
-    from results.reading import load
+    from results.analysis.reading import load
 
     results = load(file, unfinished)
     common.note_caveats(results)
@@ -31,9 +31,9 @@ def _load(file: ResultFile, unfinished: bool = False) -> "Results":
 
 def summary(file: ResultFile, metric: Metrics = None, as_json: AsJson = False) -> None:
     """Means over seeds, with 95% intervals."""
-    from results.metrics import checked_metric
-    from results.statistics import summary_rows
-    from results.tables import summary_table
+    from results.analysis.metrics import checked_metric
+    from results.analysis.statistics import summary_rows
+    from results.publishing.tables import summary_table
 
     results = _load(file, unfinished=True)
     for name in metric or ():
@@ -52,8 +52,8 @@ def compare(
     as_json: AsJson = False,
 ) -> None:
     """Paired differences between schedulers, with a verdict."""
-    from results.statistics import compare_rows
-    from results.tables import compare_table
+    from results.analysis.statistics import compare_rows
+    from results.publishing.tables import compare_table
 
     rows = compare_rows(_load(file, unfinished=True), baseline, metric or ())
     common.show(rows, compare_table(rows), as_json)
@@ -61,8 +61,8 @@ def compare(
 
 def audit(file: ResultFile, as_json: AsJson = False) -> None:
     """Recompute a result file, and check every decision again."""
-    from results import auditing
-    from results.tables import one_line
+    from results.analysis import auditing
+    from results.publishing.tables import one_line
 
     found = auditing.audit(_load(file))
     if as_json:
@@ -97,9 +97,9 @@ def gap(
     as_json: AsJson = False,
 ) -> None:
     """The share of each slot's optimum that each scheduler reached."""
-    from models.check import ConstraintError
-    from results.tables import gap_table
-    from simcore.optimality import gap_rows
+    from models.slot.check import ConstraintError
+    from results.publishing.tables import gap_table
+    from simcore.judging.optimality import gap_rows
 
     try:
         rows = gap_rows(_load(file), sample, dual, reach)
@@ -147,7 +147,7 @@ def plot(
     if kind == "animation":
         plots.animation(results, output, *run)
     elif kind == "convergence":
-        from simcore.replaying import traces
+        from simcore.judging.replaying import traces
 
         plots.save(plots.convergence(traces(results, run, slot)), output)
     else:
@@ -161,7 +161,7 @@ def plot(
 
 def report(file: ResultFile, output: Output) -> None:
     """Write one self-contained HTML page with the scenario, tables and plots."""
-    from results import reporting
+    from results.publishing import reporting
 
     reporting.report(_load(file), output)
 
@@ -189,7 +189,7 @@ def export(
     slot: Slot = None,
 ) -> None:
     """Write results for another program; the suffix chooses the format."""
-    from results import exporting
+    from results.publishing import exporting
 
     points = common.point_selection(point)
     exporting.export(_load(file), output, table, points, scheduler or None, seed or None, slot or 0)

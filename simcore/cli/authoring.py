@@ -30,7 +30,7 @@ def _described(name: str) -> dict[str, Any]:
 
 def list_all(as_json: AsJson = False) -> None:
     """List the schedulers and the presets."""
-    from results.tables import one_line
+    from results.publishing.tables import one_line
     from scenarios import presets
     from schedulers.registry import registered
 
@@ -59,7 +59,7 @@ def list_all(as_json: AsJson = False) -> None:
 
 
 def _create(path: Path, text: str) -> None:
-    from results.files import replacing
+    from results.storage.atomic import replacing
 
     if os.path.lexists(path):
         raise InputError(f"{path} exists already; choose another name")
@@ -105,7 +105,7 @@ def check_scheduler(
     as_json: AsJson = False,
 ) -> None:
     """Put a scheduler through the edge cases."""
-    from simcore import conformance
+    from simcore.judging import conformance
 
     options = common.typed_values(option, "--option")
     with contextlib.redirect_stdout(sys.stderr):
@@ -126,8 +126,8 @@ def replay(
     pdb: Annotated[bool, typer.Option("--pdb", help="Open the debugger where it fails.")] = False,
 ) -> None:
     """Run one run again in this process, with the full traceback."""
-    from results.reading import load
-    from simcore import replaying
+    from results.analysis.reading import load
+    from simcore.judging import replaying
 
     results = load(file, unfinished=True)
     index = results.one_point(common.point_selection(point) or 0)

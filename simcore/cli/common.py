@@ -15,8 +15,8 @@ import typer
 from models.errors import note
 
 if TYPE_CHECKING:
-    from results.reading import Results
-    from results.tables import Table
+    from results.analysis.reading import Results
+    from results.publishing.tables import Table
 
 _SHOWN_FAILURES = 5
 
@@ -106,7 +106,7 @@ def point_selection(texts: list[str] | None) -> Any:
 
 
 def note_caveats(results: "Results") -> None:
-    from results.tables import one_line
+    from results.publishing.tables import one_line
 
     for caveat in results.caveats():
         note(one_line(caveat))
@@ -114,7 +114,7 @@ def note_caveats(results: "Results") -> None:
 
 def report_failures(results: "Results") -> int:
     """Print the first failed runs, each with the command that replays it; return the count."""
-    from results.tables import one_line
+    from results.publishing.tables import one_line
 
     count = sum(int(results.failed(point).sum()) for point in range(len(results.points)))
     if count:

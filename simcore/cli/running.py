@@ -64,11 +64,11 @@ def run(
     """Run a campaign, or continue one, and print its summary."""
     with _interruptible():
         import scenarios
-        from results.statistics import summary_rows
-        from results.tables import summary_table
+        from results.analysis.statistics import summary_rows
+        from results.publishing.tables import summary_table
         from scenarios.keys import once_each
         from scenarios.values import assignments
-        from simcore.campaign import run_campaign
+        from simcore.campaigns.campaign import run_campaign
 
         changes = common.typed_values(set_, "--set")
         flags = {"campaign.seeds": seeds, "campaign.record": record}

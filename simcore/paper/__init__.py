@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from results.analysis.reading import Results
 from results.plots import save
-from results.protecting import replacing_own
-from results.reading import Results
-from results.tables import Table
-from simcore.campaign import run_campaign
+from results.publishing.tables import Table
+from results.storage.protecting import replacing_own
+from simcore.campaigns.campaign import run_campaign
 from simcore.paper import claims, figures, sensitivity
 from simcore.paper.criteria import Verdict
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterator, Mapping
 
-from results.reading import Results
-from results.statistics import estimate
-from results.tables import Table, table_of
+from results.analysis.reading import Results
+from results.analysis.statistics import estimate
+from results.publishing.tables import Table, table_of
 from simcore.paper import measures
 from simcore.paper.criteria import (
     LEVEL,

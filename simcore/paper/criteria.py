@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from results.statistics import Estimate, estimate
-from results.tables import with_interval
+from results.analysis.statistics import Estimate, estimate
+from results.publishing.tables import with_interval
 from simcore.paper.measures import Series
 
 # A curve is level where it surely changes by less than this share of its height.

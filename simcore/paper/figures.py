@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from matplotlib.figure import Figure
 
 from results import plots
-from results.metrics import METRICS
+from results.analysis.metrics import METRICS
+from results.analysis.reading import Results
+from results.analysis.statistics import estimate
 from results.plots.curves import draw_curves
 from results.plots.style import key_label, new_figure, styled
-from results.reading import Results
-from results.statistics import estimate
 from simcore.paper import measures
 from simcore.paper.measures import POWER, SPEED, UAV_POWER, Series, series
 

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import scenarios
-from models.check import as_choice
-from models.ledger import Slot
-from results.reading import Results
+from models.slot.check import as_choice
+from models.slot.ledger import Slot
+from results.analysis.reading import Results
 from schedulers import JMSTP, Decision, evaluate
-from schedulers.jmstp import Random
+from schedulers.builtin.jmstp import Random
 from schedulers.solvers import rounds
 from simcore.engine import Simulation
 

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import scenarios
-from results.reading import Results
-from results.tables import Table, table_of, with_interval
-from simcore.campaign import run_campaign
+from results.analysis.reading import Results
+from results.publishing.tables import Table, table_of, with_interval
+from simcore.campaigns.campaign import run_campaign
 from simcore.paper.criteria import Verdict, above
 from simcore.paper.measures import POWER, series
 

@@ -1,0 +1,1 @@
+"""What moves: the UAV's airframe and flight, and where UEs stand and walk."""

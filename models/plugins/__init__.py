@@ -1,0 +1,1 @@
+"""Users' own code: loading it, telling its versions apart, and sending it to workers."""

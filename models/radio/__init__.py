@@ -1,0 +1,1 @@
+"""Propagation and the link: path loss, fading, inter-carrier interference and rates."""

@@ -1,0 +1,1 @@
+"""One slot: its state and decision, the check, the objective, and the run's accounts."""

@@ -1,0 +1,183 @@
+"""What a scheduler is given for a slot, and what it returns."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from models.motion.airframe import Rotor
+from models.slot import problem as slot_problem
+from models.slot.problem import NOBODY, Problem, System
+from models.units import Bools, Floats, Ints, frozen
+
+
+class Setting(NamedTuple):
+    """What stays the same for a whole run."""
+
+    system: System
+    rotor: Rotor
+    slots: int
+    slot_s: float
+    max_speed_mps: float
+    battery_j: float
+    weight_offset_bps_hz: float
+    rician_k: float
+    follows_path: bool
+
+
+class LinkValues(NamedTuple):
+    """A value per link: direct and access are [ue, subchannel], backhaul is [subchannel]."""
+
+    direct: Floats
+    access: Floats
+    backhaul: Floats
+
+
+class SlotState(NamedTuple):
+    """One slot as a scheduler sees it, and nothing of later ones. It pickles and copies.
+
+    It is read-only, and so are its arrays.
+    """
+
+    slot: int
+    earned_bps_hz: Floats
+    battery_j: float
+    max_energy_j: float
+    problem: Problem
+    setting: Setting
+    get_rng: Callable[[], np.random.Generator]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restored_state, tuple(self)
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """The scheduler's own seeded generator, the same one in every slot of a run."""
+        return self.get_rng()
+
+    @property
+    def mean_rate_bps_hz(self) -> Floats:
+        """Each UE's mean rate over the earlier slots; zeros in the first."""
+        return frozen(self.earned_bps_hz / max(self.slot, 1))
+
+    @property
+    def weights(self) -> Floats:
+        return self.problem.weights
+
+    @property
+    def uav_position_m(self) -> Floats:
+        return self.problem.uav_position_m
+
+    @property
+    def ue_position_m(self) -> Floats:
+        return self.problem.ue_position_m
+
+    @property
+    def bs_position_m(self) -> Floats:
+        return np.array([0.0, 0.0, self.problem.system.bs_height_m])
+
+    @property
+    def reach_m(self) -> float:
+        return self.problem.reach_m
+
+    @property
+    def ue_count(self) -> int:
+        return len(self.problem.weights)
+
+    @property
+    def subchannel_count(self) -> int:
+        return len(self.problem.fading_backhaul)
+
+    @property
+    def slot_count(self) -> int:
+        return self.setting.slots
+
+    @property
+    def slot_s(self) -> float:
+        return self.setting.slot_s
+
+    @property
+    def ue_max_power_w(self) -> float:
+        return self.problem.system.ue_max_power_w
+
+    @property
+    def uav_max_power_w(self) -> float:
+        return self.problem.system.uav_max_power_w
+
+    @property
+    def min_altitude_m(self) -> float:
+        return self.problem.system.min_altitude_m
+
+    @property
+    def max_altitude_m(self) -> float:
+        return self.problem.system.max_altitude_m
+
+    @property
+    def ici_factor(self) -> float:
+        return self.problem.system.ici_factor
+
+    @property
+    def snr_floors(self) -> tuple[float, float, float]:
+        """The least direct, access and backhaul SNR. The direct one applies after ICI."""
+        system = self.problem.system
+        return system.direct_floor, system.access_floor, system.backhaul_floor
+
+    def snr_per_watt(self, position: Any = None) -> LinkValues:
+        """SNR per watt of every link, with the UAV at ``position`` (default: where it is)."""
+        position_m = position_or_present(self, position)
+        from_ue, backhaul = slot_problem.snr_per_watt(self.problem, position_m)
+        return LinkValues(from_ue[0], from_ue[1], backhaul)
+
+
+def _restored_state(*fields: Any) -> SlotState:
+    """numpy's copies are writable, and the kernels are compiled for read-only arrays."""
+    state = SlotState(*fields)
+    for value in (state.earned_bps_hz, *state.problem):
+        if isinstance(value, np.ndarray):
+            frozen(value)
+    return state
+
+
+def as_position(position: Any) -> Floats:
+    """A fresh array of x, y and z."""
+    position_m = np.array(position, dtype=np.float64)
+    if position_m.shape != (3,) or not np.isfinite(position_m).all():
+        raise ValueError(f"a position is three finite numbers, x, y and z; got {position!r}")
+    return position_m
+
+
+def position_or_present(state: SlotState, position: Any) -> Floats:
+    """`as_position`, with None for where the UAV is."""
+    return as_position(state.uav_position_m if position is None else position)
+
+
+@dataclasses.dataclass(slots=True, eq=False)
+class Decision:
+    """Where the UAV flies, and who sends how on each subchannel. Lists serve as arrays."""
+
+    uav_position_m: Floats
+    """[axis]: where the UAV flies to and serves from."""
+    owner: Ints
+    """[subchannel]: the UE that sends on it, or -1."""
+    relay: Bools
+    """[ue]: whether it sends through the UAV."""
+    ue_power_w: Floats
+    """[subchannel]: its owner's power."""
+    uav_power_w: Floats
+    """[subchannel]: the UAV's power."""
+
+    @classmethod
+    def idle(cls, state: SlotState) -> "Decision":
+        """Hover, and serve nobody. The arrays are fresh, to be filled in."""
+        problem = state.problem
+        ues, subchannels = problem.fading_direct.shape
+        owner = np.empty(subchannels, np.int64)
+        owner.fill(NOBODY)
+        relay = np.zeros(ues, np.bool_)
+        position_m = problem.uav_position_m.copy()
+        return cls(position_m, owner, relay, np.zeros(subchannels), np.zeros(subchannels))
+
+    def replace(self, **fields: Any) -> "Decision":
+        """A decision with these fields changed. It shares the other arrays."""
+        return dataclasses.replace(self, **fields)

@@ -1,0 +1,1 @@
+"""From a result file to arrays, frames, metrics, statistics and an audit."""

@@ -1,0 +1,75 @@
+"""Tidy data frames: a row for each combination of some axes, with the sweep's values as columns."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from results.analysis import metrics
+from results.analysis.reading import Results, sweep_columns
+from results.storage import layout
+from results.storage.layout import Arrays
+
+# The axes of each kind of frame, after the scheduler and the seed.
+KINDS = {
+    "runs": (),
+    "ues": ("ue",),
+    "slots": ("slot",),
+    "ue-slots": ("slot", "ue"),
+    "subchannels": ("slot", "subchannel"),
+}
+_SLOT_SUMS = ("rate_bps_hz", "weight", "relay")
+
+
+def _names(results: Results, kind: str, point: int) -> list[str]:
+    axes = ("scheduler", "seed", *KINDS[kind])
+    names = [name for name in results.names(point) if layout.dataset_named(name).axes == axes]
+    more = {
+        "runs": metrics.available(results.scenario(point)),
+        "slots": ["uav_position_m", *_SLOT_SUMS],
+        "ue-slots": ["ue_position_m"],
+    }
+    return list(dict.fromkeys(["ok", *names, *more.get(kind, [])]))
+
+
+def _columns(kind: str, arrays: Arrays, bandwidth_hz: float | None) -> Arrays:
+    """Arrays that broadcast to the frame's axes."""
+    ok = arrays["ok"] = arrays["ok"].reshape(arrays["ok"].shape + (1,) * len(KINDS[kind]))
+    for name, prefix in (("uav_position_m", "uav_"), ("ue_position_m", "")):
+        if name in arrays:
+            position_m = np.moveaxis(arrays.pop(name), -1, 0)
+            arrays |= {f"{prefix}{axis}_m": at for axis, at in zip("xyz", position_m, strict=True)}
+    if kind == "slots":
+        rate, weight, relay = (arrays.pop(name) for name in _SLOT_SUMS)
+        arrays["sum_rate_bps_hz"], arrays["objective"] = rate.sum(-1), (weight * rate).sum(-1)
+        arrays["served_ues"] = np.where(ok, (rate > 0).sum(-1), np.nan)
+        arrays["relayed_ues"] = np.where(ok, relay.sum(-1), np.nan)
+    for name in ("rate_bps_hz", "sum_rate_bps_hz"):
+        if bandwidth_hz is not None and name in arrays:
+            arrays[name.removesuffix("_hz")] = arrays[name] * bandwidth_hz
+    return arrays
+
+
+def frame(results: Results, kind: str, point: Any, scheduler: Any, seed: Any) -> pd.DataFrame:
+    if "slot" in KINDS[kind]:
+        results.require("slots")
+    labels = results.select_schedulers(scheduler)
+    seeds = results.seeds if seed is None else np.atleast_1d(seed)
+    frames = []
+    for index in results.select_points(point):
+        scenario = results.scenario(index)
+        arrays = results.read_many(_names(results, kind, index), index, scheduler, seed)
+        arrays = _columns(kind, arrays, scenario["radio"]["subchannel_bandwidth_hz"])
+        scales = {"scheduler": np.array(labels, dtype=object), "seed": seeds}
+        scales |= {axis: np.arange(layout.sizes_of(scenario)[axis]) for axis in KINDS[kind]}
+        grid = dict(
+            zip(scales, np.meshgrid(*scales.values(), indexing="ij", sparse=True), strict=True)
+        )
+        shape = tuple(len(scale) for scale in scales.values())
+        columns = {
+            name: np.broadcast_to(array, shape).ravel() for name, array in (grid | arrays).items()
+        }
+        frames.append(
+            pd.DataFrame({"point": index, **sweep_columns(results.points[index]), **columns})
+        )
+    return pd.concat(frames, ignore_index=True)

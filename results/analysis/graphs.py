@@ -1,0 +1,59 @@
+"""One slot as a graph of UEs, UAV and BS."""
+
+import networkx as nx
+import numpy as np
+
+from models.errors import InputError
+from results.analysis.reading import Results
+from results.storage.file_reader import group_of, opened
+
+_OWN = ("uav_position_m", "owner", "relay", "ue_power_w", "uav_power_w", "rate_bps_hz", "weight")
+
+
+def slot_graph(results: Results, run: tuple[int, str, int], slot: int) -> nx.DiGraph:
+    results.require("slots")
+    point, label, seed = run
+    scenario = results.scenario(point)
+    if slot not in range(scenario["time"]["slots"]):
+        raise InputError(
+            f"there is no slot {slot}; the slots are 0 to {scenario['time']['slots'] - 1}"
+        )
+    row, at = results.schedulers.index(label), int(np.searchsorted(results.seeds, seed))
+    with opened(results.source) as file:
+        group = group_of(file, point)
+        uav_m, owner, relay, ue_w, uav_w, rate, weight = (group[n][row, at, slot] for n in _OWN)
+        ues_m = group["ue_position_m"][at, slot]
+
+    graph = nx.DiGraph(point=point, scheduler=label, seed=int(seed), slot=slot)
+
+    def add_node(name: str, kind: str, position_m: np.ndarray, **more: object) -> None:
+        x_m, y_m, z_m = position_m.tolist()
+        graph.add_node(name, kind=kind, x_m=x_m, y_m=y_m, z_m=z_m, **more)
+
+    def add_edge(
+        ends: tuple[str, str], link: str, k: np.ndarray, power_w: np.ndarray, carried: float
+    ) -> None:
+        powers = {"powers_w": power_w[k].tolist(), "power_w": float(power_w[k].sum())}
+        graph.add_edge(
+            *ends, link=link, subchannels=k.tolist(), rate_bps_hz=float(carried), **powers
+        )
+
+    add_node("bs", "bs", np.array([0.0, 0.0, scenario["cell"]["bs_height_m"]]))
+    add_node("uav", "uav", uav_m)
+    for ue, position_m in enumerate(ues_m):
+        held = np.flatnonzero(owner == ue)
+        mode = "idle" if not len(held) else "relay" if relay[ue] else "direct"
+        add_node(f"ue{ue}", "ue", position_m, mode=mode, pf_weight=float(weight[ue]))
+        if mode == "relay":
+            add_edge((f"ue{ue}", "uav"), "access", held, ue_w, rate[ue])
+        elif mode == "direct":
+            add_edge((f"ue{ue}", "bs"), "direct", held, ue_w, rate[ue])
+    if relay.any():
+        add_edge(
+            ("uav", "bs"),
+            "backhaul",
+            np.flatnonzero((owner >= 0) & relay[owner]),
+            uav_w,
+            rate[relay].sum(),
+        )
+    return graph

@@ -1,0 +1,1 @@
+"""Tables, exports and the report. Figures are in `results.plots`."""

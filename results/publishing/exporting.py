@@ -1,0 +1,192 @@
+"""Results for other programs: CSV, MATLAB, LaTeX, GraphML, waypoints and GeoJSON."""
+
+import json
+import os
+import re
+import unicodedata
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from models.errors import InputError, note, suggestion
+from results.analysis import frames, statistics
+from results.analysis.reading import Results, as_results
+from results.publishing import tables
+from results.storage import layout
+from results.storage.protecting import replacing_own
+
+_SUFFIXES = (".csv", ".mat", ".tex", ".graphml", ".waypoints", ".geojson")
+_TABLES = (*frames.KINDS, "summary", "compare")
+_CSV_BYTES_AT_ONCE = 20_000_000
+_MAT_BYTES = 2**31 - 2**24
+_MAT_NAME_LENGTH = 63
+
+
+class _Selection(NamedTuple):
+    point: Any
+    scheduler: Any
+    seed: Any
+
+    def one_run(self, results: Results) -> tuple[int, str, int]:
+        for name, value in zip(self._fields, self, strict=True):
+            if isinstance(value, list) and len(value) != 1 and name != "point":
+                raise InputError(f"this format holds one run; choose one {name}, not {value}")
+        label, seed = (v[0] if isinstance(v, list) else v for v in (self.scheduler, self.seed))
+        return results.one_run(0 if self.point is None else self.point, label, seed)
+
+
+def _statistics_rows(results: Results, table: str, chosen: _Selection) -> statistics.Rows:
+    if chosen.seed is not None:
+        raise InputError(f"the {table} table is over all seeds; leave out the seed {chosen.seed}")
+    rows = (
+        statistics.summary_rows(results) if table == "summary" else statistics.compare_rows(results)
+    )
+    points, labels = (
+        results.select_points(chosen.point),
+        results.select_schedulers(chosen.scheduler),
+    )
+    return [row for row in rows if row["point"] in points and row["scheduler"] in labels]
+
+
+def _frames(results: Results, table: str, chosen: _Selection) -> Iterator[pd.DataFrame]:
+    """The table in parts of bounded size."""
+    if table not in frames.KINDS:
+        yield statistics.as_frame(_statistics_rows(results, table, chosen))
+        return
+    seeds = results.seeds if chosen.seed is None else np.atleast_1d(chosen.seed)
+    for point in results.select_points(chosen.point):
+        level = "slots" if "slot" in frames.KINDS[table] else "summary"
+        step = max(1, _CSV_BYTES_AT_ONCE // layout.run_bytes(results.scenario(point), level))
+        for label in results.select_schedulers(chosen.scheduler):
+            for start in range(0, len(seeds), step):
+                yield frames.frame(results, table, point, label, seeds[start : start + step])
+
+
+def _inert(cell: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula; an apostrophe stops that."""
+    risky = isinstance(cell, str) and (
+        cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in ("\t", "\r")
+    )
+    return "'" + cell if risky else cell
+
+
+def _write_csv(results: Results, path: Path, table: str, chosen: _Selection) -> None:
+    # Points may have different diagnostics, and one header must serve them all.
+    samples = _frames(
+        results, table, chosen._replace(seed=results.seeds[0]) if table in frames.KINDS else chosen
+    )
+    columns = list(dict.fromkeys(name for sample in samples for name in sample))
+    with path.open("w", encoding="utf-8", newline="") as file:
+        for number, part in enumerate(_frames(results, table, chosen)):
+            for name in part.select_dtypes(exclude=["number", "bool"]):
+                part[name] = part[name].map(_inert)
+            part.reindex(columns=columns).to_csv(file, index=False, header=number == 0)
+
+
+def _mat_names(names: list[str]) -> dict[str, str]:
+    """MATLAB's names are short and ASCII. A Greek letter is spelled out, and no two coincide."""
+
+    def spelled(letter: re.Match[str]) -> str:
+        return unicodedata.name(letter[0], "_").split()[-1].lower().replace("-", "_")
+
+    fields: dict[str, str] = {}
+    taken = set(names)
+    for name in names:
+        plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name))
+        wanted = field = re.sub(r"[^\x00-\x7f]", spelled, plain)[:_MAT_NAME_LENGTH]
+        number = 1
+        while field != name and field in taken:
+            number += 1
+            field = f"{wanted[: _MAT_NAME_LENGTH - len(str(number)) - 1]}_{number}"
+        if field != name:
+            note(f"MATLAB cannot take the name {name}, so it is written as {field}.")
+        fields[name] = field
+        taken.add(field)
+    return fields
+
+
+def _write_mat(results: Results, path: Path, chosen: _Selection) -> None:
+    """One cell array, ``points``, of structs whose fields are the datasets, in the file's order."""
+    from scipy.io import savemat
+
+    labels, indices = (
+        results.select_schedulers(chosen.scheduler),
+        results.select_points(chosen.point),
+    )
+    seeds = results.seeds if chosen.seed is None else np.atleast_1d(chosen.seed)
+    size = (
+        sum(layout.run_bytes(results.scenario(i), results.record) for i in indices)
+        * len(labels)
+        * len(seeds)
+    )
+    if size > _MAT_BYTES:
+        raise InputError(f"{size / 1e9:.1f} GB is past a .mat file's 2 GB; select less")
+    points = np.empty(len(indices), dtype=object)
+    fields = _mat_names(list(dict.fromkeys(name for i in indices for name in results.names(i))))
+    for place, index in enumerate(indices):
+        arrays = results.read_many(results.names(index), index, labels, chosen.seed)
+        points[place] = {fields[name]: array for name, array in arrays.items()} | {
+            "scheduler": np.array(labels, dtype=object),
+            "seed": seeds,
+            "sweep": json.dumps(results.points[index]),
+            "scenario": json.dumps(results.scenario(index)),
+        }
+    savemat(path, {"points": points}, long_field_names=True, do_compression=True)
+
+
+def _write_graphml(results: Results, path: Path, chosen: _Selection, slot: int) -> None:
+    import networkx as nx
+
+    graph = results.graph(*chosen.one_run(results), slot)
+    graph.graph["scheduler"] = tables.one_line(graph.graph["scheduler"])
+    for *_, edge in graph.edges(data=True):
+        edge.update({name: " ".join(map(repr, edge[name])) for name in ("subchannels", "powers_w")})
+    nx.write_graphml(graph, path)
+
+
+def _text(results: Results, suffix: str, table: str | None, chosen: _Selection) -> str:
+    if suffix != ".tex":
+        from results.publishing import flights
+
+        write = flights.geojson if suffix == ".geojson" else flights.waypoint_file
+        return write(results, chosen.one_run(results))
+    if table in frames.KINDS:
+        raise InputError(f"a LaTeX table is summary or compare, not {table}")
+    rows = _statistics_rows(results, table or "summary", chosen)
+    return (
+        tables.compare_table(rows) if table == "compare" else tables.summary_table(rows)
+    ).latex()
+
+
+def export(
+    source: Results | str | os.PathLike[str],
+    path: str | os.PathLike[str],
+    table: str | None = None,
+    point: Any = None,
+    scheduler: Any = None,
+    seed: Any = None,
+    slot: int = 0,
+) -> None:
+    """Write results in the format that the suffix of ``path`` names.
+
+    ``table`` is for .csv (default: runs) and .tex (default: summary). The formats .graphml,
+    .waypoints and .geojson hold one run, by default the first.
+    """
+    results, path, chosen = as_results(source), Path(path), _Selection(point, scheduler, seed)
+    suffix = path.suffix.lower()
+    if suffix not in _SUFFIXES:
+        raise InputError(f"{path}: the format goes by the suffix, one of {', '.join(_SUFFIXES)}")
+    if table is not None and table not in _TABLES:
+        raise InputError(f"unknown table '{table}'; {suggestion(table, _TABLES)}")
+    with replacing_own(path, inputs=results.header.inputs) as temporary:
+        if suffix == ".csv":
+            _write_csv(results, temporary, table or "runs", chosen)
+        elif suffix == ".mat":
+            _write_mat(results, temporary, chosen)
+        elif suffix == ".graphml":
+            _write_graphml(results, temporary, chosen, slot)
+        else:
+            temporary.write_text(_text(results, suffix, table, chosen), encoding="utf-8")

@@ -1,0 +1,233 @@
+"""Writing a result file from blocks, in any order and in bounded memory."""
+
+import contextlib
+import io
+import json
+import platform
+import shlex
+import sys
+from collections.abc import Callable, Iterator
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from results.storage import layout
+from results.storage.additions import carry_additions
+from results.storage.atomic import interrupts_held, replacing
+from results.storage.file_reader import group_of, opened
+from results.storage.header import Header, seeds_text, stretches
+from results.storage.layout import Block, Dataset
+from results.storage.tries import parts_of
+
+_LIBRARIES = ("numpy", "scipy", "numba", "simpy", "cvxpy", "clarabel", "h5py")
+_TEXT = h5py.string_dtype()
+_SCALE_STEP = 100_000
+# A scale lists its datasets in an attribute, which cannot pass 64 kB.
+_MOST_SCALED = 3_000
+
+
+class _Latching(io.FileIO):
+    """A file that keeps its first write error to itself, since HDF5 can crash on one."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        view = memoryview(data).cast("B")
+        size = len(view)
+        try:
+            while view and self.error is None:
+                view = view[super().write(view) :]
+        except OSError as error:
+            self.error = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+            return size or 0
+
+    def check(self) -> None:
+        if self.error is not None:
+            raise self.error
+
+
+def _describe(dataset: h5py.Dataset, units: str, description: str) -> None:
+    dataset.attrs["units"], dataset.attrs["description"] = units, description
+
+
+def _write_json(group: h5py.Group, name: str, content: Any, description: str) -> None:
+    dataset = group.create_dataset(name, data=json.dumps(content), dtype=_TEXT)
+    _describe(dataset, "1", f"{description}, as JSON")
+
+
+class Writer:
+    """Fills an open HDF5 file. Runs and datasets that its header does not have are passed over."""
+
+    def __init__(
+        self, file: h5py.File, header: Header, file_id: str, check: Callable[[], None]
+    ) -> None:
+        """``check`` is called between writes, and raises if they should stop."""
+        self.file, self.header, self._check = file, header, check
+        self._rows = {label: row for row, label in enumerate(header.schedulers)}
+        self.done = np.zeros((len(header.sweeps), len(self._rows), len(header.seeds)), dtype=bool)
+        codes = (code for source in header.schedulers.values() for code in source["code"])
+        file.attrs.update(
+            format=layout.FORMAT,
+            format_version=layout.FORMAT_VERSION,
+            record=header.record,
+            uavrelay_version=version("uavrelay"),
+            uavrelay_code=" ".join(dict.fromkeys(codes)),
+            uavrelay_id=file_id,
+            versions=json.dumps(
+                {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES}
+            ),
+            command=shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]])
+            .encode(errors="replace")
+            .decode(),
+            created=datetime.now(UTC).isoformat(timespec="seconds"),
+        )
+        # Where the code came from is provenance, like the versions; its size suits no attribute.
+        _write_json(file, "scheduler_sources", header.schedulers, "Each scheduler's code")
+        if header.inputs:
+            _write_json(file, "scenario_inputs", header.inputs, "The SHA-256 of each file read")
+        campaign = {
+            "schedulers": list(self._rows),
+            "seeds": seeds_text(header.seeds),
+            "record": header.record,
+        }
+        for point, scenario in enumerate(header.scenarios):
+            self._create_point(point, {**scenario, "campaign": campaign})
+
+    def _create_point(self, point: int, scenario: dict[str, Any]) -> None:
+        group = self.file.create_group(layout.group_name(point))
+        group.attrs["sweep"] = json.dumps(self.header.sweeps[point])
+        _write_json(group, "scenario", scenario, "All resolved settings")
+        group.create_dataset("scheduler", data=list(self._rows), dtype=_TEXT)
+        group.create_dataset("seed", data=self.header.seeds)
+        group.create_dataset("axis", data=["x", "y", "z"], dtype=_TEXT)
+        for axis, size in layout.sizes_of(scenario).items():
+            if axis != "axis" and (axis != "slot" or self.header.record != "summary"):
+                scale = group.create_dataset(axis, (size,), np.int64)
+                for start in range(0, size, _SCALE_STEP):
+                    scale[start : start + _SCALE_STEP] = np.arange(
+                        start, min(start + _SCALE_STEP, size)
+                    )
+        for axis in set(group) - {"scenario"}:
+            group[axis].make_scale(axis)
+            _describe(group[axis], "1", f"The {axis} of each index")
+        for dataset in layout.datasets_of(scenario, self.header.record):
+            self._create(group, dataset)
+
+    def _create(self, group: h5py.Group, dataset: Dataset) -> h5py.Dataset:
+        scales = [group[axis] for axis in dataset.axes]
+        shape = [len(scale) for scale in scales]
+        if dataset.dtype == "O":
+            stored = group.create_dataset(dataset.name, shape, _TEXT)
+        else:
+            stored = group.create_dataset(
+                dataset.name, shape, dataset.dtype, fillvalue=dataset.blank
+            )
+        if len(group) <= _MOST_SCALED:
+            for dimension, scale in zip(stored.dims, scales, strict=True):
+                dimension.attach_scale(scale)
+        _describe(stored, dataset.units, dataset.description)
+        self._check()
+        return stored
+
+    def parts(self, block: Block) -> Iterator[tuple[Block, slice]]:
+        """The block in parts that are contiguous here, each with its place on the seed axis."""
+        if block.scheduler not in self._rows:
+            return
+        at, present = self.header.places(block.seeds)
+        if not present.all():
+            block, at = block.rows(present), at[present]
+        for part in stretches(at):
+            yield (
+                block.rows(part),
+                slice(int(at[part.start]), int(at[part.start]) + part.stop - part.start),
+            )
+
+    def index(self, block: Block, seeds: slice, name: str) -> tuple[Any, ...]:
+        places = {
+            "scheduler": self._rows[block.scheduler],
+            "seed": seeds,
+            "slot": slice(block.first_slot, block.first_slot + block.slot_count),
+        }
+        return tuple(places[axis] for axis in layout.dataset_named(name).axes if axis in places)
+
+    def write(self, block: Block) -> None:
+        group = group_of(self.file, block.point)
+        present = set(group)
+        for part, seeds in self.parts(block):
+            done = self.done[block.point, self._rows[block.scheduler], seeds]
+            if self.header.record != "summary" and part.slot_count:
+                # What an earlier, broken-off try of these runs recorded must not stay.
+                unrecorded = (
+                    n for n in present - set(part.data) if n.startswith(layout.DIAGNOSTIC)
+                )
+                for name in unrecorded:
+                    group[name][self.index(part, seeds, name)] = np.nan
+            for name, array in part.data.items():
+                if name not in present:
+                    if self.header.record == "summary" or np.isnan(array).all():
+                        continue
+                    self._create(group, layout.dataset_named(name))
+                    present.add(name)
+                if name != "error" or done.any() or not part.data["ok"].all():
+                    group[name][self.index(part, seeds, name)] = array
+                self._check()
+            done |= part.ends_runs
+
+    def finish(self) -> None:
+        for point, done in enumerate(self.done):
+            group = group_of(self.file, point)
+            group["done"][...] = done
+            for row, of_scheduler in enumerate(done):
+                missing = np.flatnonzero(~of_scheduler)
+                for part in stretches(missing):
+                    group["error"][row, missing[part.start] : missing[part.stop - 1] + 1] = (
+                        layout.NOT_RUN
+                    )
+            self._check()
+
+
+@contextlib.contextmanager
+def writing_to(
+    file: h5py.File, header: Header, file_id: str, check: Callable[[], None] = lambda: None
+) -> Iterator[Writer]:
+    writer = Writer(file, header, file_id, check)
+    yield writer
+    writer.finish()
+
+
+@contextlib.contextmanager
+def writing(path: Path, header: Header, file_id: str, keep_additions: bool) -> Iterator[Writer]:
+    """A writer whose file takes the place of ``path`` only once it is whole.
+
+    With ``keep_additions``, it takes over what a user has added to the file that is there.
+    """
+    with (
+        replacing(path, parts_of(path)) as temporary,
+        _Latching(temporary, "x+") as raw,
+        interrupts_held() as let_through,
+    ):
+
+        def check() -> None:
+            raw.check()
+            let_through()
+
+        try:
+            with h5py.File(raw, "w") as file:
+                with writing_to(file, header, file_id, check) as writer:
+                    yield writer
+                if keep_additions:
+                    with opened(path) as old:
+                        carry_additions(old, file)
+        finally:
+            raw.check()

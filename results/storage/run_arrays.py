@@ -1,0 +1,123 @@
+"""From the slots and totals of runs to the arrays of a result file."""
+
+import struct
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from models.slot.ledger import Slot
+from models.slot.objective import rate_metrics
+from models.slot.problem import Choice
+from results.storage import layout
+from results.storage.layout import Arrays
+from scenarios.schema import Settings
+from scenarios.worlds.world import Site, World
+
+_TAPED = (
+    "flight_energy_j",
+    "decision_time_s",
+    *Choice._fields,
+    "rate_bps_hz",
+    "weight",
+    "ue_position_m",
+)
+_TWO_NUMBERS, _BYTES = struct.Struct("dd"), np.ndarray.tobytes
+
+
+class Scenery:
+    """What all schedulers share in a seed's world, drawn again without any of them."""
+
+    def __init__(self, site: Site, seed: int) -> None:
+        self.world, self._slot = World(site, seed), 0
+
+    def take(self, slots: int, record: str) -> Arrays:
+        """The next slots, as the arrays of one run."""
+        world, rows = self.world, []
+        for slot in range(self._slot, self._slot + slots):
+            world.advance_to(slot)
+            row = {"ue_position_m": world.ue_position_m}
+            if record == "full":
+                row["fading_direct"], row["path_loss_direct_db"] = (
+                    world.fading_direct,
+                    world.direct_loss_db,
+                )
+                row["fading_access"], row["fading_backhaul"] = world.air_fading(world.uav_start_m)
+            rows.append(row)
+        self._slot += slots
+        return {name: np.array([[row[name] for row in rows]]) for name in rows[0]}
+
+
+class Tape:
+    """An observer that keeps slots as bytes, so that their many small arrays are freed at once."""
+
+    def __init__(self, settings: Settings, record: str) -> None:
+        by_elevation = settings.channel.rician_k_by_elevation_db is not None
+        self._met_fading = record == "full" and by_elevation
+        names = _TAPED + ("met_fading_access", "met_fading_backhaul") * self._met_fading
+        sizes = {"ue": settings.ues.count, "subchannel": settings.radio.subchannels, "axis": 3}
+        shapes = [layout.DATASETS[name].shape_of_run(sizes | {"slot": 1})[1:] for name in names]
+        types = [{"owner": "i8", "relay": "?"}.get(name, "f8") for name in names]
+        self._row = np.dtype(list(zip(names, types, shapes, strict=True)))
+        self._rows: list[bytes] = []
+        self._recorded: list[dict[str, float] | None] = []
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __call__(self, slot: Slot) -> None:
+        state, choice, rates, _, energy_j, time_s, recorded = slot
+        problem = state.problem
+        fields = [*choice, rates, problem.weights, problem.ue_position_m]
+        if self._met_fading:
+            fields += problem.fading_access, problem.fading_backhaul
+        self._rows.append(b"".join([_TWO_NUMBERS.pack(energy_j, time_s), *map(_BYTES, fields)]))
+        self._recorded.append(recorded)
+
+    def rewind(self, length: int) -> None:
+        del self._rows[length:], self._recorded[length:]
+
+    def take(self, runs: int) -> Arrays:
+        """[run, slot, ...] from runs of equal length, one after another. It empties the tape."""
+        rows = np.frombuffer(b"".join(self._rows), self._row).reshape(runs, -1)
+        arrays = {
+            name: rows[name].astype(layout.DATASETS[name].dtype) for name in self._row.names or ()
+        }
+        recorded = [numbers or {} for numbers in self._recorded]
+        for name in sorted({"iterations"}.union(*recorded)):
+            stored, absent = (
+                (name, 0.0) if name == "iterations" else (layout.DIAGNOSTIC + name, np.nan)
+            )
+            arrays[stored] = np.array([numbers.get(name, absent) for numbers in recorded]).reshape(
+                runs, -1
+            )
+        self.rewind(0)
+        return arrays
+
+
+def derived_figures(mean_rate_bps_hz: np.ndarray, bandwidth_hz: float | None) -> Arrays:
+    """The summary datasets that follow from the mean rates."""
+    figures = rate_metrics(mean_rate_bps_hz)
+    if bandwidth_hz is not None:
+        figures["sum_rate_bps"] = figures["sum_rate_bps_hz"] * bandwidth_hz
+        figures["mean_rate_bps"] = mean_rate_bps_hz * bandwidth_hz
+    return figures
+
+
+def run_arrays(totals: Sequence[dict[str, Any]], bandwidth_hz: float | None) -> Arrays:
+    """[run, ...] from the totals of runs that passed."""
+    arrays = {name: np.array([run[name] for run in totals], dtype=float) for name in totals[0]}
+    arrays |= derived_figures(arrays["mean_rate_bps_hz"], bandwidth_hz)
+    return arrays | {"ok": np.ones(len(totals), bool), "error": np.full(len(totals), "", object)}
+
+
+def blank_arrays(scenario: dict[str, Any], record: str, slots: int) -> Arrays:
+    """A failed run's own datasets: those with a slot axis if ``slots``, else the others."""
+    sizes = layout.sizes_of(scenario) | {"slot": slots}
+    return {
+        dataset.name: np.full((1, *dataset.shape_of_run(sizes)), dataset.blank, dataset.dtype)
+        for dataset in layout.datasets_of(scenario, record)
+        if "scheduler" in dataset.axes
+        and ("slot" in dataset.axes) == (slots > 0)
+        and dataset.name != "done"
+    }

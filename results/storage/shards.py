@@ -1,0 +1,138 @@
+"""Shards: small immutable HDF5 files that hold a campaign's blocks until they are merged.
+
+A shard is built in memory and renamed into place, so a kill or a full disk cannot damage one.
+Against other harm it ends in a seal, which says whose it is, and in a checksum.
+"""
+
+import hashlib
+import io
+import json
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import h5py
+import numpy as np
+
+from results.storage import layout
+from results.storage.atomic import replacing
+from results.storage.layout import Block
+
+_SEAL_MARK = b"\nuavrelay shard "
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+class Seal(NamedTuple):
+    """Whose a shard is: enough to continue a try whose manifest is lost."""
+
+    campaign: str
+    setup: str
+    base: str | None
+    overwrites: bool
+
+
+class BadShard(Exception):
+    """The end of a sentence about a shard that must not be used."""
+
+
+def _stacked(blocks: list[Block]) -> Block:
+    """Blocks of whole runs as one. A diagnostic that only some have is NaN in the others."""
+    blocks = sorted(blocks, key=lambda block: block.seeds[0])
+    data = {}
+    for name in dict.fromkeys(name for block in blocks for name in block.data):
+        data[name] = np.concatenate(
+            [
+                block.data[name]
+                if name in block.data
+                else np.full_like(block.data["iterations"], np.nan)
+                for block in blocks
+            ]
+        )
+    return blocks[0]._replace(seeds=np.concatenate([block.seeds for block in blocks]), data=data)
+
+
+def _coalesced(blocks: Iterable[Block]) -> Iterator[Block]:
+    whole: dict[tuple[int, str], list[Block]] = {}
+    for block in blocks:
+        if block.ends_runs and block.first_slot == 0:
+            whole.setdefault((block.point, block.scheduler), []).append(block)
+        else:
+            yield block
+    yield from map(_stacked, whole.values())
+
+
+def write_shard(path: Path, blocks: Iterable[Block], seal: Seal) -> None:
+    """Each block is one dataset with a record per run, which costs far less than a group."""
+    memory, index = io.BytesIO(), []
+    with h5py.File(memory, "w") as file:
+        for number, block in enumerate(_coalesced(blocks)):
+            arrays = {"seed": block.seeds, **block.data}
+            errors = arrays.pop("error", None)
+            # Apart, since a record's type has room for only some hundred names.
+            diagnostics = [name for name in arrays if name.startswith(layout.DIAGNOSTIC)]
+            if diagnostics:
+                file[f"{number} diagnostics"] = np.array([arrays.pop(n) for n in diagnostics])
+            records = np.empty(
+                len(block.seeds), [(n, a.dtype, a.shape[1:]) for n, a in arrays.items()]
+            )
+            for name, array in arrays.items():
+                records[name] = array
+            file[str(number)] = records
+            texts = None if errors is None else errors.tolist()
+            index.append([block.point, block.scheduler, block.first_slot, texts, *diagnostics])
+        file["index"] = json.dumps(index)
+    content = memory.getvalue() + _SEAL_MARK + json.dumps(seal).encode()
+    with replacing(path) as temporary:
+        temporary.write_bytes(content + hashlib.sha256(content).digest())
+
+
+def _seal_of(data: bytes) -> Seal | None:
+    content = data[:-_CHECKSUM_BYTES]
+    if hashlib.sha256(content).digest() != data[-_CHECKSUM_BYTES:]:
+        return None
+    return Seal(*json.loads(content.rpartition(_SEAL_MARK)[2]))
+
+
+def read_seal(path: Path) -> Seal | None:
+    """None if the shard is damaged, or has no seal."""
+    return _seal_of(path.read_bytes())
+
+
+def _blocks_in(data: bytes) -> Iterator[Block]:
+    with h5py.File(io.BytesIO(data), "r") as file:
+        for number, entry in enumerate(json.loads(file["index"][()])):
+            point, label, first_slot, errors, *diagnostics = entry
+            records = file[str(number)][()]
+            arrays = {name: records[name] for name in records.dtype.names[1:]}
+            if diagnostics:
+                arrays |= dict(zip(diagnostics, file[f"{number} diagnostics"][()], strict=True))
+            if errors is not None:
+                arrays["error"] = np.array(errors, dtype=object)
+            yield Block(point, label, records["seed"], first_slot, arrays)
+
+
+def _is_plausible(block: Block) -> bool:
+    """The check for shards without a checksum: zeroed bytes show in what is never zero."""
+    data = block.data
+    if block.ends_runs and (data["ok"] != (data["error"] == "")).any():
+        return False
+    return all(
+        data[name].all() for name in ("energy_j", "flight_energy_j", "weight") if name in data
+    )
+
+
+def read_shard(path: Path, campaign: str | None) -> list[Block]:
+    """The blocks of a shard of this campaign; with None, of one from before there were seals."""
+    data = path.read_bytes()
+    seal = _seal_of(data)
+    if seal is None and campaign is not None:
+        raise BadShard("is damaged: its checksum is wrong")
+    if seal is not None and seal.campaign != campaign:
+        raise BadShard("belongs to another campaign")
+    try:
+        blocks = list(_blocks_in(data))
+    except (OSError, KeyError, ValueError, RuntimeError, TypeError) as error:
+        raise BadShard(f"is damaged ({error})") from None
+    if seal is None and not all(map(_is_plausible, blocks)):
+        raise BadShard("is damaged: it holds values that no run gives")
+    return blocks

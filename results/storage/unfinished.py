@@ -1,0 +1,265 @@
+"""A campaign's results while it is unfinished: those in OUT.h5, and the shards of the last try."""
+
+import io
+import shutil
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from models.errors import InputError, note
+from results.storage import layout
+from results.storage.atomic import WriteError, interrupts_held
+from results.storage.file_reader import Existing, RunReader, existing_result, opened, read_blocks
+from results.storage.file_writer import writing, writing_to
+from results.storage.header import Header
+from results.storage.layout import Block
+from results.storage.shards import BadShard, Seal, read_seal, read_shard, write_shard
+from results.storage.tries import MANIFEST, Try, discard_tries, last_try, new_try, parts_of
+
+_SHARD_SECONDS = 1.0
+_SPARE_BYTES = 1_000_000
+_POINT_BYTES = 50_000
+
+# A run's point, label and seed.
+Run = tuple[int, str, int]
+
+
+class RunsLost(WriteError):
+    """Shards were damaged or deleted after they had been counted."""
+
+
+def not_continued(output: Path, cause: str, mixable: bool = False) -> InputError:
+    ways = "Write elsewhere, or start again with --overwrite"
+    return InputError(
+        f"{output} holds runs that this command does not continue: {cause}. {ways}"
+        + "; to keep them regardless, add --allow-mixed" * mixable
+    )
+
+
+def _recovered(lost: Try, asked: Header) -> Try | None:
+    """A try without its manifest, if its shards say that they are of this very campaign."""
+    seals = {read_seal(path) for path in lost.shards()} - {None}
+    seal = seals.pop() if len(seals) == 1 else None
+    if seal is None or seal.setup != asked.setup():
+        return None
+    return lost._replace(id=seal.campaign, header=asked, base=seal.base, overwrites=seal.overwrites)
+
+
+class Store:
+    """The results so far: those of an earlier file, if they count, and a try's shards."""
+
+    def __init__(self, output: Path, header: Header, attempt: Try, file: Existing | None) -> None:
+        self.output, self.header = output, header
+        self._try, self._file = attempt._replace(base=file and file.id), file
+        self._waiting: list[Block] = []
+        self._waiting_bytes = 0
+        self._saved_at_s = time.monotonic()
+        self._next_shard = attempt.next_shard()
+        self._bad_shards: set[Path] = set()
+        self._seal: Seal | None = None
+
+    @classmethod
+    def fresh(cls, output: Path, asked: Header) -> "Store":
+        """A new try, which replaces whatever is there once it is whole."""
+        return cls(output, asked, new_try(output)._replace(overwrites=True), None)
+
+    @classmethod
+    def for_campaign(
+        cls, output: Path, asked: Header, overwrite: bool, allow_mixed: bool
+    ) -> "Store":
+        """Continue what is there, or refuse and say why. The caller holds the lock."""
+        file, last = existing_result(output, overwrite), last_try(output)
+        if last is not None and last.header is None:
+            last = _recovered(last, asked) or last
+        if overwrite:
+            begun = last.header if last is not None and last.overwrites else None
+            if last is None or begun is None or begun.conflict(asked) or begun.edited(asked):
+                return cls.fresh(output, asked)
+            return cls(output, asked.joined(begun), last, None)
+        if last is not None and last.header is None and last.shards():
+            cause = f"{last.folder} has lost its {MANIFEST}, and its shards are of another command"
+            raise not_continued(output, cause)
+        if file is not None and last is not None and last.is_stray(file.id, file.header):
+            raise InputError(
+                f"{parts_of(output)} holds an unfinished campaign that was not begun on this "
+                f"{output.name}. Move the file away to continue that one, or delete the folder"
+            )
+        header = asked
+        for earlier in filter(None, (last and last.header, file and file.header)):
+            if conflict := earlier.conflict(asked):
+                raise not_continued(output, conflict)
+            header = header.joined(earlier)
+            for label in earlier.edited(asked):
+                cause = f"the source of scheduler {label} has changed"
+                if not allow_mixed:
+                    raise not_continued(output, cause, mixable=True)
+                header = header.marked_mixed(label, cause, allowed=True)
+        return cls(output, header, last or new_try(output), file)
+
+    @classmethod
+    def unfinished(cls, output: Path) -> "Store | None":
+        """For reading along with a campaign, unless there is none that adds to the file."""
+        last = last_try(output)
+        if last is None:
+            return None
+        file = Existing.at(output) if output.exists() else None
+        if last.header is None and file is None:
+            raise InputError(f"{last.folder} has lost its {MANIFEST}; run the same command again")
+        if last.header is None or (
+            file is not None and (last.overwrites or last.is_stray(file.id, file.header))
+        ):
+            return None
+        return cls(output, last.header, last, file)
+
+    def earlier_headers(self) -> list[Header]:
+        return list(filter(None, (self._try.header, self._file and self._file.header)))
+
+    def _sound_blocks(self) -> Iterator[Block]:
+        for path in self._try.shards():
+            sealed_by = self._try.id if int(path.stem) >= self._try.unsealed else None
+            try:
+                yield from read_shard(path, sealed_by)
+            except BadShard as fault:
+                if path not in self._bad_shards:
+                    note(f"{path} {fault}; its runs count as not made.")
+                self._bad_shards.add(path)
+
+    def _shard_blocks(self, record: str | None) -> Iterator[Block]:
+        """A long run lies in several shards, and counts only if none of its slots is lost."""
+        slots_in: dict[Run, int] = {}
+        for block in self._sound_blocks():
+            if block.first_slot > 0 or not block.ends_runs:
+                run = block.point, block.scheduler, int(block.seeds[0])
+                if block.first_slot > slots_in.get(run, 0):
+                    continue
+                slots_in[run] = max(slots_in.get(run, 0), block.first_slot + block.slot_count)
+            if record != "summary":
+                yield block
+            elif block.ends_runs:
+                yield block.summary()
+
+    def _file_blocks(self, record: str | None) -> Iterator[Block]:
+        return iter(()) if self._file is None else read_blocks(self.output, record)
+
+    def _blocks(self, record: str | None) -> Iterator[Block]:
+        yield from self._file_blocks(record)
+        yield from self._shard_blocks(record)
+
+    def finished(self, header: Header, failed_too: bool = True) -> np.ndarray:
+        """[point, scheduler, seed] of ``header``: whether that run is in."""
+        return _runs_in(self._blocks("summary"), header, failed_too)
+
+    def passed_by_origin(self) -> list[np.ndarray]:
+        """[point, scheduler, seed]: the runs that passed, in the file and in the shards."""
+        origins = self._file_blocks("summary"), self._shard_blocks("summary")
+        return [_runs_in(blocks, self.header, failed_too=False) for blocks in origins]
+
+    def blocks_of(self, runs: set[Run]) -> Iterator[Block]:
+        """The blocks of these runs, one run in each: from the file, and then from the shards."""
+        if self._file is not None:
+            header = self._file.header
+            with opened(self.output) as file:
+                for point, label, seed in runs:
+                    (at,), (present,) = header.places(np.array([seed]))
+                    if present and label in header.schedulers:
+                        reader = RunReader(file, header, point, header.record)
+                        row = list(header.schedulers).index(label)
+                        yield from reader.blocks(row, slice(at, at + 1))
+        for block in self._shard_blocks(None):
+            for point, label, seed in runs:
+                if (point, label) == block[:2] and seed in block.seeds:
+                    yield block.rows(np.flatnonzero(block.seeds == seed)[-1:])
+
+    def check_room(self, missing_runs: np.ndarray) -> None:
+        """Refuse at once if shards for these runs per point, and the merged file, cannot fit."""
+        header, needed = self.header, _SPARE_BYTES
+        for scenario, missing in zip(header.scenarios, missing_runs.tolist(), strict=True):
+            whole, own = (
+                layout.run_bytes(scenario, header.record, shared) for shared in (True, False)
+            )
+            needed += missing * whole + len(header.seeds) * (
+                whole + (len(header.schedulers) - 1) * own
+            )
+            needed += _POINT_BYTES
+        free = shutil.disk_usage(parts_of(self.output)).free
+        if needed > free:
+            raise InputError(
+                f"this campaign needs {needed / 1e6:,.0f} MB of disk at {self.output.parent}, and "
+                f"{free / 1e6:,.0f} MB is free; make room, record less, or run fewer seeds"
+            )
+
+    def begin(self, asked: Header) -> None:
+        """Put the header on disk, so that `summary` and a later command know what was planned."""
+        attempt = self._try = self._try._replace(header=self.header)
+        self._seal = Seal(attempt.id, asked.setup(), attempt.base, attempt.overwrites)
+        attempt.save()
+
+    def add(self, block: Block | None) -> None:
+        """Take a block, or just note the time; save when a second or a block's worth is waiting."""
+        if block is not None:
+            self._waiting.append(block)
+            self._waiting_bytes += sum(array.nbytes for array in block.data.values())
+        due = time.monotonic() - self._saved_at_s > _SHARD_SECONDS
+        if due or self._waiting_bytes > layout.BLOCK_BYTES:
+            self.save()
+
+    def save(self) -> None:
+        with interrupts_held():
+            if self._waiting:
+                assert self._seal is not None
+                path = self._try.folder / f"{self._next_shard:09d}.h5"
+                write_shard(path, self._waiting, self._seal)
+                self._next_shard += 1
+            self._waiting, self._waiting_bytes, self._saved_at_s = [], 0, time.monotonic()
+
+    def snapshot(self, header: Header) -> io.BytesIO:
+        """A summary-level result file, in memory, of what is in of ``header``."""
+        memory = io.BytesIO()
+        header = replace(header, record="summary")
+        with h5py.File(memory, "w") as file, writing_to(file, header, self._try.id) as writer:
+            for block in self._blocks("summary"):
+                writer.write(block)
+        return memory
+
+    def _check_file_is_unmoved(self) -> None:
+        now = existing_result(self.output, self._file is None and self._try.overwrites)
+        if (now and now.id) != (self._file and self._file.id):
+            raise WriteError(f"{self.output} was moved or replaced while the campaign ran")
+
+    def merge(self, asked: Header) -> None:
+        """Write the output: the runs asked for, and any other that was finished earlier."""
+        self._check_file_is_unmoved()
+        header = self.header
+        if len(header.seeds) > len(asked.seeds) or len(header.schedulers) > len(asked.schedulers):
+            done = self.finished(header)
+            has_runs = zip(header.schedulers, done.sum(axis=(0, 2)).tolist(), strict=True)
+            labels = [label for label, has in has_runs if has or label in asked.schedulers]
+            header = header.narrowed(
+                labels, np.union1d(asked.seeds, header.seeds[done.any(axis=(0, 1))])
+            )
+        unchanged = self._file is not None and header.adds_nothing_to(self._file.header)
+        if not unchanged or self._try.shards():
+            keep = self._file is not None
+            with writing(self.output, header, self._try.id, keep_additions=keep) as writer:
+                for block in self._blocks(None):
+                    writer.write(block)
+                asked_for = writer.done[:, : len(asked.schedulers), header.places(asked.seeds)[0]]
+                if not asked_for.all():
+                    raise RunsLost(f"shards in {self._try.folder} keep being damaged or deleted")
+        discard_tries(self.output)
+
+
+def _runs_in(blocks: Iterator[Block], header: Header, failed_too: bool) -> np.ndarray:
+    rows = {label: row for row, label in enumerate(header.schedulers)}
+    done = np.zeros((len(header.sweeps), len(rows), len(header.seeds)), dtype=bool)
+    for block in blocks:
+        if block.scheduler in rows:
+            at, present = header.places(block.seeds)
+            done[block.point, rows[block.scheduler], at[present]] = (
+                block.data["ok"][present] | failed_too
+            )
+    return done

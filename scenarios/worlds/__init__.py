@@ -1,0 +1,1 @@
+"""What a seed makes of a scenario, and the steps of a slot in that world."""

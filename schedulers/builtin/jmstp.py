@@ -1,0 +1,120 @@
+"""The paper's JMS-T-P (Algorithm 3), and its random baseline."""
+
+import math
+
+import numpy as np
+
+from models.compiled import undispatched
+from models.motion.airframe import affordable_speed_mps
+from models.slot.check import as_choice
+from schedulers.base import Decision, Scheduler, SlotState
+from schedulers.blocks import (
+    approved_swaps,
+    best_assignment,
+    best_position,
+    evaluate,
+    make_feasible,
+    optimal_powers,
+)
+from schedulers.solvers import rounds
+
+_alternate = undispatched(rounds.alternate)
+
+
+def _with_cautious_reach(state: SlotState) -> SlotState:
+    """The paper plans with P_u, an upper bound on flight power, and so flies less far."""
+    if state.max_energy_j == math.inf:
+        return state
+    power_w, top_mps = state.max_energy_j / state.slot_s, state.reach_m / state.slot_s
+    reach_m = affordable_speed_mps(state.setting.rotor, power_w, top_mps, True) * state.slot_s
+    return state._replace(problem=state.problem._replace(reach_m=min(reach_m, state.reach_m)))
+
+
+class JMSTP(Scheduler):
+    """The paper's matching, trajectory and power in turn, with our own search for the matching.
+
+    A subclass may replace `start`, `match`, `move` or `allocate`. After each slot, `trace` holds
+    the objective at the start and after every block.
+    """
+
+    trace: np.ndarray
+    _matched_at_m: np.ndarray
+
+    def __init__(
+        self, epsilon: float = 0.001, to_epsilon: float = 0.01, max_rounds: int = 50
+    ) -> None:
+        """Stop when a round gains under ``epsilon``, and TO under the share ``to_epsilon``."""
+        if not (epsilon > 0 and to_epsilon > 0 and 1 <= max_rounds <= 100_000):
+            raise ValueError("epsilon and to_epsilon must be positive, and max_rounds 1 to 100000")
+        self.epsilon, self.to_epsilon, self.max_rounds = (
+            float(epsilon),
+            float(to_epsilon),
+            max_rounds,
+        )
+
+    def start(self, state: SlotState) -> Decision:
+        """The feasible decision that the first round starts from."""
+        return Decision.idle(state)
+
+    def match(self, state: SlotState, decision: Decision) -> Decision:
+        """Modes and subchannels (MSMA)."""
+        if math.dist(self._matched_at_m, decision.uav_position_m) > rounds.REMATCH_M:
+            self._matched_at_m = decision.uav_position_m.copy()
+            return best_assignment(state, decision)
+        return approved_swaps(state, decision)
+
+    def move(self, state: SlotState, decision: Decision) -> Decision:
+        """The UAV's position (TO)."""
+        return best_position(state, decision, self.to_epsilon)
+
+    def allocate(self, state: SlotState, decision: Decision) -> Decision:
+        """The powers."""
+        return optimal_powers(state, decision)
+
+    def run_blocks(self, state: SlotState) -> Decision:
+        """The loop. A block's result is kept only if it is feasible and no worse."""
+        self._matched_at_m = np.full(3, math.inf)
+        decision = self.start(state)
+        trace, rejected = [evaluate(state, decision).objective], 0
+        for _ in range(self.max_rounds):
+            for block in (self.match, self.move, self.allocate):
+                proposal = block(state, Decision(*as_choice(state.problem, decision)))
+                objective = evaluate(state, proposal).objective
+                if objective >= trace[-1] * (1.0 - 1e-9):
+                    decision = proposal
+                else:
+                    rejected += 1
+                trace.append(max(objective, trace[-1]))
+            if trace[-1] - trace[-4] < self.epsilon:
+                break
+        self.trace = np.array(trace)
+        self.record(iterations=len(trace) // 3, rejected_steps=rejected)
+        return decision
+
+    def _run_compiled(self, state: SlotState, rematch: bool) -> Decision:
+        choice = as_choice(state.problem, self.start(state))
+        trace = np.empty(3 * self.max_rounds + 1)
+        count = _alternate(state.problem, choice, rematch, self.epsilon, self.to_epsilon, trace)
+        self.trace = trace[: 3 * count + 1]
+        self.record(iterations=count)
+        return Decision(*choice)
+
+    def schedule(self, state: SlotState) -> Decision:
+        state = _with_cautious_reach(state)
+        # The compiled loop knows only the built-in blocks, so any subclass takes the Python one.
+        if type(self) in (JMSTP, Random):
+            return self._run_compiled(state, rematch=type(self) is JMSTP)
+        return self.run_blocks(state)
+
+
+class Random(JMSTP):
+    """The paper's baseline: random owners and modes, then JMS-T-P's trajectory and power."""
+
+    def start(self, state: SlotState) -> Decision:
+        decision = Decision.idle(state)
+        decision.owner = state.rng.integers(state.ue_count, size=state.subchannel_count)
+        decision.relay = state.rng.random(state.ue_count) < 0.5
+        return make_feasible(state, decision)
+
+    def match(self, state: SlotState, decision: Decision) -> Decision:
+        return decision

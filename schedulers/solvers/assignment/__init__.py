@@ -1,0 +1,1 @@
+"""Which UE gets each subchannel, and in which mode."""

@@ -1,0 +1,1 @@
+"""Upper bounds on a slot's objective, and its certified optimum."""

@@ -1,0 +1,142 @@
+"""Is every position in reach covered by one of some gain vectors? Decided on boxes of positions.
+
+A gain vector has the mean gain of each UE, and last the BS, to the UAV. It covers a position
+whose own gains are nowhere higher. A box is [low or high, axis], and only its part in reach counts.
+"""
+
+import math
+
+import numpy as np
+
+from models.compiled import kernel, subroutine
+from models.radio.least_loss import Span, least_access_loss, least_backhaul_loss
+from models.slot.problem import Problem, planar_m
+from models.units import Floats
+
+# A box is bounded layer by layer, since its nearest height is seldom its steepest.
+_LAYERS = 3
+# Parts that wait their turn: enough to halve each axis twenty times.
+_STACK = 64
+
+
+@subroutine
+def _outside_m(value_m: float, low_m: float, high_m: float) -> float:
+    return max(low_m - value_m, value_m - high_m, 0.0)
+
+
+@kernel
+def trim_to_reach(problem: Problem, box_m: Floats, reach_m: float) -> bool:
+    """Shrink a box to the least one around its part in reach. False if it has no such part."""
+    centre_m, spare_m2 = problem.uav_position_m, reach_m**2
+    for axis in range(3):
+        spare_m2 -= _outside_m(centre_m[axis], box_m[0, axis], box_m[1, axis]) ** 2
+    if spare_m2 < 0.0:
+        return False
+    for axis in range(3):
+        own_m = _outside_m(centre_m[axis], box_m[0, axis], box_m[1, axis])
+        half_m = math.sqrt(spare_m2 + own_m**2)
+        box_m[0, axis] = min(max(box_m[0, axis], centre_m[axis] - half_m), box_m[1, axis])
+        box_m[1, axis] = max(min(box_m[1, axis], centre_m[axis] + half_m), box_m[0, axis])
+    return True
+
+
+@subroutine
+def _span(
+    box_m: Floats, centre_m: Floats, reach_m: float, layer: int, x_m: float, y_m: float, z_m: float
+) -> Span:
+    """One layer of a box, as seen from the node at (x, y, z)."""
+    step_m = (box_m[1, 2] - box_m[0, 2]) / _LAYERS
+    low_m, high_m = box_m[0, 2] + layer * step_m, box_m[0, 2] + (layer + 1) * step_m
+    to_box_m = planar_m(
+        _outside_m(x_m, box_m[0, 0], box_m[1, 0]), _outside_m(y_m, box_m[0, 1], box_m[1, 1])
+    )
+    disc_m = math.sqrt(max(reach_m**2 - _outside_m(centre_m[2], low_m, high_m) ** 2, 0.0))
+    to_disc_m = planar_m(x_m - centre_m[0], y_m - centre_m[1]) - disc_m
+    farthest_m = planar_m(
+        max(x_m - box_m[0, 0], box_m[1, 0] - x_m), max(y_m - box_m[0, 1], box_m[1, 1] - y_m)
+    )
+    return Span(max(to_box_m, to_disc_m), farthest_m, low_m - z_m, high_m - z_m)
+
+
+@kernel
+def highest_gains(problem: Problem, box_m: Floats, reach_m: float, gains: Floats) -> None:
+    """Fill in a gain vector that covers a box. For a box of one point, it is that point's own."""
+    system, centre_m, ues = problem.system, problem.uav_position_m, len(problem.weights)
+    for node in range(ues + 1):
+        least = math.inf
+        for layer in range(_LAYERS if box_m[1, 2] > box_m[0, 2] else 1):
+            if node < ues:
+                ue_m = problem.ue_position_m[node]
+                span = _span(box_m, centre_m, reach_m, layer, ue_m[0], ue_m[1], ue_m[2])
+                least = min(least, least_access_loss(system.air, span))
+            else:
+                span = _span(box_m, centre_m, reach_m, layer, 0.0, 0.0, system.bs_height_m)
+                least = min(least, least_backhaul_loss(system.air, span, system.bs_height_m))
+        gains[node] = 1.0 / least
+
+
+@subroutine
+def _is_covered(gains: Floats, covers: Floats) -> bool:
+    for cover in range(len(covers) - 1, -1, -1):
+        node = 0
+        while node < len(gains) and gains[node] <= covers[cover, node]:
+            node += 1
+        if node == len(gains):
+            return True
+    return False
+
+
+@subroutine
+def _inner_point(box_m: Floats, centre_m: Floats, reach_m: float, point_m: Floats) -> None:
+    """The box's middle, drawn into reach; written as a box of one point."""
+    away_m2 = 0.0
+    for axis in range(3):
+        point_m[0, axis] = 0.5 * (box_m[0, axis] + box_m[1, axis]) - centre_m[axis]
+        away_m2 += point_m[0, axis] ** 2
+    share = min(reach_m / math.sqrt(away_m2), 1.0)
+    for axis in range(3):
+        point_m[0, axis] = point_m[1, axis] = centre_m[axis] + share * point_m[0, axis]
+
+
+@subroutine
+def _copy(source_m: Floats, target_m: Floats) -> None:
+    for axis in range(3):
+        target_m[0, axis], target_m[1, axis] = source_m[0, axis], source_m[1, axis]
+
+
+@kernel
+def find_uncovered(
+    problem: Problem,
+    reach_m: float,
+    box_m: Floats,
+    covers: Floats,
+    finest_m: float,
+    point_m: Floats,
+) -> bool:
+    """False if all of a box is surely covered, by halving it down to sides of ``finest_m``.
+
+    Otherwise ``point_m`` gets a position that is not covered, or one in a part that is in doubt.
+    """
+    stack_m, gains, depth = np.empty((_STACK, 2, 3)), np.empty(covers.shape[1]), 1
+    _copy(box_m, stack_m[0])
+    while depth > 0:
+        part_m = stack_m[depth - 1]
+        in_reach = trim_to_reach(problem, part_m, reach_m)
+        if in_reach:
+            highest_gains(problem, part_m, reach_m, gains)
+        if not in_reach or _is_covered(gains, covers):
+            depth -= 1
+            continue
+        longest = 0
+        for axis in range(3):
+            if part_m[1, axis] - part_m[0, axis] > part_m[1, longest] - part_m[0, longest]:
+                longest = axis
+        _inner_point(part_m, problem.uav_position_m, reach_m, point_m)
+        highest_gains(problem, point_m, reach_m, gains)
+        if part_m[1, longest] - part_m[0, longest] <= finest_m or not _is_covered(gains, covers):
+            return True
+        _copy(part_m, stack_m[depth])
+        middle_m = 0.5 * (part_m[0, longest] + part_m[1, longest])
+        part_m[1, longest] = stack_m[depth, 0, longest] = middle_m
+        depth += 1
+    return False

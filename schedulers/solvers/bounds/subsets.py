@@ -1,0 +1,174 @@
+"""Tables over all subsets of the subchannels, a subset being a bit mask, and searches in them."""
+
+import math
+
+import numpy as np
+
+from models.compiled import kernel, merged, subroutine
+from models.radio.rates import BITS_PER_NAT
+from models.slot.problem import NOBODY, Choice
+from models.units import Floats, Ints
+from schedulers.solvers.bounds.pricing import relay_response
+from schedulers.solvers.links import (
+    DIRECT,
+    FITS,
+    RELAY,
+    Holding,
+    Links,
+    assign,
+    holding_of,
+    ue_load,
+)
+from schedulers.solvers.power import Powers, fill_direct, fill_relayed, new_powers
+
+# Prices of a UE's power, in units of its weight in nats, from which each subset takes the best.
+_PRICE_GRID = np.concatenate([[0.0], np.geomspace(1 / 32, 64, 56)])
+
+
+@subroutine
+def _subset_sums(terms: Floats, sums: Floats) -> None:
+    sums[0] = 0.0
+    for k in range(len(terms)):
+        without, with_k = sums[: 1 << k], sums[1 << k : 2 << k]
+        for subset in range(1 << k):
+            with_k[subset] = without[subset] + terms[k]
+
+
+@subroutine
+def _hold(holding: Holding, ue: int, subset: int) -> None:
+    """Make ``subset`` all that a UE holds."""
+    while holding.size[ue] > 0:
+        assign(holding, holding.held[ue, holding.size[ue] - 1], NOBODY)
+    for k in range(len(holding.owner)):
+        if subset >> k & 1:
+            assign(holding, k, ue)
+
+
+@kernel
+def direct_table(links: Links, idle: Choice) -> Floats:
+    """[ue, subset]: exactly what a subset is worth in direct mode; -inf if its floors overrun."""
+    _, ues, subchannels = links.snr.shape
+    table, load = np.empty((ues, 1 << subchannels)), np.empty(1 << subchannels)
+    holding, powers = holding_of(idle), new_powers(links)
+    for ue in range(ues):
+        _subset_sums(links.least[DIRECT, ue], load)
+        table[ue, 0] = 0.0
+        for subset in range(1, 1 << subchannels):
+            table[ue, subset] = -math.inf
+            if load[subset] <= FITS:
+                _hold(holding, ue, subset)
+                table[ue, subset] = fill_direct(links, holding, powers, ue)
+    return table
+
+
+@kernel
+def relay_table(links: Links, uav_price: float) -> Floats:
+    """[ue, subset]: an upper bound on a non-empty subset's relayed worth, less its UAV power."""
+    _, ues, subchannels = links.snr.shape
+    size = 1 << subchannels
+    table, profit = np.empty((ues, size)), np.empty(subchannels)
+    sums, uav_load = np.empty(size), np.empty(size)
+    _subset_sums(links.uav_least, uav_load)
+    for ue in range(ues):
+        row, usable = table[ue], False
+        _subset_sums(links.least[RELAY, ue], sums)
+        for subset in range(size):
+            fits = subset > 0 and sums[subset] <= FITS and uav_load[subset] <= FITS
+            row[subset] = math.inf if fits else -math.inf
+            usable |= fits
+        for step in range(len(_PRICE_GRID) if usable else 0):
+            price = _PRICE_GRID[step] * BITS_PER_NAT * links.weights[ue]
+            for k in range(subchannels):
+                profit[k] = relay_response(links, ue, k, price, uav_price)[0]
+            _subset_sums(profit, sums)
+            for subset in range(size):
+                row[subset] = min(row[subset], price + sums[subset])
+    return table
+
+
+@kernel
+def joined(others: Floats, one: Floats) -> Floats:
+    """For each subset, the best split between one UE's table and a table of other UEs."""
+    size = len(one)
+    best = np.empty(size)
+    for subset in range(size):
+        best[subset] = -math.inf
+    for part in range(size):
+        if one[part] == -math.inf:
+            continue
+        free = (size - 1) ^ part
+        rest = free
+        while True:
+            best[part | rest] = max(best[part | rest], one[part] + others[rest])
+            if rest == 0:
+                break
+            rest = (rest - 1) & free
+    return best
+
+
+@merged
+def _relayed_worth(links: Links, holding: Holding, powers: Powers) -> tuple[float, float]:
+    """What the relayed links earn with their best powers, and the dual bound on that."""
+    worth = fill_relayed(links, holding, powers)
+    bound = powers.price[-1]
+    for ue in range(len(holding.size)):
+        if holding.size[ue] > 0:
+            # With no power to spare above the floors, the filling leaves the price open.
+            bound += powers.price[ue] * max(ue_load(links, holding, ue), 1.0)
+            for k in holding.held[ue, : holding.size[ue]]:
+                bound += relay_response(links, ue, k, powers.price[ue], powers.price[-1])[0]
+    return worth, max(bound, worth)
+
+
+@kernel
+def branch(
+    links: Links,
+    idle: Choice,
+    relayed: Ints,
+    tables: Floats,
+    completions: Floats,
+    uav_price: float,
+    to_beat: float,
+    margin: float,
+    budget: int,
+    best_subsets: Ints,
+) -> tuple[float, float, int]:
+    """Try each way of giving subsets to the ``relayed`` UEs that could beat ``to_beat``.
+
+    ``completions[i]`` bounds what the UEs from the i-th on and all direct UEs make of a subset;
+    its last row, the direct UEs alone, is exact. Returns the best objective, a bound on all ways,
+    and what is left of the ``budget`` of exact solutions. ``best_subsets`` gets the best way.
+    """
+    depth, size = len(relayed), tables.shape[1]
+    holding, powers, uav_load = holding_of(idle), new_powers(links), np.empty(size)
+    _subset_sums(links.uav_least, uav_load)
+    free, subset, gained = np.empty(depth, np.int64), np.empty(depth, np.int64), np.zeros(depth)
+    level, upper = 0, -math.inf
+    free[0], subset[0], gained[0] = size - 1, size, uav_price
+    while level >= 0:
+        subset[level] = (subset[level] - 1) & free[level]
+        if subset[level] == 0:
+            level -= 1
+            continue
+        rest = free[level] ^ subset[level]
+        so_far = gained[level] + tables[relayed[level], subset[level]]
+        bound = so_far + completions[level + 1, rest]
+        if uav_load[(size - 1) ^ rest] > FITS:
+            continue
+        if bound <= to_beat * (1.0 + margin) or budget == 0:
+            upper = max(upper, bound)
+        elif level + 1 < depth:
+            level += 1
+            free[level], subset[level], gained[level] = rest, size, so_far
+        else:
+            budget -= 1
+            for i in range(depth):
+                holding.mode[relayed[i]] = RELAY
+                _hold(holding, relayed[i], subset[i])
+            worth, leaf_bound = _relayed_worth(links, holding, powers)
+            upper = max(upper, min(bound, leaf_bound + completions[depth, rest]))
+            if worth + completions[depth, rest] > to_beat:
+                to_beat = worth + completions[depth, rest]
+                for i in range(depth):
+                    best_subsets[i] = subset[i]
+    return to_beat, upper, budget

@@ -1,0 +1,1 @@
+"""A flight for the coming slots, and the forecast that it is judged by."""

@@ -1,0 +1,174 @@
+"""What a flight is likely to be worth, from path loss and the statistics of fading.
+
+A UE's supply is the number of subchannel-slots whose floors its budget can cover, directly or
+along the flight. It uses as much of its supply as is worth the price of a subchannel-slot.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from models.compiled import inlined, subroutine
+from models.radio.fading import power_blocks
+from models.radio.rates import direct_growth, rate_bps_hz, relay_growth
+from models.slot.problem import Problem, access_gain, backhaul_gain, direct_gain, planar_m
+from models.units import Floats
+
+# The supply curves are tabulated against ln(SNR with the whole budget / floor).
+_LN_FROM, _LN_STEP, _CURVE_POINTS = -3.0, 0.04, 400
+# The share of a forecast that is counted on: others want the same subchannels.
+_TRUST = 0.85
+_LEAST_FLOOR = 1e-9
+# Height over ground distance at which both hops are mostly in sight.
+_HALFWAY_SLOPE = 0.8
+
+LINKS, RATE = 0, 1
+
+
+class Outlook(NamedTuple):
+    """All that a forecast needs, apart from the flight."""
+
+    earned: Floats  # [ue]: the rate summed so far, plus the utility's offset
+    span: Floats  # [step]: slots in each step of the plan; step 0 is the present slot
+    curves: Floats  # [direct or air, point]: mean number of links that a budget covers
+    needs: Floats  # [direct or access, ue, j]: SNR over floor that the best j+1 links need now
+    backhaul_needs: Floats  # [j]
+    direct: Floats  # [now or later, ue, LINKS or RATE], in one slot
+    most_links: float  # that one UE is expected to get in a slot
+
+
+@cache
+def supply_curve(subchannels: int, rician_k: float) -> Floats:
+    """The mean number of links whose floors a budget covers, on its best subchannels.
+
+    It is an integral over the fading's distribution, taken on a fixed sample.
+    """
+    shape = (max(20_000 // subchannels, 8), 1, subchannels)
+    power = np.concatenate(list(power_blocks(np.random.default_rng(0), shape, rician_k)))[:, 0]
+    margins = np.exp(_LN_FROM + _LN_STEP * np.arange(_CURVE_POINTS))
+    return np.searchsorted(np.sort(needs_of(power), axis=None), margins) / len(power)
+
+
+def needs_of(fading: Floats) -> Floats:
+    """For the best 1, 2, ... subchannels, the SNR over the floor that covers them all."""
+    return np.sort(1.0 / fading, axis=-1).cumsum(axis=-1)
+
+
+@inlined
+def _covered(curve: Floats, needs: Floats, margin: float, now: bool) -> float:
+    """How many links a budget covers: exactly in this slot, and on average in a later one."""
+    if now:
+        count = 0
+        while count < len(needs) and needs[count] <= margin:
+            count += 1
+        return float(count)
+    at = min((math.log(margin) - _LN_FROM) / _LN_STEP, _CURVE_POINTS - 1.001)
+    if not at > 0.0:
+        return 0.0
+    return curve[int(at)] + (at - int(at)) * (curve[int(at) + 1] - curve[int(at)])
+
+
+@subroutine
+def forecast_direct(problem: Problem, outlook: Outlook) -> None:
+    system = problem.system
+    floor = max(system.direct_floor * system.ici_factor, _LEAST_FLOOR)
+    for ue in range(len(outlook.earned)):
+        snr = direct_gain(problem, ue) * system.ue_max_power_w
+        for later in range(2):
+            links = _covered(outlook.curves[0], outlook.needs[0, ue], snr / floor, later == 0)
+            links = min(links, outlook.most_links)
+            each = max(1.4 * snr / max(links, 1.0), 1.2 * floor)
+            outlook.direct[later, ue, LINKS] = links
+            outlook.direct[later, ue, RATE] = links * rate_bps_hz(
+                direct_growth(each, system.ici_factor)
+            )
+
+
+@subroutine
+def relay_can_beat_direct(problem: Problem, outlook: Outlook, ue: int) -> bool:
+    """Whether a UE's direct links would carry more through a UAV that waits halfway to it.
+
+    Under low floors a far UE has all the direct links that it asks for, but poor ones.
+    """
+    system, ue_m = problem.system, problem.ue_position_m[ue]
+    x_m, y_m = 0.5 * ue_m[0], 0.5 * ue_m[1]
+    z_m = system.bs_height_m + _HALFWAY_SLOPE * planar_m(x_m, y_m)
+    z_m = min(max(z_m, system.min_altitude_m), system.max_altitude_m)
+    links = outlook.direct[1, ue, LINKS]
+    access = access_gain(system, ue_m, x_m, y_m, z_m) * system.ue_max_power_w / links
+    backhaul = backhaul_gain(system, x_m, y_m, z_m) * system.uav_max_power_w / links
+    return links * rate_bps_hz(relay_growth(access, backhaul)) > outlook.direct[1, ue, RATE]
+
+
+@subroutine
+def forecast_relay(
+    problem: Problem, outlook: Outlook, wanting: Floats, at_m: Floats, now: bool, extra: Floats
+) -> None:
+    """Fill ``extra``, [ue, LINKS or RATE], with what relaying from a position adds in one slot."""
+    system, total = problem.system, 0.0
+    access_floor = max(system.access_floor, _LEAST_FLOOR)
+    for ue in range(len(extra)):
+        extra[ue, LINKS], extra[ue, RATE] = 0.0, 0.0
+        if wanting[ue] > 0.0:
+            gain = access_gain(system, problem.ue_position_m[ue], at_m[0], at_m[1], at_m[2])
+            snr = gain * system.ue_max_power_w
+            links = _covered(outlook.curves[1], outlook.needs[1, ue], snr / access_floor, now)
+            extra[ue, LINKS], extra[ue, RATE] = min(links, outlook.most_links), snr
+            total += extra[ue, LINKS]
+    if total == 0.0:
+        for ue in range(len(extra)):
+            extra[ue, RATE] = 0.0
+        return
+    backhaul = backhaul_gain(system, at_m[0], at_m[1], at_m[2]) * system.uav_max_power_w
+    margin = backhaul / max(system.backhaul_floor, _LEAST_FLOOR)
+    carried = min(total, _covered(outlook.curves[1], outlook.backhaul_needs, margin, now))
+    backhaul = max(backhaul / max(carried, 1.0), system.backhaul_floor)
+    for ue in range(len(extra)):
+        links = extra[ue, LINKS] * carried / total
+        if links == 0.0:
+            extra[ue, LINKS], extra[ue, RATE] = 0.0, 0.0
+            continue
+        access = max(extra[ue, RATE] / max(links, 1.0), access_floor)
+        rate = links * rate_bps_hz(relay_growth(access, backhaul))
+        # A UE has one mode in a slot, so relaying adds little when the direct link is up.
+        direct = outlook.direct[0 if now else 1, ue]
+        share = 1.0 - min(min(direct[LINKS], 1.0), direct[RATE] / rate)
+        extra[ue, LINKS], extra[ue, RATE] = links * share, rate * share
+
+
+@inlined
+def _use(earned: float, links: float, rate: float, price: float) -> float:
+    """The share of a supply that maximises ln(earned + share rate) - price share links."""
+    return max(min(1.0 / (price * links) - earned / rate, 1.0), 0.0) if rate > 0.0 else 0.0
+
+
+@subroutine
+def utility(outlook: Outlook, extra: Floats, price: float, totals: Floats) -> tuple[float, float]:
+    """The utility net of the subchannels' price, and the subchannel-slots used.
+
+    ``totals`` gets what each UE will have earned by the end of the plan.
+    """
+    value, used = 0.0, 0.0
+    for ue in range(len(totals)):
+        direct_links, direct_rate, relay_links, relay_rate = 0.0, 0.0, 0.0, 0.0
+        for step in range(len(outlook.span)):
+            later = min(step, 1)
+            slots = outlook.span[step] * (_TRUST if later else 1.0)
+            # A chance of a few links is worth less than its mean, as the utility is concave.
+            sure = min(outlook.direct[later, ue, LINKS] * 4.0, 1.0) if later else 1.0
+            direct_links += slots * sure * outlook.direct[later, ue, LINKS]
+            direct_rate += slots * sure * outlook.direct[later, ue, RATE]
+            relay_links += slots * extra[step, ue, LINKS]
+            relay_rate += slots * extra[step, ue, RATE]
+        totals[ue] = outlook.earned[ue]
+        supplies = ((direct_links, direct_rate), (relay_links, relay_rate))
+        relay_first = relay_rate * direct_links > direct_rate * relay_links
+        for turn in range(2):
+            links, rate = supplies[turn ^ relay_first]
+            share = _use(totals[ue], links, rate, price)
+            totals[ue] += share * rate
+            used += share * links
+        value += math.log(totals[ue])
+    return value - price * used, used

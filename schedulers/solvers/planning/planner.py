@@ -1,0 +1,217 @@
+"""A flight plan for the coming slots, improved by random changes that raise its forecast.
+
+A plan is one target per step. The UAV flies straight toward each target as far as it can.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from models.compiled import inlined, kernel, subroutine
+from models.motion.airframe import Rotor, flight_power_w
+from models.slot.problem import Problem, distance_m, planar_m
+from models.units import Floats
+from schedulers.solvers.planning.forecast import (
+    LINKS,
+    RATE,
+    Outlook,
+    forecast_direct,
+    forecast_relay,
+    relay_can_beat_direct,
+    utility,
+)
+
+DRAWS_PER_TRIAL = 7
+_REPRICE_EVERY = 64
+# A UE is short of direct links if its budget covers under this many fair shares of the subchannels.
+_WELL_SERVED = 1.5
+
+
+class Airframe(NamedTuple):
+    rotor: Rotor
+    slot_s: float
+    top_speed_mps: float
+    free_speed_mps: float  # the highest that costs no more than hovering
+    spare_j: float  # beyond hovering to the end
+
+
+class Plan(NamedTuple):
+    target_m: Floats  # [step, axis]
+    speed_mps: Floats  # [step]: the speed not to exceed
+    position_m: Floats  # [step, axis]: where that gets the UAV
+    extra: Floats  # [step, ue, LINKS or RATE]: what relaying from there adds
+
+
+def new_plan(steps: int, ues: int) -> Plan:
+    return Plan(
+        np.empty((steps, 3)), np.empty(steps), np.empty((steps, 3)), np.empty((steps, ues, 2))
+    )
+
+
+@inlined
+def _copy_step(source: Plan, from_step: int, target: Plan, step: int) -> None:
+    for ue in range(source.extra.shape[1]):
+        for figure in range(2):
+            target.extra[step, ue, figure] = source.extra[from_step, ue, figure]
+
+
+@subroutine
+def _fly(problem: Problem, outlook: Outlook, airframe: Airframe, plan: Plan) -> None:
+    """Work out the plan's positions, slowing down where the battery asks for it."""
+    spare_j = airframe.spare_j
+    x_m, y_m, z_m = problem.uav_position_m[0], problem.uav_position_m[1], problem.uav_position_m[2]
+    for step in range(len(outlook.span)):
+        time_s, target_m = outlook.span[step] * airframe.slot_s, plan.target_m[step]
+        left_m = planar_m(planar_m(target_m[0] - x_m, target_m[1] - y_m), target_m[2] - z_m)
+        speed_mps = min(left_m / time_s, plan.speed_mps[step])
+        if step == 0:
+            speed_mps = min(speed_mps, problem.reach_m / time_s)
+        if spare_j < math.inf:
+            hover_w = flight_power_w(airframe.rotor, 0.0)
+            if (
+                flight_power_w(airframe.rotor, speed_mps) - hover_w
+            ) * time_s > spare_j and step > 0:
+                speed_mps = min(speed_mps, airframe.free_speed_mps)
+            spare_j -= (flight_power_w(airframe.rotor, speed_mps) - hover_w) * time_s
+        share = speed_mps * time_s / left_m if left_m > 0.0 else 0.0
+        x_m += share * (target_m[0] - x_m)
+        y_m += share * (target_m[1] - y_m)
+        z_m += share * (target_m[2] - z_m)
+        plan.position_m[step, 0], plan.position_m[step, 1], plan.position_m[step, 2] = x_m, y_m, z_m
+
+
+@subroutine
+def _forecast(problem: Problem, outlook: Outlook, wanting: Floats, plan: Plan, known: Plan) -> None:
+    """Fill in the plan's supplies, reusing those of ``known`` and of hovering."""
+    for step in range(len(outlook.span)):
+        at_m = plan.position_m[step]
+        if distance_m(at_m, known.position_m[step]) < 1e-9:
+            _copy_step(known, step, plan, step)
+        elif step > 1 and distance_m(at_m, plan.position_m[step - 1]) < 1e-9:
+            _copy_step(plan, step - 1, plan, step)
+        else:
+            forecast_relay(problem, outlook, wanting, at_m, step == 0, plan.extra[step])
+
+
+@subroutine
+def _clearing_price(outlook: Outlook, plan: Plan, totals: Floats) -> float:
+    """The price of a subchannel-slot at which the UEs use no more than there are."""
+    capacity = 0.0
+    for slots in outlook.span:
+        capacity += slots * len(outlook.backhaul_needs)
+    low, high = 0.0, len(totals) / capacity
+    for _ in range(10):
+        middle = 0.5 * (low + high)
+        if utility(outlook, plan.extra, middle, totals)[1] > capacity:
+            low = middle
+        else:
+            high = middle
+    return high
+
+
+@inlined
+def _pick(wanting: Floats, draw: float) -> int:
+    """A UE, with probability in proportion to ``wanting``, which adds up to 1."""
+    for ue in range(len(wanting)):
+        draw -= wanting[ue]
+        if draw < 0.0:
+            return ue
+    return len(wanting) - 1
+
+
+@subroutine
+def _change(
+    problem: Problem, airframe: Airframe, wanting: Floats, draw: Floats, plan: Plan
+) -> None:
+    """Change a stretch of the plan at random: aim it at UEs, nudge it, extend it, or pace it."""
+    steps, target_m, system = len(plan.speed_mps), plan.target_m, problem.system
+    first = max(int(draw[1] * (steps + 2)) - 2, 0)
+    last = min(first + int(draw[2] * (steps - first) * 1.4), steps - 1)
+    ue_m = problem.ue_position_m[_pick(wanting, draw[3])]
+    other_m = problem.ue_position_m[_pick(wanting, draw[4])]
+    before_m = target_m[max(first - 1, 0)] if draw[3] < 0.5 else target_m[min(last + 1, steps - 1)]
+    nudge_m = 160.0 * draw[6] ** 2 + 4.0
+    for step in range(first, last + 1):
+        if draw[0] < 0.3:
+            inward = 0.5 + 0.5 * draw[5]
+            target_m[step, 0] = inward * 0.5 * (ue_m[0] + other_m[0])
+            target_m[step, 1] = inward * 0.5 * (ue_m[1] + other_m[1])
+            # High enough to see the BS and both UEs at a fair angle.
+            apart_m = planar_m(ue_m[0] - other_m[0], ue_m[1] - other_m[1])
+            away_m = max(planar_m(target_m[step, 0], target_m[step, 1]), 0.5 * apart_m)
+            target_m[step, 2] = system.bs_height_m + (0.15 + 0.5 * draw[6]) * away_m
+        elif draw[0] < 0.85:
+            for axis in range(3):
+                target_m[step, axis] += nudge_m * (draw[3 + axis] - 0.5)
+        elif draw[0] < 0.93 or airframe.spare_j == math.inf:
+            for axis in range(3):
+                target_m[step, axis] = before_m[axis]
+        else:
+            plan.speed_mps[step] = airframe.top_speed_mps * min(0.3 + draw[5], 1.0)
+        target_m[step, 2] = min(
+            max(target_m[step, 2], system.min_altitude_m), system.max_altitude_m
+        )
+
+
+@subroutine
+def _adopt(source: Plan, target: Plan) -> None:
+    for step in range(len(source.speed_mps)):
+        target.speed_mps[step] = source.speed_mps[step]
+        for axis in range(3):
+            target.target_m[step, axis] = source.target_m[step, axis]
+            target.position_m[step, axis] = source.position_m[step, axis]
+        _copy_step(source, step, target, step)
+
+
+@subroutine
+def _leave_out_present(outlook: Outlook, plan: Plan, totals: Floats) -> None:
+    """Take from each UE's forecast the part that the present slot's supply stands for."""
+    for ue in range(len(totals)):
+        now, later = outlook.direct[0, ue, RATE] + plan.extra[0, ue, RATE], 0.0
+        for step in range(1, len(outlook.span)):
+            later += outlook.span[step] * (outlook.direct[1, ue, RATE] + plan.extra[step, ue, RATE])
+        if now > 0.0:
+            totals[ue] -= (totals[ue] - outlook.earned[ue]) * now / (now + later)
+
+
+@kernel
+def improve_plan(
+    problem: Problem, outlook: Outlook, airframe: Airframe, plan: Plan, trial: Plan, draws: Floats
+) -> Floats:
+    """Try one change of the plan for each row of uniform ``draws``; ``trial`` is scratch.
+
+    Returns what each UE is expected to have earned in the end, apart from the present slot.
+    """
+    ues = len(outlook.earned)
+    forecast_direct(problem, outlook)
+    wanting, totals, want = np.zeros(ues), np.empty(ues), 0.0
+    for ue in range(ues):
+        enough_links = min(_WELL_SERVED * len(outlook.backhaul_needs) / ues, outlook.most_links)
+        if outlook.direct[1, ue, LINKS] < enough_links or relay_can_beat_direct(
+            problem, outlook, ue
+        ):
+            wanting[ue] = 1.0 / math.sqrt(outlook.earned[ue] + outlook.direct[1, ue, RATE])
+            want += wanting[ue]
+    for ue in range(ues):
+        wanting[ue] /= max(want, 1e-300)
+    for step in range(len(outlook.span)):
+        trial.position_m[step, 0] = math.nan
+    _fly(problem, outlook, airframe, plan)
+    _forecast(problem, outlook, wanting, plan, trial)
+    price, value = 0.0, 0.0
+    for attempt in range(len(draws) if want > 0.0 else 0):
+        if attempt % _REPRICE_EVERY == 0:
+            price = _clearing_price(outlook, plan, totals)
+            value = utility(outlook, plan.extra, price, totals)[0]
+        _adopt(plan, trial)
+        _change(problem, airframe, wanting, draws[attempt], trial)
+        _fly(problem, outlook, airframe, trial)
+        _forecast(problem, outlook, wanting, trial, plan)
+        trial_value = utility(outlook, trial.extra, price, totals)[0]
+        if trial_value > value + 1e-9:
+            value = trial_value
+            _adopt(trial, plan)
+    utility(outlook, plan.extra, _clearing_price(outlook, plan, totals), totals)
+    _leave_out_present(outlook, plan, totals)
+    return totals

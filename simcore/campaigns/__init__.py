@@ -1,0 +1,1 @@
+"""Many runs into one file: planning them, and running them on workers or a cluster."""

@@ -1,0 +1,181 @@
+"""A campaign: every scheduler, at every sweep point, for every seed, into one result file."""
+
+import contextlib
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import scenarios
+from models.errors import InputError, note
+from models.radio.fading import FADING_VERSION
+from results.analysis.metrics import checked_metric
+from results.analysis.reading import Results, load
+from results.storage.atomic import WriteError, real_path
+from results.storage.file_reader import existing_result
+from results.storage.header import Header
+from results.storage.locking import locked
+from results.storage.protecting import checksum
+from results.storage.tries import last_try
+from results.storage.unfinished import Store
+from scenarios.schema import Settings
+from scenarios.values import MAX_SEEDS
+from simcore.campaigns import cluster as dask_cluster
+from simcore.campaigns import pool
+from simcore.campaigns.cores import usable_cores
+from simcore.campaigns.filling import Filler, Options
+from simcore.campaigns.lineup import Entrant, line_up
+from simcore.campaigns.precision import parse_precision
+from simcore.campaigns.worker import WorkerError
+
+MAX_RUNS = 100_000_000
+MAX_JOBS = 1024
+# Built-in schedulers get through this many link-slots sooner than a worker starts.
+_TINY_CAMPAIGN = 20_000
+
+
+def _stored_doppler_version(output: Path) -> int | None:
+    file, last = existing_result(output, overwrite=False), last_try(output)
+    header = file.header if file else last and last.header
+    versions = (each["channel"]["doppler_version"] for each in header.scenarios) if header else ()
+    return next(filter(None, versions), None)
+
+
+def _with_doppler_version(points: list[Settings], continued: Path | None) -> list[Settings]:
+    """Where the scenario leaves the version open, a file that is continued keeps its own."""
+
+    def is_open(settings: Settings) -> bool:
+        return settings.channel.doppler_hz is not None and settings.channel.doppler_version is None
+
+    if not any(map(is_open, points)):
+        return points
+    version = (continued and _stored_doppler_version(continued)) or FADING_VERSION
+    if version < FADING_VERSION:
+        note(
+            f"{continued} has the Doppler fading of uavrelay 0.1.0, which does not average out "
+            "over time, and continues with it. A new file gets the corrected fading."
+        )
+    return [s.changed("channel", doppler_version=version) if is_open(s) else s for s in points]
+
+
+def _header(
+    scenario: scenarios.Scenario, points: list[Settings], entrants: list[Entrant]
+) -> Header:
+    stored = []
+    for settings in points:
+        given = settings.schedulers
+        tables = {
+            e.label: {"use": given.get(e.label, {}).get("use", e.label), **e.options(settings)}
+            for e in entrants
+        }
+        stored.append(
+            settings.model_dump(mode="json", exclude={"schedulers"}) | {"schedulers": tables}
+        )
+    sources = {entrant.label: entrant.source for entrant in entrants}
+    sweeps = [point.sweep for point in scenario.points]
+    inputs = {str(real_path(path)): checksum(path) for path in scenario.inputs if path.is_file()}
+    header = Header(scenario.record, scenario.seeds, sources, sweeps, stored, inputs)
+    # As it will be read back, so that the two compare equal.
+    return Header.from_json(header.to_json())
+
+
+def _check_size(points: int, schedulers: int, seeds: int) -> None:
+    if points * schedulers * seeds > MAX_RUNS:
+        raise InputError(
+            f"{points:,} points, {schedulers} schedulers and {seeds:,} seeds make "
+            f"{points * schedulers * seeds:,} runs; the limit is {MAX_RUNS:,}"
+        )
+
+
+@contextlib.contextmanager
+def _executor(jobs: int | None, cluster: str | None, in_process: bool) -> Iterator[pool.Executor]:
+    if cluster is not None:
+        with dask_cluster.connected(cluster) as executor:
+            yield executor
+        return
+    local = pool.InProcess() if in_process else pool.WorkerPool(jobs or usable_cores())
+    try:
+        yield local
+    finally:
+        local.rest()
+
+
+def _is_tiny(scenario: scenarios.Scenario, entrants: list[Entrant]) -> bool:
+    quick = all(
+        e.plugin.is_built_in and e.plugin.location not in ("optimal", "jmstp-cvxpy")
+        for e in entrants
+    )
+    per_seed = sum(s.ues.count * s.radio.subchannels * s.time.slots for _, s in scenario.points)
+    return quick and per_seed * len(scenario.seeds) * len(entrants) <= _TINY_CAMPAIGN
+
+
+def run_campaign(
+    scenario: Any = "paper",
+    output: str | os.PathLike[str] = "results.h5",
+    schedulers: Sequence[Any] | Mapping[str, Any] | None = None,
+    seeds: Any = None,
+    *,
+    record: str | None = None,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    overwrite: bool = False,
+    allow_mixed: bool = False,
+    retry_failed: bool = False,
+    time_limit_s: float | None = None,
+    precision: float | str | None = None,
+    metric: str = "sum_rate_bps_hz",
+    max_seeds: int = 100_000,
+    progress: bool | None = None,
+) -> Results:
+    """Run what is missing from ``output``, and return it loaded. See `Results.failures` too.
+
+    ``scenario`` is anything that `scenarios.load` takes. ``schedulers`` are names or classes, or
+    a dict of them by label; they, ``seeds`` and ``record`` default to the scenario's own. The
+    other arguments are the flags of ``uavrelay run``.
+    """
+    changes = {"campaign.seeds": seeds, "campaign.record": record}
+    changes = {key: value for key, value in changes.items() if value is not None}
+    if changes or not isinstance(scenario, scenarios.Scenario):
+        scenario = scenarios.load(scenario, set=changes)
+    if jobs is not None and not 1 <= jobs <= MAX_JOBS:
+        raise InputError(f"jobs = {jobs}: should be from 1 to {MAX_JOBS}")
+    if time_limit_s is not None and not time_limit_s > 0:
+        raise InputError(f"the time limit is {time_limit_s} s, and must be positive")
+    if isinstance(schedulers, str | type):
+        schedulers = [schedulers]
+    points = [point.settings for point in scenario.points]
+    entrants = line_up(scenario.schedulers if schedulers is None else schedulers, points)
+    _check_size(len(points), len(entrants), len(scenario.seeds))
+    path = real_path(output)
+    points = _with_doppler_version(points, None if overwrite else path)
+    asked = _header(scenario, points, entrants)
+    target = None if precision is None else parse_precision(precision)
+    if target is not None:
+        checked_metric(metric, asked.scenarios[0])
+        if not 2 <= max_seeds <= MAX_SEEDS:
+            raise InputError(f"max_seeds = {max_seeds}: should be from 2 to {MAX_SEEDS:,}")
+        max_seeds = min(max_seeds, MAX_RUNS // (len(points) * len(entrants)))
+        asked = replace(asked, seeds=asked.seeds[:max_seeds])
+
+    in_process = _is_tiny(scenario, entrants) and (jobs, time_limit_s, target) == (None, None, None)
+    options = Options(overwrite, allow_mixed, retry_failed, time_limit_s, progress)
+    if path.exists() and not path.is_file():
+        existing_result(path, overwrite)  # Refuses it, before a folder is made beside it.
+    with locked(path):
+        store = Store.for_campaign(path, asked, overwrite, allow_mixed)
+        try:
+            with (
+                _executor(jobs, cluster, in_process) as executor,
+                contextlib.closing(Filler(points, entrants, store, executor, options)) as filler,
+            ):
+                filler.recheck_stored(asked)
+                filler.complete(asked)
+                if target is not None:
+                    asked = filler.refine(asked, metric, target, max_seeds)
+                filler.finish(asked)
+        except (WriteError, WorkerError) as error:
+            raise type(error)(
+                f"{error}. Finished runs are kept, and the same command continues"
+            ) from error
+    return load(output)

@@ -1,0 +1,121 @@
+"""From what a user calls the schedulers of a campaign to checked plugins and their options."""
+
+import copy
+import json
+import sys
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from models.errors import InputError, named_error
+from models.slot.state import SlotState
+from scenarios.schema import Settings
+from scenarios.worlds.world import Site, World
+from schedulers.base import Scheduler
+from schedulers.registry import Plugin, check_options, find
+from simcore.campaigns.identity import code_identity
+
+
+class Entrant(NamedTuple):
+    label: str
+    plugin: Plugin
+    cls: type[Scheduler]
+
+    def options(self, settings: Settings) -> dict[str, Any]:
+        table = settings.schedulers.get(self.label, {})
+        # A copy, since a constructor may change what it is given.
+        return copy.deepcopy({name: value for name, value in table.items() if name != "use"})
+
+    @property
+    def source(self) -> dict[str, Any]:
+        """What a result file says about this scheduler's code."""
+        plugin = self.plugin
+        source = {
+            "location": plugin.location,
+            "fingerprint": plugin.fingerprint,
+            "logic": plugin.logic,
+            "code": [code_identity()],
+            "uses_relay": bool(self.cls.uses_relay),
+        }
+        # The logic of a class in a script comes from its byte code.
+        return source | ({} if plugin.location else {"python": sys.implementation.cache_tag})
+
+
+def label_of(scheduler: Any) -> str:
+    return (
+        scheduler if isinstance(scheduler, str) else getattr(scheduler, "__name__", repr(scheduler))
+    )
+
+
+def entrant(scheduler: Any, settings: Settings, label: str | None = None) -> Entrant:
+    """``scheduler`` is a label from the scenario, or anything that the registry finds."""
+    label = label_of(scheduler) if label is None else label
+    if not label.strip() or "\0" in label:
+        raise InputError(f"{label!r} cannot label a scheduler")
+    if isinstance(scheduler, str):
+        scheduler = settings.schedulers.get(scheduler, {}).get("use", scheduler)
+    plugin = find(scheduler, tuple(name for name in settings.schedulers if name != label))
+    return Entrant(label, plugin, plugin.load() if isinstance(scheduler, str) else scheduler)
+
+
+def first_state(settings: Settings) -> SlotState:
+    world = World(Site(settings), 0)
+    world.advance_to(0)
+    return world.slot_state(world.new_ledger())
+
+
+def check_entrant(entrant: Entrant, settings: Settings) -> None:
+    """Refuse bad options, and a scenario that the scheduler says it cannot run."""
+    label, cls, options = entrant.label, entrant.cls, entrant.options(settings)
+    check_options(label, cls, options)
+    try:
+        json.dumps(options)
+    except TypeError as error:
+        raise InputError(f"the options of scheduler {label} cannot be stored: {error}") from None
+    if not options and cls.check_scenario is Scheduler.check_scenario:
+        return
+    try:
+        reason = cls(**entrant.options(settings)).check_scenario(first_state(settings))
+    except (Exception, SystemExit) as error:
+        given = ", ".join(f"{name} = {value!r}" for name, value in options.items()) or "no options"
+        raise InputError(f"scheduler {label} with {given}: {named_error(error)}") from error
+    if reason:
+        raise InputError(f"scheduler {label} cannot run this scenario: {reason}")
+
+
+def line_up(
+    schedulers: Sequence[Any] | Mapping[str, Any], points: Sequence[Settings]
+) -> list[Entrant]:
+    """The entrants of a campaign, checked at every point."""
+    first = points[0]
+    if isinstance(schedulers, Mapping):
+        entrants = [entrant(scheduler, first, label) for label, scheduler in schedulers.items()]
+    else:
+        entrants = [entrant(scheduler, first) for scheduler in schedulers]
+    labels = [each.label for each in entrants]
+    if not labels:
+        raise InputError("there is no scheduler to run")
+    for label in labels:
+        if labels.count(label) > 1:
+            raise InputError(f"scheduler {label} is given twice")
+    for label, table in first.schedulers.items():
+        if any(point.schedulers[label].get("use") != table.get("use") for point in points):
+            raise InputError(
+                f"schedulers.{label}.use cannot be swept; run several schedulers instead"
+            )
+        # Options for a scheduler that is not run are harmless, unless its name is a typo.
+        if label not in labels and "use" not in table and ":" not in label:
+            find(label, tuple(labels))
+    for settings in points:
+        for each in entrants:
+            check_entrant(each, settings)
+    return entrants
+
+
+def instance_for(scheduler: Any, settings: Settings) -> Scheduler:
+    """A new instance in this process, with its options from the scenario."""
+    if isinstance(scheduler, type) and issubclass(scheduler, Scheduler):
+        chosen = Entrant(scheduler.__name__, Plugin(None, ""), scheduler)
+    else:
+        chosen = entrant(scheduler, settings)
+    check_entrant(chosen, settings)
+    return chosen.cls(**chosen.options(settings))

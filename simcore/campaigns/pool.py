@@ -1,0 +1,96 @@
+"""Running a campaign's tasks on this machine."""
+
+import contextlib
+import queue
+import threading
+import time
+from collections.abc import Callable
+from typing import Protocol
+
+from results.storage.layout import Block
+from simcore.campaigns.planning import Planner
+from simcore.campaigns.tasks import run_task
+from simcore.campaigns.worker import Abandoned, Worker
+from simcore.warmup import load_kernels
+
+# Takes each block, and None now and then while it waits for one.
+Consume = Callable[[Block | None], None]
+
+POLL_S = 0.2
+
+
+class Executor(Protocol):
+    def run(self, planner: Planner, consume: Consume) -> None:
+        """Run all of the planner's tasks."""
+
+    def rest(self) -> None:
+        """Let go of memory. More tasks may still come."""
+
+
+class InProcess:
+    """For a campaign that takes less time than starting a worker."""
+
+    def run(self, planner: Planner, consume: Consume) -> None:
+        while task := planner.next_task(1):
+            load_kernels(task.plugin, timed=False)
+            started_s = time.monotonic()
+            run_task(task, planner.class_of(task), consume)
+            planner.took(task, time.monotonic() - started_s)
+
+    def rest(self) -> None:
+        pass
+
+
+class WorkerPool:
+    """Worker processes, which start when first needed and serve one campaign."""
+
+    def __init__(self, jobs: int) -> None:
+        self._workers = [Worker() for _ in range(jobs)]
+
+    def rest(self) -> None:
+        for worker in self._workers:
+            worker.close()
+
+    def run(self, planner: Planner, consume: Consume) -> None:
+        """One thread drives each worker, while the calling thread consumes the blocks."""
+        workers = self._workers[: planner.runs]
+        outbox: queue.Queue[Block | Exception | None] = queue.Queue(maxsize=2 * len(workers))
+        stopping = threading.Event()
+
+        def post(item: Block | Exception | None) -> None:
+            while not stopping.is_set():
+                with contextlib.suppress(queue.Full):
+                    return outbox.put(item, timeout=POLL_S)
+
+        def drive(worker: Worker) -> None:
+            try:
+                while task := planner.next_task(len(workers)):
+                    started_s = time.monotonic()
+                    worker.run(task, post, stopping.is_set)
+                    planner.took(task, time.monotonic() - started_s)
+                post(None)
+            except Abandoned:
+                pass
+            except Exception as error:
+                post(error)
+
+        threads = [threading.Thread(target=drive, args=[each], daemon=True) for each in workers]
+        try:
+            for thread in threads:
+                thread.start()
+            running = len(threads)
+            while running:
+                try:
+                    item = outbox.get(timeout=POLL_S)
+                except queue.Empty:
+                    consume(None)
+                    continue
+                if isinstance(item, Exception):
+                    raise item
+                running -= item is None
+                consume(item)
+        finally:
+            stopping.set()
+            for thread in threads:
+                if thread.is_alive():
+                    thread.join()

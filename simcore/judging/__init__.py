@@ -1,0 +1,1 @@
+"""Judging a scheduler: its conformance, its distance to the optimum, and replays."""

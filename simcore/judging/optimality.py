@@ -1,0 +1,124 @@
+"""How much of each slot's optimum the schedulers of a result file reached."""
+
+import math
+import os
+from collections.abc import Iterable, Iterator
+from itertools import islice, product
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from tqdm import tqdm
+
+from models.errors import InputError
+from models.slot.ledger import Slot
+from results.analysis.reading import Results, as_results, sweep_columns
+from results.analysis.statistics import Rows, as_frame, fifth_percentile
+from schedulers.bounds import too_large, upper_bound
+from schedulers.reach import certify_reach, no_reach_bound
+from simcore.warmup import BOUNDS, ensure_compiled
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Slots for each row, by whether the bound is exact and whether it covers the reach.
+_SAMPLES = {(True, False): 1000, (False, False): 50, (True, True): 200, (False, True): 10}
+
+
+class _Cell(NamedTuple):
+    point: int
+    label: str
+    exact: bool
+    sample: int
+    total_slots: int
+    runs_left_out: int
+
+
+def _share(slot: Slot, relaying: bool, exact: bool | None, reach: bool) -> float:
+    """A slot's objective over its bound; NaN where no link is feasible."""
+    may_relay = relaying or bool(slot.decision.relay.any())
+    if reach and may_relay:
+        if reason := no_reach_bound(slot.state):
+            raise InputError(f"there is no share over the reach: {reason}")
+        bound = certify_reach(slot.state, exact=exact).bound
+    else:
+        bound = upper_bound(slot.state, slot.decision.uav_position_m, may_relay, exact)
+    return slot.objective / bound if bound > 0.0 else math.nan
+
+
+def shares_of_bound(slots: Iterable[Slot], relaying: bool) -> np.ndarray:
+    """Each slot's share of the bound at its own position."""
+    return np.array([_share(slot, relaying, exact=None, reach=False) for slot in slots])
+
+
+def _statistics(shares: list[float], prefix: str) -> dict[str, float]:
+    defined = np.array([share for share in shares if not math.isnan(share)])
+    figures = {
+        "mean": float(defined.mean()) if len(defined) else math.nan,
+        "p5": fifth_percentile(defined),
+        "worst": float(defined.min()) if len(defined) else math.nan,
+        "slots": len(defined),
+        "empty_slots": len(shares) - len(defined),
+    }
+    return {prefix + name: figure for name, figure in figures.items()}
+
+
+def _sampled(results: Results, point: int, label: str, count: int) -> Iterator[Slot]:
+    """The same sample for all schedulers whose runs passed alike."""
+    seeds = results.seeds[results.read("ok", point, label)[0]]
+    slots = results.scenario(point)["time"]["slots"]
+    total = len(seeds) * slots
+    picks = np.sort(np.random.default_rng(0).choice(total, min(count, total), replace=False))
+    for run in np.unique(picks // slots):
+        wanted = set((picks[picks // slots == run] % slots).tolist())
+        played = islice(results.playback(point, label, int(seeds[run])), max(wanted) + 1)
+        yield from (slot for slot in played if slot.state.slot in wanted)
+
+
+def gap_rows(
+    results: Results, sample: int | None = None, dual: bool = False, reach: bool = False
+) -> Rows:
+    results.require("slots")
+    if sample is not None and sample < 1:
+        raise InputError(f"the sample is {sample} slots, and must be at least 1")
+    ensure_compiled(BOUNDS)
+    cells = []
+    for point, label in product(range(len(results.points)), results.schedulers):
+        scenario, ok = results.scenario(point), results.read("ok", point, label)
+        exact = not dual and not too_large(scenario["radio"]["subchannels"])
+        total = int(ok.sum()) * scenario["time"]["slots"]
+        count = min(sample or _SAMPLES[exact, reach], total)
+        cells.append(_Cell(point, label, exact, count, total, int((~ok).sum())))
+    rows = []
+    with tqdm(
+        total=sum(cell.sample for cell in cells), unit="slot", disable=None, leave=False
+    ) as bar:
+        for point, label, exact, count, total, left_out in cells:
+            relaying = results.header.schedulers[label]["uses_relay"]
+            own, over_reach = [], []
+            for slot in _sampled(results, point, label, count):
+                own.append(_share(slot, relaying, exact, reach=False))
+                if reach:
+                    over_reach.append(_share(slot, relaying, exact, reach=True))
+                bar.update()
+            rows.append(
+                {"point": point, **sweep_columns(results.points[point]), "scheduler": label}
+                | {"bound": "exact" if exact else "dual", "relaying": relaying}
+                | _statistics(own, "")
+                | (_statistics(over_reach, "reach_") if reach else {})
+                | {"total_slots": total, "runs_left_out": left_out}
+            )
+    return rows
+
+
+def gap(
+    source: Results | str | os.PathLike[str],
+    sample: int | None = None,
+    dual: bool = False,
+    reach: bool = False,
+) -> "pd.DataFrame":
+    """For each point and scheduler, the mean, 5th percentile and worst share of the bound.
+
+    That is the bound at the scheduler's own position. With ``reach``, the columns ``reach_mean``,
+    ``reach_p5`` and ``reach_worst`` hold the shares of the bound over every position in reach.
+    """
+    return as_frame(gap_rows(as_results(source), sample, dual, reach))

@@ -1,0 +1,11 @@
+"""Print the lowest version that setup.cfg allows of each library, as pip's constraints."""
+
+import configparser
+import re
+from pathlib import Path
+
+setup = configparser.ConfigParser()
+setup.read(Path(__file__).parents[2] / "setup.cfg")
+stated = [setup["options"]["install_requires"], *setup["options.extras_require"].values()]
+for name, lowest in dict.fromkeys(re.findall(r"([\w-]+)(?:\[\w+\])?>=([\d.]+)", "\n".join(stated))):
+    print(f"{name}=={lowest}")

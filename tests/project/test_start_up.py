@@ -1,0 +1,72 @@
+"""What the command loads, and the cache of compiled code."""
+
+import shutil
+from pathlib import Path
+
+import helpers
+import pytest
+from helpers import ROOT, zero_some_bytes
+
+CALLER = """
+from models.compiled import kernel
+from models.radio.rates import rate_bps_hz
+
+@kernel
+def rate(growth):
+    return rate_bps_hz(growth)
+"""
+RATE_AND_HITS = "from models.caller import rate; print(rate(4.0), len(rate.stats.cache_hits))"
+
+
+def python(code, **environment):
+    done = helpers.python(code, **{"NUMBA_CACHE_DIR": ""} | environment)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.fixture
+def small_kernel():
+    shutil.copytree(ROOT / "models", "models", ignore=shutil.ignore_patterns("__pycache__"))
+    Path("models/caller.py").write_text(CALLER)
+    assert [python(RATE_AND_HITS).split() for _ in range(2)] == [["1.0", "0"], ["1.0", "1"]]
+
+
+def test_help_and_summary_load_no_heavy_library(study):
+    for words in (["--help"], ["summary", str(study.path)]):
+        code = "import sys, atexit; atexit.register(lambda: print(*sys.modules))\n"
+        code += f"sys.argv[1:] = {words}\n"
+        loaded = set(python(code + "from simcore.cli import main; main()").split())
+        assert "typer" in loaded
+        assert not loaded & {"numba", "cvxpy", "matplotlib", "pandas"}
+
+
+def test_a_change_to_a_callee_in_another_file_is_not_missed(small_kernel):
+    rates = Path("models/radio/rates.py")
+    rates.write_text(rates.read_text().replace("0.5 / math", "1.50 / math"))
+    assert python(RATE_AND_HITS).split() == ["3.0", "0"]
+
+
+@pytest.mark.parametrize("harm", [lambda path: path.write_bytes(b""), zero_some_bytes])
+def test_a_damaged_cache_is_made_again(small_kernel, harm):
+    (entry,) = Path("models").rglob("*.nbc")
+    harm(entry)
+    assert [python(RATE_AND_HITS).split() for _ in range(2)] == [["1.0", "0"], ["1.0", "1"]]
+    assert len(str(entry)) < 70  # Windows ends a whole path at 260 characters.
+
+
+def test_another_processor_has_a_cache_of_its_own(small_kernel):
+    assert python(RATE_AND_HITS, NUMBA_CPU_NAME="generic").split() == ["1.0", "0"]
+    assert len(list(Path("models").rglob("kernels-*"))) == 2
+    assert python(RATE_AND_HITS).split() == ["1.0", "1"]
+
+
+def test_kernels_work_without_a_writable_folder():
+    shutil.copytree(ROOT / "models", "models", ignore=shutil.ignore_patterns("__pycache__"))
+    for blocked in ("models/__pycache__", "home"):
+        Path(blocked).touch()
+    code = "from models import Rotor, flight_power_w as f\n"
+    code += "print(round(f(Rotor(), 0.0)), f.stats.cache_path)"
+    assert python(code, XDG_CACHE_HOME=str(Path("home").resolve()), NUMBA_CACHE_DIR="").split() == [
+        "168",
+        "None",
+    ]
