@@ -19,6 +19,7 @@ from results.publishing.tables import table_of, with_interval
 from schedulers import JMSTP, certify_reach
 from schedulers.registry import BUILT_IN
 from schedulers.solvers import rounds
+from schedulers.solvers.links import SUM_RATE
 from simcore import Simulation, gap, run_campaign
 
 SEEDS = 500
@@ -132,7 +133,8 @@ def swaps(_):
                 np.linalg.norm(self._matched_at_m - decision.uav_position_m) > rounds.REMATCH_M
             )
             choice = as_choice(state.problem, decision)
-            counts.append(rounds.match(state.problem, choice, searches, True, rounds.LINEAR)[0])
+            phase = rounds.search if searches else rounds.swap
+            counts.append(phase(state.problem, choice, SUM_RATE)[0])
             return super().match(state, decision)
 
     for dbm in (5, 11, 17, 23):

@@ -39,7 +39,7 @@ class RelaxAndRound(Scheduler):
         decision.relay = relayed.sum(axis=1) > direct.sum(axis=1)
         least_w, by_relay = least_powers(state), decision.relay[:, None]
         rate = np.where(by_relay, relayed, direct)
-        cost = np.where(by_relay, least_w.access, least_w.direct) / state.ue_max_power_w
+        cost = np.where(by_relay, least_w.access, least_w.direct) / state.ue_budgets_w[:, None]
 
         problem = relaxation(*rate.shape)
         problem.param_dict["gain"].value = state.weights[:, None] * rate / state.slot_count

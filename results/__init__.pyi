@@ -6,4 +6,4 @@ from .analysis.statistics import compare as compare
 from .analysis.statistics import summary as summary
 from .merging import merge as merge
 from .publishing.exporting import export as export
-from .publishing.reporting import report as report
+from .reporting import report as report

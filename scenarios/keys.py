@@ -97,6 +97,16 @@ def nested(flat: Mapping[str, Any]) -> dict[str, Any]:
     return tables
 
 
+def _other_unit(key: str, value: Any) -> float:
+    in_watts = key.endswith("_w")
+    least, most = (0, dbm_to_w(100)) if in_watts else (LEAST_DBM, 100)
+    if type(value) not in (int, float) or not least <= value <= most:
+        raise InputError(f"{key} = {shown(value)}: should be a number from {least} to {most:g}")
+    if not in_watts:
+        return dbm_to_w(value)
+    return w_to_dbm(value) if value > dbm_to_w(LEAST_DBM) else LEAST_DBM
+
+
 def in_usual_units(layer: Mapping[str, Any]) -> dict[str, Any]:
     """The same keys, with every power in the unit that the schema uses."""
     converted = dict(layer)
@@ -107,16 +117,10 @@ def in_usual_units(layer: Mapping[str, Any]) -> dict[str, Any]:
         if usual in layer:
             both = f"{given} = {shown(value)} and {usual} = {shown(layer[usual])}"
             raise InputError(f"{both} set the same power; keep one of them")
-        in_watts = given.endswith("_w")
-        least, most = (0, dbm_to_w(100)) if in_watts else (LEAST_DBM, 100)
-        if type(value) not in (int, float) or not least <= value <= most:
-            raise InputError(
-                f"{given} = {shown(value)}: should be a number from {least} to {most:g}"
-            )
-        if in_watts:
-            converted[usual] = w_to_dbm(value) if value > dbm_to_w(LEAST_DBM) else LEAST_DBM
-        else:
-            converted[usual] = dbm_to_w(value)
+        listed = isinstance(value, list) and usual == "ues.max_power_dbm"
+        converted[usual] = (
+            [_other_unit(given, v) for v in value] if listed else _other_unit(given, value)
+        )
     return converted
 
 

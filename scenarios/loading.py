@@ -24,7 +24,8 @@ from scenarios.keys import (
 )
 from scenarios.readers.text import read_text
 from scenarios.resolving import Resolver
-from scenarios.schema import FILE_KEYS, Campaign, Settings
+from scenarios.schema import FILE_KEYS, RULES_KEY, Campaign, Settings
+from scenarios.user_parts import FUNCTION_KEYS, label
 from scenarios.values import MAX_POINTS, parse_seeds, plain, sweep_values
 
 _PRESETS = Path(__file__).parent / "presets"
@@ -62,6 +63,10 @@ class Scenario:
     _axes: dict[str, _Axis] = field(repr=False)
     inputs: tuple[Path, ...] = field(default=(), repr=False)
     """The user's files that it was read from."""
+
+    @property
+    def has_functions(self) -> bool:
+        return any(point.settings.parts for point in self.points)
 
     @property
     def settings(self) -> Settings:
@@ -104,7 +109,7 @@ def _in_folder(folder: Path, name: str) -> Path:
     return path if os.path.exists(path) else folder / os.path.expanduser(name.replace("\\", "/"))
 
 
-def _anchored_scheduler(name: Any, folder: Path) -> Any:
+def _anchored_code(name: Any, folder: Path) -> Any:
     if isinstance(name, str) and re.search(r"\.py:\w+$", name) and folder != Path():
         return str(_in_folder(folder, name))
     return name
@@ -120,12 +125,17 @@ def _layer(flat: Mapping[str, Any], folder: Path) -> dict[str, Any]:
             value = None
         elif key in FILE_KEYS and isinstance(value, str):
             value = _in_folder(folder, value)
-        elif key.startswith("schedulers.") and key.endswith(".use"):
-            value = _anchored_scheduler(value, folder)
+        elif key == RULES_KEY:
+            rules = value.split(",") if isinstance(value, str) else value
+            value = [
+                _anchored_code(r, folder) for r in (rules if isinstance(rules, list) else [rules])
+            ]
+        elif key in FUNCTION_KEYS or (key.startswith("schedulers.") and key.endswith(".use")):
+            value = _anchored_code(value, folder)
         elif key == "campaign.schedulers" and isinstance(value, str | list):
             value = value.split(",") if isinstance(value, str) else value
             for name in value:
-                if (anchored := _anchored_scheduler(name, folder)) != name:
+                if (anchored := _anchored_code(name, folder)) != name:
                     layer.setdefault(f"schedulers.{name}.use", anchored)
         layer[key] = value
     return in_usual_units(layer)
@@ -154,6 +164,8 @@ def _axes(sweep: Any, folder: Path) -> dict[str, _Axis]:
         (usual,) = changes[0]
         if usual in axes:
             raise InputError(f"{key} and {axes[usual].key} sweep the same power; keep one of them")
+        if any(map(callable, values)):
+            values = sweep_values(key, [label(v) if callable(v) else v for v in values])
         axes[usual] = _Axis(key, values, changes)
     return axes
 
@@ -206,7 +218,11 @@ def load(
     fixed |= changes
     axes |= more_axes
     campaign = validated(Campaign, nested(fixed).get("campaign", {}), "campaign")
-    physical = {key: value for key, value in fixed.items() if not key.startswith("campaign.")}
+    physical = {
+        key: value
+        for key, value in fixed.items()
+        if key == RULES_KEY or not key.startswith("campaign.")
+    }
     points = _points(physical, list(axes.values()), "ues.count" in changes | axes)
     seeds = parse_seeds(campaign.seeds)
     layers = [physical, *(change for axis in axes.values() for change in axis.changes)]
@@ -215,8 +231,12 @@ def load(
     return Scenario(points, campaign.schedulers, seeds, campaign.record, fixed, axes, inputs)
 
 
+def as_now(source: Any, changes: Mapping[str, Any] | None = None) -> Scenario:
+    """`load`, but a scenario is taken as it is, unless a user's function in it may have changed."""
+    is_current = isinstance(source, Scenario) and not changes and not source.has_functions
+    return source if is_current else load(source, set=changes)
+
+
 def single_point(source: Any) -> Settings:
     """The settings of anything that `load` takes, provided that it has no sweep."""
-    if isinstance(source, Settings):
-        return source
-    return (source if isinstance(source, Scenario) else load(source)).settings
+    return source if isinstance(source, Settings) else as_now(source).settings

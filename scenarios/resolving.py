@@ -1,7 +1,7 @@
 """From keys that are valid one by one to settings that are complete and agree with each other."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,32 +9,48 @@ import numpy as np
 
 from models.errors import InputError, suggestion
 from models.motion.airframe import Rotor, flight_power_w
+from models.motion.route import Route
 from models.radio.air import (
-    AL_HOURANI,
     BACKHAUL_MODELS,
     ENVIRONMENTS,
     FARTHEST_3GPP_M,
     HIGHEST_3GPP_M,
+    TABULATED,
 )
-from models.radio.ground import DIRECT_MODELS, RMA_LOS_FARTHEST_M
+from models.radio.ground import DIRECT_MODELS, RMA_LOS_FARTHEST_M, DirectModel
 from models.radio.ici import doppler_ici_ratio
+from models.slot.state import MOST_WEIGHT
 from scenarios.keys import nested, shown, validated
-from scenarios.readers import geo, positions, waypoints
-from scenarios.schema import FILE_KEYS, LEAST_DBM, MAX_LINKS, MAX_UES, MODEL_KEYS, Settings
-from scenarios.worlds import route
+from scenarios.readers import geo, waypoints
+from scenarios.readers.positions import Listed, inline_ues, read_ues
+from scenarios.readers.route_times import timed_knots
+from scenarios.schema import (
+    FILE_KEYS,
+    LEAST_DBM,
+    MAX_LINKS,
+    MAX_UES,
+    MODEL_KEYS,
+    RULES_KEY,
+    Settings,
+)
+from scenarios.user_parts import UserParts, label
 
 # Past these, energies and bits per joule would overflow.
 _FLIGHT_POWER_W = (1e-9, 1e15)
 
 
-def _value(settings: Settings, key: str) -> Any:
-    section, name = key.split(".")
-    return getattr(getattr(settings, section), name)
-
-
 def _check_range(what: str, value: float, limits: tuple[float, float], model: str) -> None:
     if not limits[0] <= value <= limits[1]:
         raise InputError(f"{what} {value:g}, but {model} holds from {limits[0]:g} to {limits[1]:g}")
+
+
+def _direct(settings: Settings) -> DirectModel:
+    """A user's function holds everywhere, as the power law does."""
+    return DIRECT_MODELS.get(settings.channel.direct, DIRECT_MODELS["power-law"])
+
+
+def _backhaul(settings: Settings) -> tuple[int, float]:
+    return BACKHAUL_MODELS.get(settings.channel.backhaul, (TABULATED, 0.0))
 
 
 def _direct_model(settings: Settings) -> str:
@@ -43,18 +59,21 @@ def _direct_model(settings: Settings) -> str:
 
 def _ground_range_m(settings: Settings) -> tuple[float, float]:
     channel = settings.channel
-    nearest_m, farthest_m = DIRECT_MODELS[channel.direct].ground_m
+    nearest_m, farthest_m = _direct(settings).ground_m
     if (channel.direct, channel.direct_los) == ("3gpp-rma", "always"):
         farthest_m = RMA_LOS_FARTHEST_M
     return nearest_m, farthest_m
 
 
-def _resolve_channel(settings: Settings) -> Settings:
+def _check_names(settings: Settings, functions: Collection[str]) -> None:
     for key, table in MODEL_KEYS.items():
-        if (name := _value(settings, key)) not in table:
+        if (name := settings.value(key)) not in table and key not in functions:
             raise InputError(f"{key} = {shown(name)}: unknown name; {suggestion(name, table)}")
+
+
+def _resolve_channel(settings: Settings) -> Settings:
     channel, radio = settings.channel, settings.radio
-    direct, model = DIRECT_MODELS[channel.direct], _direct_model(settings)
+    direct, model = _direct(settings), _direct_model(settings)
     _check_range("cell.bs_height_m =", settings.cell.bs_height_m, direct.bs_height_m, model)
     _check_range("radio.frequency_hz =", radio.frequency_hz, direct.frequency_hz, model)
     if not direct.has_los_state and channel.shadowing:
@@ -88,10 +107,10 @@ def _resolve_channel(settings: Settings) -> Settings:
 
 def _resolve_altitudes(settings: Settings) -> Settings:
     uav, backhaul = settings.uav, settings.channel.backhaul
-    code, valid_from_m = BACKHAUL_MODELS[backhaul]
+    code, valid_from_m = _backhaul(settings)
     lowest_m = uav.min_altitude_m or max(settings.cell.bs_height_m + 1.0, valid_from_m)
     highest_m = uav.max_altitude_m
-    if code != AL_HOURANI:
+    if code in FARTHEST_3GPP_M:
         highest_m = HIGHEST_3GPP_M if highest_m is None else highest_m
         valid_m, model = (valid_from_m, HIGHEST_3GPP_M), f'channel.backhaul = "{backhaul}"'
         _check_range("uav.min_altitude_m =", lowest_m, valid_m, model)
@@ -107,7 +126,7 @@ def _check_start(settings: Settings) -> None:
         key, (low_m, high_m) = "uav.start_altitude_m", uav.start_altitude_m
     else:
         key, low_m, high_m = "uav.start_m", uav.start_m[2], uav.start_m[2]
-    given = f"{key} = {shown(_value(settings, key))}"
+    given = f"{key} = {shown(settings.value(key))}"
     if low_m > high_m:
         raise InputError(f"{given}: give the lower altitude first")
     if uav.min_altitude_m is not None and low_m < uav.min_altitude_m:
@@ -116,7 +135,7 @@ def _check_start(settings: Settings) -> None:
         raise InputError(f"{given} is above uav.max_altitude_m = {uav.max_altitude_m:g}")
 
 
-def _resolve_listed_ues(settings: Settings, listed: positions.Listed) -> Settings:
+def _resolve_listed_ues(settings: Settings, listed: Listed) -> Settings:
     ues, cell, model = settings.ues, settings.cell, _direct_model(settings)
     ground_m = listed.ground_m(cell.bs_lat_lon, drop_far=ues.within_cell)
     radius_m = np.hypot(*ground_m.T)
@@ -130,7 +149,7 @@ def _resolve_listed_ues(settings: Settings, listed: positions.Listed) -> Setting
         )
     if len(kept) > MAX_UES:
         raise InputError(f"ues.positions has {len(kept):,} UEs; the limit is {MAX_UES:,}")
-    valid_heights_m = DIRECT_MODELS[settings.channel.direct].ue_height_m
+    valid_heights_m = _direct(settings).ue_height_m
     for ue in kept:
         place = listed.places[ue]
         _check_range(f"{place}: z, or ues.height_m, is", heights_m[ue], valid_heights_m, model)
@@ -144,7 +163,7 @@ def _resolve_listed_ues(settings: Settings, listed: positions.Listed) -> Setting
 
 def _resolve_drawn_ues(settings: Settings) -> Settings:
     ues = settings.ues
-    valid_m = DIRECT_MODELS[settings.channel.direct].ue_height_m
+    valid_m = _direct(settings).ue_height_m
     _check_range("ues.height_m =", ues.height_m, valid_m, _direct_model(settings))
     centres, sizes = ues.cluster_centres_m, ues.cluster_sizes
     if ues.placement != "clusters":
@@ -177,10 +196,25 @@ def _resolve_ring(settings: Settings) -> Settings:
     return settings.changed("ues", min_distance_m=float(inner_m))
 
 
+def _check_objective(settings: Settings) -> None:
+    fairness, count = settings.fairness, settings.ues.count
+    for key in ("ues.max_power_dbm", "ues.priority"):
+        if isinstance(values := settings.value(key), list) and len(values) != count:
+            raise InputError(f"{key} = {shown(values)} has {len(values)} values, for {count} UEs")
+    first_weight_lg = math.log10(np.max(settings.ues.priority))
+    first_weight_lg -= fairness.alpha * math.log10(fairness.weight_offset_bps_hz)
+    if abs(first_weight_lg) > math.log10(MOST_WEIGHT):
+        raise InputError(
+            f"fairness.alpha = {fairness.alpha:g} with fairness.weight_offset_bps_hz = "
+            f"{fairness.weight_offset_bps_hz:g} gives weights of 1e{first_weight_lg:.0f}; the "
+            f"limit is {MOST_WEIGHT:g}, or its inverse"
+        )
+
+
 def _check_backhaul_length(settings: Settings) -> None:
     """The UAV's start, its route and the UEs that it may fly to must be within the model."""
     uav, ues, backhaul = settings.uav, settings.ues, settings.channel.backhaul
-    farthest_m = FARTHEST_3GPP_M.get(BACKHAUL_MODELS[backhaul][0])
+    farthest_m = FARTHEST_3GPP_M.get(_backhaul(settings)[0])
     if farthest_m is None:
         return
     places_m: dict[str, list[Any]] = {
@@ -229,7 +263,7 @@ def _check_battery(settings: Settings) -> None:
         task, needed_j = "hover", flight_power_w(rotor, 0.0) * time.slot_s * time.slots
     else:
         task = "fly uav.path"
-        needed_j = route.energy_j(np.array(uav.path), rotor, time.slots, time.slot_s)
+        needed_j = Route(np.array(uav.path)).energy_j(rotor, time.slots, time.slot_s)
     if uav.battery_j < needed_j * (1 - 1e-12):
         raise InputError(
             f"uav.battery_j = {uav.battery_j:.10g} cannot {task} for {time.slots} slots of "
@@ -241,21 +275,22 @@ class Resolver:
     """Resolves the points of one scenario, reading each of its files once."""
 
     def __init__(self) -> None:
-        self._files: dict[tuple[Any, ...], positions.Listed] = {}
+        self._user_parts = UserParts()
+        self._files: dict[tuple[Any, ...], Listed] = {}
 
-    def _read(self, reader: Any, *arguments: Any) -> positions.Listed:
+    def _read(self, reader: Any, *arguments: Any) -> Listed:
         if (reader, *arguments) not in self._files:
             self._files[reader, *arguments] = reader(*arguments)
         return self._files[reader, *arguments]
 
     def _listed(
         self, settings: Settings, files: Mapping[str, Path]
-    ) -> tuple[positions.Listed | None, positions.Listed | None]:
+    ) -> tuple[Listed | None, Listed | None]:
         ues = path = None
         if "ues.positions" in files:
-            ues = self._read(positions.read_ues, files["ues.positions"])
+            ues = self._read(read_ues, files["ues.positions"])
         elif settings.ues.positions:
-            ues = positions.inline_ues(settings.ues.positions, settings.ues.height_m)
+            ues = inline_ues(settings.ues.positions, settings.ues.height_m)
         if "uav.path" in files:
             ground_amsl_m = settings.cell.ground_amsl_m
             path = self._read(waypoints.read_waypoints, files["uav.path"], ground_amsl_m)
@@ -265,9 +300,15 @@ class Resolver:
 
     def resolve(self, flat: Mapping[str, Any]) -> Settings:
         files = {key: flat[key] for key in FILE_KEYS if isinstance(flat.get(key), Path)}
-        settings = validated(Settings, nested({k: v for k, v in flat.items() if k not in files}))
+        functions = self._user_parts.functions(flat)
+        plain = {key: value for key, value in flat.items() if key not in (*files, RULES_KEY)}
+        plain |= {key: label(flat[key]) for key in functions.keys() & plain.keys()}
+        settings = validated(Settings, nested(plain))
+        _check_names(settings, functions)
         settings = _resolve_altitudes(_resolve_channel(settings))
         ues, path = self._listed(settings, files)
+        if ues and "ues.placement" in functions:
+            raise InputError(f"ues.positions and {functions['ues.placement']} both place the UEs")
         for listed in (ues, path):
             if listed and listed.in_degrees and settings.cell.bs_lat_lon is None:
                 settings = settings.changed("cell", bs_lat_lon=geo.centroid(listed.ground))
@@ -284,9 +325,10 @@ class Resolver:
             start = f"uav.start_m = {shown(settings.uav.start_m)}"
             raise InputError(f"{start} and uav.path both say where the UAV starts; keep one")
         else:
-            knots = route.timed_knots(path, path.ground_m(settings.cell.bs_lat_lon), settings)
+            knots = timed_knots(path, path.ground_m(settings.cell.bs_lat_lon), settings)
             settings = settings.changed("uav", path=knots.tolist())
         _check_backhaul_length(settings)
         _check_flight_power(settings)
         _check_battery(settings)
-        return settings
+        _check_objective(settings)
+        return self._user_parts.attached(settings, functions)

@@ -1,12 +1,21 @@
 """Every scenario key, with its default, its range and its meaning."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Annotated, Any, Literal, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    TypeAdapter,
+    WrapValidator,
+)
 
 from models.motion import airframe
-from models.radio.air import BACKHAUL_MODELS, ENVIRONMENTS
+from models.plugins.functions import UserFunction
+from models.radio.air import ACCESS_MODELS, BACKHAUL_MODELS, ENVIRONMENTS
 from models.radio.fading import FADING_VERSION
 from models.radio.ground import DIRECT_MODELS
 
@@ -26,10 +35,14 @@ POWER_KEYS = (
     "radio.ici_signal_dbm",
 )
 FILE_KEYS = ("ues.positions", "uav.path")
+RULES_KEY = "campaign.rules"
 # Keys whose value names a row in a table of models.
-MODEL_KEYS: dict[str, Mapping[str, Any]] = {
+MODEL_KEYS: dict[str, Collection[str]] = {
+    "ues.placement": ("uniform", "ring", "clusters"),
+    "ues.mobility": ("static", "random-waypoint", "gauss-markov"),
     "channel.direct": DIRECT_MODELS,
     "channel.environment": ENVIRONMENTS,
+    "channel.access": ACCESS_MODELS,
     "channel.backhaul": BACKHAUL_MODELS,
 }
 
@@ -52,6 +65,23 @@ Decibel = Annotated[Number, Field(ge=-100, le=100)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Latitude = Annotated[Number, Field(ge=-90, le=90)]
 Longitude = Annotated[Number, Field(ge=-180, le=180)]
+
+
+def _for_each(one: Any) -> Any:
+    """One value for all UEs or a list with one for each, with the messages of a plain value."""
+    single, listed = TypeAdapter(one), TypeAdapter(Annotated[list[one], Field(min_length=1)])
+
+    def validate(value: Any, _: Any) -> Any:
+        return (listed if isinstance(value, list | tuple) else single).validate_python(value)
+
+    return WrapValidator(validate)
+
+
+_Finite = Field(allow_inf_nan=False)
+DbmForEach = Annotated[float | list[float], _for_each(Annotated[Dbm, _Finite])]
+PriorityForEach = Annotated[
+    float | list[float], _for_each(Annotated[Number, Field(ge=1e-9, le=1e9), _Finite])
+]
 
 
 def key(default: Any, meaning: str, example: Any = None, **limits: Any) -> Any:
@@ -80,7 +110,8 @@ class Cell(Section):
 
 class Ues(Section):
     count: Count = key(5, "Number of UEs, N", le=MAX_UES)
-    max_power_dbm: Dbm = key(17, "Each UE's power budget")
+    max_power_dbm: DbmForEach = key(17, "Each UE's power budget, or a list with one for each")
+    priority: PriorityForEach = key(1, "A factor on each UE's weight, or a list with one for each")
     height_m: Length = key(0, "Height of UEs that have no z of their own")
     positions: list[Annotated[list[Coordinate], Field(min_length=2, max_length=3)]] | None = key(
         None, "A list of [x, y] or [x, y, z], or a CSV file; sets the count",
@@ -90,7 +121,7 @@ class Ues(Section):
     min_distance_m: Length | None = key(
         None, "No UE is nearer to the BS on the ground; unset: the direct model's least", 10
     )
-    placement: Literal["uniform", "ring", "clusters"] = key("uniform", "How UEs are drawn")
+    placement: str = key("uniform", "How UEs are drawn, or a function")
     ring_inner_share: Share = key(0.8, "Inner radius of the ring, as a share of the cell's")
     cluster_count: Count = key(2, "Number of clusters with random centres", le=MAX_UES)
     cluster_centres_m: list[tuple[Coordinate, Coordinate]] | None = key(
@@ -100,7 +131,7 @@ class Ues(Section):
         None, "UEs in each cluster; sets the count; unset: even shares", [4, 2], min_length=1
     )
     cluster_spread_m: Length = key(20, "Standard deviation around a centre, on each axis")
-    mobility: Literal["static", "random-waypoint", "gauss-markov"] = key("static", "How UEs move")
+    mobility: str = key("static", "How UEs move, or a function")
     speed_mps: Speed = key(1.4, "Speed of moving UEs")
     pause_s: NonNegative = key(0, "Pause at each random waypoint")
     memory: Share = key(0.8, "Correlation of the Gauss-Markov velocity after one second")
@@ -163,7 +194,7 @@ class Radio(Section):
 
 
 class Channel(Section):
-    direct: str = key("power-law", "Path loss from a UE to the BS")
+    direct: str = key("power-law", "Path loss from a UE to the BS, or a function")
     path_loss_exponent: Positive = key(4, "Exponent of the power law", le=10)
     direct_los: Literal["random", "always", "never"] = key("random", "LoS state, in 3GPP models")
     shadowing: bool = key(False, "Log-normal shadowing of the direct link, in 3GPP models")
@@ -173,7 +204,8 @@ class Channel(Section):
     los_excess_db: Decibel | None = key(None, "Replaces the environment's LoS excess loss", 1)
     nlos_excess_db: Decibel | None = key(None, "Replaces the environment's NLoS excess loss", 20)
     averaging: Literal["linear", "db"] = key("linear", "How air links average LoS and NLoS loss")
-    backhaul: str = key("al-hourani", "Path loss from the UAV to the BS")
+    access: str = key("al-hourani", "Path loss from a UE to the UAV, or a function")
+    backhaul: str = key("al-hourani", "Path loss from the UAV to the BS, or a function")
     rician_k_db: Decibel = key(15, "Rician K of the air links")
     rician_k_by_elevation_db: tuple[Decibel, Decibel] | None = key(
         None, "Instead, K at the horizon and straight above", [0, 30]
@@ -198,7 +230,10 @@ class Time(Section):
 
 class Fairness(Section):
     weight_offset_bps_hz: Positive = key(
-        0.1, "A UE's weight is 1 / (this + its mean rate so far)", ge=1e-9
+        0.1, "A UE's weight is its priority / (this + its mean rate so far)^alpha", ge=1e-9
+    )
+    alpha: NonNegative = key(
+        1, "0 is the sum rate, 1 proportional fairness; more nears max-min", le=50
     )
 
 
@@ -214,6 +249,27 @@ class Settings(Section):
     time: Time = Time()
     fairness: Fairness = Fairness()
     schedulers: dict[str, dict[str, Any]] = {}
+    parts: dict[str, dict[str, Any]] = {}
+    """By key, what a result file keeps of a user's function: its identity, or its table."""
+    _functions: Mapping[str, UserFunction] = PrivateAttr(default_factory=dict)
+
+    def value(self, key: str) -> Any:
+        section, name = key.split(".")
+        return getattr(getattr(self, section), name)
+
+    def function(self, key: str) -> UserFunction | None:
+        """The user's function for a key. Settings that were read from a result file have none."""
+        return self._functions.get(key)
+
+    def rules(self) -> list[UserFunction]:
+        return [each for each in self._functions.values() if each.kind == RULES_KEY]
+
+    def with_parts(
+        self, parts: Mapping[str, dict[str, Any]], functions: Mapping[str, UserFunction]
+    ) -> "Settings":
+        settings = self.model_copy(update={"parts": dict(parts)})
+        settings._functions = dict(functions)
+        return settings
 
     def changed(self, section: str, **values: Any) -> "Settings":
         """With other values in one section. They are not validated."""
@@ -224,12 +280,13 @@ class Campaign(Section):
     schedulers: list[str] = key(["jmstp", "random", "cellular"], "What to run", min_length=1)
     seeds: Any = key(100, 'A number of seeds from 0, or a range "A:B" that excludes B')
     record: Literal["summary", "slots", "full"] = key("slots", "How much to store")
+    rules: list[Any] = key([], "Functions that every decision must also pass")
 
 
 def sections() -> dict[str, type[Section]]:
     """The tables of a scenario file that have fixed keys."""
     tables = {name: type(field.default) for name, field in Settings.model_fields.items()}
-    del tables["schedulers"]
+    del tables["schedulers"], tables["parts"]
     return {**tables, "campaign": Campaign}
 
 

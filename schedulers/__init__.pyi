@@ -8,11 +8,15 @@ from .blocks import best_position as best_position
 from .blocks import check as check
 from .blocks import clip_move as clip_move
 from .blocks import evaluate as evaluate
+from .blocks import fairest_assignment as fairest_assignment
 from .blocks import least_powers as least_powers
 from .blocks import link_rates as link_rates
 from .blocks import make_feasible as make_feasible
 from .blocks import optimal_powers as optimal_powers
+from .blocks import utility_weights as utility_weights
 from .bounds import certify as certify
 from .bounds import upper_bound as upper_bound
 from .builtin.jmstp import JMSTP as JMSTP
+from .planning import FlightPlan as FlightPlan
+from .planning import plan_flight as plan_flight
 from .reach import certify_reach as certify_reach

@@ -2,14 +2,33 @@
 
 import math
 from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
 
 from models.slot.check import ConstraintError
+from models.slot.finished import Recorded
 from models.slot.state import Decision, SlotState
+from models.units import Floats
 
 __all__ = ["ConstraintError", "Decision", "Scheduler", "SlotState"]
 
 _COUNTS = ("iterations", "solver_failures")
 _LONGEST_NAME = 200
+
+
+def _as_diagnostic(name: str, given: Any) -> float | Floats:
+    try:
+        if not isinstance(given, np.ndarray | list | tuple) or np.ndim(given) == 0:
+            return float(given)
+        values = np.asarray(given)
+        if values.dtype.kind in "biuf" and (values.ndim == 1 or values.size == 1):
+            return values.astype(np.float64).ravel()
+    except (TypeError, ValueError):
+        pass
+    raise TypeError(
+        f"record({name}=...) takes one number, or one for each UE or subchannel; got {given!r:.80}"
+    )
 
 
 class Scheduler(ABC):
@@ -18,8 +37,15 @@ class Scheduler(ABC):
     uses_relay = True
     """False if it never relays by design: `gap` then holds it to the cellular optimum."""
 
+    compiles: tuple[str, ...] = ()
+    """Compiled code that it uses besides the common blocks, to be made ready before its runs:
+    "planner" for `plan_flight`, and "bounds" for `certify`, `certify_reach` and `upper_bound`."""
+
+    is_slow = False
+    """True if a slot takes milliseconds: even a small campaign is then worth its workers."""
+
     # A class-level default, so that a subclass need not call this class's constructor.
-    _recorded: dict[str, float] | None = None
+    _recorded: Recorded | None = None
 
     @abstractmethod
     def schedule(self, state: SlotState) -> Decision:
@@ -32,29 +58,25 @@ class Scheduler(ABC):
         """
         return None
 
-    def record(self, **numbers: float) -> None:
-        """Store numbers with this slot's results, each as the dataset ``diag_NAME``.
+    def record(self, **numbers: Any) -> None:
+        """Store diagnostics with this slot's results, each as the dataset ``diag_NAME``.
 
-        Two names are special: ``iterations`` has its own dataset, and ``solver_failures`` is
-        also added up over the run.
+        Each is a number, or an array with one for each UE or for each subchannel. Two names are
+        special: ``iterations`` has its own dataset, and ``solver_failures`` is also added up over
+        the run.
         """
-        for name, number in numbers.items():
+        for name, given in numbers.items():
             if not name.isidentifier() or len(name) > _LONGEST_NAME:
                 raise ValueError(
                     f"a recorded name is up to {_LONGEST_NAME} letters, digits and _; "
                     f"got {name!r:.80}"
                 )
-            try:
-                numbers[name] = float(number)
-            except (TypeError, ValueError):
-                raise TypeError(
-                    f"record({name}=...) takes one number; got {number!r:.80}"
-                ) from None
-            if name in _COUNTS and not 0.0 <= numbers[name] < math.inf:
-                raise ValueError(f"record({name}=...) takes a count, from 0; got {number!r}")
+            value = numbers[name] = _as_diagnostic(name, given)
+            if name in _COUNTS and not (isinstance(value, float) and 0.0 <= value < math.inf):
+                raise ValueError(f"record({name}=...) takes a count, from 0; got {given!r:.80}")
         self._recorded = numbers if self._recorded is None else self._recorded | numbers
 
-    def take_records(self) -> dict[str, float] | None:
+    def take_records(self) -> Recorded | None:
         """Hand over, and forget, what was recorded. The engine calls this after each slot."""
         recorded, self._recorded = self._recorded, None
         return recorded

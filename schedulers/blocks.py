@@ -10,9 +10,13 @@ from models.slot.problem import NOBODY, Choice
 from models.slot.state import Decision, LinkValues, SlotState, as_position, position_or_present
 from models.units import Floats, frozen
 from schedulers.solvers import rounds
+from schedulers.solvers.links import SUM_RATE, Goal
 
-_match, _allocate = undispatched(rounds.match), undispatched(rounds.allocate)
-_drop_infeasible = undispatched(rounds.drop_infeasible)
+_search, _swap = undispatched(rounds.search), undispatched(rounds.swap)
+_allocate, _drop_infeasible = undispatched(rounds.allocate), undispatched(rounds.drop_infeasible)
+# Past this alpha, all but the worst-served UE would vanish in the rounding of a sum of utilities.
+MOST_ALPHA = 8.0
+_WITHOUT_RELAY = SUM_RATE._replace(relaying=False)
 
 
 class Evaluation(NamedTuple):
@@ -76,12 +80,10 @@ def link_rates(
     """
     problem, position_m = state.problem, position_or_present(state, position)
     if budget_share != 1.0:
-        system = problem.system._replace(
-            ue_max_power_w=state.ue_max_power_w * float(budget_share),
-            uav_max_power_w=state.uav_max_power_w * float(budget_share),
-        )
-        problem = problem._replace(system=system)
-    direct, relayed = rounds.lone_rates(problem, position_m)
+        system = problem.system._replace(uav_max_power_w=state.uav_max_power_w * budget_share)
+        budgets_w = frozen(problem.ue_max_power_w * budget_share)
+        problem = problem._replace(system=system, ue_max_power_w=budgets_w)
+    direct, relayed = rounds.lone_rates(problem, position_m, SUM_RATE)
     return direct, relayed
 
 
@@ -101,8 +103,8 @@ def make_feasible(state: SlotState, decision: Decision) -> Decision:
     The decision's powers are ignored, and its position is kept.
     """
     choice = assignment_of(state, decision)
-    _drop_infeasible(state.problem, choice)
-    _allocate(state.problem, choice)
+    _drop_infeasible(state.problem, choice, SUM_RATE)
+    _allocate(state.problem, choice, SUM_RATE)
     return Decision(*choice)
 
 
@@ -112,7 +114,7 @@ def optimal_powers(state: SlotState, decision: Decision) -> Decision:
     Raises `ConstraintError` if their floors overrun a budget; `make_feasible` drops links instead.
     """
     choice = assignment_of(state, decision)
-    _allocate(state.problem, choice)
+    _allocate(state.problem, choice, SUM_RATE)
     # Only the powers are in question here, so the UAV counts as having arrived.
     powered = Decision(*choice)
     violation = assess(arrived_at(state, choice.uav_position_m), powered).violation
@@ -136,7 +138,37 @@ def best_assignment(state: SlotState, decision: Decision, relaying: bool = True)
     ``relaying``, every UE sends directly.
     """
     choice = assignment_of(state, decision)
-    _match(state.problem, choice, True, bool(relaying), rounds.LINEAR)
+    _search(state.problem, choice, SUM_RATE if relaying else _WITHOUT_RELAY)
+    return Decision(*choice)
+
+
+def _as_earned(state: SlotState, earned_bps_hz: Any) -> Floats:
+    earned = np.array(earned_bps_hz, dtype=np.float64)
+    if earned.shape != (state.ue_count,) or not ((earned > 0.0) & np.isfinite(earned)).all():
+        raise ValueError(
+            f"earned rates are {state.ue_count} positive numbers, one for each UE; got "
+            f"{earned_bps_hz!r:.80}"
+        )
+    return earned
+
+
+def utility_weights(state: SlotState, earned_bps_hz: Any) -> Floats:
+    """[ue]: the slope of each UE's alpha-fair utility at these rates, for `with_weights`."""
+    return state.priority / _as_earned(state, earned_bps_hz) ** min(state.alpha, MOST_ALPHA)
+
+
+def fairest_assignment(state: SlotState, decision: Decision, earned_bps_hz: Any) -> Decision:
+    """`best_assignment` for the sum of priority U(earned + R), with U the alpha-fair utility.
+
+    ``earned_bps_hz`` is [ue]: the rate, summed over the other slots, that each UE gets anyway.
+    Since U bends, this spreads the subchannels where fixed weights would give them all to one UE.
+    """
+    goal = Goal(
+        relaying=True, earned=_as_earned(state, earned_bps_hz), alpha=min(state.alpha, MOST_ALPHA)
+    )
+    problem = state.problem._replace(weights=frozen(utility_weights(state, goal.earned)))
+    choice = assignment_of(state, decision)
+    _search(problem, choice, goal)
     return Decision(*choice)
 
 
@@ -147,7 +179,7 @@ def approved_swaps(state: SlotState, decision: Decision) -> Decision:
     neither they nor the two subchannels lose.
     """
     choice = checked(state, decision).choice
-    _match(state.problem, choice, False, True, rounds.LINEAR)
+    _swap(state.problem, choice, SUM_RATE)
     return Decision(*choice)
 
 

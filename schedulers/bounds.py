@@ -6,10 +6,11 @@ import numpy as np
 
 from models.slot.check import TOLERANCE, as_choice
 from models.slot.state import Decision, SlotState, position_or_present
+from models.units import frozen
 from schedulers.blocks import arrived_at, best_assignment, evaluate, make_feasible
 from schedulers.solvers import rounds
 from schedulers.solvers.bounds import dual, exact, subsets
-from schedulers.solvers.links import Links, links_at
+from schedulers.solvers.links import SUM_RATE, Links, links_at
 
 
 class Certificate(NamedTuple):
@@ -32,18 +33,20 @@ class Bounder:
         # The check lets a decision overstep each limit a little, and a bound must cover that.
         system, more, less = state.problem.system, 1.0 + TOLERANCE, 1.0 - TOLERANCE
         self._lenient = system._replace(
-            ue_max_power_w=system.ue_max_power_w * more,
-            uav_max_power_w=system.uav_max_power_w * more * relaying,
+            uav_max_power_w=system.uav_max_power_w * more,
             direct_floor=system.direct_floor * less,
             access_floor=system.access_floor * less,
             backhaul_floor=system.backhaul_floor * less,
         )
+        self._budgets_w = frozen(state.ue_budgets_w * more)
+        self._goal = SUM_RATE._replace(relaying=bool(relaying))
         self._idle = as_choice(state.problem, Decision.idle(state))
         # Direct links do not depend on the UAV, so their table is made once.
         self._direct = subsets.direct_table(self._links(state), self._idle) if exact else None
 
     def _links(self, state: SlotState) -> Links:
-        return links_at(state.problem._replace(system=self._lenient), state.uav_position_m.copy())
+        problem = state.problem._replace(system=self._lenient, ue_max_power_w=self._budgets_w)
+        return links_at(problem, state.uav_position_m.copy(), self._goal)
 
     def bound(
         self, state: SlotState, start: Decision, enough: float = 0.0

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.compiled import undispatched
-from models.radio.least_loss import BOUNDED_BACKHAULS
+from models.radio.least_loss import BOUNDED_MODELS
 from models.slot.check import TOLERANCE
 from models.slot.state import Decision, SlotState
 from models.units import Floats, frozen
@@ -62,9 +62,11 @@ class _Box(NamedTuple):
 
 def no_reach_bound(state: SlotState) -> str | None:
     """Why this slot has no bound over its reach, if it has none."""
-    if state.problem.system.air.backhaul_model in BOUNDED_BACKHAULS:
-        return None
-    return "the loss of this channel.backhaul has no known bound over a box of positions"
+    air = state.problem.system.air
+    for key, model in (("access", air.access_model), ("backhaul", air.backhaul_model)):
+        if model not in BOUNDED_MODELS:
+            return f"the loss of this channel.{key} has no known bound over a box of positions"
+    return None
 
 
 class _Search:

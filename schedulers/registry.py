@@ -1,19 +1,15 @@
 """From a scheduler's name, file or class to a `Plugin` that any process can load."""
 
-import importlib
 import inspect
-import os
+import re
 import sys
-import traceback
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
 from importlib.metadata import entry_points, version
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from models.errors import InputError, named_error, note, suggestion
-from models.plugins import packing, sources
-from models.plugins.fingerprints import digest, logic_of_object, logic_of_text
+from models.errors import InputError, note, suggestion
+from models.plugins import packing, references
+from models.plugins.references import Plugin
 from schedulers.base import Scheduler
 
 ENTRY_POINT_GROUP = "uavrelay.schedulers"
@@ -36,40 +32,14 @@ BUILT_IN = _RESERVED | {
 }
 
 
-class Plugin(NamedTuple):
-    """A scheduler class in a form that travels: by import name, as source text, or pickled."""
-
-    location: str | None  # what finds it again from any folder; None for a class in a script
-    fingerprint: str  # changes when its source does
-    logic: str = ""  # the same, but not for comments and docstrings
-    target: str = ""
-    texts: sources.Sources | None = None
-    pickled: bytes | None = None
-
-    @property
-    def is_built_in(self) -> bool:
-        return self.target in BUILT_IN.values()
-
-    def load(self, in_worker: bool = False) -> type[Scheduler]:
-        """Whoever gave a class uses that class, and does not call this."""
-        if self.pickled is not None:
-            assert in_worker, "unpacking here would rewrite the caller's class"
-            return packing.unpack(self.pickled)
-        importer = importlib.import_module
-        if self.texts:
-            load = sources.import_in_worker if in_worker else sources.import_beside_callers
-            importer = partial(load, self.texts)
-        return _import(self.location or self.target, self.target, importer)
+def is_built_in(cls: type[Scheduler]) -> bool:
+    return f"{cls.__module__}:{cls.__qualname__}" in BUILT_IN.values()
 
 
-def _import_failure(name: str, error: BaseException) -> InputError:
-    frames = [f for f in traceback.extract_tb(error.__traceback__) if f.name == "<module>"]
-    where = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
-    clash = str(getattr(error, "name", "")).partition(".")[0]
-    hint = ""
-    if isinstance(error, ImportError) and clash in sources.OWN_PACKAGES:
-        hint = f"; '{clash}' is uavrelay's package, so rename any module of yours with that name"
-    return InputError(f"cannot load scheduler {name}: {named_error(error)}{where}{hint}")
+def _at_todays_place(target: str) -> str:
+    """uavrelay 0.1.0 had the built-ins directly in ``schedulers``."""
+    moved = re.sub(r"^schedulers\.", "schedulers.builtin.", target)
+    return moved if moved in BUILT_IN.values() else target
 
 
 def _is_scheduler(thing: Any) -> bool:
@@ -87,50 +57,26 @@ def _checked(name: str, thing: Any) -> type[Scheduler]:
     return thing
 
 
-def _import(name: str, target: str, importer: Callable[[str], Any]) -> type[Scheduler]:
-    module_name, _, attribute = target.rpartition(":")
-    try:
-        module = importer(module_name)
-    except (Exception, SystemExit) as error:
-        raise _import_failure(name, error) from error
-    if not hasattr(module, attribute):
+def load_class(plugin: Plugin, in_worker: bool = False) -> type[Scheduler]:
+    """Whoever gave a class uses that class, and does not call this."""
+    if plugin.pickled is not None:
+        assert in_worker, "unpacking here would rewrite the caller's class"
+        return packing.unpack(plugin.pickled)
+    module, name = plugin.module("scheduler", in_worker), plugin.location or plugin.target
+    if not hasattr(module, plugin.name):
         found = [n for n, c in vars(module).items() if _is_scheduler(c) and c is not Scheduler]
         raise InputError(
-            f"scheduler {name}: there is no class '{attribute}'; {suggestion(attribute, found)}"
+            f"scheduler {name}: there is no class '{plugin.name}'; {suggestion(plugin.name, found)}"
         )
-    return _checked(name, getattr(module, attribute))
-
-
-def _from_files(location: str, target: str, files: dict[str, Path], folder: Path) -> Plugin:
-    try:
-        texts = sources.gather(files, folder)
-    except (OSError, SyntaxError, UnicodeError) as error:
-        raise InputError(f"cannot read scheduler {location}: {error}") from None
-    digests = _digests(target.rpartition(":")[2], [text for _, text in texts.values()])
-    return Plugin(location, *digests, target, texts)
-
-
-def _digests(name: str, texts: list[str]) -> tuple[str, str]:
-    return digest(name, *sorted(texts)), digest(name, *sorted(map(logic_of_text, texts)))
+    return _checked(name, getattr(module, plugin.name))
 
 
 def _installed(name: str, target: str) -> Plugin:
-    """What is uavrelay's own is left out of the logic: it has an identity of its own."""
-    if target in BUILT_IN.values():
-        logic = f"{target.rpartition(':')[2]} of uavrelay"
-        return Plugin(name, f"{logic} {version('uavrelay')}", logic, target)
-    ancestors = _import(name, target, importlib.import_module).__mro__
-    texts = {
-        cls.__module__: Path(file).read_text(errors="replace")
-        for cls in filter(_is_scheduler, ancestors)
-        if (file := getattr(sys.modules.get(cls.__module__), "__file__", None))
-    }
-    theirs = [text for module, text in texts.items() if not _is_ours(module)]
-    return Plugin(name, _digests(target, [*texts.values()])[0], _digests(target, theirs)[1], target)
-
-
-def _is_ours(module: str) -> bool:
-    return module.partition(".")[0] in sources.OWN_PACKAGES
+    plugin = Plugin(name, "", "", _at_todays_place(target))
+    if plugin.target in BUILT_IN.values():
+        logic = f"{plugin.name} of uavrelay"
+        return plugin._replace(fingerprint=f"{logic} {version('uavrelay')}", logic=logic)
+    return references.installed(name, target, [*filter(_is_scheduler, load_class(plugin).__mro__)])
 
 
 def registered() -> dict[str, str]:
@@ -142,7 +88,7 @@ def registered() -> dict[str, str]:
 def built_in_for(source: Mapping[str, Any]) -> Plugin | None:
     """The built-in that a result file's entry stands for. It runs no code that the file names."""
     for name, target in BUILT_IN.items():
-        if source["location"] in (name, target):
+        if _at_todays_place(source["location"] or "") in (name, target):
             plugin = _installed(name, target)
             return plugin if plugin.logic == source["logic"] else None
     return None
@@ -153,23 +99,18 @@ def _of_class(cls: type[Scheduler]) -> Plugin:
     module = sys.modules.get(home)
     is_importable = getattr(module, cls.__qualname__, None) is cls
     is_installed = is_importable and "site-packages" in (getattr(module, "__file__", None) or "")
-    if is_importable and _is_ours(home):
+    if is_importable and references.is_ours(home):
         return _installed(target, target)
     try:
-        pickled = packing.pack(cls, home, cls.__name__)
+        held = references.as_held(cls, cls.__name__)
     except Exception as error:
         if not is_installed:
             raise InputError(
                 f"scheduler {cls.__name__} cannot be sent to a worker: {error}"
             ) from None
         note(f"{cls.__name__} cannot be sent as it is now ({error}); workers import {home}.")
-        pickled = None
-    if is_installed:
-        return _installed(target, target)._replace(pickled=pickled)
-    methods = {getattr(value, "__module__", "") for value in vars(cls).values()}
-    homes = {"__main__", home, *methods, *packing.users_modules()} - {"builtins", "_abc"}
-    logic = logic_of_object(cls, homes)
-    return Plugin(None, logic, logic, pickled=pickled)
+        return _installed(target, target)
+    return _installed(target, target)._replace(pickled=held.pickled) if is_installed else held
 
 
 def find(scheduler: Any, other_names: tuple[str, ...] = ()) -> Plugin:
@@ -191,25 +132,7 @@ def find(scheduler: Any, other_names: tuple[str, ...] = ()) -> Plugin:
         raise InputError(
             f"unknown scheduler '{scheduler}'; {suggestion(scheduler, [*names, *other_names])}"
         )
-    if where.endswith(".py"):
-        path = Path(os.path.realpath(os.path.expanduser(where)))
-        if not os.path.isfile(path):
-            raise InputError(f"scheduler {scheduler}: there is no file {path}")
-        # A name of its own, so that the file may be called anything, models.py included.
-        module = f"uavrelay_plugin_{digest(str(path))}"
-        return _from_files(
-            f"{path}:{attribute}", f"{module}:{attribute}", {module: path}, path.parent
-        )
-    top = where.partition(".")[0]
-    if top.isidentifier() and (files := sources.local_files(top, Path.cwd())):
-        return _from_files(scheduler, scheduler, files, Path.cwd())
-    if (
-        (file := Path(*where.split("."))).name
-        and file.with_suffix(".py").is_file()
-        and top not in sys.modules
-    ):
-        return find(f"{file}.py:{attribute}")
-    return _installed(scheduler, scheduler)
+    return references.in_users_files("scheduler", scheduler) or _installed(scheduler, scheduler)
 
 
 def _expected_type(parameter: inspect.Parameter) -> type | None:

@@ -2,4 +2,8 @@
 
 import lazy_loader
 
+from simcore.shadowing import check_unhidden
+
+check_unhidden()
+
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from models.errors import InputError
-from models.slot.ledger import Slot
+from models.slot.finished import Slot
 from models.slot.objective import UTILITY_OFFSET_BPS_HZ
 from scenarios.loading import single_point
-from scenarios.worlds.world import Site, World
+from scenarios.worlds.site import Site
+from scenarios.worlds.world import World
 from schedulers import Decision, Scheduler, SlotState, best_assignment, clip_move, make_feasible
-from simcore.engine import Simulation
+from simcore.engine import Engine
 from simcore.warmup import ensure_compiled
 
 try:
@@ -34,19 +35,21 @@ def observe(state: SlotState) -> Observation:
     """What an agent sees of a slot. The SNRs are with the whole budgets, from where the UAV is."""
     snr = state.snr_per_watt()
 
-    def in_db(per_watt: np.ndarray, budget_w: float) -> np.ndarray:
+    def in_db(per_watt: np.ndarray, budget_w: np.ndarray | float) -> np.ndarray:
         return np.clip(10.0 * np.log10(per_watt * budget_w + 1e-300), -_LOUDEST_DB, _LOUDEST_DB)
 
     seen = {
         "uav_position_m": np.clip(state.uav_position_m, -_FARTHEST_M, _FARTHEST_M),
         "ue_position_m": state.ue_position_m,
         "mean_rate_bps_hz": state.mean_rate_bps_hz,
-        "direct_snr_db": in_db(snr.direct, state.ue_max_power_w),
-        "access_snr_db": in_db(snr.access, state.ue_max_power_w),
+        "direct_snr_db": in_db(snr.direct, state.ue_budgets_w[:, None]),
+        "access_snr_db": in_db(snr.access, state.ue_budgets_w[:, None]),
         "backhaul_snr_db": in_db(snr.backhaul, state.uav_max_power_w),
         "reach_m": [min(state.reach_m, _FARTHEST_M)],
         "battery_share": [
-            1.0 if np.isinf(state.battery_j) else max(state.battery_j / state.setting.battery_j, 0)
+            1.0
+            if np.isinf(state.battery_j)
+            else max(state.battery_j / state.constants.battery_j, 0)
         ],
         "progress": [state.slot / state.slot_count],
     }
@@ -109,7 +112,7 @@ class RelayEnv(gymnasium.Env):
             raise InputError(f"reward = {reward!r}: should be 'utility' or 'objective'")
         ensure_compiled()
         self._site, self._reward = Site(single_point(scenario)), reward
-        self._simulation: Simulation | None = None
+        self._engine: Engine | None = None
         ues, subchannels = self._site.settings.ues.count, self._site.settings.radio.subchannels
         move = spaces.Box(-1.0, 1.0, (3,))
         owner = spaces.MultiDiscrete([ues + 1] * subchannels)
@@ -142,14 +145,12 @@ class RelayEnv(gymnasium.Env):
         self._decisions: list[Decision] = []
         self._slots: list[Slot] = []
         self._earned = np.full(self._site.settings.ues.count, UTILITY_OFFSET_BPS_HZ)
-        self._simulation = Simulation(
-            World(self._site, seed), self._agent, observers=[self._slots.append]
-        )
-        self.state = self._simulation.next_state()
+        self._engine = Engine(World(self._site, seed), self._agent, observers=[self._slots.append])
+        self.state = self._engine.next_state()
 
     def __getstate__(self) -> dict[str, Any]:
         """SimPy's processes cannot be copied, so a copy plays the episode's decisions again."""
-        return vars(self) | {"_simulation": None}
+        return vars(self) | {"_engine": None}
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         vars(self).update(attributes)
@@ -160,16 +161,16 @@ class RelayEnv(gymnasium.Env):
             self.state = attributes["state"]
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        if self._simulation is None or len(self._decisions) == self._site.setting.slots:
+        if self._engine is None or len(self._decisions) == self._site.constants.slots:
             raise gymnasium.error.ResetNeeded("call reset() to begin an episode")
         reward, over, info = self._carry_out(decide(self.state, action))
         return observe(self.state), reward, over, False, info
 
     def _carry_out(self, decision: Decision) -> tuple[float, bool, dict[str, Any]]:
-        simulation, slots = self._simulation, self._site.setting.slots
-        assert simulation is not None
+        engine, slots = self._engine, self._site.constants.slots
+        assert engine is not None
         self._agent.decision = decision
-        simulation.step()
+        engine.step()
         self._decisions.append(decision)
         slot, before = self._slots.pop(), self._earned
         self._earned = before + slot.rate_bps_hz / slots
@@ -177,12 +178,10 @@ class RelayEnv(gymnasium.Env):
             np.log(self._earned / before).sum() if self._reward == "utility" else slot.objective
         )
         info: dict[str, Any] = {"rate_bps_hz": slot.rate_bps_hz}
-        over = simulation.finished_slots == slots
+        over = engine.finished_slots == slots
         if over:
-            info |= simulation.run()
-        self.state = (
-            simulation.world.slot_state(simulation.ledger) if over else simulation.next_state()
-        )
+            info |= engine.run()
+        self.state = engine.steps.open() if over else engine.next_state()
         return float(reward), over, info
 
 

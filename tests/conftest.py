@@ -21,8 +21,8 @@ os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PAT
 
 @pytest.fixture(scope="session", autouse=True)
 def compiled():
-    warmup.ensure_compiled(warmup.PLANNER)
-    warmup.ensure_compiled(warmup.BOUNDS)
+    warmup.ensure_compiled("planner")
+    warmup.ensure_compiled("bounds")
 
 
 @pytest.fixture(autouse=True)

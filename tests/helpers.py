@@ -107,5 +107,5 @@ def command(*words, **environment):
 
 def copy_of_project():
     """The packages in the current folder, where `python` finds them, with their compiled code."""
-    for package in ("models", "scenarios", "schedulers", "results", "simcore"):
+    for package in ("models", "scenarios", "schedulers", "results", "simcore", "uavrelay"):
         shutil.copytree(ROOT / package, package)

@@ -120,7 +120,7 @@ def _packed(thing: Any, by_value: Collection[str], shared: Collection[str]) -> b
 def pack(thing: Any, home: str, name: str) -> bytes:
     """``home`` is the module that defines the thing, and ``name`` is for messages."""
     at_home = {home} & sys.modules.keys() - {"__main__"}
-    if home.partition(".")[0] in OWN_PACKAGES:
+    if home.partition(".")[0] in {*OWN_PACKAGES, *sys.stdlib_module_names}:
         at_home = set()
     modules = users_modules() | at_home
     try:

@@ -11,7 +11,7 @@ from importlib.machinery import ModuleSpec
 from pathlib import Path
 from typing import Any
 
-OWN_PACKAGES = ("models", "results", "scenarios", "schedulers", "simcore")
+OWN_PACKAGES = ("models", "results", "scenarios", "schedulers", "simcore", "uavrelay")
 
 # Module name: file name and text.
 Sources = dict[str, tuple[str, str]]

@@ -4,11 +4,14 @@ import math
 from typing import NamedTuple
 
 from models.compiled import kernel, subroutine
+from models.radio.loss_tables import tabulated_db
+from models.units import Floats
 
-AL_HOURANI, RMA, UMA, UMI = range(4)
+AL_HOURANI, RMA, UMA, UMI, TABULATED = range(5)
 
 HIGHEST_3GPP_M = 300.0
 # Name in a scenario: the model's code, and the lowest UAV height for which it holds.
+ACCESS_MODELS = {"al-hourani": (AL_HOURANI, 0.0)}
 BACKHAUL_MODELS = {
     "al-hourani": (AL_HOURANI, 0.0),
     "3gpp-rma": (RMA, 10.0),
@@ -37,7 +40,10 @@ class Air(NamedTuple):
     los_excess: float
     nlos_excess: float
     average_in_db: bool
+    access_model: int
     backhaul_model: int
+    tables: Floats  # of the access link and then of the backhaul, for those that are tabulated
+    backhaul_table_at: int
 
 
 @kernel
@@ -53,12 +59,20 @@ def mean_loss(air: Air, p_los: float, los: float, nlos: float) -> float:
     return p_los * los + (1.0 - p_los) * nlos
 
 
-@kernel
-def access_loss(air: Air, ground_m: float, rise_m: float) -> float:
+@subroutine
+def al_hourani_loss(air: Air, ground_m: float, rise_m: float) -> float:
     """Free-space loss times the mean excess loss. Distances under 1 m count as 1 m."""
     p_los = los_probability(air, math.degrees(math.atan2(rise_m, ground_m)))
     free_space = air.free_space_at_1m * max(ground_m * ground_m + rise_m * rise_m, 1.0)
     return free_space * mean_loss(air, p_los, air.los_excess, air.nlos_excess)
+
+
+@kernel
+def access_loss(air: Air, ground_m: float, rise_m: float) -> float:
+    """Mean loss between a UE and a UAV that is ``rise_m`` higher."""
+    if air.access_model == TABULATED:
+        return 10.0 ** (0.1 * tabulated_db(air.tables, ground_m, rise_m))
+    return al_hourani_loss(air, ground_m, rise_m)
 
 
 @kernel
@@ -107,7 +121,9 @@ def backhaul_loss(air: Air, ground_m: float, height_m: float, bs_height_m: float
     """Mean loss between the BS and a UAV at ``height_m`` above the ground."""
     rise_m = height_m - bs_height_m
     if air.backhaul_model == AL_HOURANI:
-        return access_loss(air, ground_m, rise_m)
+        return al_hourani_loss(air, ground_m, rise_m)
+    if air.backhaul_model == TABULATED:
+        return 10.0 ** (0.1 * tabulated_db(air.tables[air.backhaul_table_at :], ground_m, rise_m))
     distance_m = max(math.hypot(ground_m, rise_m), 1.0)
     p_los, los_db, nlos_db = aerial_3gpp(
         air.backhaul_model, air.frequency_ghz, ground_m, distance_m, height_m

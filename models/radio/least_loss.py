@@ -4,10 +4,22 @@ import math
 from typing import NamedTuple
 
 from models.compiled import subroutine
-from models.radio.air import AL_HOURANI, RMA, UMA, UMI, Air, access_loss, aerial_3gpp, mean_loss
+from models.radio.air import (
+    AL_HOURANI,
+    RMA,
+    TABULATED,
+    UMA,
+    UMI,
+    Air,
+    aerial_3gpp,
+    al_hourani_loss,
+    mean_loss,
+)
+from models.radio.loss_tables import POLAR, grid_point, least_tabulated_db
+from models.units import Floats
 
-# The backhaul models for which the reasoning below holds.
-BOUNDED_BACKHAULS = (AL_HOURANI, RMA, UMA, UMI)
+# The models for which a least loss is worked out below.
+BOUNDED_MODELS = (AL_HOURANI, RMA, UMA, UMI, TABULATED)
 
 
 class Span(NamedTuple):
@@ -25,14 +37,38 @@ def _least_distance_m(span: Span) -> float:
 
 
 @subroutine
-def least_access_loss(air: Air, span: Span) -> float:
+def _steepest_rad(span: Span) -> float:
+    return math.atan2(span.highest_m, span.nearest_m if span.highest_m > 0.0 else span.farthest_m)
+
+
+@subroutine
+def _least_al_hourani(air: Air, span: Span) -> float:
     """Loss grows with distance and falls with elevation: take the least and the steepest."""
-    ground_m = span.nearest_m if span.highest_m > 0.0 else span.farthest_m
-    elevation_rad = math.atan2(span.highest_m, ground_m)
-    distance_m = max(_least_distance_m(span), 1.0)
-    return access_loss(
+    distance_m, elevation_rad = max(_least_distance_m(span), 1.0), _steepest_rad(span)
+    return al_hourani_loss(
         air, distance_m * math.cos(elevation_rad), distance_m * math.sin(elevation_rad)
     )
+
+
+@subroutine
+def _least_tabulated(table: Floats, span: Span) -> float:
+    """Over the rectangle of the table's axes that holds the span, whatever the loss does there."""
+    nearest_m, farthest_m, lowest_m, highest_m = span
+    u_low, v_low = grid_point(table[0], nearest_m, lowest_m)
+    u_high, v_high = grid_point(table[0], farthest_m, highest_m)
+    if table[0] == POLAR:
+        u_low = grid_point(POLAR, _least_distance_m(span), 0.0)[0]
+        u_high = grid_point(POLAR, farthest_m, max(-lowest_m, highest_m))[0]
+        v_low = -_steepest_rad(Span(nearest_m, farthest_m, -highest_m, -lowest_m))
+        v_high = _steepest_rad(span)
+    return 10.0 ** (0.1 * least_tabulated_db(table, (u_low, u_high), (v_low, v_high)))
+
+
+@subroutine
+def least_access_loss(air: Air, span: Span) -> float:
+    if air.access_model == TABULATED:
+        return _least_tabulated(air.tables, span)
+    return _least_al_hourani(air, span)
 
 
 @subroutine
@@ -43,7 +79,9 @@ def least_backhaul_loss(air: Air, span: Span, bs_height_m: float) -> float:
     ends of P(LoS) are tried.
     """
     if air.backhaul_model == AL_HOURANI:
-        return least_access_loss(air, span)
+        return _least_al_hourani(air, span)
+    if air.backhaul_model == TABULATED:
+        return _least_tabulated(air.tables[air.backhaul_table_at :], span)
     model, distance_m = air.backhaul_model, max(_least_distance_m(span), 1.0)
     most_p, los_db, nlos_db = aerial_3gpp(
         model, air.frequency_ghz, span.nearest_m, distance_m, bs_height_m + span.highest_m

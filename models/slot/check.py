@@ -103,8 +103,8 @@ def _check_limits(problem: Problem, choice: Choice, sent_w: Floats) -> Finding:
         if choice.owner[k] != NOBODY:
             sent_w[choice.owner[k]] += choice.ue_power_w[k]
     for ue in range(len(sent_w)):
-        if sent_w[ue] > system.ue_max_power_w * (1.0 + TOLERANCE):
-            return _UE_BUDGET, ue, sent_w[ue], system.ue_max_power_w
+        if sent_w[ue] > problem.ue_max_power_w[ue] * (1.0 + TOLERANCE):
+            return _UE_BUDGET, ue, sent_w[ue], problem.ue_max_power_w[ue]
     if uav_sent_w > system.uav_max_power_w * (1.0 + TOLERANCE):
         return _UAV_BUDGET, 0, uav_sent_w, system.uav_max_power_w
     return _FEASIBLE, 0, 0.0, 0.0
@@ -233,10 +233,10 @@ def assess(state: SlotState, decision: Decision) -> Assessment:
         return Assessment(choice, rates, objective, served, relayed, None)
     ue = choice.owner[at] if code >= _DIRECT_FLOOR else None
     violation = _MESSAGES[code].format(at=at, value=value, limit=limit, ue=ue)
-    setting = state.setting
-    if code == _REACH and setting.follows_path:
+    constants = state.constants
+    if code == _REACH and constants.follows_path:
         violation += " (it follows uav.path: return state.uav_position_m)"
-    elif code == _REACH and limit < setting.max_speed_mps * setting.slot_s:
+    elif code == _REACH and limit < constants.max_speed_mps * constants.slot_s:
         violation += f" on the {state.max_energy_j:.8g} J that the battery allows in this slot"
     return Assessment(choice, np.zeros_like(rates), objective, 0, 0, violation)
 

@@ -15,7 +15,6 @@ NOBODY = -1
 class System(NamedTuple):
     """The limits and radio constants that hold for a whole run. Floors are linear SNRs."""
 
-    ue_max_power_w: float
     uav_max_power_w: float
     noise_w: float
     ici_factor: float
@@ -40,6 +39,7 @@ class Problem(NamedTuple):
     fading_direct: Floats
     fading_access: Floats
     fading_backhaul: Floats
+    ue_max_power_w: Floats  # [ue]
 
 
 class Choice(NamedTuple):

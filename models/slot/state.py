@@ -8,20 +8,25 @@ import numpy as np
 
 from models.motion.airframe import Rotor
 from models.slot import problem as slot_problem
+from models.slot.objective import AlphaFair
 from models.slot.problem import NOBODY, Problem, System
 from models.units import Bools, Floats, Ints, frozen
 
+# Past this, the solvers' prices would overflow.
+MOST_WEIGHT = 1e100
 
-class Setting(NamedTuple):
+
+class RunConstants(NamedTuple):
     """What stays the same for a whole run."""
 
     system: System
+    objective: AlphaFair
     rotor: Rotor
     slots: int
     slot_s: float
     max_speed_mps: float
     battery_j: float
-    weight_offset_bps_hz: float
+    ue_max_power_w: float | Floats  # as the scenario gives it: one number, or one for each UE
     rician_k: float
     follows_path: bool
 
@@ -45,8 +50,10 @@ class SlotState(NamedTuple):
     battery_j: float
     max_energy_j: float
     problem: Problem
-    setting: Setting
+    constants: RunConstants
     get_rng: Callable[[], np.random.Generator]
+    weight_scale: float = 1.0
+    """The largest weight over that of proportional fairness, for thresholds on the objective."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _restored_state, tuple(self)
@@ -91,15 +98,29 @@ class SlotState(NamedTuple):
 
     @property
     def slot_count(self) -> int:
-        return self.setting.slots
+        return self.constants.slots
 
     @property
     def slot_s(self) -> float:
-        return self.setting.slot_s
+        return self.constants.slot_s
 
     @property
-    def ue_max_power_w(self) -> float:
-        return self.problem.system.ue_max_power_w
+    def ue_max_power_w(self) -> float | Floats:
+        """One number; or [ue], if the scenario lists a budget for each."""
+        return self.constants.ue_max_power_w
+
+    @property
+    def ue_budgets_w(self) -> Floats:
+        """[ue]: each UE's power budget, in any scenario."""
+        return self.problem.ue_max_power_w
+
+    @property
+    def alpha(self) -> float:
+        return self.constants.objective.alpha
+
+    @property
+    def priority(self) -> Floats:
+        return self.constants.objective.priority
 
     @property
     def uav_max_power_w(self) -> float:
@@ -123,6 +144,18 @@ class SlotState(NamedTuple):
         system = self.problem.system
         return system.direct_floor, system.access_floor, system.backhaul_floor
 
+    def with_weights(self, weights: Any) -> "SlotState":
+        """The same slot with other weights, [ue], so that the blocks maximise their sum of w R."""
+        new = np.array(weights, dtype=np.float64)
+        if new.shape != self.weights.shape or not ((new >= 0.0) & (new <= MOST_WEIGHT)).all():
+            raise ValueError(
+                f"weights are {self.ue_count} numbers from 0 to {MOST_WEIGHT:g}, one for each UE; "
+                f"got {weights!r:.80}"
+            )
+        scale = self.weight_scale * new.max() / self.weights.max() if self.weights.any() else 1.0
+        problem = self.problem._replace(weights=frozen(new))
+        return self._replace(problem=problem, weight_scale=float(scale) or 1.0)
+
     def snr_per_watt(self, position: Any = None) -> LinkValues:
         """SNR per watt of every link, with the UAV at ``position`` (default: where it is)."""
         position_m = position_or_present(self, position)
@@ -133,7 +166,7 @@ class SlotState(NamedTuple):
 def _restored_state(*fields: Any) -> SlotState:
     """numpy's copies are writable, and the kernels are compiled for read-only arrays."""
     state = SlotState(*fields)
-    for value in (state.earned_bps_hz, *state.problem):
+    for value in (*state, *state.problem, *state.problem.system.air, *state.constants.objective):
         if isinstance(value, np.ndarray):
             frozen(value)
     return state

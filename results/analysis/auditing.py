@@ -1,18 +1,21 @@
 """Recomputing a result file from its scenario, seeds and decisions."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from models.slot.check import ConstraintError
-from results.analysis.playback import Playback
+from results.analysis.playback import played_back, stored_world
 from results.analysis.reading import Results, as_results
 from results.storage import layout, run_arrays
 from results.storage.file_reader import RunReader, opened
 from results.storage.layout import Arrays, Block
-from scenarios.worlds.world import Site
+from scenarios.worlds.site import Site
+from scenarios.worlds.steps import SlotSteps
+from scenarios.worlds.world import World
 
 # Another machine's logarithm may differ in its last digits.
 _RELATIVE, _ABSOLUTE = 1e-10, 1e-300
@@ -72,12 +75,14 @@ def _impossible(block: Block, row: int) -> str | None:
 class _RunAudit:
     """Follows one run through its blocks."""
 
-    def __init__(self, site: Site, scenario: dict, record: str, seed: int, ok: bool) -> None:
+    def __init__(
+        self, site: Site, new_world: Callable[[], World], scenario: dict, record: str, ok: bool
+    ) -> None:
         self._site, self._scenario, self._record, self._ok = site, scenario, record, ok
         self.finding: str | None = None
         if record != "summary":
-            self._playback = Playback(site, seed)
-            self._scenery = run_arrays.Scenery(site, seed) if record == "full" or not ok else None
+            self._steps = SlotSteps(new_world())
+            self._scenery = run_arrays.Scenery(new_world()) if record == "full" or not ok else None
 
     def _expected_slots(self, block: Block, row: int) -> Arrays:
         expected = {}
@@ -88,7 +93,7 @@ class _RunAudit:
                 self._scenario, self._record, block.slot_count
             )
         tape = run_arrays.Tape(self._site.settings, self._record)
-        for slot in self._playback.slots(block.data, row):
+        for slot in played_back(self._steps, block.data, row):
             tape(slot)
         replayed = tape.take(1)
         del replayed["iterations"], replayed["decision_time_s"]
@@ -103,10 +108,10 @@ class _RunAudit:
                 block.data["mean_rate_bps_hz"][row : row + 1], bandwidth_hz
             )
         else:
-            expected = run_arrays.run_arrays([self._playback.ledger.totals()], bandwidth_hz)
+            expected = run_arrays.summary_arrays([self._steps.totals()], bandwidth_hz)
         del expected["error"]
         if self._record != "summary":
-            expected["uav_start_m"] = self._playback.world.uav_start_m[None]
+            expected["uav_start_m"] = self._steps.world.uav_start_m[None]
         return expected
 
     def follow(self, block: Block, row: int) -> None:
@@ -115,7 +120,7 @@ class _RunAudit:
         try:
             expected = self._expected_slots(block, row) if block.slot_count else {}
         except ConstraintError as error:
-            self.finding = f", slot {self._playback.ledger.slots_served}: {error}"
+            self.finding = f", slot {self._steps.finished_slots}: {error}"
             return
         if block.ends_runs:
             expected |= self._expected_summary(block, row)
@@ -138,9 +143,9 @@ def _audit_point(results: Results, point: int) -> Iterator[tuple[bool, str | Non
                 for row, at in enumerate(header.places(block.seeds)[0]):
                     seed, passed = int(block.seeds[row]), bool(ok[number, at])
                     if block.first_slot == 0:
-                        check = _RunAudit(
-                            site, header.scenarios[point], header.record, seed, passed
-                        )
+                        new_world = partial(stored_world, results, point, seed, site)
+                        scenario = header.scenarios[point]
+                        check = _RunAudit(site, new_world, scenario, header.record, passed)
                     check.follow(block, row)
                     if block.ends_runs:
                         yield passed, check.finding and f"{run} {seed}{check.finding}"

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from results.analysis import metrics
-from results.analysis.reading import Results, sweep_columns
+from results.analysis.selection import ResultArrays, sweep_columns
 from results.storage import layout
 from results.storage.layout import Arrays
 
@@ -21,9 +21,9 @@ KINDS = {
 _SLOT_SUMS = ("rate_bps_hz", "weight", "relay")
 
 
-def _names(results: Results, kind: str, point: int) -> list[str]:
+def _names(results: ResultArrays, kind: str, point: int) -> list[str]:
     axes = ("scheduler", "seed", *KINDS[kind])
-    names = [name for name in results.names(point) if layout.dataset_named(name).axes == axes]
+    names = [dataset.name for dataset in results.datasets(point) if dataset.axes == axes]
     more = {
         "runs": metrics.available(results.scenario(point)),
         "slots": ["uav_position_m", *_SLOT_SUMS],
@@ -50,7 +50,7 @@ def _columns(kind: str, arrays: Arrays, bandwidth_hz: float | None) -> Arrays:
     return arrays
 
 
-def frame(results: Results, kind: str, point: Any, scheduler: Any, seed: Any) -> pd.DataFrame:
+def frame(results: ResultArrays, kind: str, point: Any, scheduler: Any, seed: Any) -> pd.DataFrame:
     if "slot" in KINDS[kind]:
         results.require("slots")
     labels = results.select_schedulers(scheduler)

@@ -4,13 +4,13 @@ import networkx as nx
 import numpy as np
 
 from models.errors import InputError
-from results.analysis.reading import Results
+from results.analysis.selection import ResultArrays
 from results.storage.file_reader import group_of, opened
 
 _OWN = ("uav_position_m", "owner", "relay", "ue_power_w", "uav_power_w", "rate_bps_hz", "weight")
 
 
-def slot_graph(results: Results, run: tuple[int, str, int], slot: int) -> nx.DiGraph:
+def slot_graph(results: ResultArrays, run: tuple[int, str, int], slot: int) -> nx.DiGraph:
     results.require("slots")
     point, label, seed = run
     scenario = results.scenario(point)
@@ -18,7 +18,7 @@ def slot_graph(results: Results, run: tuple[int, str, int], slot: int) -> nx.DiG
         raise InputError(
             f"there is no slot {slot}; the slots are 0 to {scenario['time']['slots'] - 1}"
         )
-    row, at = results.schedulers.index(label), int(np.searchsorted(results.seeds, seed))
+    row, at = results.schedulers.index(label), results.place_of(seed)
     with opened(results.source) as file:
         group = group_of(file, point)
         uav_m, owner, relay, ue_w, uav_w, rate, weight = (group[n][row, at, slot] for n in _OWN)

@@ -1,4 +1,4 @@
-"""The figures of a run: the stored ones, and those that follow from them."""
+"""The metrics of every summary and frame: a run's stored figures, and those that follow."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ from models.errors import InputError, suggestion
 Read = Callable[[str], np.ndarray]
 
 
-class Metric(NamedTuple):
+class RunFigure(NamedTuple):
     title: str
     unit: str = ""
     better: int = 1  # 1 if more is better, -1 if less is, 0 if neither
@@ -34,20 +34,23 @@ def _never_served(read: Read, _: Any) -> np.ndarray:
 
 
 METRICS = {
-    "sum_rate_bps_hz": Metric("Sum rate", "bit/s/Hz"),
-    "sum_rate_bps": Metric("Sum rate", "bit/s", needs_bandwidth=True),
-    "jain_index": Metric("Jain's index"),
-    "pf_utility": Metric("PF utility"),
-    "never_served_share": Metric("Share of UEs never served", "", -1, _never_served),
-    "served_ues": Metric("UEs served per slot"),
-    "relayed_ues": Metric("UEs relayed per slot", "", 0),
-    "mean_speed_mps": Metric("Mean speed", "m/s", 0),
-    "energy_j": Metric("Flight energy", "J", -1),
-    "bits_per_joule_per_hz": Metric(
+    "sum_rate_bps_hz": RunFigure("Sum rate", "bit/s/Hz"),
+    "sum_rate_bps": RunFigure("Sum rate", "bit/s", needs_bandwidth=True),
+    "jain_index": RunFigure("Jain's index"),
+    "pf_utility": RunFigure("PF utility"),
+    "min_rate_bps_hz": RunFigure(
+        "Lowest UE rate", "bit/s/Hz", 1, lambda read, _: read("mean_rate_bps_hz").min(axis=-1)
+    ),
+    "never_served_share": RunFigure("Share of UEs never served", "", -1, _never_served),
+    "served_ues": RunFigure("UEs served per slot"),
+    "relayed_ues": RunFigure("UEs relayed per slot", "", 0),
+    "mean_speed_mps": RunFigure("Mean speed", "m/s", 0),
+    "energy_j": RunFigure("Flight energy", "J", -1),
+    "bits_per_joule_per_hz": RunFigure(
         "Bits per joule", "bit/J/Hz", 1,
         lambda read, scenario: read("sum_rate_bps_hz") * _duration_s(scenario) / read("energy_j"),
     ),
-    "bits_per_joule": Metric(
+    "bits_per_joule": RunFigure(
         "Bits per joule", "bit/J", 1,
         lambda read, scenario: read("sum_rate_bps") * _duration_s(scenario) / read("energy_j"),
         needs_bandwidth=True,
@@ -60,7 +63,7 @@ def available(scenario: Mapping[str, Any]) -> list[str]:
     return [name for name, metric in METRICS.items() if has_bandwidth or not metric.needs_bandwidth]
 
 
-def checked_metric(name: str, scenario: Mapping[str, Any]) -> Metric:
+def checked_figure(name: str, scenario: Mapping[str, Any]) -> RunFigure:
     if name not in METRICS:
         raise InputError(f"unknown metric '{name}'; {suggestion(name, available(scenario))}")
     if name not in available(scenario):
@@ -69,5 +72,5 @@ def checked_metric(name: str, scenario: Mapping[str, Any]) -> Metric:
 
 
 def values_of(name: str, read: Read, scenario: Mapping[str, Any]) -> np.ndarray:
-    derive = checked_metric(name, scenario).derive
+    derive = checked_figure(name, scenario).derive
     return read(name) if derive is None else derive(read, scenario)

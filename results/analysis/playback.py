@@ -2,29 +2,46 @@
 
 from collections.abc import Iterator
 
-from models.slot.check import checked
-from models.slot.ledger import Slot
+from models.slot.finished import Slot
 from models.slot.problem import Choice
 from models.slot.state import Decision
+from models.units import Floats
+from results.analysis.selection import ResultArrays
+from results.storage import layout
+from results.storage.file_reader import RunReader, group_of, opened
 from results.storage.layout import Arrays
-from scenarios.worlds.world import Site, World
+from scenarios.worlds.site import Site
+from scenarios.worlds.steps import SlotSteps
+from scenarios.worlds.world import World
 
 
-class Playback:
-    """One run again, with its stored decisions in the place of its scheduler."""
+def _stored_track(results: ResultArrays, point: int, seed: int) -> Iterator[Floats]:
+    results.require("slots")
+    at, scenario = results.place_of(seed), results.scenario(point)
+    step = max(layout.BLOCK_BYTES // (24 * scenario["ues"]["count"]), 1)
+    for first in range(0, scenario["time"]["slots"], step):
+        with opened(results.source) as file:
+            positions_m = group_of(file, point)["ue_position_m"][at, first : first + step]
+        yield from (position_m.copy() for position_m in positions_m)
 
-    def __init__(self, site: Site, seed: int) -> None:
-        self.world = World(site, seed)
-        self.ledger = self.world.new_ledger()
 
-    def slots(self, stored: Arrays, row: int) -> Iterator[Slot]:
-        """The next slots, from one run of a block. A bad decision raises `ConstraintError`."""
-        fields = [stored[name][row] for name in Choice._fields]
-        fields[1] = fields[1].astype(int)
-        for *decision, time_s in zip(*fields, stored["decision_time_s"][row], strict=True):
-            self.world.advance_to(self.ledger.slots_served)
-            state = self.world.slot_state(self.ledger)
-            served = checked(state, Decision(*decision))
-            self.ledger.serve(served)
-            energy_j = self.ledger.fly(served.choice.uav_position_m)
-            yield Slot(state, *served[:3], energy_j, time_s, None)
+def stored_world(results: ResultArrays, point: int, seed: int, site: Site | None = None) -> World:
+    """A seed's world again. If a user's function placed or moved the UEs, the file says where."""
+    site = site or Site(results.settings(point))
+    return World(site, seed, _stored_track(results, point, seed) if site.crowd.is_users else None)
+
+
+def played_back(steps: SlotSteps, stored: Arrays, row: int) -> Iterator[Slot]:
+    """The next slots, from one run of a block. A bad decision raises `ConstraintError`."""
+    fields = [stored[name][row] for name in Choice._fields]
+    fields[1] = fields[1].astype(int)
+    for *decision, time_s in zip(*fields, stored["decision_time_s"][row], strict=True):
+        yield steps.close(steps.next_state(), Decision(*decision), time_s, None)
+
+
+def slots_of_run(results: ResultArrays, point: int, label: str, seed: int) -> Iterator[Slot]:
+    steps, at = SlotSteps(stored_world(results, point, seed)), results.place_of(seed)
+    with opened(results.source) as file:
+        reader = RunReader(file, results.header, point, "slots")
+        for block in reader.blocks(results.schedulers.index(label), slice(at, at + 1)):
+            yield from played_back(steps, block.data, 0)

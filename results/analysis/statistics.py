@@ -11,13 +11,16 @@ from scipy.special import stdtrit
 
 from models.errors import InputError
 from results.analysis import metrics
-from results.analysis.reading import Results, as_results, sweep_columns
+from results.analysis.metric_lookup import Metric, metrics_named
+from results.analysis.reading import Results, as_results
+from results.analysis.selection import sweep_columns
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Rows = list[dict[str, Any]]
 COMPARED = ("sum_rate_bps_hz", "jain_index", "pf_utility")
+_RESAMPLES = 400
 
 
 class Estimate(NamedTuple):
@@ -62,13 +65,44 @@ def fifth_percentile(values: np.ndarray) -> float:
     return float(ordered[int(below)] + share * (ordered[above] - ordered[int(below)]))
 
 
-def summary_rows(results: Results) -> Rows:
+def _bootstrapped_p5(rates: list[np.ndarray]) -> Estimate:
+    """The 5th percentile over all UEs of [seed, ue]; of two such arrays, the difference.
+
+    Seeds are resampled, the same for both, and the interval is made symmetric on its wider side.
+    """
+    passed = ~np.isnan(sum(each[:, 0] for each in rates))
+    rates, count = [each[passed] for each in rates], int(passed.sum())
+
+    def figure(seeds: Any) -> float:
+        first, *others = (fifth_percentile(each[seeds]) for each in rates)
+        return first - sum(others)
+
+    value, rng = figure(slice(None)), np.random.default_rng(0)
+    if count < 2:
+        return Estimate(value, math.nan, count)
+    resampled = [figure(rng.integers(count, size=count)) for _ in range(_RESAMPLES)]
+    return Estimate(
+        value, float(np.abs(np.percentile(resampled, [2.5, 97.5]) - value).max()), count
+    )
+
+
+def estimate_of(metric: Metric, values: np.ndarray, less: np.ndarray | None = None) -> Estimate:
+    """A metric's figure from one scheduler's values; or its paired difference from another's."""
+    if metric.statistic == "p5":
+        return _bootstrapped_p5([values] if less is None else [values, less])
+    mean, ci95, count = estimate(values if less is None else values - less)
+    scale = count if metric.statistic == "total" else 1
+    return Estimate(mean * scale, ci95 * scale, count)
+
+
+def summary_rows(results: Results, more: Sequence[Metric] = ()) -> Rows:
     rows = []
     for point, sweep in enumerate(results.points):
         names = metrics.available(results.scenario(point))
         stored = results.read_many(
             ["ok", "done", "solver_failures", "mean_rate_bps_hz", *names], point
         )
+        samples = [(each, each.sample(results, point)) for each in more if each.name not in names]
         for number, label in enumerate(results.schedulers):
             ok, done = stored["ok"][number], stored["done"][number]
             passed, made = np.count_nonzero(ok), np.count_nonzero(done)
@@ -82,6 +116,10 @@ def summary_rows(results: Results) -> Rows:
                     row["jain_index_undefined"] = int(passed - count)
             row["p5_ue_rate_bps_hz"] = fifth_percentile(stored["mean_rate_bps_hz"][number, chosen])
             row["solver_failures"] = int(stored["solver_failures"][number, chosen].sum())
+            for metric, values in samples:
+                mean, ci95, _ = estimate_of(metric, values[number])
+                row.setdefault(metric.name, mean)
+                row[f"{metric.name}_ci95"] = ci95
             rows.append(row)
     return rows
 
@@ -94,8 +132,8 @@ def _verdict(difference: Estimate, better: int) -> str:
     return "better" if difference.sign == better else "worse"
 
 
-def compare_rows(results: Results, baseline: str | None = None, names: Sequence[str] = ()) -> Rows:
-    labels, names = results.schedulers, list(names or COMPARED)
+def compare_rows(results: Results, baseline: str | None = None, given: Any = ()) -> Rows:
+    labels, compared = results.schedulers, metrics_named(given or COMPARED, results.scenario())
     if len(labels) < 2:
         raise InputError(
             f"{results.path} has only the scheduler {labels[0]}; a comparison needs two"
@@ -106,25 +144,22 @@ def compare_rows(results: Results, baseline: str | None = None, names: Sequence[
         pairs = [(row, against) for row in range(len(labels)) if row != against]
     rows = []
     for point, sweep in enumerate(results.points):
-        better = {
-            name: metrics.checked_metric(name, results.scenario(point)).better for name in names
-        }
-        stored = results.read_many(names, point)
+        samples = [metric.sample(results, point) for metric in compared]
         for first, second in pairs:
-            for name in names:
-                difference = estimate(stored[name][first] - stored[name][second])
+            for metric, values in zip(compared, samples, strict=True):
+                difference = estimate_of(metric, values[first], values[second])
                 rows.append(
                     {
                         "point": point,
                         **sweep_columns(sweep),
                         "scheduler": labels[first],
                         "baseline": labels[second],
-                        "metric": name,
+                        "metric": metric.name,
                         "difference": difference.mean,
                         "ci95": difference.ci95,
                         "pairs": difference.count,
                         "left_out": len(results.seeds) - difference.count,
-                        "verdict": _verdict(difference, better[name]),
+                        "verdict": _verdict(difference, metric.better),
                     }
                 )
     return rows
@@ -136,16 +171,17 @@ def as_frame(rows: Rows) -> "pd.DataFrame":
     return pd.DataFrame(rows)
 
 
-def summary(source: Results | str | os.PathLike[str]) -> "pd.DataFrame":
-    """By point and scheduler: every metric's mean and ``_ci95``, and what was left out."""
-    return as_frame(summary_rows(as_results(source)))
+def summary(source: Results | str | os.PathLike[str], metrics: Any = ()) -> "pd.DataFrame":
+    """By point and scheduler: every metric's mean and ``_ci95``, and what was left out.
+
+    ``metrics`` adds those that are made on request: names, or functions of a run.
+    """
+    results = as_results(source)
+    return as_frame(summary_rows(results, metrics_named(metrics, results.scenario())))
 
 
 def compare(
-    source: Results | str | os.PathLike[str],
-    baseline: str | None = None,
-    metrics: Sequence[str] | str = (),
+    source: Results | str | os.PathLike[str], baseline: str | None = None, metrics: Any = ()
 ) -> "pd.DataFrame":
     """Paired differences over common seeds: of all pairs, or of each from ``baseline``."""
-    names = [metrics] if isinstance(metrics, str) else metrics
-    return as_frame(compare_rows(as_results(source), baseline, names))
+    return as_frame(compare_rows(as_results(source), baseline, metrics))

@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from models.errors import InputError, suggestion
-from results.analysis.metrics import checked_metric
-from results.analysis.reading import Results, as_results, sweep_columns
-from results.analysis.statistics import Estimate, estimate
+from results.analysis.metric_lookup import metric_named
+from results.analysis.reading import Results, as_results
+from results.analysis.selection import sweep_columns
+from results.analysis.statistics import Estimate, estimate_of
 from results.plots.style import add_legend, key_label, line_style, new_figure, styled, value_label
 
 _MAX_LINES = 24
@@ -52,7 +53,7 @@ def draw_curves(figure: Figure, axes: Axes, curves: Mapping[str, Curve]) -> None
 
 def metric(
     source: Results | str,
-    metric: str = "sum_rate_bps_hz",
+    metric: Any = "sum_rate_bps_hz",
     x: str | None = None,
     point: Any = None,
     scheduler: Any = None,
@@ -65,14 +66,14 @@ def metric(
     if x is not None and x not in sweeps[0]:
         raise InputError(f"{x} is not swept in {results.path}; {suggestion(x, sweeps[0])}")
     x = x or next(reversed(varied or list(sweeps[0])), None)
-    y_label = checked_metric(metric, results.scenario()).label
+    metric = metric_named(metric, results.scenario())
     curves: dict[str, Curve] = {}
     left_out = 0
     for index, sweep in zip(points, sweeps, strict=True):
         others = [value_label(key, sweep[key]) for key in varied if key != x]
-        for label, values in zip(labels, results.read(metric, index, labels), strict=True):
+        for label, values in zip(labels, metric.sample(results, index, labels), strict=True):
             name = ", ".join(others if others and len(labels) == 1 else [label, *others])
-            found = curves.setdefault(name, {})[sweep[x] if x else ""] = estimate(values)
+            found = curves.setdefault(name, {})[sweep[x] if x else ""] = estimate_of(metric, values)
             left_out += len(values) - found.count
     if len(curves) > _MAX_LINES:
         raise InputError(
@@ -81,7 +82,7 @@ def metric(
     with styled():
         figure, axes = new_figure()
         draw_curves(figure, axes, curves)
-        axes.set(xlabel=key_label(x) if x else "Scheduler", ylabel=y_label)
+        axes.set(xlabel=key_label(x) if x else "Scheduler", ylabel=metric.label)
         _note_left_out(axes, left_out)
     return figure
 

@@ -54,6 +54,7 @@ _KEY_TITLES = {
     "time.slots": "Number of slots",
     "cell.radius": "Cell radius",
     "uav.battery": "Battery",
+    "fairness.alpha": "Fairness exponent alpha",
 }
 _UNITS = {
     "dbm": "dBm",

@@ -1,1 +1,1 @@
-"""Tables, exports and the report. Figures are in `results.plots`."""
+"""Tables and exports. Figures are in `results.plots`."""

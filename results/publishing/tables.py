@@ -5,10 +5,14 @@ import math
 import re
 from typing import Any, NamedTuple
 
+from results.analysis.metric_lookup import label_of
 from results.analysis.metrics import METRICS
 from results.analysis.statistics import Rows
 
 _SUMMARY_METRICS = ("sum_rate_bps_hz", "sum_rate_bps", "jain_index", "pf_utility")
+_P5_NOTE = (
+    "The 5th percentile is over the UEs of all runs, and its interval is a bootstrap over seeds."
+)
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -125,7 +129,7 @@ def summary_table(rows: Rows, names: tuple[str, ...] = ()) -> Table:
         cells = place_of(row) | {"runs": row["runs"]}
         cells |= {head: row[name] for name, head in counts.items() if any(r[name] for r in rows)}
         for name in (name for name in names or _SUMMARY_METRICS if name in row):
-            cells[METRICS[name].label] = with_interval(row[name], row[f"{name}_ci95"])
+            cells[label_of(name)] = with_interval(row[name], row[f"{name}_ci95"])
         if not names:
             efficiency = "bits_per_joule" if "bits_per_joule" in row else "bits_per_joule_per_hz"
             cells["P5 UE rate (bit/s/Hz)"] = _number(row["p5_ue_rate_bps_hz"], ".2f")
@@ -134,6 +138,8 @@ def summary_table(rows: Rows, names: tuple[str, ...] = ()) -> Table:
             cells[f"Bits/joule ({METRICS[efficiency].unit})"] = _number(row[efficiency], ".3g")
         shown.append(cells)
     notes = ["Means over the runs that passed, ± the half-width of a 95% Student-t interval."]
+    if "p5_ue_rate_bps_hz" in names:
+        notes.append(_P5_NOTE)
     if any(row["jain_index_undefined"] for row in rows):
         notes.append("Jain's index is undefined, and left out, where no UE was ever served.")
     if missing := sum(row["not_run"] for row in rows):
@@ -145,15 +151,16 @@ def summary_table(rows: Rows, names: tuple[str, ...] = ()) -> Table:
 def compare_table(rows: Rows) -> Table:
     shown = [
         place_of(row)
-        | {"against": row["baseline"], "metric": METRICS[row["metric"]].label}
+        | {"against": row["baseline"], "metric": label_of(row["metric"])}
         | {"difference": with_interval(row["difference"], row["ci95"]), "pairs": row["pairs"]}
         | ({"left out": row["left_out"]} if any(other["left_out"] for other in rows) else {})
         | {"verdict": row["verdict"]}
         for row in rows
     ]
-    return table_of(
-        shown, ["Mean paired differences, ± the half-width of each one's own 95% interval."]
-    )
+    notes = ["Mean paired differences, ± the half-width of each one's own 95% interval."]
+    if any(row["metric"] == "p5_ue_rate_bps_hz" for row in rows):
+        notes.append(_P5_NOTE)
+    return table_of(shown, notes)
 
 
 def gap_table(rows: Rows) -> Table:

@@ -183,6 +183,11 @@ def _read(dataset: h5py.Dataset, name: str, places: dict[str, Any]) -> np.ndarra
     return dataset.asstr()[index] if name == "error" else dataset[index]
 
 
+def diagnostics_in(group: h5py.Group, sizes: dict[str, int]) -> list[layout.Dataset]:
+    names = sorted(name for name in group if name.startswith(layout.DIAGNOSTIC))
+    return [layout.diagnostic(name, group[name].shape[3:], sizes) for name in names]
+
+
 class RunReader:
     """Reads one point's runs as blocks of bounded size."""
 
@@ -198,7 +203,7 @@ class RunReader:
             dataset for dataset in layout.datasets_of(scenario, record) if dataset.name != "done"
         ]
         if record != "summary":
-            datasets += [layout.dataset_named(n) for n in group if n.startswith(layout.DIAGNOSTIC)]
+            datasets += diagnostics_in(group, sizes)
         for dataset in datasets:
             if (shape := group[dataset.name].shape) != tuple(sizes[axis] for axis in dataset.axes):
                 raise KeyError(

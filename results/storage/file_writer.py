@@ -163,7 +163,15 @@ class Writer:
 
     def write(self, block: Block) -> None:
         group = group_of(self.file, block.point)
-        present = set(group)
+        present, sizes = set(group), layout.sizes_of(self.header.scenarios[block.point])
+
+        def stored_name(name: str, array: np.ndarray) -> str:
+            is_taken = name.startswith(layout.DIAGNOSTIC) and name in present
+            if is_taken and group[name].shape[3:] != array.shape[2:]:
+                return layout.name_by_axis(name, array.shape[2:], sizes)
+            return name
+
+        block = block._replace(data={stored_name(*item): item[1] for item in block.data.items()})
         for part, seeds in self.parts(block):
             done = self.done[block.point, self._rows[block.scheduler], seeds]
             if self.header.record != "summary" and part.slot_count:
@@ -177,7 +185,7 @@ class Writer:
                 if name not in present:
                     if self.header.record == "summary" or np.isnan(array).all():
                         continue
-                    self._create(group, layout.dataset_named(name))
+                    self._create(group, layout.diagnostic(name, array.shape[2:], sizes))
                     present.add(name)
                 if name != "error" or done.any() or not part.data["ok"].all():
                     group[name][self.index(part, seeds, name)] = array

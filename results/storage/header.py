@@ -24,6 +24,9 @@ def _changes(there: Any, here: Any, key: str) -> Iterator[str]:
     if isinstance(there, dict) and isinstance(here, dict):
         for name in there | here:
             yield from _changes(there.get(name), here.get(name), f"{key}.{name}".lstrip("."))
+    elif key.startswith("parts.") and there != here:
+        change = "has changed" if there and here else "is new" if here else "is gone"
+        yield f"the function for {key.removeprefix('parts.')} {change}"
     elif there != here and repr(there) != repr(here):
         if isinstance(there, list) and isinstance(here, list) and len(there) == len(here) > 3:
             at = next(index for index, value in enumerate(there) if value != here[index])
@@ -70,7 +73,8 @@ class Header:
         """A scenario with these schedulers' options. Their code is compared apart."""
         tables = self.scenarios[point]["schedulers"]
         options = {label: {**tables[label], "use": None} for label in sorted(labels)}
-        return {**self.scenarios[point], "schedulers": options}
+        parts = {key: part["logic"] for key, part in self.scenarios[point]["parts"].items()}
+        return {**self.scenarios[point], "schedulers": options, "parts": parts}
 
     def conflict(self, new: "Header") -> str | None:
         """How the scenario of ``new`` results differs from that of these, if it does."""

@@ -65,7 +65,7 @@ DATASETS = {dataset.name: dataset for dataset in (
     Dataset("uav_power_w", "slots", (*_SLOT, "subchannel"), "W", "The UAV's transmit power"),
     Dataset("relay", "slots", (*_SLOT, "ue"), "1", "The UE is served through the UAV", "?"),
     Dataset("rate_bps_hz", "slots", (*_SLOT, "ue"), "bit/s/Hz", "A UE's rate in the slot"),
-    Dataset("weight", "slots", (*_SLOT, "ue"), "1/(bit/s/Hz)", "A UE's proportional-fair weight"),
+    Dataset("weight", "slots", (*_SLOT, "ue"), "1/(bit/s/Hz)", "A UE's weight in the objective"),
     Dataset("flight_energy_j", "slots", _SLOT, "J", "Flight energy of the slot"),
     Dataset("decision_time_s", "slots", _SLOT, "s", "Wall time that the scheduler took"),
     Dataset("iterations", "slots", _SLOT, "1", "Rounds that the scheduler reported, else 0"),
@@ -116,9 +116,22 @@ def group_name(point: int) -> str:
 
 
 def dataset_named(name: str) -> Dataset:
+    """Of a diagnostic, without the last axis that it may have: see `diagnostic`."""
     if name.startswith(DIAGNOSTIC):
         return Dataset(name, "slots", _SLOT, "1", "Recorded by the scheduler; NaN where it was not")
     return DATASETS[name]
+
+
+def diagnostic(name: str, in_slot: tuple[int, ...], sizes: Mapping[str, int]) -> Dataset:
+    """From the shape of one slot's value. Where N = K, only its name can tell which axis it has."""
+    fitting = [axis for axis in ("ue", "subchannel") if in_slot == (sizes[axis],)]
+    axis = fitting[-1:] if "subchannel" in name else fitting[:1]
+    return dataset_named(name)._replace(axes=(*_SLOT, *axis))
+
+
+def name_by_axis(name: str, in_slot: tuple[int, ...], sizes: Mapping[str, int]) -> str:
+    """For a diagnostic whose name is taken by one of another shape."""
+    return f"{name}_by_{diagnostic(name, in_slot, sizes).axes[-1]}"
 
 
 def setting(scenario: Mapping[str, Any], key: str) -> Any:

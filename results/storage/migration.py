@@ -5,10 +5,19 @@ from typing import Any
 
 # Stands for the code of uavrelay 0.1.0, which recorded no identity.
 FIRST_RELEASE = "0.1.0"
+_ADDED_KEYS: dict[str, dict[str, Any]] = {
+    "ues": {"priority": 1.0},
+    "channel": {"access": "al-hourani"},
+    "fairness": {"alpha": 1.0},
+    "parts": {},
+}
 
 
 def upgraded_scenario(scenario: dict[str, Any]) -> dict[str, Any]:
     """With the keys that came later, at the values that give the numbers of its release."""
+    for section, added in _ADDED_KEYS.items():
+        stored = scenario.setdefault(section, {})
+        stored |= {name: value for name, value in added.items() if name not in stored}
     channel = scenario["channel"]
     channel.setdefault("doppler_version", None if channel["doppler_hz"] is None else 1)
     return scenario

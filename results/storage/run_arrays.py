@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from models.slot.ledger import Slot
+from models.slot.finished import Recorded, Slot
 from models.slot.objective import rate_metrics
 from models.slot.problem import Choice
 from results.storage import layout
 from results.storage.layout import Arrays
 from scenarios.schema import Settings
-from scenarios.worlds.world import Site, World
+from scenarios.worlds.world import World
 
 _TAPED = (
     "flight_energy_j",
@@ -28,8 +28,8 @@ _TWO_NUMBERS, _BYTES = struct.Struct("dd"), np.ndarray.tobytes
 class Scenery:
     """What all schedulers share in a seed's world, drawn again without any of them."""
 
-    def __init__(self, site: Site, seed: int) -> None:
-        self.world, self._slot = World(site, seed), 0
+    def __init__(self, world: World) -> None:
+        self.world, self._slot = world, 0
 
     def take(self, slots: int, record: str) -> Arrays:
         """The next slots, as the arrays of one run."""
@@ -54,13 +54,19 @@ class Tape:
     def __init__(self, settings: Settings, record: str) -> None:
         by_elevation = settings.channel.rician_k_by_elevation_db is not None
         self._met_fading = record == "full" and by_elevation
-        names = _TAPED + ("met_fading_access", "met_fading_backhaul") * self._met_fading
-        sizes = {"ue": settings.ues.count, "subchannel": settings.radio.subchannels, "axis": 3}
+        names = (
+            (*_TAPED, "met_fading_access", "met_fading_backhaul") if self._met_fading else _TAPED
+        )
+        sizes = self._sizes = {
+            "ue": settings.ues.count,
+            "subchannel": settings.radio.subchannels,
+            "axis": 3,
+        }
         shapes = [layout.DATASETS[name].shape_of_run(sizes | {"slot": 1})[1:] for name in names]
         types = [{"owner": "i8", "relay": "?"}.get(name, "f8") for name in names]
         self._row = np.dtype(list(zip(names, types, shapes, strict=True)))
         self._rows: list[bytes] = []
-        self._recorded: list[dict[str, float] | None] = []
+        self._recorded: list[Recorded | None] = []
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -77,20 +83,30 @@ class Tape:
     def rewind(self, length: int) -> None:
         del self._rows[length:], self._recorded[length:]
 
+    def _diagnostics(self) -> Arrays:
+        """[slot, ...] by dataset, with NaN where a name was not recorded."""
+        found = {"iterations": np.zeros(len(self._rows))}
+        for slot, recorded in enumerate(self._recorded):
+            for name, value in recorded.items() if recorded else ():
+                name = name if name == "iterations" else layout.DIAGNOSTIC + name
+                shape = () if isinstance(value, float) else value.shape
+                if name in found and found[name].shape[1:] != shape:
+                    name = layout.name_by_axis(name, shape, self._sizes)
+                if name not in found:
+                    found[name] = np.full((len(self._rows), *shape), np.nan)
+                found[name][slot] = value
+        return found
+
     def take(self, runs: int) -> Arrays:
         """[run, slot, ...] from runs of equal length, one after another. It empties the tape."""
         rows = np.frombuffer(b"".join(self._rows), self._row).reshape(runs, -1)
         arrays = {
             name: rows[name].astype(layout.DATASETS[name].dtype) for name in self._row.names or ()
         }
-        recorded = [numbers or {} for numbers in self._recorded]
-        for name in sorted({"iterations"}.union(*recorded)):
-            stored, absent = (
-                (name, 0.0) if name == "iterations" else (layout.DIAGNOSTIC + name, np.nan)
-            )
-            arrays[stored] = np.array([numbers.get(name, absent) for numbers in recorded]).reshape(
-                runs, -1
-            )
+        arrays |= {
+            name: values.reshape(runs, -1, *values.shape[1:])
+            for name, values in self._diagnostics().items()
+        }
         self.rewind(0)
         return arrays
 
@@ -104,7 +120,7 @@ def derived_figures(mean_rate_bps_hz: np.ndarray, bandwidth_hz: float | None) ->
     return figures
 
 
-def run_arrays(totals: Sequence[dict[str, Any]], bandwidth_hz: float | None) -> Arrays:
+def summary_arrays(totals: Sequence[dict[str, Any]], bandwidth_hz: float | None) -> Arrays:
     """[run, ...] from the totals of runs that passed."""
     arrays = {name: np.array([run[name] for run in totals], dtype=float) for name in totals[0]}
     arrays |= derived_figures(arrays["mean_rate_bps_hz"], bandwidth_hz)

@@ -7,9 +7,10 @@ Against other harm it ends in a seal, which says whose it is, and in a checksum.
 import hashlib
 import io
 import json
+import math
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -52,10 +53,13 @@ def _stacked(blocks: list[Block]) -> Block:
 
 
 def _coalesced(blocks: Iterable[Block]) -> Iterator[Block]:
-    whole: dict[tuple[int, str], list[Block]] = {}
+    whole: dict[tuple[Any, ...], list[Block]] = {}
     for block in blocks:
         if block.ends_runs and block.first_slot == 0:
-            whole.setdefault((block.point, block.scheduler), []).append(block)
+            shapes = sorted(
+                (n, array.shape[2:]) for n, array in block.data.items() if array.ndim > 2
+            )
+            whole.setdefault((block.point, block.scheduler, *shapes), []).append(block)
         else:
             yield block
     yield from map(_stacked, whole.values())
@@ -70,8 +74,10 @@ def write_shard(path: Path, blocks: Iterable[Block], seal: Seal) -> None:
             errors = arrays.pop("error", None)
             # Apart, since a record's type has room for only some hundred names.
             diagnostics = [name for name in arrays if name.startswith(layout.DIAGNOSTIC)]
+            shapes = [arrays[name].shape for name in diagnostics]
             if diagnostics:
-                file[f"{number} diagnostics"] = np.array([arrays.pop(n) for n in diagnostics])
+                values = np.concatenate([arrays.pop(name).ravel() for name in diagnostics])
+                file[f"{number} diagnostics"] = values
             records = np.empty(
                 len(block.seeds), [(n, a.dtype, a.shape[1:]) for n, a in arrays.items()]
             )
@@ -79,7 +85,15 @@ def write_shard(path: Path, blocks: Iterable[Block], seal: Seal) -> None:
                 records[name] = array
             file[str(number)] = records
             texts = None if errors is None else errors.tolist()
-            index.append([block.point, block.scheduler, block.first_slot, texts, *diagnostics])
+            index.append(
+                [
+                    block.point,
+                    block.scheduler,
+                    block.first_slot,
+                    texts,
+                    *zip(diagnostics, shapes, strict=True),
+                ]
+            )
         file["index"] = json.dumps(index)
     content = memory.getvalue() + _SEAL_MARK + json.dumps(seal).encode()
     with replacing(path) as temporary:
@@ -104,8 +118,10 @@ def _blocks_in(data: bytes) -> Iterator[Block]:
             point, label, first_slot, errors, *diagnostics = entry
             records = file[str(number)][()]
             arrays = {name: records[name] for name in records.dtype.names[1:]}
-            if diagnostics:
-                arrays |= dict(zip(diagnostics, file[f"{number} diagnostics"][()], strict=True))
+            values = file[f"{number} diagnostics"][()] if diagnostics else np.empty(0)
+            for name, shape in diagnostics:
+                own, values = np.split(values, [math.prod(shape)])
+                arrays[name] = own.reshape(shape)
             if errors is not None:
                 arrays["error"] = np.array(errors, dtype=object)
             yield Block(point, label, records["seed"], first_slot, arrays)

@@ -17,6 +17,7 @@ from schedulers.blocks import (
     optimal_powers,
 )
 from schedulers.solvers import rounds
+from schedulers.solvers.links import SUM_RATE
 
 _alternate = undispatched(rounds.alternate)
 
@@ -26,7 +27,9 @@ def _with_cautious_reach(state: SlotState) -> SlotState:
     if state.max_energy_j == math.inf:
         return state
     power_w, top_mps = state.max_energy_j / state.slot_s, state.reach_m / state.slot_s
-    reach_m = affordable_speed_mps(state.setting.rotor, power_w, top_mps, True) * state.slot_s
+    reach_m = (
+        affordable_speed_mps(state.constants.rotor, power_w, top_mps, cautious=True) * state.slot_s
+    )
     return state._replace(problem=state.problem._replace(reach_m=min(reach_m, state.reach_m)))
 
 
@@ -85,16 +88,17 @@ class JMSTP(Scheduler):
                 else:
                     rejected += 1
                 trace.append(max(objective, trace[-1]))
-            if trace[-1] - trace[-4] < self.epsilon:
+            if trace[-1] - trace[-4] < self.epsilon * state.weight_scale:
                 break
         self.trace = np.array(trace)
         self.record(iterations=len(trace) // 3, rejected_steps=rejected)
         return decision
 
-    def _run_compiled(self, state: SlotState, rematch: bool) -> Decision:
+    def _run_compiled(self, state: SlotState, keeps_owners: bool) -> Decision:
         choice = as_choice(state.problem, self.start(state))
         trace = np.empty(3 * self.max_rounds + 1)
-        count = _alternate(state.problem, choice, rematch, self.epsilon, self.to_epsilon, trace)
+        stopping = rounds.Stopping(self.epsilon * state.weight_scale, self.to_epsilon)
+        count = _alternate(state.problem, choice, SUM_RATE, stopping, keeps_owners, trace)
         self.trace = trace[: 3 * count + 1]
         self.record(iterations=count)
         return Decision(*choice)
@@ -103,7 +107,7 @@ class JMSTP(Scheduler):
         state = _with_cautious_reach(state)
         # The compiled loop knows only the built-in blocks, so any subclass takes the Python one.
         if type(self) in (JMSTP, Random):
-            return self._run_compiled(state, rematch=type(self) is JMSTP)
+            return self._run_compiled(state, keeps_owners=type(self) is Random)
         return self.run_blocks(state)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from models.radio.air import AL_HOURANI
 from models.units import Floats
 from schedulers import Decision, SlotState, evaluate, least_powers
-from schedulers.builtin import cvxpy_surrogates
+from schedulers.builtin import cvxpy_surrogates as surrogates
 from schedulers.builtin.jmstp import JMSTP
 
 Step = Callable[[SlotState, Decision], Decision]
@@ -38,7 +38,7 @@ class _RelayedLinks:
         self.offset_m = decision.uav_position_m - np.vstack(
             [state.ue_position_m[ues], state.bs_position_m]
         )
-        self.bound = cvxpy_surrogates.loss_bound(state.problem.system.air, self.offset_m)
+        self.bound = surrogates.loss_bound(state.problem.system.air, self.offset_m)
         # How I = sum of w log(1 + x + y) grows with each node's relative gain.
         self.taylor = (hop_weight * hop_snr / np.tile(1.0 + x + y, 2)) @ hop_node
         self.values: dict[str, Any] = {
@@ -64,9 +64,9 @@ def horizontal_step(state: SlotState, decision: Decision) -> Decision:
         "radius": max(math.sqrt(max(1.0 - flown[2] ** 2, 0.0)), math.hypot(*flown[:2])),
         "taylor": gain_slope @ links.taylor,
     }
-    move = cvxpy_surrogates.solve(
-        cvxpy_surrogates.horizontal_problem(*links.size), links.values | values
-    )["move"]
+    move = surrogates.solve(surrogates.horizontal_problem(*links.size), links.values | values)[
+        "move"
+    ]
     return decision.replace(uav_position_m=decision.uav_position_m + reach_m * np.append(move, 0.0))
 
 
@@ -85,9 +85,7 @@ def altitude_step(state: SlotState, decision: Decision) -> Decision:
         "highest": max(min(left - flown[2], (state.max_altitude_m - altitude_m) / reach_m), 0.0),
         "taylor": slope @ links.taylor,
     }
-    move = cvxpy_surrogates.solve(
-        cvxpy_surrogates.altitude_problem(*links.size), links.values | values
-    )["move"]
+    move = surrogates.solve(surrogates.altitude_problem(*links.size), links.values | values)["move"]
     return decision.replace(
         uav_position_m=decision.uav_position_m + np.array([0, 0, reach_m * move])
     )
@@ -99,8 +97,7 @@ def power_step(state: SlotState, decision: Decision) -> Decision:
     relayed, direct = used[via_uav], used[~via_uav]
     k = np.append(relayed, direct)
     owner, count = decision.owner[k], len(relayed)
-    ue_max_w, uav_max_w = state.ue_max_power_w, state.uav_max_power_w
-    budget_w = np.repeat([ue_max_w, uav_max_w], [len(k), count])
+    budget_w = np.append(state.ue_budgets_w[owner], np.full(count, state.uav_max_power_w))
 
     def by_share(values: Any) -> Floats:
         """A value for each share: access, direct, and backhaul."""
@@ -123,9 +120,9 @@ def power_step(state: SlotState, decision: Decision) -> Decision:
         "weight": np.tile(weight, 2),
         "taylor": snr * np.concatenate([m_slope, np.zeros(len(direct)), m_slope]),
     }
-    share = cvxpy_surrogates.solve(
-        cvxpy_surrogates.power_problem(len(k), count, len(budget_of)), values
-    )["share"]
+    share = surrogates.solve(surrogates.power_problem(len(k), count, len(budget_of)), values)[
+        "share"
+    ]
     ue_power_w, uav_power_w = np.zeros((2, state.subchannel_count))
     ue_power_w[k], uav_power_w[relayed] = np.split(np.maximum(share, least) * budget_w, [len(k)])
     return decision.replace(ue_power_w=ue_power_w, uav_power_w=uav_power_w)
@@ -139,12 +136,15 @@ def _halfway(start: Decision, end: Decision) -> Decision:
 
 
 class JMSTPCvxpy(JMSTP):
-    """The readable reference: JMS-T-P with the paper's convex surrogates, in cvxpy."""
+    """JMS-T-P in the paper's surrogate form: convex programs for position and power, in cvxpy."""
+
+    is_slow = True
 
     def check_scenario(self, state: SlotState) -> str | None:
         air = state.problem.system.air
-        if air.backhaul_model != AL_HOURANI:
-            return 'its surrogates are derived for channel.backhaul = "al-hourani" only'
+        for key, model in (("access", air.access_model), ("backhaul", air.backhaul_model)):
+            if model != AL_HOURANI:
+                return f'its surrogates are derived for channel.{key} = "al-hourani" only'
         if air.average_in_db:
             return 'its surrogates are derived for channel.averaging = "linear" only'
         highest_m = max(state.bs_position_m[2], state.ue_position_m[:, 2].max())
@@ -161,7 +161,7 @@ class JMSTPCvxpy(JMSTP):
         for _ in range(_MAX_STEPS):
             try:
                 proposal = step(state, decision)
-            except cvxpy_surrogates.SolverFailure:
+            except surrogates.SolverFailure:
                 self._failures += 1
                 break
             before = objective

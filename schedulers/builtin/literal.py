@@ -21,7 +21,7 @@ class JMSTPLiteral(JMSTP):
         worth = state.weights[:, None] * np.where(decision.relay[:, None], relayed, direct)
         used = worth.max(axis=0) > 0.0
         decision.owner[used] = worth.argmax(axis=0)[used]
-        decision.ue_power_w[used] = share * state.ue_max_power_w
+        decision.ue_power_w[used] = share * state.ue_budgets_w[decision.owner[used]]
         decision.uav_power_w[used & decision.relay[decision.owner]] = share * state.uav_max_power_w
         return decision
 

@@ -33,6 +33,9 @@ def _directions(count: int) -> Floats:
 class Optimal(Scheduler):
     """The best modes, subchannels and powers, certified for a searched position (K up to 12)."""
 
+    compiles = ("bounds",)
+    is_slow = True
+
     def __init__(self, directions: int = 24, reach: bool = False, tolerance: float = 0.01) -> None:
         """The search starts from ``directions`` points at the edge of reach, and one for each UE.
 

@@ -14,5 +14,5 @@ class RoundRobin(Scheduler):
         direct_w, access_w = np.median(least_w.direct, axis=1), np.median(least_w.access, axis=1)
         decision = Decision.idle(state)
         decision.owner = turns % state.ue_count
-        decision.relay = (direct_w > state.ue_max_power_w) & (access_w < direct_w)
+        decision.relay = (direct_w > state.ue_budgets_w) & (access_w < direct_w)
         return make_feasible(state, decision)

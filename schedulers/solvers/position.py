@@ -1,7 +1,11 @@
-"""The paper's TO algorithm, on the true objective: horizontal and altitude steps in turn.
+"""Trajectory optimisation (the paper's TO): the best position for a given assignment and powers.
 
-Assignment and powers stay fixed. At one altitude every floor confines the UAV to a disc around
-its node, so the horizontal step is gradient ascent, projected onto an intersection of discs.
+    maximise    the sum over relayed links of w R(position)
+    subject to  the access and backhaul floors, the reach, and the altitude limits.
+
+Horizontal and altitude steps take turns, on the true objective. At one altitude every floor
+confines the UAV to a disc around its node, so the horizontal step is gradient ascent, projected
+onto an intersection of discs. The altitude step is a pattern search. The result is a local optimum.
 """
 
 import math
@@ -22,10 +26,10 @@ from models.slot.problem import (
 )
 from models.units import Floats, Ints
 
-_PROBE_M = 1e-3
-_FINEST_STEP_M = 0.02
-_SETTLED = 1e-5
-_EDGE_M = 1e-9
+_PROBE_M = 1e-3  # the step of the finite differences
+_FINEST_STEP_M = 0.02  # finer steps gain nothing that shows in a rate
+_SETTLED = 1e-5  # the ascent ends when a step gains under this share
+_EDGE_M = 1e-9  # rounding, by which a point on a disc's edge still counts as inside
 _MAX_STEPS = 30
 
 Point = tuple[float, float]

@@ -1,8 +1,15 @@
-"""The best powers for an assignment, by water-filling above the floors.
+"""Power allocation: the best powers for a given position, assignment and modes.
 
-A direct UE fills its own budget. For relayed links, the UEs and the UAV fill in turn, each given
-the other's powers. Where the rate is jointly concave this reaches the global optimum, and each
-turn shrinks the error about ninefold.
+    maximise    the sum over links of w R(p, q)
+    subject to  each UE's shares p, and the UAV's shares q, adding up to at most 1,
+                and no share being below the least that meets its floor.
+
+The answer is water-filling: each link above its floor gets the share at which its marginal rate
+equals the budget's price. A direct UE fills its own budget. For relayed links, the UEs and the
+UAV fill in turn, each given the other's powers. Where the rate is jointly concave this reaches the
+global optimum, and each turn shrinks the error about ninefold.
+
+For all three kinds of link, that share is a closed form in a water level; see `share_at`.
 """
 
 import math
@@ -12,182 +19,185 @@ import numpy as np
 
 from models.compiled import allocating, inlined, subroutine
 from models.radio.rates import BITS_PER_NAT, direct_growth, rate_bps_hz, relay_growth
-from models.slot.problem import NOBODY, Choice, System
+from models.slot.problem import NOBODY, Choice
 from models.units import Floats
 from schedulers.solvers.links import (
     DIRECT,
     RELAY,
-    Holding,
+    Assignment,
     Links,
     is_relayed,
     store_assignment,
-    worth_of,
+    utility_of,
 )
 
+# The turns end when no share of the UAV's changes by more than this.
 _SETTLED = 1e-6
 _MAX_TURNS = 500
 
-# Rows of a basin: what one budget is poured into, with a column for each link.
-_FLOOR, _BED, _HALF_GAP, _SQUARE, _SHARE = range(5)
+# Rows of `Powers.terms`, which has a column for each link of the budget that is being filled.
+_FLOOR, _NOISE, _OFFSET, _CURVATURE, _SHARE = range(5)
 
 
 class Powers(NamedTuple):
     ue_share: Floats  # [subchannel]
     uav_share: Floats  # [subchannel]
     price: Floats  # [ue, then the UAV]: what the whole of each budget is worth at the margin
-    basin: Floats
+    terms: Floats  # scratch
 
 
 @allocating
 def new_powers(links: Links) -> Powers:
     _, ues, subchannels = links.snr.shape
-    basin = np.empty((5, subchannels))
-    return Powers(np.zeros(subchannels), np.zeros(subchannels), np.zeros(ues + 1), basin)
+    terms = np.empty((5, subchannels))
+    return Powers(np.zeros(subchannels), np.zeros(subchannels), np.zeros(ues + 1), terms)
 
 
 @inlined
-def share_at(level: float, bed: float, half_gap: float, square: float) -> tuple[float, float]:
-    """sqrt(half_gap^2 + square level^2) - half_gap - bed without cancellation, and its slope.
+def share_at(level: float, noise: float, offset: float, curvature: float) -> tuple[float, float]:
+    """sqrt(offset^2 + curvature level^2) - offset - noise, and its slope in the level.
 
-    A relay hop's marginal rate is equal to the price at this share, and a direct link's at this
-    share plus level / 2.
+    Setting a link's marginal rate equal to the price gives a quadratic, and this is its root: for
+    a relay hop as it stands, and for a direct link with level / 2 added. ``noise`` is 1 / SNR, the
+    floor of the vessel in textbook water-filling. ``offset`` and ``curvature`` come from the other
+    hop, or from the ICI in the second phase.
     """
-    root = math.sqrt(half_gap * half_gap + square * level * level)
-    return square * level * level / (root + half_gap) - bed, square * level / root
+    root = math.sqrt(offset * offset + curvature * level * level)
+    return curvature * level * level / (root + offset) - noise, curvature * level / root
 
 
 @subroutine
-def _pour(basin: Floats, count: int, linear: float) -> float:
+def _water_level(terms: Floats, count: int, linear: float) -> float:
     """Find the level at which the shares fill the budget.
 
     Their sum is convex in the level, so Newton's method comes down to it from above.
     """
     floors = 0.0
     for i in range(count):
-        floors += basin[_FLOOR, i]
+        floors += terms[_FLOOR, i]
     spare, level = max(1.0 - floors, 0.0), 0.0
     for i in range(count):
-        depth = basin[_FLOOR, i] + spare / count + basin[_BED, i] + basin[_HALF_GAP, i]
-        level = max(level, depth / (linear + math.sqrt(basin[_SQUARE, i])))
-    poured = 0.0
+        depth = terms[_FLOOR, i] + spare / count + terms[_NOISE, i] + terms[_OFFSET, i]
+        level = max(level, depth / (linear + math.sqrt(terms[_CURVATURE, i])))
+    filled = 0.0
     for _ in range(200):
-        poured, slope = 0.0, 0.0
+        filled, slope = 0.0, 0.0
         for i in range(count):
-            share, rise = share_at(level, basin[_BED, i], basin[_HALF_GAP, i], basin[_SQUARE, i])
-            basin[_SHARE, i] = max(share + linear * level - basin[_FLOOR, i], 0.0)
-            poured += basin[_SHARE, i]
-            slope += rise + linear if basin[_SHARE, i] > 0.0 else 0.0
-        if poured - spare <= 1e-11:
+            share, rise = share_at(level, terms[_NOISE, i], terms[_OFFSET, i], terms[_CURVATURE, i])
+            terms[_SHARE, i] = max(share + linear * level - terms[_FLOOR, i], 0.0)
+            filled += terms[_SHARE, i]
+            slope += rise + linear if terms[_SHARE, i] > 0.0 else 0.0
+        if filled - spare <= 1e-11:
             break
-        level -= (poured - spare) / slope
+        level -= (filled - spare) / slope
     for i in range(count):
-        above_floor = basin[_SHARE, i] * spare / poured if poured > 0.0 else 0.0
-        basin[_SHARE, i] = basin[_FLOOR, i] + above_floor
+        above_floor = terms[_SHARE, i] * spare / filled if filled > 0.0 else 0.0
+        terms[_SHARE, i] = terms[_FLOOR, i] + above_floor
     return level
 
 
 @inlined
-def direct_curve(snr: float, ici_factor: float) -> tuple[float, float, float]:
-    """A direct link's bed, half gap and square, at the level 2 w BITS_PER_NAT / price."""
+def direct_terms(snr: float, ici_factor: float) -> tuple[float, float, float]:
+    """A direct link's noise, offset and curvature, at the level 2 w BITS_PER_NAT / price."""
     return 1.0 / snr, 0.5 * (ici_factor - 1.0) / snr, 0.25
 
 
 @inlined
-def hop_curve(snr: float, other_snr: float, weight: float) -> tuple[float, float, float]:
-    """One hop's bed, half gap and square, at the level sqrt(BITS_PER_NAT / price)."""
+def hop_terms(snr: float, other_snr: float, weight: float) -> tuple[float, float, float]:
+    """One hop's noise, offset and curvature, at the level sqrt(BITS_PER_NAT / price)."""
     return 1.0 / snr, 0.5 * other_snr / snr, weight * other_snr / snr
 
 
 @inlined
-def _shape(basin: Floats, i: int, floor: float, curve: tuple[float, float, float]) -> None:
-    basin[_FLOOR, i] = floor
-    basin[_BED, i], basin[_HALF_GAP, i], basin[_SQUARE, i] = curve
+def _set_terms(terms: Floats, i: int, floor: float, of_link: tuple[float, float, float]) -> None:
+    terms[_FLOOR, i] = floor
+    terms[_NOISE, i], terms[_OFFSET, i], terms[_CURVATURE, i] = of_link
 
 
 @subroutine
-def fill_direct(links: Links, holding: Holding, powers: Powers, ue: int) -> float:
+def fill_direct(links: Links, assignment: Assignment, powers: Powers, ue: int) -> float:
     """Fill one direct UE's budget, and return what its rate is worth."""
-    count, basin, snr = holding.size[ue], powers.basin, links.snr[DIRECT, ue]
+    count, terms, snr = assignment.size[ue], powers.terms, links.snr[DIRECT, ue]
     for i in range(count):
-        k = holding.held[ue, i]
-        _shape(basin, i, links.least[DIRECT, ue, k], direct_curve(snr[k], links.ici_factor))
-    powers.price[ue] = 2.0 * BITS_PER_NAT * links.weights[ue] / _pour(basin, count, 0.5)
+        k = assignment.held[ue, i]
+        _set_terms(terms, i, links.least[DIRECT, ue, k], direct_terms(snr[k], links.ici_factor))
+    powers.price[ue] = 2.0 * BITS_PER_NAT * links.weights[ue] / _water_level(terms, count, 0.5)
     rate = 0.0
     for i in range(count):
-        k = holding.held[ue, i]
-        powers.ue_share[k] = basin[_SHARE, i]
-        rate += rate_bps_hz(direct_growth(snr[k] * basin[_SHARE, i], links.ici_factor))
-    return worth_of(links, ue, rate)
+        k = assignment.held[ue, i]
+        powers.ue_share[k] = terms[_SHARE, i]
+        rate += rate_bps_hz(direct_growth(snr[k] * terms[_SHARE, i], links.ici_factor))
+    return utility_of(links, ue, rate)
 
 
 @inlined
-def _fill_access(links: Links, holding: Holding, powers: Powers, ue: int) -> None:
-    for i in range(holding.size[ue]):
-        k = holding.held[ue, i]
+def _fill_access(links: Links, assignment: Assignment, powers: Powers, ue: int) -> None:
+    for i in range(assignment.size[ue]):
+        k = assignment.held[ue, i]
         backhaul = links.backhaul_snr[k] * powers.uav_share[k]
-        curve = hop_curve(links.snr[RELAY, ue, k], backhaul, links.weights[ue])
-        _shape(powers.basin, i, links.least[RELAY, ue, k], curve)
-    powers.price[ue] = BITS_PER_NAT / _pour(powers.basin, holding.size[ue], 0.0) ** 2
-    for i in range(holding.size[ue]):
-        powers.ue_share[holding.held[ue, i]] = powers.basin[_SHARE, i]
+        of_link = hop_terms(links.snr[RELAY, ue, k], backhaul, links.weights[ue])
+        _set_terms(powers.terms, i, links.least[RELAY, ue, k], of_link)
+    powers.price[ue] = BITS_PER_NAT / _water_level(powers.terms, assignment.size[ue], 0.0) ** 2
+    for i in range(assignment.size[ue]):
+        powers.ue_share[assignment.held[ue, i]] = powers.terms[_SHARE, i]
 
 
 @inlined
-def _fill_backhaul(links: Links, holding: Holding, powers: Powers) -> float:
+def _fill_backhaul(links: Links, assignment: Assignment, powers: Powers) -> float:
     """Fill the UAV's budget, and return the largest change of a share."""
     count, change = 0, 0.0
-    for k in range(len(holding.owner)):
-        if is_relayed(holding, k):
-            ue = holding.owner[k]
+    for k in range(len(assignment.owner)):
+        if is_relayed(assignment, k):
+            ue = assignment.owner[k]
             access = links.snr[RELAY, ue, k] * powers.ue_share[k]
-            curve = hop_curve(links.backhaul_snr[k], access, links.weights[ue])
-            _shape(powers.basin, count, links.uav_least[k], curve)
+            of_link = hop_terms(links.backhaul_snr[k], access, links.weights[ue])
+            _set_terms(powers.terms, count, links.uav_least[k], of_link)
             count += 1
-    powers.price[-1] = BITS_PER_NAT / _pour(powers.basin, count, 0.0) ** 2
-    for k in range(len(holding.owner) - 1, -1, -1):
-        if is_relayed(holding, k):
+    powers.price[-1] = BITS_PER_NAT / _water_level(powers.terms, count, 0.0) ** 2
+    for k in range(len(assignment.owner) - 1, -1, -1):
+        if is_relayed(assignment, k):
             count -= 1
-            change = max(change, abs(powers.basin[_SHARE, count] - powers.uav_share[k]))
-            powers.uav_share[k] = powers.basin[_SHARE, count]
+            change = max(change, abs(powers.terms[_SHARE, count] - powers.uav_share[k]))
+            powers.uav_share[k] = powers.terms[_SHARE, count]
     return change
 
 
 @subroutine
-def _take_turns(links: Links, holding: Holding, powers: Powers, start: Floats) -> float:
-    """Fill both hops in turn from the UAV's shares ``start``; return the relayed UEs' worth."""
+def _take_turns(links: Links, assignment: Assignment, powers: Powers, start: Floats) -> float:
+    """Fill both hops in turn from the UAV's shares ``start``; return the relayed UEs' utility."""
     for k in range(len(start)):
         powers.uav_share[k] = start[k]
     for _ in range(_MAX_TURNS):
-        for ue in range(len(holding.mode)):
-            if holding.mode[ue] == RELAY and holding.size[ue] > 0:
-                _fill_access(links, holding, powers, ue)
-        if _fill_backhaul(links, holding, powers) <= _SETTLED:
+        for ue in range(len(assignment.mode)):
+            if assignment.mode[ue] == RELAY and assignment.size[ue] > 0:
+                _fill_access(links, assignment, powers, ue)
+        if _fill_backhaul(links, assignment, powers) <= _SETTLED:
             break
-    worth = 0.0
-    for ue in range(len(holding.mode)):
-        if holding.mode[ue] == RELAY and holding.size[ue] > 0:
+    utility = 0.0
+    for ue in range(len(assignment.mode)):
+        if assignment.mode[ue] == RELAY and assignment.size[ue] > 0:
             rate = 0.0
-            for k in holding.held[ue, : holding.size[ue]]:
+            for k in assignment.held[ue, : assignment.size[ue]]:
                 access = links.snr[RELAY, ue, k] * powers.ue_share[k]
                 backhaul = links.backhaul_snr[k] * powers.uav_share[k]
                 rate += rate_bps_hz(relay_growth(access, backhaul))
-            worth += worth_of(links, ue, rate)
-    return worth
+            utility += utility_of(links, ue, rate)
+    return utility
 
 
 @allocating
-def fill_relayed(links: Links, holding: Holding, powers: Powers) -> float:
+def fill_relayed(links: Links, assignment: Assignment, powers: Powers) -> float:
     """Fill the budgets of the relayed UEs and the UAV, and return what their rates are worth."""
-    start, relayed = np.zeros(len(holding.owner)), 0
+    start, relayed = np.zeros(len(assignment.owner)), 0
     for k in range(len(start)):
-        relayed += is_relayed(holding, k)
+        relayed += int(is_relayed(assignment, k))
         powers.uav_share[k] = 0.0
     powers.price[-1] = 0.0
     if relayed == 0:
         return 0.0
     for k in range(len(start)):
-        start[k] = 1.0 / relayed if is_relayed(holding, k) else 0.0
-    best = _take_turns(links, holding, powers, start)
+        start[k] = 1.0 / relayed if is_relayed(assignment, k) else 0.0
+    best = _take_turns(links, assignment, powers, start)
     if links.concave:
         return best
 
@@ -197,35 +207,37 @@ def fill_relayed(links: Links, holding: Holding, powers: Powers) -> float:
     while improved:
         improved = alone
         for k in range(len(start)):
-            if not is_relayed(holding, k):
+            if not is_relayed(assignment, k):
                 continue
             for other in range(len(start)):
                 on = other == k if alone else (start[other] == 1.0 / relayed) != (other == k)
                 trial[other] = (
                     (1.0 / relayed if on else links.uav_least[other]) if start[other] else 0.0
                 )
-            worth = _take_turns(links, holding, powers, trial)
-            if worth > best * (1.0 + 1e-9):
-                best, improved, start = worth, True, trial.copy()
+            utility = _take_turns(links, assignment, powers, trial)
+            if utility > best * (1.0 + 1e-9):
+                best, improved, start = utility, True, trial.copy()
         alone = False
-    return _take_turns(links, holding, powers, start)
+    return _take_turns(links, assignment, powers, start)
 
 
 @allocating
-def fill_all(links: Links, holding: Holding, powers: Powers) -> float:
+def fill_all(links: Links, assignment: Assignment, powers: Powers) -> float:
     """The best shares for an assignment whose floors fit, and the objective that they give."""
-    objective = fill_relayed(links, holding, powers)
-    for ue in range(len(holding.mode)):
-        if holding.mode[ue] == DIRECT and holding.size[ue] > 0:
-            objective += fill_direct(links, holding, powers, ue)
+    objective = fill_relayed(links, assignment, powers)
+    for ue in range(len(assignment.mode)):
+        if assignment.mode[ue] == DIRECT and assignment.size[ue] > 0:
+            objective += fill_direct(links, assignment, powers, ue)
     return objective
 
 
 @subroutine
-def store(system: System, holding: Holding, powers: Powers, choice: Choice) -> None:
+def store(links: Links, assignment: Assignment, powers: Powers, choice: Choice) -> None:
     """Write an assignment and its powers, in watts, into a choice."""
-    store_assignment(holding, choice)
-    for k in range(len(holding.owner)):
-        used = holding.owner[k] != NOBODY
-        choice.ue_power_w[k] = powers.ue_share[k] * system.ue_max_power_w if used else 0.0
-        choice.uav_power_w[k] = powers.uav_share[k] * system.uav_max_power_w
+    store_assignment(assignment, choice)
+    for k in range(len(assignment.owner)):
+        used = assignment.owner[k] != NOBODY
+        choice.ue_power_w[k] = (
+            powers.ue_share[k] * links.ue_max_power_w[assignment.owner[k]] if used else 0.0
+        )
+        choice.uav_power_w[k] = powers.uav_share[k] * links.uav_max_power_w

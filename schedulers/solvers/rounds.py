@@ -1,4 +1,10 @@
-"""The three blocks of JMS-T-P as kernels that change a choice in place, and their loop."""
+"""Block coordinate ascent (the paper's Algorithm 3), and each of its blocks as a kernel.
+
+A round improves the assignment, then the position, then the powers, each with the others fixed, so
+the objective never falls. Every kernel here changes a choice in place.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +19,10 @@ from schedulers.solvers.assignment.swaps import swap_until_stable
 from schedulers.solvers.links import (
     DIRECT,
     RELAY,
+    Goal,
     Links,
+    assignment_in,
     drop_until_feasible,
-    holding_of,
     links_at,
     store_assignment,
 )
@@ -24,26 +31,19 @@ from schedulers.solvers.power import fill_all, new_powers, store
 
 # A matching stands until the UAV has moved this far from where it was searched for.
 REMATCH_M = 0.5
-LINEAR = np.empty(0)
 
 
 @kernel
-def match(
-    problem: Problem, choice: Choice, search: bool, relaying: bool, saturation: Floats
-) -> tuple[int, int, int]:
-    """MSMA at the choice's position: a searched start, if asked for, and then the swap phase.
+def search(problem: Problem, choice: Choice, goal: Goal) -> tuple[int, int, int]:
+    """The local search at the choice's position, and then the swap phase, whose counts it gives."""
+    links = links_at(problem, choice.uav_position_m, goal)
+    improve_assignment(links, choice)
+    return swap_until_stable(links, choice)
 
-    ``saturation`` is `LINEAR`, or makes each UE's utility concave: see `worth_of`.
-    Returns the counts of `swap_until_stable`.
-    """
-    links = links_at(problem, choice.uav_position_m)
-    for k in range(0 if relaying else len(links.uav_least)):
-        links.uav_least[k] = np.inf
-    for ue in range(len(saturation)):
-        links.saturation[ue] = saturation[ue]
-    if search:
-        improve_assignment(problem.system, links, choice)
-    return swap_until_stable(problem.system, links, choice)
+
+@kernel
+def swap(problem: Problem, choice: Choice, goal: Goal) -> tuple[int, int, int]:
+    return swap_until_stable(links_at(problem, choice.uav_position_m, goal), choice)
 
 
 @kernel
@@ -52,28 +52,33 @@ def move(problem: Problem, choice: Choice, objective: float, epsilon: float) -> 
 
 
 @kernel
-def allocate(problem: Problem, choice: Choice) -> float:
-    links = links_at(problem, choice.uav_position_m)
-    holding, powers = holding_of(choice), new_powers(links)
-    objective = fill_all(links, holding, powers)
-    store(problem.system, holding, powers, choice)
+def allocate(problem: Problem, choice: Choice, goal: Goal) -> float:
+    links = links_at(problem, choice.uav_position_m, goal)
+    assignment, powers = assignment_in(choice), new_powers(links)
+    objective = fill_all(links, assignment, powers)
+    store(links, assignment, powers, choice)
     return objective
 
 
 @kernel
-def drop_infeasible(problem: Problem, choice: Choice) -> None:
-    holding = holding_of(choice)
-    drop_until_feasible(links_at(problem, choice.uav_position_m), holding)
-    store_assignment(holding, choice)
+def drop_infeasible(problem: Problem, choice: Choice, goal: Goal) -> None:
+    assignment = assignment_in(choice)
+    drop_until_feasible(links_at(problem, choice.uav_position_m, goal), assignment)
+    store_assignment(assignment, choice)
+
+
+class Stopping(NamedTuple):
+    round_gain: float  # the rounds end when one gains less than this
+    move_share: float  # the steps of the position end when they gain under this share
 
 
 @kernel
 def alternate(
     problem: Problem,
     choice: Choice,
-    rematch: bool,
-    epsilon: float,
-    to_epsilon: float,
+    goal: Goal,
+    stopping: Stopping,
+    keeps_owners: bool,
     trace: Floats,
 ) -> int:
     """Algorithm 3, from a feasible choice. It returns the number of rounds.
@@ -86,16 +91,17 @@ def alternate(
     rounds = 0
     while 3 * rounds + 3 < len(trace):
         at = 3 * rounds
-        if rematch:
-            search = rounds == 0 or distance_m(matched_at_m, choice.uav_position_m) > REMATCH_M
-            if search:
-                matched_at_m = choice.uav_position_m.copy()
-            match(problem, choice, search, rematch, np.empty(0))
+        has_moved = rounds == 0 or distance_m(matched_at_m, choice.uav_position_m) > REMATCH_M
+        if has_moved and not keeps_owners:
+            matched_at_m = choice.uav_position_m.copy()
+            search(problem, choice, goal)
+        elif not keeps_owners:
+            swap(problem, choice, goal)
         trace[at + 1] = max(judge(problem, choice, rates)[1], trace[at])
-        trace[at + 2] = move(problem, choice, trace[at + 1], to_epsilon)
-        trace[at + 3] = max(allocate(problem, choice), trace[at + 2])
+        trace[at + 2] = move(problem, choice, trace[at + 1], stopping.move_share)
+        trace[at + 3] = max(allocate(problem, choice, goal), trace[at + 2])
         rounds += 1
-        if trace[at + 3] - trace[at] < epsilon:
+        if trace[at + 3] - trace[at] < stopping.round_gain:
             break
     return rounds
 
@@ -104,18 +110,19 @@ def alternate(
 def budget_prices(links: Links, choice: Choice) -> tuple[float, Floats]:
     """The objective of a feasible assignment with its best powers, and each budget's price."""
     powers = new_powers(links)
-    return fill_all(links, holding_of(choice), powers), powers.price
+    return fill_all(links, assignment_in(choice), powers), powers.price
 
 
 @kernel
-def lone_rates(problem: Problem, position_m: Floats) -> Floats:
+def lone_rates(problem: Problem, position_m: Floats, goal: Goal) -> Floats:
     """[mode, ue, subchannel]: each link's rate with the whole budgets, or 0 under a floor."""
-    links = links_at(problem, position_m)
+    links = links_at(problem, position_m, goal)
     rates = np.empty(links.snr.shape)
     for ue in range(len(links.weights)):
         for k in range(len(links.uav_least)):
             direct = direct_growth(links.snr[DIRECT, ue, k], links.ici_factor)
             relayed = relay_growth(links.snr[RELAY, ue, k], links.backhaul_snr[k])
             for mode, growth in ((DIRECT, direct), (RELAY, relayed)):
-                rates[mode, ue, k] = rate_bps_hz(growth) * can_add(links, ue, mode, k, 0.0)
+                is_feasible = can_add(links, ue, mode, k, 0.0)
+                rates[mode, ue, k] = rate_bps_hz(growth) if is_feasible else 0.0
     return rates

@@ -10,7 +10,6 @@ from typing import Any
 import scenarios
 from models.errors import InputError, note
 from models.radio.fading import FADING_VERSION
-from results.analysis.metrics import checked_metric
 from results.analysis.reading import Results, load
 from results.storage.atomic import WriteError, real_path
 from results.storage.file_reader import existing_result
@@ -19,15 +18,17 @@ from results.storage.locking import locked
 from results.storage.protecting import checksum
 from results.storage.tries import last_try
 from results.storage.unfinished import Store
+from scenarios.loading import as_now
 from scenarios.schema import Settings
 from scenarios.values import MAX_SEEDS
+from schedulers.registry import is_built_in
 from simcore.campaigns import cluster as dask_cluster
 from simcore.campaigns import pool
 from simcore.campaigns.cores import usable_cores
 from simcore.campaigns.filling import Filler, Options
-from simcore.campaigns.lineup import Entrant, line_up
-from simcore.campaigns.precision import parse_precision
+from simcore.campaigns.precision import parse_precision, precision_metric
 from simcore.campaigns.worker import WorkerError
+from simcore.lineup import Entrant, line_up
 
 MAX_RUNS = 100_000_000
 MAX_JOBS = 1024
@@ -102,10 +103,7 @@ def _executor(jobs: int | None, cluster: str | None, in_process: bool) -> Iterat
 
 
 def _is_tiny(scenario: scenarios.Scenario, entrants: list[Entrant]) -> bool:
-    quick = all(
-        e.plugin.is_built_in and e.plugin.location not in ("optimal", "jmstp-cvxpy")
-        for e in entrants
-    )
+    quick = all(is_built_in(each.cls) and not each.cls.is_slow for each in entrants)
     per_seed = sum(s.ues.count * s.radio.subchannels * s.time.slots for _, s in scenario.points)
     return quick and per_seed * len(scenario.seeds) * len(entrants) <= _TINY_CAMPAIGN
 
@@ -124,7 +122,7 @@ def run_campaign(
     retry_failed: bool = False,
     time_limit_s: float | None = None,
     precision: float | str | None = None,
-    metric: str = "sum_rate_bps_hz",
+    metric: Any = "sum_rate_bps_hz",
     max_seeds: int = 100_000,
     progress: bool | None = None,
 ) -> Results:
@@ -136,8 +134,7 @@ def run_campaign(
     """
     changes = {"campaign.seeds": seeds, "campaign.record": record}
     changes = {key: value for key, value in changes.items() if value is not None}
-    if changes or not isinstance(scenario, scenarios.Scenario):
-        scenario = scenarios.load(scenario, set=changes)
+    scenario = as_now(scenario, changes)
     if jobs is not None and not 1 <= jobs <= MAX_JOBS:
         raise InputError(f"jobs = {jobs}: should be from 1 to {MAX_JOBS}")
     if time_limit_s is not None and not time_limit_s > 0:
@@ -152,7 +149,7 @@ def run_campaign(
     asked = _header(scenario, points, entrants)
     target = None if precision is None else parse_precision(precision)
     if target is not None:
-        checked_metric(metric, asked.scenarios[0])
+        metric = precision_metric(metric, asked.scenarios[0])
         if not 2 <= max_seeds <= MAX_SEEDS:
             raise InputError(f"max_seeds = {max_seeds}: should be from 2 to {MAX_SEEDS:,}")
         max_seeds = min(max_seeds, MAX_RUNS // (len(points) * len(entrants)))

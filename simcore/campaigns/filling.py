@@ -7,18 +7,19 @@ from typing import NamedTuple
 import numpy as np
 from tqdm import tqdm
 
+from results.analysis.metric_lookup import Metric
 from results.analysis.reading import Results
 from results.storage.header import Header, is_same_source
 from results.storage.layout import Block
 from results.storage.unfinished import Run, RunsLost, Store, not_continued
 from scenarios.schema import Settings
-from schedulers.registry import built_in_for
+from schedulers.registry import built_in_for, is_built_in, load_class
 from simcore.campaigns import precision
-from simcore.campaigns.identity import code_identity
-from simcore.campaigns.lineup import Entrant
 from simcore.campaigns.planning import Planner
 from simcore.campaigns.pool import Consume, Executor
 from simcore.campaigns.rechecking import FEW_RUNS, MANY_RUNS, Outcome, recheck, spread
+from simcore.identity import code_identity
+from simcore.lineup import Entrant
 from simcore.warmup import compile_for
 
 # After this many runs of a plugin, making its first one again costs under 1%.
@@ -81,14 +82,14 @@ class Filler:
             )
 
         for entrant in entrants:
-            compile_for(entrant.plugin)
+            compile_for(entrant.cls)
         stored = self._store.blocks_of({run for sample in samples for run in sample})
         return recheck(samples, stored, rerun)
 
     def _other_built_ins(self, asked: Header) -> list[Entrant]:
         """Stored built-ins show a changed model even to a command that does not name them."""
         return [
-            Entrant(label, plugin, plugin.load())
+            Entrant(label, plugin, load_class(plugin))
             for label, source in self._store.header.schedulers.items()
             if label not in asked.schedulers
             and (plugin := built_in_for(source))
@@ -149,7 +150,7 @@ class Filler:
         store.check_room(missing.sum(axis=(1, 2)))
         store.begin(asked)
         for entrant in self._entrants:
-            compile_for(entrant.plugin)
+            compile_for(entrant.cls)
         planner = Planner(
             self._points, self._entrants, asked.seeds, missing, asked.record, options.time_limit_s
         )
@@ -165,7 +166,7 @@ class Filler:
         finally:
             store.save()
 
-    def refine(self, asked: Header, metric: str, target: float, cap: int) -> Header:
+    def refine(self, asked: Header, metric: Metric, target: float, cap: int) -> Header:
         """Add seeds until the metric is known to ``target``."""
         told = False
         while True:
@@ -173,11 +174,12 @@ class Filler:
             need = precision.greatest_need(results, metric, target)
             seeds = precision.more_seeds(asked.seeds, need.growth, cap)
             if len(seeds) == len(asked.seeds):
-                _say(precision.verdict(need, metric, target, len(seeds)))
+                _say(precision.verdict(need, metric.name, target, len(seeds)))
                 return asked
             if need.is_constant and not told:
                 _say(
-                    f"{metric} is the same in all runs of {need.where}; adding seeds up to {cap:,}."
+                    f"{metric.name} is the same in all runs of {need.where}; "
+                    f"adding seeds up to {cap:,}."
                 )
                 told = True
             asked = replace(asked, seeds=seeds)
@@ -188,7 +190,7 @@ class Filler:
         plugins = [
             entrant
             for entrant in self._entrants
-            if not entrant.plugin.is_built_in
+            if not is_built_in(entrant.cls)
             and entrant.label in self._first_passed
             and self._made[entrant.label] >= _WORTH_A_LAST_CHECK
         ]

@@ -12,9 +12,9 @@ from models.radio.ground import added_models
 from models.units import Ints
 from scenarios.schema import Settings
 from schedulers.base import Scheduler
-from simcore.campaigns.identity import code_identity
-from simcore.campaigns.lineup import Entrant
 from simcore.campaigns.tasks import Task
+from simcore.identity import code_identity
+from simcore.lineup import Entrant
 
 _TASK_S = 1.0
 _GROWTH = 8

@@ -1,12 +1,14 @@
 """How many seeds it takes for a metric's interval to be narrow enough, and to be trusted."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from models.errors import InputError
 from models.units import Floats, Ints
+from results.analysis.metric_lookup import Metric, metric_named
 from results.analysis.reading import Results
 from results.analysis.statistics import estimate
 
@@ -42,6 +44,15 @@ def parse_precision(given: float | str) -> float:
     return share
 
 
+def precision_metric(given: Any, scenario: Mapping[str, Any]) -> Metric:
+    metric = metric_named(given, scenario)
+    if metric.statistic != "mean" or metric.level != "summary":
+        raise InputError(
+            f"a precision is for the mean of a run's summary figure, not {metric.name}"
+        )
+    return metric
+
+
 def need_of(values: Floats, target: float) -> Need:
     """A sample without spread is no evidence: what varies may just be rare."""
     mean, ci95, count = estimate(values)
@@ -54,12 +65,12 @@ def need_of(values: Floats, target: float) -> Need:
     return Need(max((share / target) ** 2, for_trust), share)
 
 
-def greatest_need(results: Results, metric: str, target: float) -> Need:
+def greatest_need(results: Results, metric: Metric, target: float) -> Need:
     """Over all points and schedulers. Where every run failed, more seeds would not help."""
     needs = [
         need_of(values[~np.isnan(values)], target)._replace(where=f"{label} at point {point}")
         for point in range(len(results.points))
-        for label, values in zip(results.schedulers, results.read(metric, point), strict=True)
+        for label, values in zip(results.schedulers, metric.sample(results, point), strict=True)
         if not np.isnan(values).all()
     ]
     if needs and max(needs).growth <= 1.0:

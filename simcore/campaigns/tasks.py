@@ -8,15 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from models.errors import named_error
+from models.plugins.references import Plugin
 from models.slot.check import ConstraintError
 from models.units import Ints
 from results.storage import layout, run_arrays
 from results.storage.layout import Arrays, Block
 from scenarios.schema import Settings
-from scenarios.worlds.world import Site, World
+from scenarios.worlds.site import Site
+from scenarios.worlds.world import World
 from schedulers.base import Scheduler
-from schedulers.registry import Plugin
-from simcore.engine import Simulation
+from simcore.engine import Engine
 
 _SLOTS_AT_ONCE = 2000
 _SEND_EVERY_S = 0.25
@@ -71,6 +72,8 @@ class _Runner:
         self._task, self._cls, self._emit = task, cls, emit
         self._site, self._slot_count = Site(task.settings), task.settings.time.slots
         self._at_once, self._streams = task.slots_at_once, task.streams_slots
+        # The slot at which the block with a run's summary begins.
+        self._summary_at = self._slot_count if self._streams else 0
         self._tape = run_arrays.Tape(task.settings, task.record)
         self._start_batch()
 
@@ -92,19 +95,21 @@ class _Runner:
 
     def _sceneries(self, seeds: list[int]) -> list[run_arrays.Scenery]:
         return [
-            run_arrays.Scenery(self._site, seed) for seed in seeds if self._task.record == "full"
+            run_arrays.Scenery(World(self._site, seed))
+            for seed in seeds
+            if self._task.record == "full"
         ]
 
     def _send_batch(self) -> None:
         if self._seeds:
-            data = run_arrays.run_arrays(
+            data = run_arrays.summary_arrays(
                 self._totals, self._task.settings.radio.subchannel_bandwidth_hz
             )
             if self._task.record != "summary":
                 data["uav_start_m"] = np.array(self._starts_m)
             if len(self._tape):
                 data |= self._slot_data(self._sceneries(self._seeds), len(self._seeds))
-            self._send(self._seeds, self._slot_count * self._streams, data)
+            self._send(self._seeds, self._summary_at, data)
         self._start_batch()
 
     def _send_failure(self, seed: int, message: str) -> None:
@@ -113,7 +118,7 @@ class _Runner:
         scenario, record = self._task.settings.model_dump(), self._task.record
         last = run_arrays.blank_arrays(scenario, record, 0) | {"error": np.array([message], object)}
         if record != "summary":
-            scenery = run_arrays.Scenery(self._site, seed)
+            scenery = run_arrays.Scenery(World(self._site, seed))
             last["uav_start_m"] = scenery.world.uav_start_m[None]
             for first in range(0, self._slot_count, self._at_once):
                 count = min(self._at_once, self._slot_count - first)
@@ -124,30 +129,30 @@ class _Runner:
                     self._send([seed], first, piece)
                 else:
                     last |= piece
-        self._send([seed], self._slot_count * self._streams, last)
+        self._send([seed], self._summary_at, last)
 
     def _run(self, seed: int) -> None:
         world = World(self._site, seed)
         taped_before = len(self._tape)
-        observers = [self._tape] * (self._task.record != "summary")
+        observers = [] if self._task.record == "summary" else [self._tape]
         sceneries = self._sceneries([seed]) if self._streams else []
-        simulation = None
+        engine = None
         for first in range(0, self._slot_count, self._at_once):
             try:
-                if simulation is None:
+                if engine is None:
                     options = copy.deepcopy(self._task.options) if self._task.options else {}
-                    simulation = Simulation(world, self._cls(**options), observers=observers)
-                simulation.step(self._at_once)
+                    engine = Engine(world, self._cls(**options), observers)
+                engine.step(self._at_once)
             except (Exception, SystemExit) as error:
-                slot = simulation.finished_slots if simulation else None
+                slot = engine.finished_slots if engine else None
                 self._tape.rewind(taped_before)
                 self._send_failure(seed, describe_failure(self._task.label, seed, slot, error))
                 return
             if self._streams:
                 self._send([seed], first, self._slot_data(sceneries, 1))
-        assert simulation is not None
+        assert engine is not None
         self._seeds.append(seed)
-        self._totals.append(simulation.totals())
+        self._totals.append(engine.totals())
         self._starts_m.append(world.uav_start_m)
 
     def run(self) -> None:

@@ -60,8 +60,9 @@ def _listen(pipe: BinaryIO, inbox: "queue.SimpleQueue[bytes]") -> None:
 def _work(inbox: "queue.SimpleQueue[bytes]", reply: Reply) -> None:
     from models.plugins import packing
     from models.radio.ground import DIRECT_MODELS
-    from simcore.campaigns.identity import code_identity
+    from schedulers.registry import load_class
     from simcore.campaigns.tasks import run_task
+    from simcore.identity import code_identity
     from simcore.warmup import load_kernels
 
     packing.send_by_value_to_children()
@@ -83,9 +84,9 @@ def _work(inbox: "queue.SimpleQueue[bytes]", reply: Reply) -> None:
             models_are_added = True
         is_new = task.label not in classes
         if is_new or task.plugin.texts:
-            classes[task.label] = task.plugin.load(in_worker=True)
+            classes[task.label] = load_class(task.plugin, in_worker=True)
         if is_new:
-            load_kernels(task.plugin, timed=task.time_limit_s is not None)
+            load_kernels(classes[task.label], timed=task.time_limit_s is not None)
             gc.freeze()  # The libraries stay, so the collector need not look at them again.
         reply("started", None)
         run_task(task, classes[task.label], lambda block: reply("block", block))

@@ -36,6 +36,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "list": authoring.list_all,
     "new-scenario": authoring.new_scenario,
     "new-scheduler": authoring.new_scheduler,
+    "new-model": authoring.new_model,
     "check-scheduler": authoring.check_scheduler,
     "replay": authoring.replay,
 }
@@ -69,7 +70,7 @@ def main() -> None:
     atexit.register(gc.freeze)
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:
-        app()
+        app(prog_name="uavrelay")
     except (InputError, WriteError, ChildProcessError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -15,7 +15,10 @@ if TYPE_CHECKING:
 _KINDS = ("metric", "cdf", "map", "allocation", "convergence", "animation")
 
 Metrics = Annotated[
-    list[str] | None, typer.Option("--metric", metavar="NAME", help="Repeat for several.")
+    list[str] | None,
+    typer.Option(
+        "--metric", metavar="NAME", help="A name, or file.py:function; repeat for several."
+    ),
 ]
 Seed = Annotated[int | None, typer.Option(metavar="S", help="One run's seed; default: the first.")]
 Slot = Annotated[int | None, typer.Option(metavar="T", help="One slot, counted from 0.")]
@@ -31,15 +34,14 @@ def _load(file: ResultFile, unfinished: bool = False) -> "Results":
 
 def summary(file: ResultFile, metric: Metrics = None, as_json: AsJson = False) -> None:
     """Means over seeds, with 95% intervals."""
-    from results.analysis.metrics import checked_metric
+    from results.analysis.metric_lookup import metrics_named
     from results.analysis.statistics import summary_rows
     from results.publishing.tables import summary_table
 
     results = _load(file, unfinished=True)
-    for name in metric or ():
-        checked_metric(name, results.scenario())
-    rows = summary_rows(results)
-    common.show(rows, summary_table(rows, tuple(metric or ())), as_json)
+    chosen = metrics_named(metric or (), results.scenario())
+    rows = summary_rows(results, chosen)
+    common.show(rows, summary_table(rows, tuple(each.name for each in chosen)), as_json)
     common.report_failures(results)
 
 
@@ -161,7 +163,7 @@ def plot(
 
 def report(file: ResultFile, output: Output) -> None:
     """Write one self-contained HTML page with the scenario, tables and plots."""
-    from results.publishing import reporting
+    from results import reporting
 
     reporting.report(_load(file), output)
 

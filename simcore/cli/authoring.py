@@ -3,6 +3,7 @@
 import contextlib
 import inspect
 import os
+import re
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -17,11 +18,11 @@ NewFile = Annotated[Path, typer.Argument(metavar="FILE", help="The file to creat
 
 
 def _described(name: str) -> dict[str, Any]:
-    from schedulers.registry import find, option_defaults
+    from schedulers.registry import find, load_class, option_defaults
 
     try:
         with contextlib.redirect_stdout(sys.stderr):
-            cls = find(name).load()
+            cls = load_class(find(name))
     except InputError as error:
         return {"name": name, "options": {}, "description": f"BROKEN: {error}"}
     description = inspect.cleandoc(cls.__doc__ or "").partition("\n")[0]
@@ -95,6 +96,19 @@ def new_scheduler(file: NewFile) -> None:
     note("Check it:  " + command_line("check-scheduler", name))
     schedulers = "--scheduler", name, "--scheduler", "jmstp"
     note("Run it:    " + command_line("run", *schedulers, "-o", f"{file.stem}.h5"))
+
+
+def new_model(file: NewFile) -> None:
+    """Write examples of your own loss, placement, mobility, rule and metric."""
+    from importlib.resources import files
+
+    if file.suffix != ".py":
+        raise InputError(f"{file}: a model's file name ends in .py")
+    text = (files("scenarios") / "new_model.template").read_text()
+    _create(file, text.replace("THIS_FILE", re.sub(r"[^\w.-]", "_", file.name)))
+    keys = {"channel.access": "air", "ues.mobility": "drive_east"}
+    sets = [word for key, name in keys.items() for word in ("--set", f"{key}={file}:{name}")]
+    note("Run it:  " + command_line("run", *sets, "-o", f"{file.stem}.h5"))
 
 
 def check_scheduler(

@@ -14,17 +14,16 @@ import scenarios
 from models.errors import named_error
 from models.motion.airframe import Rotor, flight_power_w
 from models.slot.check import ConstraintError
-from models.slot.ledger import Slot
+from models.slot.finished import Slot
 from results.publishing.tables import table_of
 from results.storage.layout import Block
 from scenarios.schema import Settings
-from schedulers.registry import check_options
-from simcore.campaigns.lineup import Entrant, entrant, first_state, label_of
 from simcore.campaigns.tasks import Task
 from simcore.campaigns.worker import Worker
-from simcore.engine import Simulation
 from simcore.judging.optimality import shares_of_bound
-from simcore.warmup import BOUNDS, compile_for, ensure_compiled
+from simcore.lineup import Entrant, check_declarations, entrant, first_state, label_of
+from simcore.simulation import Simulation
+from simcore.warmup import compile_for, ensure_compiled
 
 _SLOTS, _SEEDS = 5, 3
 _LARGE = "large cell"
@@ -179,9 +178,9 @@ def check_scheduler(scheduler: Any, options: Mapping[str, Any] | None = None) ->
         name: scenarios.load(set=changes | given).settings for name, changes in edge_cases().items()
     }
     chosen = entrant(scheduler, cases["paper"])
-    check_options(label, chosen.cls, chosen.options(cases["paper"]))
-    compile_for(chosen.plugin)
-    ensure_compiled(BOUNDS)
+    check_declarations(chosen, cases["paper"])
+    compile_for(chosen.cls)
+    ensure_compiled("bounds")
     longer = [
         scenarios.load(set=edge_cases()[name] | given | {"time.slots": 10}).settings
         for name in ("low power", "paper")

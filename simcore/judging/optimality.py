@@ -10,12 +10,13 @@ import numpy as np
 from tqdm import tqdm
 
 from models.errors import InputError
-from models.slot.ledger import Slot
-from results.analysis.reading import Results, as_results, sweep_columns
+from models.slot.finished import Slot
+from results.analysis.reading import Results, as_results
+from results.analysis.selection import sweep_columns
 from results.analysis.statistics import Rows, as_frame, fifth_percentile
 from schedulers.bounds import too_large, upper_bound
 from schedulers.reach import certify_reach, no_reach_bound
-from simcore.warmup import BOUNDS, ensure_compiled
+from simcore.warmup import ensure_compiled
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,7 +81,7 @@ def gap_rows(
     results.require("slots")
     if sample is not None and sample < 1:
         raise InputError(f"the sample is {sample} slots, and must be at least 1")
-    ensure_compiled(BOUNDS)
+    ensure_compiled("bounds")
     cells = []
     for point, label in product(range(len(results.points)), results.schedulers):
         scenario, ok = results.scenario(point), results.read("ok", point, label)

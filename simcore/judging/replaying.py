@@ -1,29 +1,29 @@
 """Running one run of a result file again, in this process."""
 
 import os
-import sys
 from typing import Any
 
 import numpy as np
 
-from models.errors import InputError
-from models.slot.ledger import Slot
+from models.errors import InputError, note
+from models.slot.finished import Slot
+from results.analysis.playback import stored_world
 from results.analysis.reading import Results, as_results
 from results.storage.header import is_same_source
+from scenarios.user_parts import reloaded
+from schedulers.base import Scheduler
 from schedulers.builtin.jmstp import JMSTP
 from schedulers.registry import built_in_for
-from simcore.campaigns.lineup import entrant, label_of
-from simcore.engine import Simulation
+from simcore.engine import Engine
+from simcore.lineup import entrant, label_of
+from simcore.simulation import Simulation
+from simcore.warmup import ensure_compiled
 
 _SHOWN_SLOTS = 4
 
 
-def _simulation(results: Results, scheduler: Any, seed: int, point: Any) -> Simulation:
-    (label,) = results.select_schedulers(label_of(scheduler))
-    results.read("done", point, label, seed)
+def _stored_scheduler(results: Results, label: str, seed: int, point: Any) -> Scheduler:
     settings, source = results.settings(point), results.header.schedulers[label]
-    if not isinstance(scheduler, str):
-        return Simulation(settings, scheduler, seed)
     if source["location"] is None:
         raise InputError(
             f"{label} was a class in a script; there, call "
@@ -32,8 +32,8 @@ def _simulation(results: Results, scheduler: Any, seed: int, point: Any) -> Simu
     location = built_in.target if (built_in := built_in_for(source)) else source["location"]
     chosen = entrant(location, settings.model_copy(update={"schedulers": {}}), label)
     if not is_same_source(chosen.source, source):
-        print(f"The source of {label} has changed since the campaign.", file=sys.stderr)
-    return Simulation(settings, chosen.cls(**chosen.options(settings)), seed)
+        note(f"The source of {label} has changed since the campaign.")
+    return chosen.cls(**chosen.options(settings))
 
 
 def replay(
@@ -43,7 +43,12 @@ def replay(
 
     ``scheduler`` is a label in the file, whose code is loaded from where it was, or a class.
     """
-    return _simulation(as_results(source), scheduler, seed, point).run()
+    results = as_results(source)
+    (label,) = results.select_schedulers(label_of(scheduler))
+    results.read("done", point, label, seed)
+    if isinstance(scheduler, str):
+        scheduler = _stored_scheduler(results, label, seed, point)
+    return Simulation(reloaded(results.settings(point)), scheduler, seed).run()
 
 
 def traces(results: Results, run: tuple[int, str, int], slot: int | None) -> dict[str, np.ndarray]:
@@ -51,8 +56,8 @@ def traces(results: Results, run: tuple[int, str, int], slot: int | None) -> dic
     point, label, seed = run
     # Drawing a figure must not run code that a file points to.
     built_in = built_in_for(results.header.schedulers[label])
-    simulation = _simulation(results, label, seed, point) if built_in else None
-    if simulation is None or not isinstance(scheduler := simulation.scheduler, JMSTP):
+    scheduler = _stored_scheduler(results, label, seed, point) if built_in else None
+    if not isinstance(scheduler, JMSTP):
         raise InputError(
             f"{label} is no built-in form of JMS-T-P; for a scheduler of your own, pass its "
             "traces to results.plots.convergence"
@@ -67,6 +72,8 @@ def traces(results: Results, run: tuple[int, str, int], slot: int | None) -> dic
         found.sort(key=lambda item: item[1][1] / item[1][-1] if item[1][-1] else 1.0)
         del found[_SHOWN_SLOTS:]
 
+    ensure_compiled()
+    simulation = Engine(stored_world(results, point, seed), scheduler)
     simulation.step(slot or 0)
     simulation.observers.append(keep)
     simulation.step(slots if slot is None else 1)

@@ -112,7 +112,8 @@ def _no_fall(curve: Series, unit: str, allowed: float) -> Test:
     fails = deepest.effect.mean + deepest.effect.ci95 < -allowed
     widest = min(changes, key=lambda test: test.effect.mean - test.effect.ci95)
     holds = widest.effect.mean - widest.effect.ci95 >= -_margin(curve)
-    return _judged("no fall at", deepest if fails else widest, holds, fails)
+    name, shown = ("it falls at", deepest) if fails else ("no fall at", widest)
+    return _judged(name, shown, holds, fails)
 
 
 def _rise(curve: Series, unit: str) -> Test:

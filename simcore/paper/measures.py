@@ -6,12 +6,13 @@ import numpy as np
 
 import scenarios
 from models.slot.check import as_choice
-from models.slot.ledger import Slot
+from models.slot.finished import Slot
 from results.analysis.reading import Results
 from schedulers import JMSTP, Decision, evaluate
 from schedulers.builtin.jmstp import Random
 from schedulers.solvers import rounds
-from simcore.engine import Simulation
+from schedulers.solvers.links import SUM_RATE
+from simcore.simulation import Simulation
 
 POWER, SPEED, UAV_POWER, SIZES = (
     "ues.max_power_dbm",
@@ -68,9 +69,7 @@ def loop_counts(seeds: np.ndarray, ues: int, subchannels: int) -> Loops:
     def count(slot: Slot) -> None:
         start = as_choice(slot.state.problem, Random().start(slot.state))
         before = evaluate(slot.state, Decision(*start)).objective
-        swaps, considered, passes = rounds.match(
-            slot.state.problem, start, False, True, rounds.LINEAR
-        )
+        swaps, considered, passes = rounds.swap(slot.state.problem, start, SUM_RATE)
         gain = evaluate(slot.state, Decision(*start)).objective - before
         trace = scheduler.trace
         shortfall = 1.0 - slot.objective / trace.max() if trace.max() else 0.0

@@ -1,7 +1,7 @@
 """Seeded runs must not change by accident.
 
 These values are the project's own, so they show change and not correctness. After an intended
-change, write them again with `python tests/project/test_fingerprints.py`, and say why in the commit.
+change, write them again with `python` on this file, and say why in the commit.
 """
 
 import json

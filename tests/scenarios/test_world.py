@@ -9,14 +9,16 @@ from scipy import special, stats
 
 from models.radio.fading import rician_k_by_elevation
 from results.storage.run_arrays import Scenery
-from scenarios.worlds.world import Site, Stream, World, generator
+from scenarios.worlds.site import Site
+from scenarios.worlds.streams import Stream, generator
+from scenarios.worlds.world import World
 
 URBAN = {"channel.direct": "3gpp-uma", "ues.height_m": 1.5, "cell.bs_height_m": 25}
 
 
 def scenery(changes, seed=0):
     settings = settings_with(changes)
-    taken = Scenery(Site(settings), seed).take(settings.time.slots, "full")
+    taken = Scenery(World(Site(settings), seed)).take(settings.time.slots, "full")
     return {name: array[0] for name, array in taken.items()}
 
 

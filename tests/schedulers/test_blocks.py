@@ -5,14 +5,12 @@ from itertools import combinations
 import numpy as np
 import oracle
 import pytest
-from helpers import first_state, reference_state, slots_of, weighted_state
+from helpers import first_state, reference_state, slots_of, weighted_state, with_arrays
 from hypothesis import given
 from hypothesis import strategies as st
 
 import schedulers as blocks
-from models.slot.check import as_choice
 from schedulers import ConstraintError, Decision, evaluate
-from schedulers.solvers import rounds
 
 seeds = st.integers(0, 10_000)
 
@@ -77,9 +75,7 @@ def test_make_feasible_only_drops_links_and_only_if_needed(seed, dbm, uav_w):
 def test_make_feasible_drops_the_costliest_link():
     state = reference_state()
     # At 14 dBm UE 0 covers its three best floors, but not the one with a fading power of 0.3 too.
-    state = state._replace(
-        problem=state.problem._replace(system=state.problem.system._replace(ue_max_power_w=0.005))
-    )
+    state = with_arrays(state, ue_max_power_w=[0.005] * 3)
     assert blocks.make_feasible(
         state, Decision.idle(state).replace(owner=[0] * 4)
     ).owner.tolist() == [0, -1, 0, 0]
@@ -160,8 +156,7 @@ def test_msma_leaves_no_swap_blocking_pair():
         # The searched start leaves the swap phase little to do, so it gets a random one too.
         start = blocks.make_feasible(state, random_assignment(state, state.slot, relay_share=0))
         blocked_starts += any(swap_blocking_pairs(state, start))
-        swapped = as_choice(state.problem, start)
-        rounds.match(state.problem, swapped, False, True, rounds.LINEAR)
+        swapped = blocks.approved_swaps(state, start)
         assert not list(swap_blocking_pairs(state, swapped))
-        assert evaluate(state, Decision(*swapped)).objective >= evaluate(state, start).objective
+        assert evaluate(state, swapped).objective >= evaluate(state, start).objective
     assert blocked_starts > 5

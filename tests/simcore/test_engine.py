@@ -77,7 +77,7 @@ def test_a_users_process_acts_before_the_slot_and_an_observer_after_it():
 
     def process(simulation):
         yield simulation.env.timeout(1)
-        events.append(("process", simulation.env.now, simulation.ledger.uav_position_m[0]))
+        events.append(("process", simulation.env.now, simulation.steps.open().uav_position_m[0]))
         simulation.move_ues([[-7, 0, 0]])
 
     scenario = {
@@ -88,7 +88,9 @@ def test_a_users_process_acts_before_the_slot_and_an_observer_after_it():
     simulation = Simulation(scenario, Notes)
     simulation.env.process(process(simulation))
     simulation.observers.append(
-        lambda s: events.append(("observe", s.state.slot, simulation.ledger.uav_position_m[0]))
+        lambda s: events.append(
+            ("observe", s.state.slot, simulation.steps.open().uav_position_m[0])
+        )
     )
     simulation.run()
     assert events == [

@@ -1,7 +1,9 @@
-"""What each UE would gain by taking, giving up or exchanging one subchannel.
+"""Marginal utilities: what each UE gains by taking, giving up or exchanging one subchannel.
 
-UAV power has a price here, which makes the UEs independent of each other. A UE's budget first
-covers its floors and is then shared evenly, which is within a hair of water-filling at high SNR.
+A UE's utility here is its Lagrangian: that of its rate, less the price of the UAV power that its
+links use. That makes the UEs independent of each other, so a change touches only the UEs in it. A
+UE's budget first covers its floors and is then shared evenly, which is within a hair of
+water-filling at high SNR.
 """
 
 import math
@@ -13,16 +15,20 @@ from models.compiled import allocating, inlined, subroutine
 from models.radio.rates import BITS_PER_NAT, direct_growth, rate_bps_hz, relay_growth
 from models.slot.problem import NOBODY
 from models.units import Floats, Ints
-from schedulers.solvers.links import DIRECT, FITS, Holding, Links, ue_load, worth_of
-from schedulers.solvers.power import hop_curve, share_at
+from schedulers.solvers.links import DIRECT, FITS, Assignment, Links, ue_load, utility_of
+from schedulers.solvers.power import hop_terms, share_at
 
+# A product of growths is turned into a rate before it can overflow.
+_LARGEST_GROWTH = 1e150
+
+# How much of a UE's figures is up to date.
 FRESH, EXCHANGES_STALE, STALE = range(3)
 
 
-class Market(NamedTuple):
+class Marginals(NamedTuple):
     uav_price: float
     uav_level: float  # the same as a water level
-    worth: Floats  # [ue]
+    utility: Floats  # [ue]
     take: Floats  # [mode, ue, subchannel]: the UE's gain from one more subchannel
     best_take: Floats  # [mode, subchannel]: the largest such gain, and 0 if none is positive
     taker: Ints  # [mode, subchannel]: whose it is
@@ -33,9 +39,9 @@ class Market(NamedTuple):
 
 
 @allocating
-def new_market(links: Links, uav_price: float) -> Market:
+def new_marginals(links: Links, uav_price: float) -> Marginals:
     _, ues, subchannels = links.snr.shape
-    market = Market(
+    marginals = Marginals(
         uav_price,
         math.sqrt(BITS_PER_NAT / uav_price),
         np.zeros(ues),
@@ -48,11 +54,11 @@ def new_market(links: Links, uav_price: float) -> Market:
         np.empty(subchannels),
     )
     for ue in range(ues):
-        market.freshness[ue] = STALE
+        marginals.freshness[ue] = STALE
     for mode in range(2):
         for k in range(subchannels):
-            market.best_take[mode, k], market.taker[mode, k] = 0.0, NOBODY
-    return market
+            marginals.best_take[mode, k], marginals.taker[mode, k] = 0.0, NOBODY
+    return marginals
 
 
 @inlined
@@ -78,13 +84,15 @@ def _link(
     from_ue = links.snr[mode, ue, k] * share
     if mode == DIRECT:
         return direct_growth(from_ue, links.ici_factor), 0.0
-    bed, half_gap, square = hop_curve(links.backhaul_snr[k], from_ue, links.weights[ue])
-    uav_share = max(min(share_at(level, bed, half_gap, square)[0], 1.0), links.uav_least[k])
+    noise, offset, curvature = hop_terms(links.backhaul_snr[k], from_ue, links.weights[ue])
+    uav_share = max(min(share_at(level, noise, offset, curvature)[0], 1.0), links.uav_least[k])
     return relay_growth(from_ue, links.backhaul_snr[k] * uav_share), uav_share
 
 
 @inlined
-def set_worth(links: Links, market: Market, ue: int, mode: int, held: Ints, count: int) -> float:
+def set_utility(
+    links: Links, marginals: Marginals, ue: int, mode: int, held: Ints, count: int
+) -> float:
     """What the first ``count`` subchannels of ``held`` are worth to a UE, if their floors fit."""
     if count == 0:
         return 0.0
@@ -93,18 +101,20 @@ def set_worth(links: Links, market: Market, ue: int, mode: int, held: Ints, coun
     rate, growth, uav_total = 0.0, 1.0, 0.0
     for i in range(count):
         factor, uav_share = _link(
-            links, market.uav_level, ue, mode, held[i], max(least[held[i]], even_share)
+            links, marginals.uav_level, ue, mode, held[i], max(least[held[i]], even_share)
         )
         growth, uav_total = growth * factor, uav_total + uav_share
-        if growth > 1e150:
+        if growth > _LARGEST_GROWTH:
             rate, growth = rate + rate_bps_hz(growth), 1.0
-    return worth_of(links, ue, rate + rate_bps_hz(growth)) - market.uav_price * uav_total
+    return utility_of(links, ue, rate + rate_bps_hz(growth)) - marginals.uav_price * uav_total
 
 
 @inlined
-def _link_worth(links: Links, market: Market, ue: int, mode: int, k: int, share: float) -> float:
-    growth, uav_share = _link(links, market.uav_level, ue, mode, k, share)
-    return links.weights[ue] * rate_bps_hz(growth) - market.uav_price * uav_share
+def _link_utility(
+    links: Links, marginals: Marginals, ue: int, mode: int, k: int, share: float
+) -> float:
+    growth, uav_share = _link(links, marginals.uav_level, ue, mode, k, share)
+    return links.weights[ue] * rate_bps_hz(growth) - marginals.uav_price * uav_share
 
 
 @inlined
@@ -116,84 +126,90 @@ def can_add(links: Links, ue: int, mode: int, k: int, load: float) -> bool:
 
 
 @inlined
-def _update_taker(market: Market, mode: int, k: int, ue: int) -> None:
-    if market.taker[mode, k] == ue:
+def _update_taker(marginals: Marginals, mode: int, k: int, ue: int) -> None:
+    if marginals.taker[mode, k] == ue:
         best, taker = 0.0, NOBODY
-        for rival in range(len(market.worth)):
-            if market.freshness[rival] != STALE and market.take[mode, rival, k] > best:
-                best, taker = market.take[mode, rival, k], rival
-        market.best_take[mode, k], market.taker[mode, k] = best, taker
-    elif market.take[mode, ue, k] > market.best_take[mode, k]:
-        market.best_take[mode, k], market.taker[mode, k] = market.take[mode, ue, k], ue
+        for rival in range(len(marginals.utility)):
+            if marginals.freshness[rival] != STALE and marginals.take[mode, rival, k] > best:
+                best, taker = marginals.take[mode, rival, k], rival
+        marginals.best_take[mode, k], marginals.taker[mode, k] = best, taker
+    elif marginals.take[mode, ue, k] > marginals.best_take[mode, k]:
+        marginals.best_take[mode, k], marginals.taker[mode, k] = marginals.take[mode, ue, k], ue
 
 
 @subroutine
-def refresh(links: Links, holding: Holding, market: Market) -> None:
-    """Bring worth, take and give_up up to date for the UEs whose subchannels changed."""
-    for ue in range(len(market.worth)):
-        if market.freshness[ue] != STALE:
+def refresh(links: Links, assignment: Assignment, marginals: Marginals) -> None:
+    """Bring utility, take and give_up up to date for the UEs whose subchannels changed."""
+    for ue in range(len(marginals.utility)):
+        if marginals.freshness[ue] != STALE:
             continue
-        market.freshness[ue] = EXCHANGES_STALE
-        held, count, own_mode = holding.held[ue], holding.size[ue], holding.mode[ue]
-        worth, load = (
-            set_worth(links, market, ue, own_mode, held, count),
-            ue_load(links, holding, ue),
+        marginals.freshness[ue] = EXCHANGES_STALE
+        held, count, own_mode = assignment.held[ue], assignment.size[ue], assignment.mode[ue]
+        utility, load = (
+            set_utility(links, marginals, ue, own_mode, held, count),
+            ue_load(links, assignment, ue),
         )
-        market.worth[ue] = worth
+        marginals.utility[ue] = utility
         for i in range(count):
             k, held[i] = held[i], held[count - 1]
-            market.give_up[k] = set_worth(links, market, ue, own_mode, held, count - 1) - worth
+            marginals.give_up[k] = (
+                set_utility(links, marginals, ue, own_mode, held, count - 1) - utility
+            )
             held[i] = k
         for mode in range(2):
-            for k in range(len(holding.owner)):
+            for k in range(len(assignment.owner)):
                 gain = -math.inf
-                may_take = (count == 0 or mode == own_mode) and holding.owner[k] != ue
+                may_take = (count == 0 or mode == own_mode) and assignment.owner[k] != ue
                 if may_take and can_add(links, ue, mode, k, load):
                     held[count] = k
-                    gain = set_worth(links, market, ue, mode, held, count + 1) - worth
-                market.take[mode, ue, k] = gain
-                _update_taker(market, mode, k, ue)
+                    gain = set_utility(links, marginals, ue, mode, held, count + 1) - utility
+                marginals.take[mode, ue, k] = gain
+                _update_taker(marginals, mode, k, ue)
 
 
 @subroutine
-def refresh_exchanges(links: Links, holding: Holding, market: Market) -> None:
+def refresh_exchanges(links: Links, assignment: Assignment, marginals: Marginals) -> None:
     """Estimate the exchanges link by link, with a price on the UE's power in place of its budget.
 
     That errs on the high side, so no good exchange is missed; `confirm_exchange` settles one.
     """
-    profit = market.link_profit
-    for ue in range(len(market.worth)):
-        held, count, mode = holding.held[ue], holding.size[ue], holding.mode[ue]
-        stale, market.freshness[ue] = market.freshness[ue] != FRESH, FRESH
+    profit = marginals.link_profit
+    for ue in range(len(marginals.utility)):
+        held, count, mode = assignment.held[ue], assignment.size[ue], assignment.mode[ue]
+        stale, marginals.freshness[ue] = marginals.freshness[ue] != FRESH, FRESH
         if count == 0 or not stale:
             continue
         least, price = links.least[mode, ue], 0.0
-        even_share, load = _even_share(least, held, count), ue_load(links, holding, ue)
+        even_share, load = _even_share(least, held, count), ue_load(links, assignment, ue)
         if count > 1:
-            more = _link_worth(links, market, ue, mode, held[0], 1.01 * even_share)
-            price = (more - _link_worth(links, market, ue, mode, held[0], even_share)) / (
+            more = _link_utility(links, marginals, ue, mode, held[0], 1.01 * even_share)
+            price = (more - _link_utility(links, marginals, ue, mode, held[0], even_share)) / (
                 0.01 * even_share
             )
         for k in range(len(profit)):
             share, profit[k] = max(least[k], even_share), -math.inf
             if can_add(links, ue, mode, k, 0.0):
-                profit[k] = _link_worth(links, market, ue, mode, k, share) - price * share
+                profit[k] = _link_utility(links, marginals, ue, mode, k, share) - price * share
         for k in held[:count]:
             spare = FITS - load + least[k]
             for other in range(len(profit)):
-                possible = least[other] <= spare and holding.owner[other] != ue
-                market.exchange[k, other] = profit[other] - profit[k] if possible else -math.inf
+                possible = least[other] <= spare and assignment.owner[other] != ue
+                marginals.exchange[k, other] = profit[other] - profit[k] if possible else -math.inf
 
 
 @subroutine
-def confirm_exchange(links: Links, holding: Holding, market: Market, k: int, other: int) -> bool:
+def confirm_exchange(
+    links: Links, assignment: Assignment, marginals: Marginals, k: int, other: int
+) -> bool:
     """Replace an exchange's estimate by its true gain. Returns whether they were the same."""
-    ue = holding.owner[k]
-    held, count, at = holding.held[ue], holding.size[ue], 0
+    ue = assignment.owner[k]
+    held, count, at = assignment.held[ue], assignment.size[ue], 0
     while held[at] != k:
         at += 1
     held[at] = other
-    gain = set_worth(links, market, ue, holding.mode[ue], held, count) - market.worth[ue]
+    gain = (
+        set_utility(links, marginals, ue, assignment.mode[ue], held, count) - marginals.utility[ue]
+    )
     held[at] = k
-    confirmed, market.exchange[k, other] = market.exchange[k, other] == gain, gain
+    confirmed, marginals.exchange[k, other] = marginals.exchange[k, other] == gain, gain
     return confirmed

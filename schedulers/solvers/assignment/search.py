@@ -1,7 +1,13 @@
-"""A near-optimal assignment by local search: the start of MSMA.
+"""Mode selection and subchannel assignment at one position, by local search.
 
-After a descent by marginal gain, each UE in turn chooses its subchannels anew, in the other mode
-and in its own. Where that looks promising it is tried out, with another descent.
+    maximise    the sum of the UEs' utilities
+    over        an owner for each subchannel, and a mode for each UE,
+    subject to  the floors fitting each UE's budget and the UAV's.
+
+The UAV's budget ties the UEs together, so it is relaxed with a price. At that price the search
+descends by marginal gain (`moves`). Then each UE in turn chooses its subchannels anew, in the
+other mode and in its own; where that looks promising it is tried out, with another descent. The
+price is then taken from the best powers for the result, and the search is repeated if it moved.
 """
 
 import math
@@ -10,25 +16,25 @@ from typing import NamedTuple
 import numpy as np
 
 from models.compiled import inlined, merged, subroutine
-from models.slot.problem import NOBODY, Choice, System
+from models.slot.problem import NOBODY, Choice
 from models.units import Floats, Ints
-from schedulers.solvers.assignment.marginals import Market, can_add, new_market, set_worth
+from schedulers.solvers.assignment.marginals import Marginals, can_add, new_marginals, set_utility
 from schedulers.solvers.assignment.moves import descend, hand_over
 from schedulers.solvers.links import (
     DIRECT,
     FITS,
     RELAY,
-    Holding,
+    Assignment,
     Links,
+    assignment_in,
     drop_until_feasible,
-    holding_of,
     is_relayed,
     uav_load,
     ue_load,
 )
 from schedulers.solvers.power import fill_all, new_powers, store
 
-# A UE's new choice is tried out if its estimated loss is under this share of a mean UE's worth.
+# A UE's new choice is tried out if its estimated loss is under this share of a mean UE's utility.
 _PROMISING = 0.05
 # Among more relayed links, the estimate misses what the others gain when a UE leaves the relay.
 _MANY_LINKS = 12
@@ -47,39 +53,42 @@ class _Scratch(NamedTuple):
 
 
 @inlined
-def _take_stock(holding: Holding, market: Market, scratch: _Scratch) -> None:
-    for ue in range(len(holding.mode)):
-        scratch.mode[ue] = holding.mode[ue]
-    for k in range(len(holding.owner)):
-        gain = market.give_up[k]
-        for other in range(0 if holding.owner[k] == NOBODY else len(holding.owner)):
-            gain = max(gain, market.exchange[k, other] + market.give_up[other])
-        scratch.cost[k], scratch.owner[k] = max(-gain, 0.0), holding.owner[k]
+def _take_stock(assignment: Assignment, marginals: Marginals, scratch: _Scratch) -> None:
+    for ue in range(len(assignment.mode)):
+        scratch.mode[ue] = assignment.mode[ue]
+    for k in range(len(assignment.owner)):
+        gain = marginals.give_up[k]
+        for other in range(0 if assignment.owner[k] == NOBODY else len(assignment.owner)):
+            gain = max(gain, marginals.exchange[k, other] + marginals.give_up[other])
+        scratch.cost[k], scratch.owner[k] = max(-gain, 0.0), assignment.owner[k]
 
 
 @inlined
-def _relayed_links(holding: Holding) -> int:
+def _relayed_links(assignment: Assignment) -> int:
     count = 0
-    for k in range(len(holding.owner)):
-        count += is_relayed(holding, k)
+    for k in range(len(assignment.owner)):
+        count += int(is_relayed(assignment, k))
     return count
 
 
 @inlined
-def _spare_worth(market: Market, k: int) -> float:
+def _value_to_others(marginals: Marginals, k: int) -> float:
     """What a subchannel would be worth to someone else."""
-    return max(market.best_take[DIRECT, k], market.best_take[RELAY, k])
+    return max(marginals.best_take[DIRECT, k], marginals.best_take[RELAY, k])
 
 
 @inlined
 def _cheapest_relayed(
-    links: Links, holding: Holding, market: Market, spared: int
+    links: Links, assignment: Assignment, marginals: Marginals, spared: int
 ) -> tuple[int, float]:
     """The relayed link, not of the UE ``spared``, that frees the UAV's budget at the least loss."""
     cheapest, least_loss = NOBODY, math.inf
-    for k in range(len(holding.owner)):
-        if is_relayed(holding, k) and holding.owner[k] != spared:
-            loss = max(-market.give_up[k] - market.best_take[DIRECT, k], 0.0) / links.uav_least[k]
+    for k in range(len(assignment.owner)):
+        if is_relayed(assignment, k) and assignment.owner[k] != spared:
+            loss = (
+                max(-marginals.give_up[k] - marginals.best_take[DIRECT, k], 0.0)
+                / links.uav_least[k]
+            )
             if cheapest == NOBODY or loss < least_loss:
                 cheapest, least_loss = k, loss
     return cheapest, least_loss
@@ -87,41 +96,45 @@ def _cheapest_relayed(
 
 @subroutine
 def _choose_anew(
-    links: Links, holding: Holding, market: Market, scratch: _Scratch, ue: int, mode: int
+    links: Links,
+    assignment: Assignment,
+    marginals: Marginals,
+    scratch: _Scratch,
+    ue: int,
+    mode: int,
 ) -> tuple[int, float]:
     """Pick a UE's subchannels greedily. Returns their count, 0 if no change, and the likely gain.
 
     In its own mode it goes by gain per share of its budget, since plain gain led to what it has.
     """
-    picks, same_mode = scratch.picks, mode == holding.mode[ue] and holding.size[ue] > 0
-    gain, room = -market.worth[ue], FITS - uav_load(links, holding)
-    for k in holding.held[ue, : holding.size[ue]]:
-        gain += _spare_worth(market, k)
-        room += links.uav_least[k] if holding.mode[ue] == RELAY else 0.0
-    eviction_price = _cheapest_relayed(links, holding, market, ue)[1]
+    picks, same_mode = scratch.picks, mode == assignment.mode[ue] and assignment.size[ue] > 0
+    gain, room = -marginals.utility[ue], FITS - uav_load(links, assignment)
+    for k in assignment.held[ue, : assignment.size[ue]]:
+        gain += _value_to_others(marginals, k)
+        room += links.uav_least[k] if assignment.mode[ue] == RELAY else 0.0
+    eviction_price = _cheapest_relayed(links, assignment, marginals, ue)[1]
     for k in range(len(picks)):
         picks[k] = k
-    count, kept, load, carried, worth = 0, 0, 0.0, 0.0, 0.0
+    count, kept, load, carried, utility = 0, 0, 0.0, 0.0, 0.0
     while True:
-        best_score, best_at, best_step, best_worth, best_room = 0.0, NOBODY, 0.0, 0.0, 0.0
+        best_score, best_at, best_step, best_utility, best_room = 0.0, NOBODY, 0.0, 0.0, 0.0
         for at in range(count, len(picks)):
             k = picks[at]
-            if (
-                not can_add(links, ue, mode, k, load)
-                or mode * (carried + links.uav_least[k]) > FITS
+            if not can_add(links, ue, mode, k, load) or (
+                mode == RELAY and carried + links.uav_least[k] > FITS
             ):
                 continue
             picks[at], picks[count] = picks[count], k
-            with_k = set_worth(links, market, ue, mode, picks, count + 1)
+            with_k = set_utility(links, marginals, ue, mode, picks, count + 1)
             picks[count], picks[at] = picks[at], k
-            own, room_left = holding.owner[k] == ue, room
-            step = with_k - worth - (_spare_worth(market, k) if own else scratch.cost[k])
-            if mode == RELAY and (own or not is_relayed(holding, k)):
+            own, room_left = assignment.owner[k] == ue, room
+            step = with_k - utility - (_value_to_others(marginals, k) if own else scratch.cost[k])
+            if mode == RELAY and (own or not is_relayed(assignment, k)):
                 room_left -= links.uav_least[k]
                 step -= eviction_price * (min(room, 0.0) - room_left) if room_left < 0.0 else 0.0
             score = step / links.least[mode, ue, k] if same_mode else step
             if score > best_score:
-                best_score, best_at, best_step, best_worth, best_room = (
+                best_score, best_at, best_step, best_utility, best_room = (
                     score,
                     at,
                     step,
@@ -129,90 +142,103 @@ def _choose_anew(
                     room_left,
                 )
         if best_at == NOBODY:
-            return 0 if kept == count and count == holding.size[ue] else count, gain
+            return 0 if kept == count and count == assignment.size[ue] else count, gain
         k = picks[best_at]
         picks[count], picks[best_at] = k, picks[count]
-        count, worth, room, gain = count + 1, best_worth, best_room, gain + best_step
+        count, utility, room, gain = count + 1, best_utility, best_room, gain + best_step
         load += links.least[mode, ue, k]
         carried += links.uav_least[k] if mode == RELAY else 0.0
-        kept += same_mode and holding.owner[k] == ue
+        kept += int(same_mode and assignment.owner[k] == ue)
 
 
 @inlined
-def _has_options(links: Links, holding: Holding, market: Market, ue: int, mode: int) -> bool:
-    if holding.size[ue] > 0:
-        return mode != holding.mode[ue] or ue_load(links, holding, ue) > _CRAMPED or mode == RELAY
+def _has_options(
+    links: Links, assignment: Assignment, marginals: Marginals, ue: int, mode: int
+) -> bool:
+    if assignment.size[ue] > 0:
+        return (
+            mode != assignment.mode[ue]
+            or ue_load(links, assignment, ue) > _CRAMPED
+            or mode == RELAY
+        )
     # The descent has left this UE out. Only the UAV's budget can have hidden a gain from it.
-    for k in range(len(holding.owner) if mode == RELAY else 0):
-        if market.take[RELAY, ue, k] + market.give_up[k] > 0.0:
+    for k in range(len(assignment.owner) if mode == RELAY else 0):
+        if marginals.take[RELAY, ue, k] + marginals.give_up[k] > 0.0:
             return True
     return False
 
 
 @inlined
-def _adopt(links: Links, holding: Holding, market: Market, ue: int, mode: int, picks: Ints) -> None:
-    while holding.size[ue] > 0:
-        hand_over(holding, market, (holding.held[ue, 0], NOBODY, DIRECT))
+def _adopt(
+    links: Links, assignment: Assignment, marginals: Marginals, ue: int, mode: int, picks: Ints
+) -> None:
+    while assignment.size[ue] > 0:
+        hand_over(assignment, marginals, (assignment.held[ue, 0], NOBODY, DIRECT))
     for k in picks:
-        hand_over(holding, market, (k, ue, mode))
-    while uav_load(links, holding) > FITS:
-        evicted = _cheapest_relayed(links, holding, market, ue)[0]
-        hand_over(holding, market, (picks[0] if evicted == NOBODY else evicted, NOBODY, DIRECT))
+        hand_over(assignment, marginals, (k, ue, mode))
+    while uav_load(links, assignment) > FITS:
+        evicted = _cheapest_relayed(links, assignment, marginals, ue)[0]
+        hand_over(
+            assignment, marginals, (picks[0] if evicted == NOBODY else evicted, NOBODY, DIRECT)
+        )
 
 
 @inlined
-def _go_back(holding: Holding, market: Market, scratch: _Scratch) -> None:
-    for k in range(len(holding.owner)):
+def _go_back(assignment: Assignment, marginals: Marginals, scratch: _Scratch) -> None:
+    for k in range(len(assignment.owner)):
         owner = scratch.owner[k]
-        if holding.owner[k] != owner or (
-            owner != NOBODY and holding.mode[owner] != scratch.mode[owner]
+        if assignment.owner[k] != owner or (
+            owner != NOBODY and assignment.mode[owner] != scratch.mode[owner]
         ):
-            hand_over(holding, market, (k, owner, scratch.mode[owner]))
+            hand_over(assignment, marginals, (k, owner, scratch.mode[owner]))
 
 
 @merged
-def _search(links: Links, holding: Holding, uav_price: float) -> None:
-    ues, subchannels = len(holding.mode), len(holding.owner)
-    market = new_market(links, uav_price)
+def _search(links: Links, assignment: Assignment, uav_price: float) -> None:
+    ues, subchannels = len(assignment.mode), len(assignment.owner)
+    marginals = new_marginals(links, uav_price)
     scratch = _Scratch(
-        np.empty(subchannels), holding.owner.copy(), holding.owner.copy(), holding.mode.copy()
+        np.empty(subchannels),
+        assignment.owner.copy(),
+        assignment.owner.copy(),
+        assignment.mode.copy(),
     )
-    total = descend(links, holding, market)
-    _take_stock(holding, market, scratch)
+    total = descend(links, assignment, marginals)
+    _take_stock(assignment, marginals, scratch)
     for turn in range(2 * ues):
         ue, mode = turn // 2, turn % 2
-        if not _has_options(links, holding, market, ue, mode):
+        if not _has_options(links, assignment, marginals, ue, mode):
             continue
-        count, gain = _choose_anew(links, holding, market, scratch, ue, mode)
-        leaves_relay = mode == DIRECT and holding.mode[ue] == RELAY
-        uncertain = leaves_relay and _relayed_links(holding) > _MANY_LINKS
+        count, gain = _choose_anew(links, assignment, marginals, scratch, ue, mode)
+        leaves_relay = mode == DIRECT and assignment.mode[ue] == RELAY
+        uncertain = leaves_relay and _relayed_links(assignment) > _MANY_LINKS
         if count == 0 or (gain < -_PROMISING * total / min(ues, subchannels) and not uncertain):
             continue
-        _adopt(links, holding, market, ue, mode, scratch.picks[:count])
-        trial = descend(links, holding, market)
+        _adopt(links, assignment, marginals, ue, mode, scratch.picks[:count])
+        trial = descend(links, assignment, marginals)
         if trial < total:
-            _go_back(holding, market, scratch)
-            trial = descend(links, holding, market)
+            _go_back(assignment, marginals, scratch)
+            trial = descend(links, assignment, marginals)
         total = trial
-        _take_stock(holding, market, scratch)
+        _take_stock(assignment, marginals, scratch)
 
 
 @merged
-def improve_assignment(system: System, links: Links, choice: Choice) -> None:
+def improve_assignment(links: Links, choice: Choice) -> None:
     """Search from a choice's assignment, and leave in it the best found with its best powers.
 
     The UAV's price comes from the powers of the previous assignment.
     """
-    holding, powers = holding_of(choice), new_powers(links)
-    drop_until_feasible(links, holding)
+    assignment, powers = assignment_in(choice), new_powers(links)
+    drop_until_feasible(links, assignment)
     best, price = -math.inf, 0.0
     for attempt in range(_PRICE_ROUNDS + 1):
         if attempt > 0:
-            _search(links, holding, max(price, 1e-100))
-        objective = fill_all(links, holding, powers)
+            _search(links, assignment, max(price, 1e-100))
+        objective = fill_all(links, assignment, powers)
         if objective > best:
             best = objective
-            store(system, holding, powers, choice)
+            store(links, assignment, powers, choice)
         if attempt > 0 and abs(powers.price[-1] - price) <= _PRICE_SETTLED * best:
             break
         price += (powers.price[-1] - price) / math.sqrt(max(attempt, 1))

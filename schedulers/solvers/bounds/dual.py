@@ -1,10 +1,11 @@
-"""An upper bound for slots of any size, with a price on every budget.
+"""The Lagrangian dual bound, for slots of any size.
 
-Each subchannel then goes to its highest bidder, in N K steps. Any prices give a valid bound; good
-ones are found by minimising a smoothed version of it.
+With a price on every UE's budget and on the UAV's, the problem falls apart by subchannel: each goes
+to the link with the highest profit, in N K steps. The sum of those profits and of the prices is an
+upper bound at any prices. Good ones are found by minimising a soft-max version of it with L-BFGS.
 
-Power alone would let a UE hold 1.8 links. So each budget has a second price, on "seats": a link
-that fits with at most m - 1 others takes 1/m of its UE's seats, and of the UAV's.
+Power alone would let a UE hold 1.8 links. So each budget also has a cardinality cut, with a price
+of its own: a link that fits with at most m - 1 others takes the share 1/m of a count of 1.
 """
 
 import math
@@ -17,13 +18,13 @@ from models.units import Floats
 from schedulers.solvers.bounds.pricing import direct_response, relay_response
 from schedulers.solvers.links import DIRECT, FITS, Links
 
-# Smoothing, as a share of the mean worth of a subchannel, from coarse to fine.
+# Smoothing, as a share of the mean utility of a subchannel, from coarse to fine.
 _TEMPERATURES = (3e-2, 5e-3, 7e-4)
 _STEPS = 80
-_POWER, _SEATS = 0, 1
+_POWER, _COUNT = 0, 1
 
 
-def _seats(least: Floats) -> Floats:
+def _count_shares(least: Floats) -> Floats:
     """Along the last axis: 1 / the size of the largest set with that link whose floors fit."""
     rows = least.reshape(-1, least.shape[-1])
     filled = np.sort(rows, axis=1).cumsum(axis=1)
@@ -38,13 +39,13 @@ def _seats(least: Floats) -> Floats:
 @kernel
 def priced_bound(
     links: Links,
-    seats: Floats,
-    uav_seats: Floats,
+    count_shares: Floats,
+    uav_count_shares: Floats,
     prices: Floats,
     temperature: float,
     gradient: Floats,
 ) -> tuple[float, float]:
-    """The bound at these prices, [power or seats, UE or last the UAV], and its soft-max version.
+    """The bound at these prices, [power or count, UE or last the UAV], and its soft-max version.
 
     ``gradient`` gets the latter's gradient.
     """
@@ -67,8 +68,8 @@ def priced_bound(
                         links, ue, k, prices[_POWER, ue], prices[_POWER, -1]
                     )
                 profit -= (
-                    prices[_SEATS, ue] * seats[mode, ue, k]
-                    + mode * prices[_SEATS, -1] * uav_seats[k]
+                    prices[_COUNT, ue] * count_shares[mode, ue, k]
+                    + mode * prices[_COUNT, -1] * uav_count_shares[k]
                 )
                 bids[mode, ue, 0], bids[mode, ue, 1], bids[mode, ue, 2] = profit, share, uav_share
                 highest = max(highest, profit)
@@ -83,8 +84,8 @@ def priced_bound(
                 wins = bids[mode, ue, 0] / total
                 gradient[_POWER, ue] -= wins * bids[mode, ue, 1]
                 gradient[_POWER, -1] -= wins * bids[mode, ue, 2]
-                gradient[_SEATS, ue] -= wins * seats[mode, ue, k]
-                gradient[_SEATS, -1] -= wins * mode * uav_seats[k]
+                gradient[_COUNT, ue] -= wins * count_shares[mode, ue, k]
+                gradient[_COUNT, -1] -= wins * mode * uav_count_shares[k]
         bound += highest
         smooth += highest + temperature * math.log(total)
     return bound, smooth
@@ -94,10 +95,10 @@ def dual_bound(links: Links, known: float, power_prices: Floats) -> float:
     """The least bound found, starting from the prices in a decision that is worth ``known``."""
     from scipy.optimize import minimize
 
-    seats = _seats(links.least), _seats(links.uav_least)
+    count_shares = _count_shares(links.least), _count_shares(links.uav_least)
     if known == 0.0:
         free = np.zeros((2, len(power_prices)))
-        return priced_bound(links, *seats, free, 1.0, free.copy())[0]
+        return priced_bound(links, *count_shares, free, 1.0, free.copy())[0]
     unit = BITS_PER_NAT * np.sqrt(
         np.append(links.weights, links.weights.mean()) * links.weights.mean()
     )
@@ -106,7 +107,7 @@ def dual_bound(links: Links, known: float, power_prices: Floats) -> float:
     def smoothed(scaled: Floats, temperature: float) -> tuple[float, Floats]:
         nonlocal least
         prices, gradient = np.maximum(scaled, 0.0).reshape(2, -1) * unit, np.empty((2, len(unit)))
-        bound, smooth = priced_bound(links, *seats, prices, temperature, gradient)
+        bound, smooth = priced_bound(links, *count_shares, prices, temperature, gradient)
         least = min(least, bound)
         return smooth / unit[-1], (gradient * unit / unit[-1]).ravel()
 

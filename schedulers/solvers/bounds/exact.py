@@ -1,8 +1,9 @@
-"""The optimum of a slot at one position, with a certificate.
+"""The optimum of a slot at one position, by Lagrangian relaxation and branch and bound.
 
-With a price on UAV power, the best partition of the subchannels is a subset DP in N 3^K steps,
-and bounds the optimum. What the price leaves open is settled by branching: first on which UEs
-are relayed, then on their subsets.
+With a price on UAV power, each UE's best utility from each subset of the subchannels is a small
+concave problem (`subsets`). The best partition among the UEs is then a dynamic program in N 3^K
+steps, and its value plus the price of the whole budget bounds the optimum. The duality gap that is
+left is closed by branching: first on which UEs are relayed, then on their subsets.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,7 @@
-"""The most that one link can earn when both kinds of power have a price.
+"""One link's subproblem in a Lagrangian dual: its best response to the prices of power.
+
+    maximise    w R(p, q) - price p - uav_price q
+    over        the shares p and q, each from the least that meets its floor to 1.
 
 These are exact global maxima, concave or not, so the bounds built on them always hold.
 """
@@ -8,11 +11,12 @@ import math
 from models.compiled import inlined, subroutine
 from models.radio.rates import BITS_PER_NAT, direct_growth, rate_bps_hz, relay_growth
 from schedulers.solvers.links import DIRECT, FITS, RELAY, Links
-from schedulers.solvers.power import direct_curve, hop_curve, share_at
+from schedulers.solvers.power import direct_terms, hop_terms, share_at
 
 # Profit, the UE's share, and the UAV's share.
 Response = tuple[float, float, float]
 
+# Stands for a price of 0, at which the water level would be infinite.
 _FREE = 1e-100
 
 
@@ -22,17 +26,17 @@ def direct_response(links: Links, ue: int, k: int, price: float) -> Response:
     if least > FITS:
         return -math.inf, 0.0, 0.0
     level = 2.0 * BITS_PER_NAT * weight / max(price, _FREE)
-    bed, half_gap, square = direct_curve(snr, links.ici_factor)
-    share = max(min(share_at(level, bed, half_gap, square)[0] + 0.5 * level, 1.0), least)
+    noise, offset, curvature = direct_terms(snr, links.ici_factor)
+    share = max(min(share_at(level, noise, offset, curvature)[0] + 0.5 * level, 1.0), least)
     profit = weight * rate_bps_hz(direct_growth(snr * share, links.ici_factor)) - price * share
     return profit, share, 0.0
 
 
 @inlined
 def _best_hop(snr: float, least: float, other_snr: float, weight: float, price: float) -> float:
-    bed, half_gap, square = hop_curve(snr, other_snr, weight)
+    noise, offset, curvature = hop_terms(snr, other_snr, weight)
     level = math.sqrt(BITS_PER_NAT / max(price, _FREE))
-    return max(min(share_at(level, bed, half_gap, square)[0], 1.0), least)
+    return max(min(share_at(level, noise, offset, curvature)[0], 1.0), least)
 
 
 @inlined

@@ -1,4 +1,8 @@
-"""Tables over all subsets of the subchannels, a subset being a bit mask, and searches in them."""
+"""The dynamic program over subsets of the subchannels, and the branching among them.
+
+A subset is a bit mask, and a table has a utility for each of the 2^K. One UE's table comes from
+its power problem. The table of several is a max-plus convolution of theirs (`joined`).
+"""
 
 import math
 
@@ -13,10 +17,10 @@ from schedulers.solvers.links import (
     DIRECT,
     FITS,
     RELAY,
-    Holding,
+    Assignment,
     Links,
     assign,
-    holding_of,
+    assignment_in,
     ue_load,
 )
 from schedulers.solvers.power import Powers, fill_direct, fill_relayed, new_powers
@@ -35,13 +39,13 @@ def _subset_sums(terms: Floats, sums: Floats) -> None:
 
 
 @subroutine
-def _hold(holding: Holding, ue: int, subset: int) -> None:
+def _hold(assignment: Assignment, ue: int, subset: int) -> None:
     """Make ``subset`` all that a UE holds."""
-    while holding.size[ue] > 0:
-        assign(holding, holding.held[ue, holding.size[ue] - 1], NOBODY)
-    for k in range(len(holding.owner)):
+    while assignment.size[ue] > 0:
+        assign(assignment, assignment.held[ue, assignment.size[ue] - 1], NOBODY)
+    for k in range(len(assignment.owner)):
         if subset >> k & 1:
-            assign(holding, k, ue)
+            assign(assignment, k, ue)
 
 
 @kernel
@@ -49,21 +53,21 @@ def direct_table(links: Links, idle: Choice) -> Floats:
     """[ue, subset]: exactly what a subset is worth in direct mode; -inf if its floors overrun."""
     _, ues, subchannels = links.snr.shape
     table, load = np.empty((ues, 1 << subchannels)), np.empty(1 << subchannels)
-    holding, powers = holding_of(idle), new_powers(links)
+    assignment, powers = assignment_in(idle), new_powers(links)
     for ue in range(ues):
         _subset_sums(links.least[DIRECT, ue], load)
         table[ue, 0] = 0.0
         for subset in range(1, 1 << subchannels):
             table[ue, subset] = -math.inf
             if load[subset] <= FITS:
-                _hold(holding, ue, subset)
-                table[ue, subset] = fill_direct(links, holding, powers, ue)
+                _hold(assignment, ue, subset)
+                table[ue, subset] = fill_direct(links, assignment, powers, ue)
     return table
 
 
 @kernel
 def relay_table(links: Links, uav_price: float) -> Floats:
-    """[ue, subset]: an upper bound on a non-empty subset's relayed worth, less its UAV power."""
+    """[ue, subset]: an upper bound on a non-empty subset's relayed utility, less its UAV power."""
     _, ues, subchannels = links.snr.shape
     size = 1 << subchannels
     table, profit = np.empty((ues, size)), np.empty(subchannels)
@@ -107,17 +111,17 @@ def joined(others: Floats, one: Floats) -> Floats:
 
 
 @merged
-def _relayed_worth(links: Links, holding: Holding, powers: Powers) -> tuple[float, float]:
+def _relayed_utility(links: Links, assignment: Assignment, powers: Powers) -> tuple[float, float]:
     """What the relayed links earn with their best powers, and the dual bound on that."""
-    worth = fill_relayed(links, holding, powers)
+    utility = fill_relayed(links, assignment, powers)
     bound = powers.price[-1]
-    for ue in range(len(holding.size)):
-        if holding.size[ue] > 0:
+    for ue in range(len(assignment.size)):
+        if assignment.size[ue] > 0:
             # With no power to spare above the floors, the filling leaves the price open.
-            bound += powers.price[ue] * max(ue_load(links, holding, ue), 1.0)
-            for k in holding.held[ue, : holding.size[ue]]:
+            bound += powers.price[ue] * max(ue_load(links, assignment, ue), 1.0)
+            for k in assignment.held[ue, : assignment.size[ue]]:
                 bound += relay_response(links, ue, k, powers.price[ue], powers.price[-1])[0]
-    return worth, max(bound, worth)
+    return utility, max(bound, utility)
 
 
 @kernel
@@ -140,7 +144,7 @@ def branch(
     and what is left of the ``budget`` of exact solutions. ``best_subsets`` gets the best way.
     """
     depth, size = len(relayed), tables.shape[1]
-    holding, powers, uav_load = holding_of(idle), new_powers(links), np.empty(size)
+    assignment, powers, uav_load = assignment_in(idle), new_powers(links), np.empty(size)
     _subset_sums(links.uav_least, uav_load)
     free, subset, gained = np.empty(depth, np.int64), np.empty(depth, np.int64), np.zeros(depth)
     level, upper = 0, -math.inf
@@ -163,12 +167,12 @@ def branch(
         else:
             budget -= 1
             for i in range(depth):
-                holding.mode[relayed[i]] = RELAY
-                _hold(holding, relayed[i], subset[i])
-            worth, leaf_bound = _relayed_worth(links, holding, powers)
+                assignment.mode[relayed[i]] = RELAY
+                _hold(assignment, relayed[i], subset[i])
+            utility, leaf_bound = _relayed_utility(links, assignment, powers)
             upper = max(upper, min(bound, leaf_bound + completions[depth, rest]))
-            if worth + completions[depth, rest] > to_beat:
-                to_beat = worth + completions[depth, rest]
+            if utility + completions[depth, rest] > to_beat:
+                to_beat = utility + completions[depth, rest]
                 for i in range(depth):
                     best_subsets[i] = subset[i]
     return to_beat, upper, budget

@@ -1,7 +1,12 @@
-"""What a flight is likely to be worth, from path loss and the statistics of fading.
+"""The utility that a flight is likely to bring, from path loss and the statistics of fading.
 
 A UE's supply is the number of subchannel-slots whose floors its budget can cover, directly or
-along the flight. It uses as much of its supply as is worth the price of a subchannel-slot.
+along the flight, and the rate that they carry. The forecast is the fluid problem
+
+    maximise    the sum of priority U(earned + the rate of the supply that is used)
+    subject to  the UEs using no more subchannel-slots than there are,
+
+with U the alpha-fair utility. A price on a subchannel-slot lets each UE choose its use alone.
 """
 
 import math
@@ -21,6 +26,10 @@ _LN_FROM, _LN_STEP, _CURVE_POINTS = -3.0, 0.04, 400
 # The share of a forecast that is counted on: others want the same subchannels.
 _TRUST = 0.85
 _LEAST_FLOOR = 1e-9
+# A UE sends on its better subchannels, and a link in use lies somewhat above its floor.
+_SELECTION_GAIN, _ABOVE_FLOOR = 1.4, 1.2
+# A chance of fewer links a slot than this counts for less than its mean, as the utility is concave.
+_SURE_LINKS = 0.25
 # Height over ground distance at which both hops are mostly in sight.
 _HALFWAY_SLOPE = 0.8
 
@@ -37,6 +46,8 @@ class Outlook(NamedTuple):
     backhaul_needs: Floats  # [j]
     direct: Floats  # [now or later, ue, LINKS or RATE], in one slot
     most_links: float  # that one UE is expected to get in a slot
+    priority: Floats  # [ue]
+    alpha: float
 
 
 @cache
@@ -75,11 +86,11 @@ def forecast_direct(problem: Problem, outlook: Outlook) -> None:
     system = problem.system
     floor = max(system.direct_floor * system.ici_factor, _LEAST_FLOOR)
     for ue in range(len(outlook.earned)):
-        snr = direct_gain(problem, ue) * system.ue_max_power_w
+        snr = direct_gain(problem, ue) * problem.ue_max_power_w[ue]
         for later in range(2):
             links = _covered(outlook.curves[0], outlook.needs[0, ue], snr / floor, later == 0)
             links = min(links, outlook.most_links)
-            each = max(1.4 * snr / max(links, 1.0), 1.2 * floor)
+            each = max(_SELECTION_GAIN * snr / max(links, 1.0), _ABOVE_FLOOR * floor)
             outlook.direct[later, ue, LINKS] = links
             outlook.direct[later, ue, RATE] = links * rate_bps_hz(
                 direct_growth(each, system.ici_factor)
@@ -97,23 +108,23 @@ def relay_can_beat_direct(problem: Problem, outlook: Outlook, ue: int) -> bool:
     z_m = system.bs_height_m + _HALFWAY_SLOPE * planar_m(x_m, y_m)
     z_m = min(max(z_m, system.min_altitude_m), system.max_altitude_m)
     links = outlook.direct[1, ue, LINKS]
-    access = access_gain(system, ue_m, x_m, y_m, z_m) * system.ue_max_power_w / links
+    access = access_gain(system, ue_m, x_m, y_m, z_m) * problem.ue_max_power_w[ue] / links
     backhaul = backhaul_gain(system, x_m, y_m, z_m) * system.uav_max_power_w / links
     return links * rate_bps_hz(relay_growth(access, backhaul)) > outlook.direct[1, ue, RATE]
 
 
 @subroutine
 def forecast_relay(
-    problem: Problem, outlook: Outlook, wanting: Floats, at_m: Floats, now: bool, extra: Floats
+    problem: Problem, outlook: Outlook, relay_need: Floats, at_m: Floats, now: bool, extra: Floats
 ) -> None:
     """Fill ``extra``, [ue, LINKS or RATE], with what relaying from a position adds in one slot."""
     system, total = problem.system, 0.0
     access_floor = max(system.access_floor, _LEAST_FLOOR)
     for ue in range(len(extra)):
         extra[ue, LINKS], extra[ue, RATE] = 0.0, 0.0
-        if wanting[ue] > 0.0:
+        if relay_need[ue] > 0.0:
             gain = access_gain(system, problem.ue_position_m[ue], at_m[0], at_m[1], at_m[2])
-            snr = gain * system.ue_max_power_w
+            snr = gain * problem.ue_max_power_w[ue]
             links = _covered(outlook.curves[1], outlook.needs[1, ue], snr / access_floor, now)
             extra[ue, LINKS], extra[ue, RATE] = min(links, outlook.most_links), snr
             total += extra[ue, LINKS]
@@ -139,13 +150,29 @@ def forecast_relay(
 
 
 @inlined
-def _use(earned: float, links: float, rate: float, price: float) -> float:
-    """The share of a supply that maximises ln(earned + share rate) - price share links."""
-    return max(min(1.0 / (price * links) - earned / rate, 1.0), 0.0) if rate > 0.0 else 0.0
+def _fair_utility(earned: float, alpha: float) -> float:
+    """Without the constant term, beside which a well-served UE's gain would be lost in rounding."""
+    return math.log(earned) if alpha == 1.0 else earned ** (1.0 - alpha) / (1.0 - alpha)
+
+
+@inlined
+def _use(
+    outlook: Outlook, ue: int, earned: float, links: float, rate: float, price: float
+) -> float:
+    """The share of a supply that maximises priority U(earned + share rate) - price share links."""
+    if not rate > 0.0:
+        return 0.0
+    # Where the marginal utility meets the price, the UE has earned ``target`` times the rate.
+    target = outlook.priority[ue] / (price * links)
+    if outlook.alpha != 1.0:
+        target = (target * rate) ** (1.0 / outlook.alpha) / rate
+    return max(min(target - earned / rate, 1.0), 0.0)
 
 
 @subroutine
-def utility(outlook: Outlook, extra: Floats, price: float, totals: Floats) -> tuple[float, float]:
+def net_utility(
+    outlook: Outlook, extra: Floats, price: float, totals: Floats
+) -> tuple[float, float]:
     """The utility net of the subchannels' price, and the subchannel-slots used.
 
     ``totals`` gets what each UE will have earned by the end of the plan.
@@ -156,8 +183,7 @@ def utility(outlook: Outlook, extra: Floats, price: float, totals: Floats) -> tu
         for step in range(len(outlook.span)):
             later = min(step, 1)
             slots = outlook.span[step] * (_TRUST if later else 1.0)
-            # A chance of a few links is worth less than its mean, as the utility is concave.
-            sure = min(outlook.direct[later, ue, LINKS] * 4.0, 1.0) if later else 1.0
+            sure = min(outlook.direct[later, ue, LINKS] / _SURE_LINKS, 1.0) if later else 1.0
             direct_links += slots * sure * outlook.direct[later, ue, LINKS]
             direct_rate += slots * sure * outlook.direct[later, ue, RATE]
             relay_links += slots * extra[step, ue, LINKS]
@@ -166,9 +192,9 @@ def utility(outlook: Outlook, extra: Floats, price: float, totals: Floats) -> tu
         supplies = ((direct_links, direct_rate), (relay_links, relay_rate))
         relay_first = relay_rate * direct_links > direct_rate * relay_links
         for turn in range(2):
-            links, rate = supplies[turn ^ relay_first]
-            share = _use(totals[ue], links, rate, price)
+            links, rate = supplies[1 - turn if relay_first else turn]
+            share = _use(outlook, ue, totals[ue], links, rate, price)
             totals[ue] += share * rate
             used += share * links
-        value += math.log(totals[ue])
+        value += outlook.priority[ue] * _fair_utility(totals[ue], outlook.alpha)
     return value - price * used, used

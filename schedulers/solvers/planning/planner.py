@@ -1,6 +1,7 @@
-"""A flight plan for the coming slots, improved by random changes that raise its forecast.
+"""Receding-horizon planning of the flight, by stochastic hill climbing.
 
-A plan is one target per step. The UAV flies straight toward each target as far as it can.
+A plan is one target for each step of the horizon, toward which the UAV flies straight as far as it
+can. A random change of the plan is kept if it raises the forecast utility (`forecast`).
 """
 
 import math
@@ -18,12 +19,18 @@ from schedulers.solvers.planning.forecast import (
     Outlook,
     forecast_direct,
     forecast_relay,
+    net_utility,
     relay_can_beat_direct,
-    utility,
 )
 
 DRAWS_PER_TRIAL = 7
+# Trials between two updates of the price of a subchannel-slot, which costs as much as ten of them.
 _REPRICE_EVERY = 64
+# Of the random changes: those that aim at UEs, up to those that nudge, up to those that extend.
+_AIMING, _NUDGING, _EXTENDING = 0.3, 0.85, 0.93
+_LEAST_NUDGE_M, _NUDGE_RANGE_M = 4.0, 160.0
+# No link carries more than this, and no UE's total grows by more than this factor in a plan.
+_MOST_BPS_HZ, _MOST_GROWTH = 64.0, 1e5
 # A UE is short of direct links if its budget covers under this many fair shares of the subchannels.
 _WELL_SERVED = 1.5
 
@@ -82,7 +89,9 @@ def _fly(problem: Problem, outlook: Outlook, airframe: Airframe, plan: Plan) -> 
 
 
 @subroutine
-def _forecast(problem: Problem, outlook: Outlook, wanting: Floats, plan: Plan, known: Plan) -> None:
+def _forecast(
+    problem: Problem, outlook: Outlook, relay_need: Floats, plan: Plan, known: Plan
+) -> None:
     """Fill in the plan's supplies, reusing those of ``known`` and of hovering."""
     for step in range(len(outlook.span)):
         at_m = plan.position_m[step]
@@ -91,7 +100,7 @@ def _forecast(problem: Problem, outlook: Outlook, wanting: Floats, plan: Plan, k
         elif step > 1 and distance_m(at_m, plan.position_m[step - 1]) < 1e-9:
             _copy_step(plan, step - 1, plan, step)
         else:
-            forecast_relay(problem, outlook, wanting, at_m, step == 0, plan.extra[step])
+            forecast_relay(problem, outlook, relay_need, at_m, step == 0, plan.extra[step])
 
 
 @subroutine
@@ -100,10 +109,22 @@ def _clearing_price(outlook: Outlook, plan: Plan, totals: Floats) -> float:
     capacity = 0.0
     for slots in outlook.span:
         capacity += slots * len(outlook.backhaul_needs)
-    low, high = 0.0, len(totals) / capacity
-    for _ in range(10):
-        middle = 0.5 * (low + high)
-        if utility(outlook, plan.extra, middle, totals)[1] > capacity:
+    low, high, steps = 0.0, 0.0, 10
+    for ue in range(len(totals)):
+        # A proportional-fair UE spends at most its priority. Otherwise a price has no scale.
+        if outlook.alpha == 1.0:
+            high += outlook.priority[ue]
+        else:
+            high = max(
+                high, _MOST_BPS_HZ * outlook.priority[ue] / outlook.earned[ue] ** outlook.alpha
+            )
+    if outlook.alpha == 1.0:
+        high /= capacity
+    else:
+        low, steps = high / _MOST_GROWTH ** (outlook.alpha + 2.0), 16
+    for _ in range(steps):
+        middle = 0.5 * (low + high) if outlook.alpha == 1.0 else math.sqrt(low * high)
+        if net_utility(outlook, plan.extra, middle, totals)[1] > capacity:
             low = middle
         else:
             high = middle
@@ -111,29 +132,29 @@ def _clearing_price(outlook: Outlook, plan: Plan, totals: Floats) -> float:
 
 
 @inlined
-def _pick(wanting: Floats, draw: float) -> int:
-    """A UE, with probability in proportion to ``wanting``, which adds up to 1."""
-    for ue in range(len(wanting)):
-        draw -= wanting[ue]
+def _pick(relay_need: Floats, draw: float) -> int:
+    """A UE, with probability in proportion to ``relay_need``, which adds up to 1."""
+    for ue in range(len(relay_need)):
+        draw -= relay_need[ue]
         if draw < 0.0:
             return ue
-    return len(wanting) - 1
+    return len(relay_need) - 1
 
 
 @subroutine
 def _change(
-    problem: Problem, airframe: Airframe, wanting: Floats, draw: Floats, plan: Plan
+    problem: Problem, airframe: Airframe, relay_need: Floats, draw: Floats, plan: Plan
 ) -> None:
     """Change a stretch of the plan at random: aim it at UEs, nudge it, extend it, or pace it."""
     steps, target_m, system = len(plan.speed_mps), plan.target_m, problem.system
     first = max(int(draw[1] * (steps + 2)) - 2, 0)
     last = min(first + int(draw[2] * (steps - first) * 1.4), steps - 1)
-    ue_m = problem.ue_position_m[_pick(wanting, draw[3])]
-    other_m = problem.ue_position_m[_pick(wanting, draw[4])]
+    ue_m = problem.ue_position_m[_pick(relay_need, draw[3])]
+    other_m = problem.ue_position_m[_pick(relay_need, draw[4])]
     before_m = target_m[max(first - 1, 0)] if draw[3] < 0.5 else target_m[min(last + 1, steps - 1)]
-    nudge_m = 160.0 * draw[6] ** 2 + 4.0
+    nudge_m = _NUDGE_RANGE_M * draw[6] ** 2 + _LEAST_NUDGE_M
     for step in range(first, last + 1):
-        if draw[0] < 0.3:
+        if draw[0] < _AIMING:
             inward = 0.5 + 0.5 * draw[5]
             target_m[step, 0] = inward * 0.5 * (ue_m[0] + other_m[0])
             target_m[step, 1] = inward * 0.5 * (ue_m[1] + other_m[1])
@@ -141,10 +162,10 @@ def _change(
             apart_m = planar_m(ue_m[0] - other_m[0], ue_m[1] - other_m[1])
             away_m = max(planar_m(target_m[step, 0], target_m[step, 1]), 0.5 * apart_m)
             target_m[step, 2] = system.bs_height_m + (0.15 + 0.5 * draw[6]) * away_m
-        elif draw[0] < 0.85:
+        elif draw[0] < _NUDGING:
             for axis in range(3):
                 target_m[step, axis] += nudge_m * (draw[3 + axis] - 0.5)
-        elif draw[0] < 0.93 or airframe.spare_j == math.inf:
+        elif draw[0] < _EXTENDING or airframe.spare_j == math.inf:
             for axis in range(3):
                 target_m[step, axis] = before_m[axis]
         else:
@@ -185,33 +206,35 @@ def improve_plan(
     """
     ues = len(outlook.earned)
     forecast_direct(problem, outlook)
-    wanting, totals, want = np.zeros(ues), np.empty(ues), 0.0
+    relay_need, totals, total_need = np.zeros(ues), np.empty(ues), 0.0
     for ue in range(ues):
         enough_links = min(_WELL_SERVED * len(outlook.backhaul_needs) / ues, outlook.most_links)
         if outlook.direct[1, ue, LINKS] < enough_links or relay_can_beat_direct(
             problem, outlook, ue
         ):
-            wanting[ue] = 1.0 / math.sqrt(outlook.earned[ue] + outlook.direct[1, ue, RATE])
-            want += wanting[ue]
+            relay_need[ue] = math.sqrt(outlook.priority[ue]) / math.sqrt(
+                outlook.earned[ue] + outlook.direct[1, ue, RATE]
+            )
+            total_need += relay_need[ue]
     for ue in range(ues):
-        wanting[ue] /= max(want, 1e-300)
+        relay_need[ue] /= max(total_need, 1e-300)
     for step in range(len(outlook.span)):
         trial.position_m[step, 0] = math.nan
     _fly(problem, outlook, airframe, plan)
-    _forecast(problem, outlook, wanting, plan, trial)
+    _forecast(problem, outlook, relay_need, plan, trial)
     price, value = 0.0, 0.0
-    for attempt in range(len(draws) if want > 0.0 else 0):
+    for attempt in range(len(draws) if total_need > 0.0 else 0):
         if attempt % _REPRICE_EVERY == 0:
             price = _clearing_price(outlook, plan, totals)
-            value = utility(outlook, plan.extra, price, totals)[0]
+            value = net_utility(outlook, plan.extra, price, totals)[0]
         _adopt(plan, trial)
-        _change(problem, airframe, wanting, draws[attempt], trial)
+        _change(problem, airframe, relay_need, draws[attempt], trial)
         _fly(problem, outlook, airframe, trial)
-        _forecast(problem, outlook, wanting, trial, plan)
-        trial_value = utility(outlook, trial.extra, price, totals)[0]
-        if trial_value > value + 1e-9:
+        _forecast(problem, outlook, relay_need, trial, plan)
+        trial_value = net_utility(outlook, trial.extra, price, totals)[0]
+        if trial_value > value + (1e-9 if outlook.alpha == 1.0 else 1e-13 * abs(value)):
             value = trial_value
             _adopt(trial, plan)
-    utility(outlook, plan.extra, _clearing_price(outlook, plan, totals), totals)
+    net_utility(outlook, plan.extra, _clearing_price(outlook, plan, totals), totals)
     _leave_out_present(outlook, plan, totals)
     return totals

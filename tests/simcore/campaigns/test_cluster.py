@@ -109,3 +109,18 @@ def test_a_lost_scheduler_takes_one_line(cluster):
         said = campaign.communicate(timeout=120)[1]
     assert (campaign.returncode, said.count("\n")) == (1, 1), said
     assert f"the Dask scheduler at {address} is lost" in said
+
+
+def test_a_users_own_parts_travel_to_the_cluster(cluster, cli, without_workers):
+    def never_above_199_m(state, decision):
+        return "too high" if decision.uav_position_m[2] > 199 else None
+
+    cli("new-model", "mine.py")
+    scenario = {
+        "channel": {"access": "mine.py:air"},
+        "ues": {"mobility": "mine.py:drive_east", "placement": lambda rng, _: rng.random((5, 2))},
+        "campaign": {"rules": [never_above_199_m]},
+    }
+    run_campaign(scenario, "local.h5", seeds=4)
+    run_campaign(scenario, "cluster.h5", seeds=4, cluster=cluster[0])
+    assert stored("cluster.h5") == stored("local.h5")

@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 from helpers import command, copy_of_project, python
 
+from results.storage import atomic
 from simcore import run_campaign
 from simcore.campaigns.cores import usable_cores
 from simcore.campaigns.worker import apart_from_terminal

@@ -7,12 +7,16 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from models.errors import InputError, named_error
+from models.plugins.references import Plugin
 from models.slot.state import SlotState
 from scenarios.schema import Settings
-from scenarios.worlds.world import Site, World
-from schedulers.base import Scheduler
-from schedulers.registry import Plugin, check_options, find
-from simcore.campaigns.identity import code_identity
+from scenarios.worlds.site import Site
+from scenarios.worlds.steps import SlotSteps
+from scenarios.worlds.world import World
+from schedulers.base import ConstraintError, Decision, Scheduler
+from schedulers.compiling import KERNEL_GROUPS
+from schedulers.registry import check_options, find, load_class
+from simcore.identity import code_identity
 
 
 class Entrant(NamedTuple):
@@ -54,19 +58,40 @@ def entrant(scheduler: Any, settings: Settings, label: str | None = None) -> Ent
     if isinstance(scheduler, str):
         scheduler = settings.schedulers.get(scheduler, {}).get("use", scheduler)
     plugin = find(scheduler, tuple(name for name in settings.schedulers if name != label))
-    return Entrant(label, plugin, plugin.load() if isinstance(scheduler, str) else scheduler)
+    return Entrant(label, plugin, load_class(plugin) if isinstance(scheduler, str) else scheduler)
 
 
 def first_state(settings: Settings) -> SlotState:
-    world = World(Site(settings), 0)
-    world.advance_to(0)
-    return world.slot_state(world.new_ledger())
+    return SlotSteps(World(Site(settings), 0)).next_state()
+
+
+def check_rules(settings: Settings) -> None:
+    """Try a user's rules on a first slot. They may refuse its idle decision, but must not break."""
+    if settings.rules():
+        steps = SlotSteps(World(Site(settings), 0))
+        state = steps.next_state()
+        try:
+            steps.close(state, Decision.idle(state), 0.0, None)
+        except ConstraintError:
+            pass
+        except (RuntimeError, TypeError) as error:
+            raise InputError(f"{error}, on a decision that serves nobody") from error
+
+
+def check_declarations(entrant: Entrant, settings: Settings) -> None:
+    label, cls = entrant.label, entrant.cls
+    check_options(label, cls, entrant.options(settings))
+    if not isinstance(cls.compiles, tuple | list) or not set(cls.compiles) <= KERNEL_GROUPS.keys():
+        raise InputError(
+            f"scheduler {label} has compiles = {cls.compiles!r:.60}; that is a tuple of some of: "
+            + ", ".join(KERNEL_GROUPS)
+        )
 
 
 def check_entrant(entrant: Entrant, settings: Settings) -> None:
     """Refuse bad options, and a scenario that the scheduler says it cannot run."""
     label, cls, options = entrant.label, entrant.cls, entrant.options(settings)
-    check_options(label, cls, options)
+    check_declarations(entrant, settings)
     try:
         json.dumps(options)
     except TypeError as error:
@@ -106,6 +131,7 @@ def line_up(
         if label not in labels and "use" not in table and ":" not in label:
             find(label, tuple(labels))
     for settings in points:
+        check_rules(settings)
         for each in entrants:
             check_entrant(each, settings)
     return entrants

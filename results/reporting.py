@@ -78,7 +78,7 @@ def _figures(results: Results) -> Iterator[str]:
 def _settings_table(results: Results) -> tables.Table:
     rows = []
     for section, values in results.scenario().items():
-        for name, value in values.items():
+        for name, value in values.items() if section != "parts" else ():
             text = json.dumps(value, ensure_ascii=False)
             if value is not None:
                 rows.append(

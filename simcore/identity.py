@@ -6,7 +6,7 @@ from pathlib import Path
 from models.kernel_cache import cache_folder, read_entry, write_entry
 from models.plugins.fingerprints import digest, logic_of_text
 
-_ROOT = Path(__file__).parents[2]
+_ROOT = Path(__file__).parents[1]
 _DECIDING = ("models/**/*.py", "scenarios/**/*.py", "schedulers/**/*.py", "simcore/engine.py")
 
 

@@ -1,9 +1,8 @@
-"""A fixed route: timed knots [t, x, y, z], between which the UAV flies straight."""
+"""From waypoints with times, or with speeds and stays, to the knots [t, x, y, z] of a route."""
 
 import numpy as np
 
 from models.errors import InputError
-from models.motion.airframe import Rotor, flight_power_w
 from models.slot.check import TOLERANCE
 from models.units import Floats
 from scenarios.readers.positions import Listed
@@ -54,17 +53,3 @@ def timed_knots(waypoints: Listed, ground_m: Floats, settings: Settings) -> Floa
         knots = np.column_stack([arrive_and_leave_s, np.repeat(points_m, 2, axis=0)])
     knots = knots[np.diff(knots[:, 0], prepend=-1.0) > 0]
     return knots[: np.searchsorted(knots[:, 0], settings.time.slots * settings.time.slot_s) + 1]
-
-
-def positions_at(knots: Floats, time_s: Floats | float) -> Floats:
-    """The UAV's position at these times. After the last knot it hovers."""
-    return np.stack([np.interp(time_s, knots[:, 0], knots[:, axis]) for axis in (1, 2, 3)], axis=-1)
-
-
-def energy_j(knots: Floats, rotor: Rotor, slots: int, slot_s: float) -> float:
-    """What a run along the route costs."""
-    moving = min(slots, int(knots[-1, 0] / slot_s) + 1)
-    steps_m = np.diff(positions_at(knots, np.linspace(0.0, moving * slot_s, moving + 1)), axis=0)
-    speeds_mps = np.linalg.norm(steps_m, axis=1) / slot_s
-    flying_w = sum(flight_power_w(rotor, speed_mps) for speed_mps in speeds_mps)
-    return (flying_w + (slots - moving) * flight_power_w(rotor, 0.0)) * slot_s

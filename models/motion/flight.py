@@ -1,0 +1,65 @@
+"""The flight of one run: where the UAV may go in a slot, and what that costs."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+from models.compiled import undispatched
+from models.motion.airframe import Rotor, flight_power_w
+from models.units import Floats, frozen
+
+_flight_power_w = undispatched(flight_power_w)
+
+
+class Allowance(NamedTuple):
+    """The coming slot's flight: from where, how far, and on how much energy."""
+
+    position_m: Floats
+    reach_m: float
+    max_energy_j: float
+
+
+class FlightLimit(Protocol):
+    """A part that narrows what the UAV may do. It keeps no state of its own."""
+
+    def narrowed(self, allowance: Allowance, flight: "Flight") -> Allowance: ...
+
+
+class Flight:
+    """The UAV flies straight within a slot, at up to its top speed, within its limits."""
+
+    def __init__(
+        self,
+        rotor: Rotor,
+        slot_s: float,
+        max_speed_mps: float,
+        limits: Sequence[FlightLimit],
+        start_m: Floats,
+    ) -> None:
+        self.rotor, self.slot_s, self.max_speed_mps = rotor, slot_s, max_speed_mps
+        self.position_m, self._limits = start_m, limits
+        self.slots_flown, self.energy_j, self._flown_m = 0, 0.0, 0.0
+        self.hover_j = _flight_power_w(rotor, 0.0) * slot_s
+
+    def allowance(self) -> Allowance:
+        allowance = Allowance(self.position_m, self.max_speed_mps * self.slot_s, math.inf)
+        for limit in self._limits:
+            allowance = limit.narrowed(allowance, self)
+        return allowance
+
+    def fly(self, position_m: Floats) -> float:
+        """Move the UAV, and return the energy that this slot's flight took."""
+        moved_m = math.dist(self.position_m.tolist(), position_m.tolist())
+        energy_j = self.hover_j
+        if moved_m > 0.0:
+            energy_j = _flight_power_w(self.rotor, moved_m / self.slot_s) * self.slot_s
+            self.position_m = frozen(position_m.copy())
+            self._flown_m += moved_m
+        self.energy_j += energy_j
+        self.slots_flown += 1
+        return energy_j
+
+    def totals(self) -> dict[str, float]:
+        """The run's figures so far, under their names in a result file."""
+        duration_s = self.slots_flown * self.slot_s
+        return {"mean_speed_mps": self._flown_m / duration_s, "energy_j": self.energy_j}

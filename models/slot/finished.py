@@ -1,0 +1,22 @@
+"""A slot once it is over."""
+
+from typing import NamedTuple
+
+from models.slot.problem import Choice
+from models.slot.state import SlotState
+from models.units import Floats
+
+# A scheduler's diagnostics by name: a number, or one for each UE or subchannel.
+Recorded = dict[str, float | Floats]
+
+
+class Slot(NamedTuple):
+    """A finished slot, as observers see it."""
+
+    state: SlotState
+    decision: Choice
+    rate_bps_hz: Floats
+    objective: float
+    flight_energy_j: float
+    decision_time_s: float
+    recorded: Recorded | None

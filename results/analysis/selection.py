@@ -1,0 +1,231 @@
+"""A result file as arrays, of the points, schedulers and seeds that are selected."""
+
+import io
+import json
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import h5py
+import numpy as np
+
+from models.errors import InputError, suggestion
+from models.units import Ints
+from results.analysis import metrics
+from results.storage import layout
+from results.storage.file_reader import (
+    diagnostics_in,
+    group_of,
+    opened,
+    read_header,
+)
+from results.storage.header import seeds_text, stretches
+
+if TYPE_CHECKING:
+    from scenarios.schema import Settings
+
+
+class Failure(NamedTuple):
+    point: int
+    scheduler: str
+    seed: int
+    error: str
+
+
+def _many(selection: Any) -> list[Any]:
+    return (
+        list(selection) if isinstance(selection, list | tuple | range | np.ndarray) else [selection]
+    )
+
+
+def sweep_columns(sweep: Mapping[str, Any]) -> dict[str, Any]:
+    """A point's swept values as cells of a table: a list becomes its JSON text."""
+    return {k: json.dumps(v) if isinstance(v, list | dict) else v for k, v in sweep.items()}
+
+
+def _read(group: h5py.Group, name: str, rows: list[int] | None, places: Ints | None) -> np.ndarray:
+    """A dataset at these schedulers and places on the seed axis; None selects all."""
+    dataset = group[name].asstr() if name == "error" else group[name]
+    if rows is None and places is None:
+        return dataset[()]
+    parts = [slice(None)] if places is None else [
+        slice(places[part.start], places[part.stop - 1] + 1) for part in stretches(places)
+    ]  # fmt: skip
+    if "scheduler" not in layout.dataset_named(name).axes:
+        return np.concatenate([dataset[part] for part in parts])
+    chosen = range(len(dataset)) if rows is None else rows
+    return np.stack([np.concatenate([dataset[row, part] for part in parts]) for row in chosen])
+
+
+class ResultArrays:
+    """The part of `Results` that frames, graphs, metrics and playback are made from."""
+
+    def __init__(self, source: Path | io.BytesIO, path: Path) -> None:
+        self.source, self.path = source, path
+        with opened(source) as file:
+            self.header = read_header(file)
+            self.provenance = dict(file.attrs)
+        self.points, self.seeds, self.record = (
+            self.header.sweeps,
+            self.header.seeds,
+            self.header.record,
+        )
+        self.schedulers = list(self.header.schedulers)
+
+    def __repr__(self) -> str:
+        size = f"{len(self.points)} points, {self.schedulers}, seeds {seeds_text(self.seeds)}"
+        return f"<Results {self.path}: {size}>"
+
+    @property
+    def finished(self) -> bool:
+        """False for the runs so far of a campaign that is running or was interrupted."""
+        return isinstance(self.source, Path)
+
+    def select_points(self, point: Any) -> list[int]:
+        if point is None:
+            return list(range(len(self.points)))
+        chosen = []
+        for one in _many(point):
+            if isinstance(one, Mapping):
+                if unknown := sorted(one.keys() - self.points[0].keys()):
+                    raise InputError(
+                        f"{unknown[0]} is not swept; {suggestion(unknown[0], self.points[0])}"
+                    )
+                found = [i for i, sweep in enumerate(self.points) if sweep == {**sweep, **one}]
+            else:
+                found = [int(one)] if one in range(len(self.points)) else []
+            if not found:
+                raise InputError(
+                    f"{self.path} has no point {one}; its points are 0 to {len(self.points) - 1}"
+                )
+            chosen += found
+        return chosen
+
+    def one_point(self, point: Any) -> int:
+        chosen = self.select_points(point)
+        if len(chosen) != 1:
+            raise InputError(f"choose one point; {point} matches {len(chosen)}")
+        return chosen[0]
+
+    def _rows(self, scheduler: Any) -> list[int] | None:
+        for label in () if scheduler is None else _many(scheduler):
+            if label not in self.schedulers:
+                raise InputError(
+                    f"{self.path} has no scheduler '{label}'; {suggestion(label, self.schedulers)}"
+                )
+        return None if scheduler is None else [self.schedulers.index(s) for s in _many(scheduler)]
+
+    def select_schedulers(self, scheduler: Any) -> list[str]:
+        return [
+            self.schedulers[row] for row in self._rows(scheduler) or range(len(self.schedulers))
+        ]
+
+    def _places(self, seed: Any) -> Ints | None:
+        if seed is None:
+            return None
+        wanted = np.array(_many(seed))
+        places, present = self.header.places(wanted)
+        if not present.all() or not len(wanted):
+            missing = wanted[~present][0] if len(wanted) else seed
+            raise InputError(
+                f"{self.path} has no seed {missing}, only {seeds_text(self.seeds):.80}"
+            )
+        return places
+
+    def place_of(self, seed: int) -> int:
+        """Where a seed of this file is on the seed axis."""
+        return int(np.searchsorted(self.seeds, seed))
+
+    def require(self, level: str) -> None:
+        if layout.LEVELS.index(self.record) < layout.LEVELS.index(level):
+            if not self.finished:
+                raise InputError(f"{self.path} is unfinished, and only its summary can be read yet")
+            raise InputError(f"this needs --record {level}, and {self.path} has only {self.record}")
+
+    def scenario(self, point: Any = 0) -> dict[str, Any]:
+        """A point's resolved settings, laid out like a scenario file."""
+        return self.header.scenarios[self.one_point(point)]
+
+    def settings(self, point: Any = 0) -> "Settings":
+        """The same, as `simcore.Simulation` takes them."""
+        from scenarios.keys import validated
+        from scenarios.schema import Settings
+
+        return validated(Settings, self.scenario(point))
+
+    def datasets(self, point: Any = 0) -> list[layout.Dataset]:
+        """Those of a point, each with its name, axes and units."""
+        with opened(self.source) as file:
+            group = group_of(file, self.one_point(point))
+            stored, diagnostics = (
+                set(group),
+                diagnostics_in(group, layout.sizes_of(self.scenario(point))),
+            )
+        return [each for each in layout.DATASETS.values() if each.name in stored] + diagnostics
+
+    def names(self, point: Any = 0) -> list[str]:
+        """The datasets of a point."""
+        return [dataset.name for dataset in self.datasets(point)]
+
+    def read_many(
+        self, names: list[str], point: Any = 0, scheduler: Any = None, seed: Any = None
+    ) -> layout.Arrays:
+        """Datasets or metrics by name, each with all of its axes."""
+        point, rows, places = self.one_point(point), self._rows(scheduler), self._places(seed)
+        for name in set(names) - metrics.METRICS.keys():
+            if name in layout.DATASETS or name.startswith(layout.DIAGNOSTIC):
+                self.require(layout.dataset_named(name).level)
+        with opened(self.source) as file:
+            group = group_of(file, point)
+            read = cache(lambda name: _read(group, name, rows, places))
+            arrays = {}
+            for name in names:
+                if name in metrics.METRICS:
+                    arrays[name] = metrics.values_of(name, read, self.header.scenarios[point])
+                elif (
+                    name in layout.DATASETS and layout.DATASETS[name].needs is None
+                ) or name in self.names(point):
+                    arrays[name] = read(name)
+                else:
+                    raise InputError(
+                        f"there is no dataset '{name}'; {suggestion(name, self.names(point))}"
+                    )
+            return arrays
+
+    def read(
+        self, name: str, point: Any = 0, scheduler: Any = None, seed: Any = None
+    ) -> np.ndarray:
+        """One dataset or metric, with all of its axes."""
+        return self.read_many([name], point, scheduler, seed)[name]
+
+    def failed(self, point: Any = 0, scheduler: Any = None) -> np.ndarray:
+        """[scheduler, seed]: whether that run was made and failed."""
+        stored = self.read_many(["done", "ok"], point, scheduler)
+        return stored["done"] & ~stored["ok"]
+
+    def failures(self, limit: int | None = None) -> list[Failure]:
+        """The failed runs with their messages, or the first ``limit`` of them."""
+        found: list[Failure] = []
+        for point in range(len(self.points)):
+            room = None if limit is None else limit - len(found)
+            places = np.argwhere(self.failed(point))[:room]
+            errors = self.read("error", point) if len(places) else np.empty(0)
+            for row, at in places:
+                found.append(
+                    Failure(point, self.schedulers[row], int(self.seeds[at]), errors[row, at])
+                )
+        return found
+
+    def one_run(
+        self, point: Any = 0, scheduler: str | None = None, seed: int | None = None
+    ) -> tuple[int, str, int]:
+        """The point, scheduler and seed of a run that passed; by default the first of each."""
+        point, label = self.one_point(point), self.schedulers[0] if scheduler is None else scheduler
+        seed = int(self.seeds[0]) if seed is None else seed
+        run = self.read_many(["ok", "error"], point, label, seed)
+        if not run["ok"].item():
+            raise InputError(
+                f"scheduler {label}, seed {seed} has no results: {run['error'].item()}"
+            )
+        return point, label, seed

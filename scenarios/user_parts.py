@@ -1,0 +1,167 @@
+"""A user's own functions in a scenario: checked, tabulated, and made part of its identity."""
+
+import math
+from collections.abc import Iterator, Mapping
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from models.errors import InputError
+from models.plugins.fingerprints import digest
+from models.plugins.functions import UserFunction, names_function, short_name
+from models.radio import tabulating
+from models.radio.tabulating import Domain
+from models.units import Floats
+from scenarios.keys import shown
+from scenarios.schema import MAX_LENGTH_M, RULES_KEY, Settings
+from scenarios.worlds.propagation import ue_extent
+from scenarios.worlds.streams import Stream, generator
+from scenarios.worlds.ues import Crowd, Extent
+
+# The keys that take a function, and its arguments.
+FUNCTION_KEYS = {
+    "channel.direct": ("link",),
+    "channel.access": ("link",),
+    "channel.backhaul": ("link",),
+    "ues.placement": ("rng", "settings"),
+    "ues.mobility": ("rng", "start_m", "settings"),
+    RULES_KEY: ("state", "decision"),
+}
+_TRIED_SEEDS, _TRIED_SLOTS = 3, 1000
+# Other seeds may take the UEs farther than those tried, and the tables leave room for it.
+_ROOM = 4.0
+
+
+def label(given: Any) -> str:
+    """What stands for a function in the settings. No built-in model has such a name."""
+    return short_name(given) + ("" if isinstance(given, str) else "()")
+
+
+def _given(flat: Mapping[str, Any]) -> Iterator[tuple[str, str, Any]]:
+    """Each function with its key, and with the name of its part, which counts the rules."""
+    for key in FUNCTION_KEYS:
+        if key != RULES_KEY and names_function(flat.get(key)):
+            yield key, key, flat[key]
+    for number, rule in enumerate(flat.get(RULES_KEY, ())):
+        if not names_function(rule):
+            raise InputError(f"{RULES_KEY} has {shown(rule)}: write a rule as file.py:name")
+        yield RULES_KEY, f"{RULES_KEY}[{number}]", rule
+
+
+def _tried_positions_m(settings: Settings, seed: int) -> Floats:
+    crowd = Crowd(settings, ue_extent(settings))
+    start_m = crowd.start_m(seed, generator(seed, Stream.LAYOUT))
+    later = islice(crowd.walk(seed, start_m), min(settings.time.slots - 1, _TRIED_SLOTS))
+    walked = (
+        [np.hstack([at_m, start_m[:, at_m.shape[1] :]]) for at_m in later] if crowd.moves else []
+    )
+    return np.vstack([start_m, *walked])
+
+
+def _crowd_extent(settings: Settings) -> Extent:
+    """Where the UEs will be. A user's functions are tried out, and must be repeatable."""
+    ues, radius_m = settings.ues, settings.cell.radius_m
+    own = [
+        str(function)
+        for key in FUNCTION_KEYS
+        if "ues." in key and (function := settings.function(key))
+    ]
+    positions_m = np.array(ues.positions or [[radius_m, 0.0, ues.height_m]])
+    if own:
+        tried_m = [_tried_positions_m(settings, seed) for seed in range(_TRIED_SEEDS)]
+        if not np.array_equal(tried_m[0], _tried_positions_m(settings, 0)):
+            raise InputError(
+                f"{' or '.join(own)} gives other positions each time for one seed; draw from its "
+                "argument rng only"
+            )
+        positions_m = np.vstack(tried_m)
+    farthest_m = max(float(np.hypot(positions_m[:, 0], positions_m[:, 1]).max()), radius_m)
+    low_m, high_m = float(positions_m[:, 2].min()), float(positions_m[:, 2].max())
+    if own:
+        farthest_m *= _ROOM
+        low_m, high_m = (0.0, 2.0 * high_m) if high_m > low_m else (low_m, high_m)
+    return Extent((0.0, farthest_m), (low_m, high_m))
+
+
+def _flight_extent(settings: Settings) -> Extent:
+    uav, time = settings.uav, settings.time
+    starts_m = [uav.start_m or (settings.cell.radius_m, 0.0, uav.start_altitude_m[1])]
+    flown_m = 0.0 if uav.path else min(uav.max_speed_mps * time.slots * time.slot_s, MAX_LENGTH_M)
+    places_m = np.array([knot[1:] for knot in uav.path] if uav.path else starts_m)
+    farthest_m = float(np.hypot(places_m[:, 0], places_m[:, 1]).max()) + flown_m
+    highest_m = min(float(places_m[:, 2].max()) + flown_m, uav.max_altitude_m or math.inf)
+    return Extent((0.0, farthest_m), (uav.min_altitude_m or 0.0, highest_m))
+
+
+def _links_between(lower: Extent, upper: Extent) -> Domain:
+    rise_m = upper.height_m[0] - lower.height_m[1], upper.height_m[1] - lower.height_m[0]
+    return Domain((0.0, max(lower.ground_m[1] + upper.ground_m[1], 1.0)), rise_m)
+
+
+class UserParts:
+    """For the points of one scenario. Each function is loaded once, and each table made once."""
+
+    def __init__(self) -> None:
+        self._functions: dict[tuple[str, Any], UserFunction] = {}
+        self._tables: dict[tuple[UserFunction, float, Domain], str] = {}
+
+    def functions(self, flat: Mapping[str, Any]) -> dict[str, UserFunction]:
+        """Those among these keys' values, by the name of their part."""
+        found = {}
+        for key, part, given in _given(flat):
+            known_by = key, given if isinstance(given, str) else id(given)
+            if known_by not in self._functions:
+                self._functions[known_by] = UserFunction(key, given, FUNCTION_KEYS[key])
+            found[part] = self._functions[known_by]
+        return found
+
+    def _table(self, function: UserFunction, frequency_hz: float, domain: Domain) -> dict[str, Any]:
+        known_by = function, frequency_hz, domain
+        if known_by not in self._tables:
+            to_uav = function.kind != "channel.direct"
+            try:
+                table = tabulating.tabulate(function.call, frequency_hz, domain, to_uav=to_uav)
+            except InputError as error:
+                raise InputError(f"{function}: {error}") from error.__cause__
+            self._tables[known_by] = tabulating.as_text(table)
+        return {"logic": digest(self._tables[known_by]), "table": self._tables[known_by]}
+
+    def attached(self, settings: Settings, functions: Mapping[str, UserFunction]) -> Settings:
+        """Resolved settings, with the tables of the losses and with the other functions."""
+        if not functions:
+            return settings
+        called = {part: each for part, each in functions.items() if "channel." not in part}
+        parts: dict[str, dict[str, Any]] = {
+            part: {"name": each.name, "logic": each.plugin.logic, "location": each.plugin.location}
+            for part, each in called.items()
+        }
+        settings = settings.with_parts(parts, called)
+        ues, uav = _crowd_extent(settings), _flight_extent(settings)
+        bs = Extent((0.0, 0.0), (settings.cell.bs_height_m, settings.cell.bs_height_m))
+        ends = {
+            "channel.direct": (ues, bs),
+            "channel.access": (ues, uav),
+            "channel.backhaul": (bs, uav),
+        }
+        for key in (key for key in ends if key in functions):
+            domain = _links_between(*ends[key])
+            parts[key] = self._table(functions[key], settings.radio.frequency_hz, domain)
+            parts[key] |= {"ues": [list(ends_m) for ends_m in ues]} if ends[key][0] is ues else {}
+        return settings.with_parts(parts, called)
+
+
+def reloaded(settings: Settings) -> Settings:
+    """A result file's settings, with the functions loaded from where they were. This runs code."""
+    functions = {}
+    for part, about in settings.parts.items():
+        key = part.partition("[")[0]
+        if "table" in about:
+            continue
+        if about["location"] is None:
+            raise InputError(
+                f"{key} {about['name']} was a function in a script; there, make the run with "
+                "simcore.Simulation(scenario, scheduler, seed).run()"
+            )
+        functions[part] = UserFunction(key, about["location"], FUNCTION_KEYS[key])
+    return settings.with_parts(settings.parts, functions)

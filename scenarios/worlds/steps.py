@@ -1,0 +1,86 @@
+"""The steps of a slot, for the engine, the environments, the audit and `gap` alike."""
+
+import copy
+import math
+from typing import Any
+
+from models.errors import named_error
+from models.slot.check import ConstraintError, checked
+from models.slot.finished import Recorded, Slot
+from models.slot.problem import Choice, Problem
+from models.slot.state import Decision, SlotState
+from scenarios.worlds.world import World
+
+
+class SlotSteps:
+    """One run. Once the world has changed for a slot, `open` it, and `close` it with a decision."""
+
+    def __init__(self, world: World) -> None:
+        self.world, self._site = world, world.site
+        self._flight, self._demand = (
+            world.site.new_flight(world.uav_start_m),
+            world.site.new_demand(),
+        )
+        self.finished_slots = 0
+
+    def open(self) -> SlotState:
+        """Gather what the scheduler may know: the channels, the flight's limits and the weights."""
+        world, constants, earned = self.world, self._site.constants, self._demand.earned_bps_hz
+        position_m, reach_m, max_energy_j = self._flight.allowance()
+        access, backhaul = world.air_fading(position_m)
+        weights, weight_scale = constants.objective.weights(earned, self.finished_slots)
+        problem = Problem(
+            constants.system,
+            weights,
+            position_m,
+            reach_m,
+            world.ue_position_m,
+            world.direct_loss,
+            world.fading_direct,
+            access,
+            backhaul,
+            self._site.ue_max_power_w,
+        )
+        return SlotState(
+            self.finished_slots,
+            earned,
+            constants.battery_j - self._flight.energy_j,
+            max_energy_j,
+            problem,
+            constants,
+            world.scheduler_rng,
+            weight_scale,
+        )
+
+    def _apply_rules(self, state: SlotState, choice: Choice) -> None:
+        for rule in self._site.rules:
+            try:
+                message = rule.call(state, Decision(*copy.deepcopy(choice)))
+            except (Exception, SystemExit) as error:
+                raise RuntimeError(f"{rule} raises {named_error(error)}") from error
+            if not (message is None or (isinstance(message, str) and message)):
+                raise TypeError(f"{rule} must return None or a message, and gave {message!r:.60}")
+            if message:
+                raise ConstraintError(f"rule {rule.name}: {message}")
+
+    def close(
+        self, state: SlotState, decision: Decision, time_s: float, recorded: Recorded | None
+    ) -> Slot:
+        """Check the decision, deliver its data and fly it. A bad one raises `ConstraintError`."""
+        offered = checked(state, decision)
+        self._apply_rules(state, offered.choice)
+        rates = self._demand.serve(offered)
+        energy_j = self._flight.fly(offered.choice.uav_position_m)
+        if not math.isfinite(offered.objective + self._flight.energy_j):
+            raise ArithmeticError(f"the rates {rates} or the energy {energy_j} J are not finite")
+        self.finished_slots += 1
+        return Slot(state, offered.choice, rates, offered.objective, energy_j, time_s, recorded)
+
+    def next_state(self) -> SlotState:
+        """Change the world and open the slot, where no engine does the first."""
+        self.world.advance_to(self.finished_slots)
+        return self.open()
+
+    def totals(self) -> dict[str, Any]:
+        """The run's figures so far, under their names in a result file."""
+        return self._demand.totals() | self._flight.totals()

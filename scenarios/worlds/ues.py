@@ -1,0 +1,153 @@
+"""Where the UEs start and how they move. A user's function has the same form as those here."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from models.errors import InputError, named_error
+from models.motion import mobility, placement
+from models.plugins.functions import UserFunction
+from models.units import Floats
+from scenarios.schema import MAX_LENGTH_M, Settings
+from scenarios.worlds.streams import Stream, generator
+
+# Positions are [ue, 2], at the heights that the UEs have, or [ue, 3].
+Placement = Callable[[Generator, Settings], Floats]
+Mobility = Callable[[Generator, Floats, Settings], Iterator[Floats]]
+
+
+def _ring_m(settings: Settings) -> tuple[float, float]:
+    return settings.ues.min_distance_m or 0.0, settings.cell.radius_m
+
+
+def _uniform(rng: Generator, settings: Settings) -> Floats:
+    return placement.in_ring(rng, settings.ues.count, *_ring_m(settings))
+
+
+def _at_the_edge(rng: Generator, settings: Settings) -> Floats:
+    ues, (inner_m, outer_m) = settings.ues, _ring_m(settings)
+    return placement.in_ring(rng, ues.count, max(ues.ring_inner_share * outer_m, inner_m), outer_m)
+
+
+def _in_clusters(rng: Generator, settings: Settings) -> Floats:
+    ues = settings.ues
+    drawn_m = placement.in_ring(rng, ues.cluster_count, *_ring_m(settings))
+    centres_m = np.array(ues.cluster_centres_m) if ues.cluster_centres_m else drawn_m
+    even = np.bincount(np.arange(ues.count) % len(centres_m), minlength=len(centres_m))
+    own_m = np.repeat(centres_m, ues.cluster_sizes or even, axis=0)
+    return placement.around(rng, own_m, ues.cluster_spread_m, *_ring_m(settings))
+
+
+def _as_listed(_: Generator, settings: Settings) -> Floats:
+    return np.array(settings.ues.positions)
+
+
+def _motion(settings: Settings) -> mobility.Motion:
+    return mobility.Motion(settings.ues.speed_mps, settings.time.slot_s, *_ring_m(settings))
+
+
+def _random_waypoint(rng: Generator, start_m: Floats, settings: Settings) -> Iterator[Floats]:
+    return mobility.random_waypoint(rng, start_m[:, :2], _motion(settings), settings.ues.pause_s)
+
+
+def _gauss_markov(rng: Generator, start_m: Floats, settings: Settings) -> Iterator[Floats]:
+    return mobility.gauss_markov(rng, start_m[:, :2], _motion(settings), settings.ues.memory)
+
+
+PLACEMENTS: dict[str, Placement] = {
+    "uniform": _uniform,
+    "ring": _at_the_edge,
+    "clusters": _in_clusters,
+}
+MOBILITIES: dict[str, Mobility | None] = {
+    "static": None,
+    "random-waypoint": _random_waypoint,
+    "gauss-markov": _gauss_markov,
+}
+
+
+class Extent(NamedTuple):
+    """Where UEs may be for the loss models to hold."""
+
+    ground_m: tuple[float, float] = (0.0, math.inf)
+    height_m: tuple[float, float] = (0.0, math.inf)
+
+
+def _checked(given: Any, count: int, extent: Extent) -> Floats:
+    try:
+        position_m = np.array(given, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"it gave {given!r:.60}, which is no array of positions") from None
+    if position_m.shape not in ((count, 2), (count, 3)):
+        raise InputError(
+            f"it gave the shape {position_m.shape}; with ues.count = {count}, positions have "
+            f"the shape ({count}, 2) or ({count}, 3)"
+        )
+    found_m = np.hypot(position_m[:, 0], position_m[:, 1]), position_m[:, 2:]
+    names = "distance from the BS", "height"
+    for name, values_m, (low_m, high_m) in zip(names, found_m, extent, strict=True):
+        high_m = min(high_m, MAX_LENGTH_M)
+        if not (inside := (low_m <= values_m) & (values_m <= high_m)).all():
+            ue = int(inside.argmin())
+            raise InputError(
+                f"it puts UE {ue} at {position_m[ue].tolist()} m, and the loss models hold for a "
+                f"{name} from {low_m:g} to {high_m:g} m"
+            )
+    return position_m
+
+
+class Crowd:
+    """A scenario's UEs, for any seed."""
+
+    def __init__(self, settings: Settings, extent: Extent) -> None:
+        self._settings, self._extent, ues = settings, extent, settings.ues
+        self._own = {key: settings.function(key) for key in ("ues.placement", "ues.mobility")}
+        self.moves = ues.mobility != "static"
+        self.is_users = bool(self._own.keys() & settings.parts.keys())
+        self._place = _as_listed if ues.positions is not None else PLACEMENTS.get(ues.placement)
+        self._walk = MOBILITIES.get(ues.mobility)
+
+    def _users(self, key: str) -> UserFunction:
+        if (function := self._own[key]) is None:
+            raise InputError(f"{key} is a function that a result file does not hold")
+        return function
+
+    def _guarded(self, key: str, where: str, give: Callable[[], Any]) -> Floats:
+        function = self._users(key)
+        try:
+            return _checked(give(), self._settings.ues.count, self._extent)
+        except (Exception, SystemExit) as error:
+            cause = str(error) if isinstance(error, InputError) else named_error(error)
+            cause = "it yields no more positions" if isinstance(error, StopIteration) else cause
+            raise InputError(f"{function}, {where}: {cause}") from error
+
+    def _users_walk(self, seed: int, rng: Generator, start_m: Floats) -> Iterator[Floats]:
+        def steps() -> Iterator[Any]:
+            yield from self._users("ues.mobility").call(rng, start_m.copy(), self._settings)
+
+        walk = steps()
+        for slot in range(1, self._settings.time.slots):
+            yield self._guarded("ues.mobility", f"seed {seed}, slot {slot}", walk.__next__)
+
+    def start_m(self, seed: int, rng: Generator) -> Floats:
+        """[ue, axis], from the layout's generator."""
+        settings = self._settings
+        if self._place is None:
+            place = self._users("ues.placement").call
+            given_m = self._guarded("ues.placement", f"seed {seed}", lambda: place(rng, settings))
+        else:
+            given_m = self._place(rng, settings)
+        position_m = np.empty((settings.ues.count, 3))
+        position_m[:, 2] = settings.ues.height_m
+        position_m[:, : given_m.shape[1]] = given_m
+        return position_m
+
+    def walk(self, seed: int, start_m: Floats) -> Iterator[Floats]:
+        """The positions in slots 1, 2 and on, as [ue, 2 or 3]."""
+        rng = generator(seed, Stream.MOBILITY)
+        if self._walk is None:
+            return self._users_walk(seed, rng, start_m)
+        return self._walk(rng, start_m, self._settings)

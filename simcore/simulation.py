@@ -1,0 +1,35 @@
+"""One run in this process, from a scenario and a scheduler as a user names them."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from scenarios.loading import single_point
+from scenarios.values import parse_seeds
+from scenarios.worlds.site import Site
+from scenarios.worlds.world import World
+from schedulers.base import Scheduler
+from simcore.engine import Engine, Observer
+from simcore.lineup import instance_for
+from simcore.warmup import compile_for, ensure_compiled
+
+
+class Simulation(Engine):
+    """One run: a scenario without a sweep, a scheduler (an instance, class or name) and a seed.
+
+    Add processes to `env`, whose clock counts slots, and callables to `observers`; then `run`.
+    A bad decision raises `ConstraintError`, and a scheduler's own exception passes through.
+    """
+
+    def __init__(
+        self,
+        scenario: Any = "paper",
+        scheduler: Any = "jmstp",
+        seed: int = 0,
+        observers: Iterable[Observer] = (),
+    ) -> None:
+        settings, seed = single_point(scenario), int(parse_seeds([seed])[0])
+        ensure_compiled()
+        if not isinstance(scheduler, Scheduler):
+            scheduler = instance_for(scheduler, settings)
+        compile_for(scheduler)
+        super().__init__(World(Site(settings), seed), scheduler, observers)

@@ -1,0 +1,5 @@
+"""`python -m uavrelay` is the command."""
+
+from simcore.cli import main
+
+main()
