@@ -22,6 +22,7 @@ import llvmlite.binding as llvm
 import numba
 from numba.core import codegen, serialize
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 
 _ROOT = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^from ([\w.]+) import (\([^)]*|.*)", re.MULTILINE)
@@ -115,7 +116,8 @@ class KernelCache:
         return Path(self.cache_path) / f"{_short_hash(self._name, signature)}.nbc"
 
     def load_overload(self, signature: object, target_context: Any) -> CompileResult | None:
-        target_context.refresh()
+        # numba's own cache also loads all that it needs to compile, which takes a second.
+        rtsys.initialize(target_context)
         content = read_entry(self._path(signature))
         if content is None:
             return None
