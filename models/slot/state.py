@@ -59,6 +59,11 @@ class SlotState(NamedTuple):
         return _restored_state, tuple(self)
 
     @property
+    def setting(self) -> RunConstants:
+        """Another name for `constants`, which released plugins may use."""
+        return self.constants
+
+    @property
     def rng(self) -> np.random.Generator:
         """The scheduler's own seeded generator, the same one in every slot of a run."""
         return self.get_rng()
