@@ -58,6 +58,15 @@ def _read(group: h5py.Group, name: str, rows: list[int] | None, places: Ints | N
     return np.stack([np.concatenate([dataset[row, part] for part in parts]) for row in chosen])
 
 
+def _is_ours(name: str) -> bool:
+    return name in layout.DATASETS or name.startswith(layout.DIAGNOSTIC)
+
+
+def _is_always_there(name: str) -> bool:
+    """So that a file without it is called damaged."""
+    return name in layout.DATASETS and layout.DATASETS[name].needs is None
+
+
 class ResultArrays:
     """The part of `Results` that frames, graphs, metrics and playback are made from."""
 
@@ -174,7 +183,7 @@ class ResultArrays:
         """Datasets or metrics by name, each with all of its axes."""
         point, rows, places = self.one_point(point), self._rows(scheduler), self._places(seed)
         for name in set(names) - metrics.METRICS.keys():
-            if name in layout.DATASETS or name.startswith(layout.DIAGNOSTIC):
+            if _is_ours(name):
                 self.require(layout.dataset_named(name).level)
         with opened(self.source) as file:
             group = group_of(file, point)
@@ -183,9 +192,7 @@ class ResultArrays:
             for name in names:
                 if name in metrics.METRICS:
                     arrays[name] = metrics.values_of(name, read, self.header.scenarios[point])
-                elif (
-                    name in layout.DATASETS and layout.DATASETS[name].needs is None
-                ) or name in self.names(point):
+                elif _is_ours(name) and (name in group or _is_always_there(name)):
                     arrays[name] = read(name)
                 else:
                     raise InputError(
