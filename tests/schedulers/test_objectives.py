@@ -91,7 +91,7 @@ def test_the_optimum_with_uneven_budgets_equals_enumeration(seed):
 def test_the_blocks_follow_any_weights(seed, weights):
     state = first_state({"ues.max_power_dbm": 11, "radio.subchannels": 5}, seed)
     aimed = state.with_weights(weights)
-    decision = JMSTP().schedule(aimed)
+    decision = best_assignment(aimed, JMSTP().schedule(aimed))
     found = evaluate(state, decision)
     assert found.feasible
     assert evaluate(aimed, decision).objective == pytest.approx(found.rate_bps_hz @ weights)
@@ -149,10 +149,12 @@ def surely_positive(differences):
 
 @pytest.mark.parametrize("scheduler", ["jmstp", "lookahead"])
 def test_alpha_trades_the_sum_for_the_least_and_priority_buys_rate(scheduler):
-    greedy, plain, fair = (mean_rates(scheduler, {"fairness.alpha": a}) for a in (0, 1, 4))
+    # At a power at which every UE can be reached: no weight raises a least rate of 0.
+    usual = {"ues.max_power_dbm": 17}
+    greedy, plain, fair = (mean_rates(scheduler, usual | {"fairness.alpha": a}) for a in (0, 1, 4))
     assert surely_positive(greedy.sum(axis=1) - plain.sum(axis=1))
     assert surely_positive(fair.min(axis=1) - plain.min(axis=1))
-    favoured = mean_rates(scheduler, {"ues.priority": [5, 1, 1, 1, 1]})
+    favoured = mean_rates(scheduler, usual | {"ues.priority": [5, 1, 1, 1, 1]})
     assert surely_positive(favoured[:, 0] - plain[:, 0])
 
 

@@ -119,7 +119,7 @@ def test_an_exception_comes_through_as_itself():
 def test_a_seed_repeats_and_pairs():
     def world(slots):
         return np.concatenate(
-            [np.concatenate(s.state.problem[-5:], axis=None) for s in slots]
+            [np.concatenate(s.state.problem[-6:-1], axis=None) for s in slots]
         ).tobytes()
 
     first, again = slots_of("random", seeds=[5]), slots_of("random", seeds=[5])

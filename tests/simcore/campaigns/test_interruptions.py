@@ -42,6 +42,11 @@ def start(words, **options):
     )
 
 
+def heed_ctrl_c(set_handler=signal.signal):
+    """A job in the background inherits SIGINT ignored. The fixture `cli` replaces signal.signal."""
+    set_handler(signal.SIGINT, signal.SIG_DFL)
+
+
 def wait_until(condition, seconds=90):
     deadline = time.monotonic() + seconds
     while not (met := condition()):
@@ -76,7 +81,7 @@ def test_kills_at_random_moments_change_nothing(cli, plugins):
     rng, kept = random.Random(1), 0
     for how in (signal.SIGKILL, signal.SIGINT, signal.SIGKILL, signal.SIGTERM):
         goal = started_runs() + rng.randrange(30, 150)
-        command = start(LOGGED, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+        command = start(LOGGED, preexec_fn=heed_ctrl_c)
         wait_until(lambda goal=goal: started_runs() >= goal)
         stop(command, how)
         assert command.returncode == (-9 if how == signal.SIGKILL else 130)
@@ -105,7 +110,7 @@ def test_a_kill_in_the_merge_of_an_overwrite_keeps_the_old_and_the_new_runs(cli,
     shards = None
     for how in (signal.SIGKILL, signal.SIGINT):
         litter = set(Path("a.h5.parts").glob(".*.h5"))
-        command = start(words, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+        command = start(words, preexec_fn=heed_ctrl_c)
         wait_until(lambda litter=litter: set(Path("a.h5.parts").glob(".*.h5")) - litter)
         time.sleep(rng.uniform(0, 0.06))
         stop(command, how)
