@@ -1,4 +1,4 @@
-"""Joining result files over seeds or schedulers."""
+"""Joining result files over seeds, schedulers or points."""
 
 import os
 import uuid
@@ -8,14 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from models.errors import InputError, note
-from results.analysis.reading import Results, load
+from results.loading import Results, load
 from results.storage.atomic import real_path
 from results.storage.file_reader import Existing, existing_result, group_of, read_blocks
 from results.storage.file_writer import Writer, writing
-from results.storage.header import Header, is_same_source
+from results.storage.header import Header
 from results.storage.layout import Block
 from results.storage.locking import locked
 from results.storage.migration import FIRST_RELEASE
+from results.storage.provenance import is_same_source, known_labels
 from results.storage.tries import discard_tries, tries_of
 
 
@@ -43,7 +44,8 @@ def _joined(header: Header, other: Header, path: Path, allow_mixed: bool) -> Hea
     """A merge runs no code, so it goes by what the files say about theirs."""
     if conflict := header.conflict(other):
         raise InputError(f"{path} is not of the same scenario as the files before it: {conflict}")
-    joined = header.joined(other)
+    joined = header.grown_by(other)
+    joined = joined.relabelled({label: label for label in header.schedulers | other.schedulers})
     for label in sorted(header.schedulers.keys() & other.schedulers.keys()):
         ours, theirs = header.schedulers[label], other.schedulers[label]
         if not is_same_source(ours, theirs):
@@ -71,14 +73,18 @@ def merge(
     overwrite: bool = False,
     allow_mixed: bool = False,
 ) -> Results:
-    """Join files of one scenario. Combinations that no file has are marked as not run."""
+    """Join files of one study. Points keep the first file's numbers, and combinations that no file
+    has are marked as not run."""
     sources, target = [Path(path) for path in paths], real_path(output)
-    header = None
+    header, parts = None, []
     for path in sources:
         if not real_path(path).exists() and tries_of(real_path(path)):
             raise InputError(f"{path} is unfinished; run its command again, and then merge")
         own = Existing.at(path).header
+        labels = known_labels(own.schedulers, header.schedulers if header else {})
+        own = own.relabelled(labels)
         header = _joined(header, own, path, allow_mixed) if header else own
+        parts.append((path, own, labels))
     if header is None:
         raise InputError("there are no files to merge")
     if existing_result(target, overwrite) or (tries_of(target) and not overwrite):
@@ -86,9 +92,12 @@ def merge(
     grows = target in map(real_path, sources)
     with locked(target):
         with writing(target, header, uuid.uuid4().hex, keep_additions=grows) as writer:
-            for path in sources:
-                earlier = writer.done.copy()
+            for path, own, labels in parts:
+                earlier, numbers = writer.done.copy(), header.numbers_of(own)
                 for block in read_blocks(path):
+                    block = block._replace(
+                        point=numbers[block.point], scheduler=labels[block.scheduler]
+                    )
                     _check_agreement(writer, earlier, block, path)
                     writer.write(block)
         discard_tries(target)

@@ -1,12 +1,11 @@
 """Loading a scenario: a file or preset, changes to it, and the points of its sweep."""
 
-import itertools
-import math
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,15 +17,14 @@ from scenarios.keys import (
     flattened,
     in_usual_units,
     nested,
-    once_each,
-    shown,
     validated,
 )
 from scenarios.readers.text import read_text
 from scenarios.resolving import Resolver
 from scenarios.schema import FILE_KEYS, RULES_KEY, Campaign, Settings
-from scenarios.user_parts import FUNCTION_KEYS, label
-from scenarios.values import MAX_POINTS, parse_seeds, plain, sweep_values
+from scenarios.sweeps import Axis, Step, all_points, grid_axes, listed_axis
+from scenarios.user_parts import FUNCTION_KEYS
+from scenarios.values import labelled, parse_seeds, plain
 
 _PRESETS = Path(__file__).parent / "presets"
 _TOML_HINTS = {
@@ -43,14 +41,6 @@ class Point(NamedTuple):
     settings: Settings
 
 
-class _Axis(NamedTuple):
-    """A swept key as it was written, and for each value the change that it makes."""
-
-    key: str
-    values: list[Any]
-    changes: list[dict[str, Any]]
-
-
 @dataclass(frozen=True, eq=False)
 class Scenario:
     """A validated scenario. Without a sweep it has one point."""
@@ -60,7 +50,8 @@ class Scenario:
     seeds: Ints
     record: str
     _fixed: dict[str, Any] = field(repr=False)
-    _axes: dict[str, _Axis] = field(repr=False)
+    _grid: dict[str, Axis] = field(repr=False)
+    _listed: Axis = field(repr=False)
     inputs: tuple[Path, ...] = field(default=(), repr=False)
     """The user's files that it was read from."""
 
@@ -115,6 +106,14 @@ def _anchored_code(name: Any, folder: Path) -> Any:
     return name
 
 
+def _registered(scheduler: Any, folder: Path, layer: dict[str, Any]) -> Any:
+    """A listed scheduler's label. Where that is not what finds it from here, ``use`` says."""
+    label, name = labelled(scheduler)
+    if (anchored := _anchored_code(name, folder)) != name or label is not None:
+        layer.setdefault(f"schedulers.{label or name}.use", anchored)
+    return label or name
+
+
 def _layer(flat: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Checked keys in their usual units, with file names made relative to ``folder``."""
     layer: dict[str, Any] = {}
@@ -134,59 +133,20 @@ def _layer(flat: Mapping[str, Any], folder: Path) -> dict[str, Any]:
             value = _anchored_code(value, folder)
         elif key == "campaign.schedulers" and isinstance(value, str | list):
             value = value.split(",") if isinstance(value, str) else value
-            for name in value:
-                if (anchored := _anchored_code(name, folder)) != name:
-                    layer.setdefault(f"schedulers.{name}.use", anchored)
+            value = [_registered(name, folder, layer) for name in value]
         layer[key] = value
     return in_usual_units(layer)
 
 
-def _flat_sweep(table: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """TOML nests a dotted key that has no quotes; undo that."""
-    if not isinstance(table, Mapping):
-        raise InputError(f"sweep = {shown(table)}: should be a table of keys and their values")
-    for key, values in table.items():
-        if isinstance(values, Mapping) and not {"from", "to"} & set(values):
-            yield from _flat_sweep(values, f"{prefix}{key}.")
-        else:
-            yield prefix + key, values
-
-
-def _axes(sweep: Any, folder: Path) -> dict[str, _Axis]:
-    """The swept keys, each under its name in the schema."""
-    axes: dict[str, _Axis] = {}
-    for key, given in once_each(_flat_sweep(sweep), "swept").items():
-        check_known(key, given)
-        if key.startswith("campaign."):
-            raise InputError(f"{key} cannot be swept: it holds for the whole campaign")
-        values = sweep_values(key, given)
-        changes = [_layer({key: value}, folder) for value in values]
-        (usual,) = changes[0]
-        if usual in axes:
-            raise InputError(f"{key} and {axes[usual].key} sweep the same power; keep one of them")
-        if any(map(callable, values)):
-            values = sweep_values(key, [label(v) if callable(v) else v for v in values])
-        axes[usual] = _Axis(key, values, changes)
-    return axes
-
-
-def _points(fixed: dict[str, Any], axes: list[_Axis], count_is_asked: bool) -> list[Point]:
-    size = math.prod(len(axis.values) for axis in axes)
-    if size > MAX_POINTS:
-        keys = ", ".join(axis.key for axis in axes)
-        raise InputError(f"the sweep of {keys} has {size:,} points; the limit is {MAX_POINTS:,}")
+def _points(steps: Iterable[Step], count_is_asked: bool) -> list[Point]:
     resolver, points = Resolver(), []
-    for steps in itertools.product(*(zip(axis.values, axis.changes, strict=True) for axis in axes)):
-        flat = dict(fixed)
-        for _, change in steps:
-            flat |= change
+    for sweep, flat in steps:
         settings = resolver.resolve(flat)
-        if count_is_asked and int(flat["ues.count"]) != settings.ues.count:
+        if count_is_asked and int(flat.get("ues.count", settings.ues.count)) != settings.ues.count:
             raise InputError(
                 f"ues.count = {flat['ues.count']} has no effect: ues.positions or "
                 f"ues.cluster_sizes gives {settings.ues.count} UEs"
             )
-        sweep = {axis.key: value for axis, (value, _) in zip(axes, steps, strict=True)}
         points.append(Point(sweep, settings))
     return points
 
@@ -195,40 +155,46 @@ def load(
     source: "str | os.PathLike[str] | Mapping[str, Any] | Scenario" = "paper",
     set: Mapping[str, Any] | None = None,
     sweep: Mapping[str, Any] | None = None,
+    points: Sequence[Mapping[str, Any]] | None = None,
 ) -> Scenario:
     """Load and validate a scenario, or raise `models.InputError`.
 
     ``source`` is a TOML file, a preset's name, a dict laid out like a file, or a scenario.
     ``set`` maps dotted keys to values, and takes them out of the source's sweep.
-    ``sweep`` maps dotted keys to lists or ranges.
+    ``sweep`` maps dotted keys to lists or ranges. ``points`` is a list of dicts of dotted keys,
+    which replaces the source's own; each of them is crossed with the sweep.
     """
     if isinstance(source, Scenario):
-        fixed, axes = dict(source._fixed), dict(source._axes)
+        fixed, grid, listed = dict(source._fixed), dict(source._grid), source._listed
     else:
         tables, folder = (
             (dict(source), Path()) if isinstance(source, Mapping) else _read_toml(source)
         )
-        axes = _axes(tables.pop("sweep", {}), folder)
-        fixed = _layer(flattened(tables), folder)
-    changes, more_axes = _layer(flattened(set or {}), Path()), _axes(sweep or {}, Path())
+        in_folder = partial(_layer, folder=folder)
+        grid = grid_axes(tables.pop("sweep", {}), in_folder)
+        listed = listed_axis(tables.pop("points", []), in_folder)
+        fixed = in_folder(flattened(tables))
+    from_here = partial(_layer, folder=Path())
+    changes, more_grid = from_here(flattened(set or {})), grid_axes(sweep or {}, from_here)
+    listed = listed if points is None else listed_axis(points, from_here)
+    listed_keys = {key for step in listed for key in step.changes}
     for key in changes:
-        if key in more_axes:
-            raise InputError(f"{key} is both set and swept; keep one of them")
-        axes.pop(key, None)
+        if key in more_grid or key in listed_keys:
+            other = "swept" if key in more_grid else "in points"
+            raise InputError(f"{key} is both set and {other}; keep one of them")
+        grid.pop(key, None)
     fixed |= changes
-    axes |= more_axes
+    grid |= more_grid
     campaign = validated(Campaign, nested(fixed).get("campaign", {}), "campaign")
-    physical = {
-        key: value
-        for key, value in fixed.items()
-        if key == RULES_KEY or not key.startswith("campaign.")
-    }
-    points = _points(physical, list(axes.values()), "ues.count" in changes | axes)
-    seeds = parse_seeds(campaign.seeds)
-    layers = [physical, *(change for axis in axes.values() for change in axis.changes)]
-    named = (layer.get(key) for layer in layers for key in FILE_KEYS)
+    physical = {k: v for k, v in fixed.items() if k == RULES_KEY or not k.startswith("campaign.")}
+    steps = list(all_points(physical, listed, grid))
+    resolved = _points(steps, "ues.count" in {*changes, *grid, *listed_keys})
+    named = (step.changes.get(key) for step in steps for key in FILE_KEYS)
     inputs = tuple(dict.fromkeys(path.absolute() for path in named if isinstance(path, Path)))
-    return Scenario(points, campaign.schedulers, seeds, campaign.record, fixed, axes, inputs)
+    seeds = parse_seeds(campaign.seeds)
+    return Scenario(
+        resolved, campaign.schedulers, seeds, campaign.record, fixed, grid, listed, inputs
+    )
 
 
 def as_now(source: Any, changes: Mapping[str, Any] | None = None) -> Scenario:

@@ -17,6 +17,11 @@ _TAIL = """
 # "ues.max_power_dbm" = [5, 11, 17]
 # "uav.max_speed_mps" = { from = 0, to = 25, step = 5 }
 
+# Points that are no grid; each is crossed with the sweep.
+# [[points]]
+# "ues.count" = 10
+# "radio.subchannels" = 20
+
 # A label for a scheduler with options; list it in campaign.schedulers to run it.
 # [schedulers.loose]
 # use = "jmstp"

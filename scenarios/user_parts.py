@@ -125,7 +125,8 @@ class UserParts:
             except InputError as error:
                 raise InputError(f"{function}: {error}") from error.__cause__
             self._tables[known_by] = tabulating.as_text(table)
-        return {"logic": digest(self._tables[known_by]), "table": self._tables[known_by]}
+        text = self._tables[known_by]
+        return {"logic": digest(text), "source": function.logic, "table": text}
 
     def attached(self, settings: Settings, functions: Mapping[str, UserFunction]) -> Settings:
         """Resolved settings, with the tables of the losses and with the other functions."""

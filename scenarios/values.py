@@ -1,5 +1,6 @@
 """Values as they are typed on a command line: settings, sweeps and seeds."""
 
+import os
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -110,3 +111,11 @@ def parse_seeds(given: Any) -> Ints:
         raise InputError(f"seeds = {shown(given)} is {count:,} seeds; the limit is {MAX_SEEDS:,}")
     arrays = [np.arange(span.start, span.stop, span.step, dtype=np.int64) for span in spans]
     return arrays[0] if len(arrays) == 1 else np.unique(np.concatenate(arrays))
+
+
+def labelled(scheduler: Any) -> tuple[str | None, Any]:
+    """The two sides of LABEL=NAME; or None, and a scheduler that has no label of its own."""
+    given = re.fullmatch(r"([^=:/\\]+)=(.+)", scheduler) if isinstance(scheduler, str) else None
+    if given is None or os.path.isfile(scheduler.rpartition(":")[0]):
+        return None, scheduler
+    return given[1].strip(), given[2].strip()

@@ -9,6 +9,7 @@ import numpy as np
 import simpy
 from simpy.events import URGENT, EventPriority
 
+from models.slot.check import ConstraintError
 from models.slot.finished import Slot
 from models.slot.objective import rate_metrics
 from models.slot.state import SlotState
@@ -86,7 +87,11 @@ class Engine:
         time_s, recorded = perf_counter() - started_s, self.scheduler.take_records()
         if recorded is not None:
             self._diagnostics.take(recorded)
-        slot = self.steps.close(state, decision, time_s, recorded)
+        try:
+            slot = self.steps.close(state, decision, time_s, recorded)
+        except ConstraintError as error:
+            vars(error).update(state=state, decision=decision)
+            raise
         for observer in self.observers:
             observer(slot)
 

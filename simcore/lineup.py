@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 from models.errors import InputError, named_error
 from models.plugins.references import Plugin
 from models.slot.state import SlotState
+from results.storage.migration import upgraded_source
 from scenarios.schema import Settings
+from scenarios.values import labelled
 from scenarios.worlds.site import Site
 from scenarios.worlds.steps import SlotSteps
 from scenarios.worlds.world import World
@@ -23,9 +25,10 @@ class Entrant(NamedTuple):
     label: str
     plugin: Plugin
     cls: type[Scheduler]
+    alias: str | None = None  # what the scenario calls it, if the result file has another label
 
     def options(self, settings: Settings) -> dict[str, Any]:
-        table = settings.schedulers.get(self.label, {})
+        table = settings.schedulers.get(self.label) or settings.schedulers.get(self.alias or "", {})
         # A copy, since a constructor may change what it is given.
         return copy.deepcopy({name: value for name, value in table.items() if name != "use"})
 
@@ -41,7 +44,9 @@ class Entrant(NamedTuple):
             "uses_relay": bool(self.cls.uses_relay),
         }
         # The logic of a class in a script comes from its byte code.
-        return source | ({} if plugin.location else {"python": sys.implementation.cache_tag})
+        return upgraded_source(source) | (
+            {} if plugin.location else {"python": sys.implementation.cache_tag}
+        )
 
 
 def label_of(scheduler: Any) -> str:
@@ -112,18 +117,29 @@ def line_up(
 ) -> list[Entrant]:
     """The entrants of a campaign, checked at every point."""
     first = points[0]
+
+    def parted(given: Any) -> tuple[str | None, Any]:
+        return (
+            (None, given)
+            if isinstance(given, str) and given in first.schedulers
+            else labelled(given)
+        )
+
     if isinstance(schedulers, Mapping):
         entrants = [entrant(scheduler, first, label) for label, scheduler in schedulers.items()]
     else:
-        entrants = [entrant(scheduler, first) for scheduler in schedulers]
+        entrants = [
+            entrant(scheduler, first, label) for label, scheduler in map(parted, schedulers)
+        ]
     labels = [each.label for each in entrants]
     if not labels:
         raise InputError("there is no scheduler to run")
     for label in labels:
         if labels.count(label) > 1:
             raise InputError(f"scheduler {label} is given twice")
-    for label, table in first.schedulers.items():
-        if any(point.schedulers[label].get("use") != table.get("use") for point in points):
+    for label in dict.fromkeys(label for point in points for label in point.schedulers):
+        table = first.schedulers.get(label, {})
+        if any(point.schedulers.get(label, {}).get("use") != table.get("use") for point in points):
             raise InputError(
                 f"schedulers.{label}.use cannot be swept; run several schedulers instead"
             )

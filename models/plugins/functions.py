@@ -78,6 +78,11 @@ class UserFunction:
         return _loaded(self.kind, self.plugin, in_worker=True)
 
     @property
+    def logic(self) -> str:
+        """A digest of its code, even if it cannot be packed."""
+        return references.logic_as_held(self.call) if self._plugin is None else self._plugin.logic
+
+    @property
     def plugin(self) -> Plugin:
         """Packed on first use, since a loss or a metric never has to travel."""
         if self._plugin is None:

@@ -100,12 +100,19 @@ def in_users_files(kind: str, reference: str) -> Plugin | None:
     return None
 
 
-def as_held(thing: Any, name: str) -> Plugin:
-    """For a class or function itself, with the present values of all that it uses."""
-    home = getattr(getattr(thing, "func", thing), "__module__", None) or "__main__"
+def _home(thing: Any) -> str:
+    return getattr(getattr(thing, "func", thing), "__module__", None) or "__main__"
+
+
+def logic_as_held(thing: Any) -> str:
     methods = {
         getattr(value, "__module__", "") for value in getattr(thing, "__dict__", {}).values()
     }
-    homes = {"__main__", home, *methods, *packing.users_modules()} - {"builtins", "_abc"}
-    logic = logic_of_object(thing, homes)
-    return Plugin(None, logic, logic, pickled=packing.pack(thing, home, name))
+    homes = {"__main__", _home(thing), *methods, *packing.users_modules()} - {"builtins", "_abc"}
+    return logic_of_object(thing, homes)
+
+
+def as_held(thing: Any, name: str) -> Plugin:
+    """For a class or function itself, with the present values of all that it uses."""
+    logic = logic_as_held(thing)
+    return Plugin(None, logic, logic, pickled=packing.pack(thing, _home(thing), name))

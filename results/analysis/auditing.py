@@ -9,7 +9,7 @@ import numpy as np
 
 from models.slot.check import ConstraintError
 from results.analysis.playback import played_back, stored_world
-from results.analysis.reading import Results, as_results
+from results.analysis.reading import ResultFile, as_file
 from results.storage import layout, run_arrays
 from results.storage.file_reader import RunReader, opened
 from results.storage.layout import Arrays, Block
@@ -129,7 +129,7 @@ class _RunAudit:
         )
 
 
-def _audit_point(results: Results, point: int) -> Iterator[tuple[bool, str | None]]:
+def _audit_point(results: ResultFile, point: int) -> Iterator[tuple[bool, str | None]]:
     """For each run that was made: whether it had passed, and the finding about it."""
     header, site = results.header, Site(results.settings(point))
     ok = results.read("ok", point)
@@ -151,13 +151,13 @@ def _audit_point(results: Results, point: int) -> Iterator[tuple[bool, str | Non
                         yield passed, check.finding and f"{run} {seed}{check.finding}"
 
 
-def audit(source: Results | str | os.PathLike[str]) -> Audit:
+def audit(source: ResultFile | str | os.PathLike[str]) -> Audit:
     """Check every stored decision again, and recompute every rate, weight, energy and figure.
 
     At the record level "summary" there are no decisions, and only the figures' agreement with
     the mean rates is checked.
     """
-    results = as_results(source)
+    results = as_file(source)
     runs, failed = 0, 0
     findings: list[str] = []
     for point in range(len(results.points)):

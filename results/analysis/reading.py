@@ -1,5 +1,6 @@
 """Opening a result file, and reading it as data frames, xarray, graphs and slots."""
 
+import io
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -24,12 +25,8 @@ if TYPE_CHECKING:
     from models.slot.finished import Slot
 
 
-class Results(ResultArrays):
-    """A result file. Nothing stays open, and only what is selected is read.
-
-    ``point`` is an index, a dict of swept values, or a list of those. ``scheduler`` and ``seed``
-    are one value or a list. None selects all.
-    """
+class ResultFile(ResultArrays):
+    """All that `results.Results` reads from a file."""
 
     def caveats(self) -> list[str]:
         """What a reader of these figures should be told."""
@@ -117,12 +114,10 @@ class Results(ResultArrays):
         return slots_of_run(self, *self.one_run(point, scheduler, seed))
 
 
-def load(path: str | os.PathLike[str], unfinished: bool = False) -> Results:
-    """Open a result file, or raise `models.InputError`.
-
-    Where a campaign has not written its file yet, the summary of its runs so far is loaded. With
-    ``unfinished``, that is done too where a campaign is adding to an existing file.
-    """
+def open_file(
+    path: str | os.PathLike[str], unfinished: bool = False
+) -> tuple[Path | io.BytesIO, Path]:
+    """What to read for a path: the file, or a snapshot of the shards of its campaign."""
     path = Path(path)
     output = real_path(path)
     if unfinished or not output.exists():
@@ -134,9 +129,9 @@ def load(path: str | os.PathLike[str], unfinished: bool = False) -> Results:
             snapshot = None
         # A campaign that finished meanwhile has taken its shards away.
         if snapshot and tries_of(output) == tries:
-            return Results(snapshot, path)
-    return Results(path.absolute(), path)
+            return snapshot, path
+    return path.absolute(), path
 
 
-def as_results(source: Results | str | os.PathLike[str]) -> Results:
-    return source if isinstance(source, Results) else load(source)
+def as_file(source: ResultFile | str | os.PathLike[str]) -> ResultFile:
+    return source if isinstance(source, ResultFile) else ResultFile(*open_file(source))

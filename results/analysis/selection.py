@@ -21,6 +21,7 @@ from results.storage.file_reader import (
     read_header,
 )
 from results.storage.header import seeds_text, stretches
+from results.storage.points import in_order
 
 if TYPE_CHECKING:
     from scenarios.schema import Settings
@@ -67,33 +68,16 @@ def _is_always_there(name: str) -> bool:
     return name in layout.DATASETS and layout.DATASETS[name].needs is None
 
 
-class ResultArrays:
-    """The part of `Results` that frames, graphs, metrics and playback are made from."""
+class Axes:
+    """Choosing among points and schedulers."""
 
-    def __init__(self, source: Path | io.BytesIO, path: Path) -> None:
-        self.source, self.path = source, path
-        with opened(source) as file:
-            self.header = read_header(file)
-            self.provenance = dict(file.attrs)
-        self.points, self.seeds, self.record = (
-            self.header.sweeps,
-            self.header.seeds,
-            self.header.record,
-        )
-        self.schedulers = list(self.header.schedulers)
-
-    def __repr__(self) -> str:
-        size = f"{len(self.points)} points, {self.schedulers}, seeds {seeds_text(self.seeds)}"
-        return f"<Results {self.path}: {size}>"
-
-    @property
-    def finished(self) -> bool:
-        """False for the runs so far of a campaign that is running or was interrupted."""
-        return isinstance(self.source, Path)
+    points: list[dict[str, Any]]
+    schedulers: list[str]
+    path: Path
 
     def select_points(self, point: Any) -> list[int]:
         if point is None:
-            return list(range(len(self.points)))
+            return in_order(self.points)
         chosen = []
         for one in _many(point):
             if isinstance(one, Mapping):
@@ -101,7 +85,9 @@ class ResultArrays:
                     raise InputError(
                         f"{unknown[0]} is not swept; {suggestion(unknown[0], self.points[0])}"
                     )
-                found = [i for i, sweep in enumerate(self.points) if sweep == {**sweep, **one}]
+                found = [
+                    i for i in in_order(self.points) if self.points[i] == self.points[i] | dict(one)
+                ]
             else:
                 found = [int(one)] if one in range(len(self.points)) else []
             if not found:
@@ -129,6 +115,31 @@ class ResultArrays:
         return [
             self.schedulers[row] for row in self._rows(scheduler) or range(len(self.schedulers))
         ]
+
+
+class ResultArrays(Axes):
+    """The part of `Results` that frames, graphs, metrics and playback are made from."""
+
+    def __init__(self, source: Path | io.BytesIO, path: Path) -> None:
+        self.source, self.path = source, path
+        with opened(source) as file:
+            self.header = read_header(file)
+            self.provenance = dict(file.attrs)
+        self.points, self.seeds, self.record = (
+            self.header.sweeps,
+            self.header.seeds,
+            self.header.record,
+        )
+        self.schedulers = list(self.header.schedulers)
+
+    def __repr__(self) -> str:
+        size = f"{len(self.points)} points, {self.schedulers}, seeds {seeds_text(self.seeds)}"
+        return f"<Results {self.path}: {size}>"
+
+    @property
+    def finished(self) -> bool:
+        """False for the runs so far of a campaign that is running or was interrupted."""
+        return isinstance(self.source, Path)
 
     def _places(self, seed: Any) -> Ints | None:
         if seed is None:
@@ -182,6 +193,7 @@ class ResultArrays:
     ) -> layout.Arrays:
         """Datasets or metrics by name, each with all of its axes."""
         point, rows, places = self.one_point(point), self._rows(scheduler), self._places(seed)
+        rows = None if rows == list(range(len(self.schedulers))) else rows  # One read is faster.
         for name in set(names) - metrics.METRICS.keys():
             if _is_ours(name):
                 self.require(layout.dataset_named(name).level)

@@ -1,9 +1,8 @@
-"""Means over seeds with Student-t intervals, and paired comparisons."""
+"""Means over seeds with Student-t intervals, and comparisons, paired where they can be."""
 
 import math
-import os
-from collections.abc import Sequence
-from itertools import combinations
+from collections.abc import Iterator, Sequence
+from itertools import combinations, product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -12,8 +11,10 @@ from scipy.special import stdtrit
 from models.errors import InputError
 from results.analysis import metrics
 from results.analysis.metric_lookup import Metric, metrics_named
-from results.analysis.reading import Results, as_results
+from results.analysis.reading import ResultFile
 from results.analysis.selection import sweep_columns
+from results.analysis.study import Read, Sample, Study, as_study, worlds_agree
+from results.storage.layout import Arrays
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,33 +96,54 @@ def estimate_of(metric: Metric, values: np.ndarray, less: np.ndarray | None = No
     return Estimate(mean * scale, ci95 * scale, count)
 
 
-def summary_rows(results: Results, more: Sequence[Metric] = ()) -> Rows:
-    rows = []
-    for point, sweep in enumerate(results.points):
-        names = metrics.available(results.scenario(point))
-        stored = results.read_many(
-            ["ok", "done", "solver_failures", "mean_rate_bps_hz", *names], point
-        )
-        samples = [(each, each.sample(results, point)) for each in more if each.name not in names]
-        for number, label in enumerate(results.schedulers):
-            ok, done = stored["ok"][number], stored["done"][number]
-            passed, made = np.count_nonzero(ok), np.count_nonzero(done)
-            chosen = slice(None) if passed == len(ok) else ok
-            row = {"point": point, **sweep_columns(sweep), "scheduler": label, "runs": int(passed)}
-            row |= {"failed": int(made - passed), "not_run": int(len(done) - made)}
-            for name in names:
-                mean, ci95, count = estimate(stored[name][number, chosen])
-                row |= {name: mean, f"{name}_ci95": ci95}
-                if name == "jain_index":
-                    row["jain_index_undefined"] = int(passed - count)
-            row["p5_ue_rate_bps_hz"] = fifth_percentile(stored["mean_rate_bps_hz"][number, chosen])
-            row["solver_failures"] = int(stored["solver_failures"][number, chosen].sum())
-            for metric, values in samples:
-                mean, ci95, _ = estimate_of(metric, values[number])
-                row.setdefault(metric.name, mean)
-                row[f"{metric.name}_ci95"] = ci95
-            rows.append(row)
-    return rows
+def unpaired_difference(first: Estimate, second: Estimate) -> Estimate:
+    """With Welch's interval. Its count is 0, as it has no pairs."""
+    freedoms = np.array([first.count, second.count]) - 1.0
+    if freedoms.min() < 1:
+        return Estimate(first.mean - second.mean, math.nan, 0)
+    variances = (np.array([first.ci95, second.ci95]) / stdtrit(freedoms, 0.975)) ** 2
+    total = float(variances.sum())
+    freedom = 1 / ((variances / total) ** 2 / freedoms).sum() if total else 1.0
+    return Estimate(first.mean - second.mean, float(stdtrit(freedom, 0.975) * total**0.5), 0)
+
+
+def values_of(wanted: Sequence[Metric]) -> Read:
+    return lambda file, point, labels: {m.name: m.sample(file, point, labels) for m in wanted}
+
+
+def _summary_row(sample: Sample, more: Sequence[Metric]) -> dict[str, Any]:
+    stored, ok = sample.arrays, sample.arrays["ok"]
+    passed, made = int(np.count_nonzero(ok)), int(np.count_nonzero(stored["done"]))
+    chosen = slice(None) if passed == len(ok) else ok
+    row: dict[str, Any] = {"runs": passed, "failed": made - passed, "not_run": len(ok) - made}
+    for name in filter(stored.__contains__, metrics.METRICS):
+        mean, ci95, count = estimate(stored[name][chosen])
+        row |= {name: mean, f"{name}_ci95": ci95}
+        if name == "jain_index":
+            row["jain_index_undefined"] = passed - count
+    row["p5_ue_rate_bps_hz"] = fifth_percentile(stored["mean_rate_bps_hz"][chosen])
+    row["solver_failures"] = int(stored["solver_failures"][chosen].sum())
+    for metric in more:
+        mean, ci95, _ = estimate_of(metric, stored[f"asked {metric.name}"])
+        row.setdefault(metric.name, mean)
+        row[f"{metric.name}_ci95"] = ci95
+    return row
+
+
+def summary_rows(study: Study, more: Sequence[Metric] = ()) -> Rows:
+    more = [metric for metric in more if metric.name not in metrics.METRICS]
+
+    def read(file: ResultFile, point: int, labels: list[str]) -> Arrays:
+        names = ["ok", "done", "solver_failures", "mean_rate_bps_hz"]
+        stored = file.read_many(names + metrics.available(file.scenario(point)), point, labels)
+        return stored | {f"asked {each.name}": each.sample(file, point, labels) for each in more}
+
+    return [
+        {"point": point, **sweep_columns(study.points[point]), "scheduler": label}
+        | _summary_row(sample, more)
+        for point in study.select_points(None)
+        for label, sample in study.samples(point, read).items()
+    ]
 
 
 def _verdict(difference: Estimate, better: int) -> str:
@@ -132,36 +154,56 @@ def _verdict(difference: Estimate, better: int) -> str:
     return "better" if difference.sign == better else "worse"
 
 
-def compare_rows(results: Results, baseline: str | None = None, given: Any = ()) -> Rows:
-    labels, compared = results.schedulers, metrics_named(given or COMPARED, results.scenario())
+def _paired_places(first: Sample, second: Sample) -> tuple[Any, Any] | None:
+    """Where each has the common seeds; or None, if those are other worlds or too few to go by."""
+    if not all(worlds_agree(*pieces) for pieces in product(first.pieces, second.pieces)):
+        return None
+    if np.array_equal(first.seeds, second.seeds):
+        return slice(None), slice(None)
+    common, own, other = np.intersect1d(first.seeds, second.seeds, return_indices=True)
+    return (own, other) if 2 * len(common) >= min(len(first.seeds), len(second.seeds)) else None
+
+
+def _differences(first: Sample, second: Sample, compared: list[Metric]) -> Iterator[dict[str, Any]]:
+    places = _paired_places(first, second)
+    for metric in compared:
+        own, other = first.arrays[metric.name], second.arrays[metric.name]
+        if places is None:
+            both = estimate_of(metric, own), estimate_of(metric, other)
+            difference = unpaired_difference(*both)
+            left_out = len(own) + len(other) - both[0].count - both[1].count
+        else:
+            pairs = own[places[0]], other[places[1]]
+            difference = estimate_of(metric, *pairs)
+            left_out = len(own) + len(other) - len(pairs[0]) - difference.count
+        yield {
+            "metric": metric.name,
+            "difference": difference.mean,
+            "ci95": difference.ci95,
+            "paired": places is not None,
+            "pairs": difference.count,
+            "left_out": left_out,
+            "verdict": _verdict(difference, metric.better),
+        }
+
+
+def compare_rows(study: Study, baseline: str | None = None, given: Any = ()) -> Rows:
+    labels, compared = study.schedulers, metrics_named(given or COMPARED, study.scenario())
     if len(labels) < 2:
-        raise InputError(
-            f"{results.path} has only the scheduler {labels[0]}; a comparison needs two"
-        )
-    pairs = list(combinations(range(len(labels)), 2))
+        raise InputError(f"{study.path} has only the scheduler {labels[0]}; a comparison needs two")
+    pairs = list(combinations(labels, 2))
     if baseline is not None:
-        against = labels.index(results.select_schedulers(baseline)[0])
-        pairs = [(row, against) for row in range(len(labels)) if row != against]
-    rows = []
-    for point, sweep in enumerate(results.points):
-        samples = [metric.sample(results, point) for metric in compared]
-        for first, second in pairs:
-            for metric, values in zip(compared, samples, strict=True):
-                difference = estimate_of(metric, values[first], values[second])
-                rows.append(
-                    {
-                        "point": point,
-                        **sweep_columns(sweep),
-                        "scheduler": labels[first],
-                        "baseline": labels[second],
-                        "metric": metric.name,
-                        "difference": difference.mean,
-                        "ci95": difference.ci95,
-                        "pairs": difference.count,
-                        "left_out": len(results.seeds) - difference.count,
-                        "verdict": _verdict(difference, metric.better),
-                    }
-                )
+        (against,) = study.select_schedulers(baseline)
+        pairs = [(label, against) for label in labels if label != against]
+    rows: Rows = []
+    for point in study.select_points(None):
+        samples = study.samples(point, values_of(compared))
+        place = {"point": point, **sweep_columns(study.points[point])}
+        for first, second in (pair for pair in pairs if samples.keys() >= set(pair)):
+            found = _differences(samples[first], samples[second], compared)
+            rows += [place | {"scheduler": first, "baseline": second} | each for each in found]
+    if not rows:
+        raise InputError(f"{study.path} have no point at which two schedulers can be compared")
     return rows
 
 
@@ -171,17 +213,16 @@ def as_frame(rows: Rows) -> "pd.DataFrame":
     return pd.DataFrame(rows)
 
 
-def summary(source: Results | str | os.PathLike[str], metrics: Any = ()) -> "pd.DataFrame":
+def summary(source: Any, metrics: Any = ()) -> "pd.DataFrame":
     """By point and scheduler: every metric's mean and ``_ci95``, and what was left out.
 
-    ``metrics`` adds those that are made on request: names, or functions of a run.
+    ``source`` is a result file or its path, or a list of those. ``metrics`` adds those that are
+    made on request: names, or functions of a run.
     """
-    results = as_results(source)
-    return as_frame(summary_rows(results, metrics_named(metrics, results.scenario())))
+    study = as_study(source)
+    return as_frame(summary_rows(study, metrics_named(metrics, study.scenario())))
 
 
-def compare(
-    source: Results | str | os.PathLike[str], baseline: str | None = None, metrics: Any = ()
-) -> "pd.DataFrame":
-    """Paired differences over common seeds: of all pairs, or of each from ``baseline``."""
-    return as_frame(compare_rows(as_results(source), baseline, metrics))
+def compare(source: Any, baseline: str | None = None, metrics: Any = ()) -> "pd.DataFrame":
+    """Differences of all pairs, or of each from ``baseline``; ``paired`` where seeds are shared."""
+    return as_frame(compare_rows(as_study(source), baseline, metrics))

@@ -1,7 +1,19 @@
 """Figures one IEEE column wide, legible in greyscale. Each function returns a matplotlib figure."""
 
-from results.plots.curves import cdf, convergence, metric
-from results.plots.runs import allocation, animation, flight_map
+from results.plots.adjusting import adjust
+from results.plots.allocations import allocation
+from results.plots.curves import cdf, convergence
+from results.plots.maps import animation, flight_map
 from results.plots.style import save
+from results.plots.sweeps import metric
 
-__all__ = ["allocation", "animation", "cdf", "convergence", "flight_map", "metric", "save"]
+__all__ = [
+    "adjust",
+    "allocation",
+    "animation",
+    "cdf",
+    "convergence",
+    "flight_map",
+    "metric",
+    "save",
+]

@@ -1,27 +1,38 @@
 """The look of every figure, and saving one."""
 
 import contextlib
+import io
 import os
 import textwrap
 import warnings
+import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib.artist import getp
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
-from models.errors import InputError
-from results.publishing.tables import one_line
+from models.errors import InputError, note
+from results.publishing.naming import one_line
 from results.storage.protecting import replacing_own
+from results.storage.provenance import short_names
+
+Style = dict[str, Any]
 
 COLUMN_IN = 3.5
-# Okabe and Ito's colours. Lines also differ in dashes and markers, for print without colour.
-COLOURS = ("#000000", "#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
-_MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
-_FORMATS = (".png", ".pdf", ".svg")
+# Okabe and Ito's colours, and then Paul Tol's. Lines also differ in dashes and markers, for print.
+COLOURS = (
+    "#000000", "#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9",
+    "#882255", "#999933", "#332288", "#8C510A", "#AA4499",
+)  # fmt: skip
+DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+_MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*", "<", ">", "p", "h", "d", "H")
+_OWN_STYLE = ("jmstp", "random", "cellular", "lookahead", "chaser")
+_FORMATS = (".png", ".pdf", ".svg", ".eps")
 
 _RC: dict[Any, Any] = {
     "font.size": 8,
@@ -42,29 +53,12 @@ _RC: dict[Any, Any] = {
     "hatch.linewidth": 0.5,
     "text.parse_math": False,  # Users' labels stay text.
     "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
+    "ps.fonttype": 42,
+    "figure.labelsize": 8,
+    "figure.titlesize": 8,
+    "legend.title_fontsize": 8,
     "svg.hashsalt": "uavrelay",
     "savefig.dpi": 300,
-}
-_KEY_TITLES = {
-    "ues.max_power": "UE power",
-    "uav.max_power": "UAV power",
-    "uav.max_speed": "UAV top speed",
-    "ues.count": "Number of UEs",
-    "radio.subchannels": "Number of subchannels",
-    "time.slots": "Number of slots",
-    "cell.radius": "Cell radius",
-    "uav.battery": "Battery",
-    "fairness.alpha": "Fairness exponent alpha",
-}
-_UNITS = {
-    "dbm": "dBm",
-    "db": "dB",
-    "w": "W",
-    "m": "m",
-    "mps": "m/s",
-    "s": "s",
-    "j": "J",
-    "hz": "Hz",
 }
 
 
@@ -75,40 +69,61 @@ def styled() -> Iterator[None]:
         yield
 
 
-def new_figure(height_in: float = 2.6) -> tuple[Figure, Axes]:
-    figure = Figure(figsize=(COLUMN_IN, height_in), layout="constrained")
+class Plot(Figure):
+    """A figure that a notebook shows. Its ``notes`` belong in its caption."""
+
+    def __init__(self, height_in: float) -> None:
+        super().__init__(figsize=(COLUMN_IN, height_in), layout="constrained")
+        self.notes: list[str] = []
+
+    def add_note(self, text: str) -> None:
+        self.notes.append(text)
+        note(one_line(text))
+
+    def png(self, dpi: int = 150) -> bytes:
+        image = io.BytesIO()
+        with styled():
+            self.savefig(image, format="png", dpi=dpi)
+        return image.getvalue()
+
+    def _repr_png_(self) -> bytes:
+        return self.png()
+
+
+def new_figure(height_in: float = 2.6) -> tuple[Plot, Axes]:
+    figure = Plot(height_in)
     return figure, figure.add_subplot()
 
 
 def line_style(index: int) -> dict[str, Any]:
     return {
         "color": COLOURS[index % len(COLOURS)],
-        "linestyle": _DASHES[index % len(_DASHES)],
+        "linestyle": DASHES[index % len(DASHES)],
         "marker": _MARKERS[index % len(_MARKERS)],
         "markerfacecolor": "white" if index % 2 else None,
     }
 
 
-def title_and_unit(key: str) -> tuple[str, str]:
-    stem, _, suffix = key.rpartition("_")
-    name, unit = (stem, _UNITS[suffix]) if suffix in _UNITS else (key, "")
-    return _KEY_TITLES.get(name, name), unit
-
-
-def key_label(key: str) -> str:
-    title, unit = title_and_unit(key)
-    return f"{title} ({unit})" if unit else title
-
-
-def value_label(key: str, value: Any) -> str:
-    title, unit = title_and_unit(key)
-    return f"{title} {one_line(value)} {unit}".rstrip()
+def scheduler_styles(labels: list[str]) -> dict[str, dict[str, Any]]:
+    """A style follows from the name alone, unless an earlier one of ``labels`` has taken it."""
+    taken: dict[str, int] = {}
+    first_free = len(_OWN_STYLE)
+    free = len(COLOURS) - first_free
+    for label, name in short_names(labels).items():
+        name = name.partition(" (")[0]  # Without the file that tells two of one name apart.
+        start = zlib.crc32(name.encode(errors="replace"))
+        choices = [_OWN_STYLE.index(name)] if name in _OWN_STYLE else []
+        choices += [first_free + (start + step) % free for step in range(free)]
+        spare = len(COLOURS) + len(taken)
+        taken[label] = next((index for index in choices if index not in taken.values()), spare)
+    return {label: line_style(index) for label, index in taken.items()}
 
 
 def add_legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
     """Above the plot, where it hides nothing. The figure grows to make room."""
-    texts = [textwrap.fill(one_line(label), 48) for label in labels]
-    columns = max(1, min(len(texts), 64 // (max(map(len, texts)) + 9)))
+    characters = int(64 * figure.get_figwidth() / COLUMN_IN)
+    texts = [textwrap.fill(one_line(label), max(characters - 16, 8)) for label in labels]
+    columns = max(1, min(len(texts), characters // (max(map(len, texts)) + 9)))
     legend = figure.legend(handles, [" "] * len(texts), loc="outside upper center", ncols=columns)
     # Set afterwards, since matplotlib hides a label that starts with an underscore.
     for entry, text in zip(legend.get_texts(), texts, strict=True):
@@ -117,10 +132,26 @@ def add_legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) ->
     figure.set_figheight(figure.get_figheight() + 0.15 * (-(-lines // columns) - 1))
 
 
+@contextlib.contextmanager
+def _opaque_bands(figure: Figure) -> Iterator[None]:
+    """EPS has no transparency. So a band is a pale tint behind the lines."""
+    bands = [each for axes in figure.axes for each in axes.collections if each.get_alpha()]
+    before = [{n: getp(b, n) for n in ("facecolor", "alpha", "zorder")} for b in bands]
+    for band, was in zip(bands, before, strict=True):
+        tint = [1 - was["alpha"] * (1 - part) for part in to_rgb(was["facecolor"][0])]
+        band.set(alpha=1.0, facecolor=tint, zorder=0.4)
+    try:
+        yield
+    finally:
+        for band, was in zip(bands, before, strict=True):
+            band.set(**was)
+
+
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:
-    """Write a figure as PNG, PDF or SVG, by the file's suffix."""
+    """Write a figure as PNG, PDF, SVG or EPS, by the file's suffix."""
     path = Path(path)
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"{path}: a figure's name ends in one of {', '.join(_FORMATS)}")
-    with styled(), replacing_own(path) as temporary:
+    bands = _opaque_bands(figure) if path.suffix.lower() == ".eps" else contextlib.nullcontext()
+    with styled(), bands, replacing_own(path) as temporary:
         figure.savefig(temporary)

@@ -4,7 +4,7 @@ import json
 import os
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,13 +13,17 @@ import pandas as pd
 
 from models.errors import InputError, note, suggestion
 from results.analysis import frames, statistics
-from results.analysis.reading import Results, as_results
-from results.publishing import tables
+from results.analysis.metric_lookup import Metric, metrics_named
+from results.analysis.reading import ResultFile
+from results.analysis.study import Study, as_study
+from results.publishing import latex
+from results.publishing.naming import one_line, shown_names
 from results.storage import layout
 from results.storage.protecting import replacing_own
 
 _SUFFIXES = (".csv", ".mat", ".tex", ".graphml", ".waypoints", ".geojson")
-_TABLES = (*frames.KINDS, "summary", "compare")
+_STATISTICS = ("summary", "compare")
+_TABLES = (*frames.KINDS, *_STATISTICS)
 _CSV_BYTES_AT_ONCE = 20_000_000
 _MAT_BYTES = 2**31 - 2**24
 _MAT_NAME_LENGTH = 63
@@ -30,7 +34,7 @@ class _Selection(NamedTuple):
     scheduler: Any
     seed: Any
 
-    def one_run(self, results: Results) -> tuple[int, str, int]:
+    def one_run(self, results: ResultFile) -> tuple[int, str, int]:
         for name, value in zip(self._fields, self, strict=True):
             if isinstance(value, list) and len(value) != 1 and name != "point":
                 raise InputError(f"this format holds one run; choose one {name}, not {value}")
@@ -38,24 +42,24 @@ class _Selection(NamedTuple):
         return results.one_run(0 if self.point is None else self.point, label, seed)
 
 
-def _statistics_rows(results: Results, table: str, chosen: _Selection) -> statistics.Rows:
+def _statistics_rows(
+    study: Study, table: str, chosen: _Selection, metrics: list[Metric], baseline: str | None
+) -> statistics.Rows:
     if chosen.seed is not None:
         raise InputError(f"the {table} table is over all seeds; leave out the seed {chosen.seed}")
-    rows = (
-        statistics.summary_rows(results) if table == "summary" else statistics.compare_rows(results)
-    )
-    points, labels = (
-        results.select_points(chosen.point),
-        results.select_schedulers(chosen.scheduler),
-    )
-    return [row for row in rows if row["point"] in points and row["scheduler"] in labels]
+    if table == "compare":
+        rows = statistics.compare_rows(study, baseline, metrics)
+    else:
+        rows = statistics.summary_rows(study, metrics)
+    points, labels = study.select_points(chosen.point), study.select_schedulers(chosen.scheduler)
+    rows = [row for row in rows if row["point"] in points and row["scheduler"] in labels]
+    if not rows:
+        raise InputError(f"the {table} table has no row for {', '.join(labels)} at those points")
+    return rows
 
 
-def _frames(results: Results, table: str, chosen: _Selection) -> Iterator[pd.DataFrame]:
+def _frames(results: ResultFile, table: str, chosen: _Selection) -> Iterator[pd.DataFrame]:
     """The table in parts of bounded size."""
-    if table not in frames.KINDS:
-        yield statistics.as_frame(_statistics_rows(results, table, chosen))
-        return
     seeds = results.seeds if chosen.seed is None else np.atleast_1d(chosen.seed)
     for point in results.select_points(chosen.point):
         level = "slots" if "slot" in frames.KINDS[table] else "summary"
@@ -73,17 +77,19 @@ def _inert(cell: Any) -> Any:
     return "'" + cell if risky else cell
 
 
-def _write_csv(results: Results, path: Path, table: str, chosen: _Selection) -> None:
-    # Points may have different diagnostics, and one header must serve them all.
-    samples = _frames(
-        results, table, chosen._replace(seed=results.seeds[0]) if table in frames.KINDS else chosen
-    )
-    columns = list(dict.fromkeys(name for sample in samples for name in sample))
+def _write_csv(path: Path, columns: list[str], parts: Iterable[pd.DataFrame]) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
-        for number, part in enumerate(_frames(results, table, chosen)):
+        for number, part in enumerate(parts):
             for name in part.select_dtypes(exclude=["number", "bool"]):
                 part[name] = part[name].map(_inert)
             part.reindex(columns=columns).to_csv(file, index=False, header=number == 0)
+
+
+def _write_frames(results: ResultFile, path: Path, table: str, chosen: _Selection) -> None:
+    # Points may have different diagnostics, and one header must serve them all.
+    samples = _frames(results, table, chosen._replace(seed=results.seeds[0]))
+    columns = list(dict.fromkeys(name for sample in samples for name in sample))
+    _write_csv(path, columns, _frames(results, table, chosen))
 
 
 def _mat_names(names: list[str]) -> dict[str, str]:
@@ -108,7 +114,7 @@ def _mat_names(names: list[str]) -> dict[str, str]:
     return fields
 
 
-def _write_mat(results: Results, path: Path, chosen: _Selection) -> None:
+def _write_mat(results: ResultFile, path: Path, chosen: _Selection) -> None:
     """One cell array, ``points``, of structs whose fields are the datasets, in the file's order."""
     from scipy.io import savemat
 
@@ -137,56 +143,90 @@ def _write_mat(results: Results, path: Path, chosen: _Selection) -> None:
     savemat(path, {"points": points}, long_field_names=True, do_compression=True)
 
 
-def _write_graphml(results: Results, path: Path, chosen: _Selection, slot: int) -> None:
+def _write_graphml(results: ResultFile, path: Path, chosen: _Selection, slot: int) -> None:
     import networkx as nx
 
     graph = results.graph(*chosen.one_run(results), slot)
-    graph.graph["scheduler"] = tables.one_line(graph.graph["scheduler"])
+    graph.graph["scheduler"] = one_line(graph.graph["scheduler"])
     for *_, edge in graph.edges(data=True):
         edge.update({name: " ".join(map(repr, edge[name])) for name in ("subchannels", "powers_w")})
     nx.write_graphml(graph, path)
 
 
-def _text(results: Results, suffix: str, table: str | None, chosen: _Selection) -> str:
-    if suffix != ".tex":
+def _write_runs(results: ResultFile, path: Path, table: str, chosen: _Selection, slot: int) -> None:
+    suffix = path.suffix.lower()
+    if suffix == ".csv":
+        _write_frames(results, path, table, chosen)
+    elif suffix == ".mat":
+        _write_mat(results, path, chosen)
+    elif suffix == ".graphml":
+        _write_graphml(results, path, chosen, slot)
+    else:
         from results.publishing import flights
 
         write = flights.geojson if suffix == ".geojson" else flights.waypoint_file
-        return write(results, chosen.one_run(results))
-    if table in frames.KINDS:
+        path.write_text(write(results, chosen.one_run(results)), encoding="utf-8")
+
+
+def _table_for(suffix: str, table: str | None, metrics: Any, baseline: str | None) -> str:
+    if suffix not in _SUFFIXES:
+        raise InputError(
+            f"the format goes by the suffix, one of {', '.join(_SUFFIXES)}; not '{suffix}'"
+        )
+    if table is not None and table not in _TABLES:
+        raise InputError(f"unknown table '{table}'; {suggestion(table, _TABLES)}")
+    usual = "summary" if metrics or suffix == ".tex" else "runs"
+    table = table or (usual if baseline is None else "compare")
+    if suffix == ".tex" and table in frames.KINDS:
         raise InputError(f"a LaTeX table is summary or compare, not {table}")
-    rows = _statistics_rows(results, table or "summary", chosen)
-    return (
-        tables.compare_table(rows) if table == "compare" else tables.summary_table(rows)
-    ).latex()
+    if suffix not in (".csv", ".tex"):
+        table = suffix
+    if baseline is not None and table != "compare":
+        raise InputError(f"a baseline is for the table compare, in .csv or .tex; not for {table}")
+    if metrics and table not in _STATISTICS:
+        raise InputError(f"metrics are for summary or compare, in .csv or .tex; not for {table}")
+    return table
 
 
 def export(
-    source: Results | str | os.PathLike[str],
+    source: Any,
     path: str | os.PathLike[str],
     table: str | None = None,
     point: Any = None,
     scheduler: Any = None,
     seed: Any = None,
     slot: int = 0,
+    *,
+    metrics: Any = (),
+    baseline: str | None = None,
+    names: Mapping[str, str] | None = None,
 ) -> None:
     """Write results in the format that the suffix of ``path`` names.
 
-    ``table`` is for .csv (default: runs) and .tex (default: summary). The formats .graphml,
-    .waypoints and .geojson hold one run, by default the first.
+    ``table`` is for .csv (default: runs) and .tex (default: summary). The tables summary and
+    compare take several files and ``metrics``; a ``baseline`` chooses compare, and ``names``
+    renames schedulers in LaTeX. The formats .graphml, .waypoints and .geojson hold one run, by
+    default the first.
     """
-    results, path, chosen = as_results(source), Path(path), _Selection(point, scheduler, seed)
+    study, path, chosen = as_study(source), Path(path), _Selection(point, scheduler, seed)
     suffix = path.suffix.lower()
-    if suffix not in _SUFFIXES:
-        raise InputError(f"{path}: the format goes by the suffix, one of {', '.join(_SUFFIXES)}")
-    if table is not None and table not in _TABLES:
-        raise InputError(f"unknown table '{table}'; {suggestion(table, _TABLES)}")
-    with replacing_own(path, inputs=results.header.inputs) as temporary:
+    table = _table_for(suffix, table, metrics, baseline)
+    if names and suffix != ".tex":
+        raise InputError(f"schedulers are renamed in .tex only; {path.name} keeps their labels")
+    if table not in _STATISTICS and len(study.files) > 1:
+        raise InputError(f"{path.name} would hold runs, which come from one file; merge them first")
+    inputs = {name: mark for file in study.files for name, mark in file.header.inputs.items()}
+    with replacing_own(path, inputs=inputs) as temporary:
+        if table not in _STATISTICS:
+            return _write_runs(study.files[0], temporary, table, chosen, slot)
+        wanted = metrics_named(metrics, study.scenario())
+        rows = _statistics_rows(study, table, chosen, wanted, baseline)
         if suffix == ".csv":
-            _write_csv(results, temporary, table or "runs", chosen)
-        elif suffix == ".mat":
-            _write_mat(results, temporary, chosen)
-        elif suffix == ".graphml":
-            _write_graphml(results, temporary, chosen, slot)
+            frame = statistics.as_frame(rows)
+            return _write_csv(temporary, list(frame), [frame])
+        shown = shown_names(study.schedulers, names)
+        if table == "compare":
+            text = latex.comparison(rows, shown)
         else:
-            temporary.write_text(_text(results, suffix, table, chosen), encoding="utf-8")
+            text = latex.summary(rows, [metric.name for metric in wanted], shown)
+        temporary.write_text(text, encoding="utf-8")

@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from models.errors import InputError
-from results.analysis.reading import Results
+from results.analysis.reading import ResultFile
 from scenarios.readers import geo
 
 _WAYPOINT, _CHANGE_SPEED = 16, 178
@@ -15,7 +15,7 @@ _AT_REST_M = 1e-3
 Run = tuple[int, str, int]
 
 
-def _flown(results: Results, run: Run) -> tuple[np.ndarray, geo.LatLon]:
+def _flown(results: ResultFile, run: Run) -> tuple[np.ndarray, geo.LatLon]:
     origin = results.scenario(run[0])["cell"]["bs_lat_lon"]
     if origin is None:
         raise InputError(
@@ -26,7 +26,7 @@ def _flown(results: Results, run: Run) -> tuple[np.ndarray, geo.LatLon]:
     return np.vstack([stored["uav_start_m"], stored["uav_position_m"][0, 0]]), tuple(origin)
 
 
-def waypoint_file(results: Results, run: Run) -> str:
+def waypoint_file(results: ResultFile, run: Run) -> str:
     """Home is the foot of the BS. Speeds and holds are set so that the timing is kept."""
     position_m, origin = _flown(results, run)
     scenario = results.scenario(run[0])
@@ -58,7 +58,7 @@ def waypoint_file(results: Results, run: Run) -> str:
     return "\n".join(["QGC WPL 110", *lines, ""])
 
 
-def geojson(results: Results, run: Run) -> str:
+def geojson(results: ResultFile, run: Run) -> str:
     """The flight as a line, and the BS and the UEs' first positions as points."""
     position_m, origin = _flown(results, run)
     scenario = results.scenario(run[0])

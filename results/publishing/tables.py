@@ -1,37 +1,21 @@
-"""Tables for people to read, as plain text, Markdown, HTML or LaTeX. Cells are always text."""
+"""Tables for people to read, as plain text, Markdown or HTML. Cells are always text."""
 
 import html
 import math
 import re
+import textwrap
 from typing import Any, NamedTuple
 
 from results.analysis.metric_lookup import label_of
 from results.analysis.metrics import METRICS
 from results.analysis.statistics import Rows
+from results.publishing import terminal
+from results.publishing.naming import one_line, readable
 
 _SUMMARY_METRICS = ("sum_rate_bps_hz", "sum_rate_bps", "jain_index", "pf_utility")
 _P5_NOTE = (
     "The 5th percentile is over the UEs of all runs, and its interval is a bootstrap over seeds."
 )
-_LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "±": r"$\pm$",
-}
-
-
-def one_line(value: Any) -> str:
-    """Text without the control characters that would act on a terminal or break a row."""
-    return re.sub(
-        r"[\x00-\x1f\x7f-\x9f]", " ", f"{value:g}" if isinstance(value, float) else str(value)
-    )
 
 
 def with_interval(mean: float, ci95: float) -> str:
@@ -56,13 +40,8 @@ class Table(NamedTuple):
     notes: list[str]
 
     def text(self) -> str:
-        """A head of the form "Name (unit)" takes two lines."""
-        names = [re.sub(r" \([^()]*\)$", "", head) for head in self.heads]
-        units = [head[len(name) + 1 :] for head, name in zip(self.heads, names, strict=True)]
-        rows = [names, *([units] if any(units) else []), *self.cells]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-        return "\n".join(lines + self.notes)
+        notes = [textwrap.fill(note, terminal.COLUMNS) for note in self.notes]
+        return "\n".join([terminal.laid_out(self.heads, self.cells), *notes])
 
     def markdown(self) -> str:
         def row(cells: list[str]) -> str:
@@ -78,30 +57,14 @@ class Table(NamedTuple):
 
     def html(self) -> str:
         def row(cells: list[str], tag: str) -> str:
-            return (
-                "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
-            )
+            # Only a figure with its interval must stay on one line.
+            starts = (f'<{tag} class="figure">' if " ± " in cell else f"<{tag}>" for cell in cells)
+            texts = (f"{html.escape(cell)}</{tag}>" for cell in cells)
+            return "<tr>" + "".join(map(str.__add__, starts, texts)) + "</tr>"
 
         rows = "\n".join([row(self.heads, "th"), *(row(cells, "td") for cells in self.cells)])
         notes = "".join(f'<p class="note">{html.escape(note)}</p>' for note in self.notes)
         return f'<div class="table"><table>\n{rows}\n</table></div>\n{notes}'
-
-    def latex(self) -> str:
-        def escaped(text: str) -> str:
-            return "".join(_LATEX.get(character, character) for character in text)
-
-        def row(cells: list[str]) -> str:
-            minus = (re.sub(r"^-(?=\d)", "$-$", escaped(cell)) for cell in cells)
-            return " & ".join(minus) + r" \\"
-
-        lines = [
-            rf"\begin{{tabular}}{{{'l' * len(self.heads)}}}",
-            r"\hline",
-            row(self.heads),
-            r"\hline",
-        ]
-        lines += [*map(row, self.cells), r"\hline", r"\end{tabular}"]
-        return "\n".join(lines + [f"% {note}" for note in self.notes]) + "\n"
 
 
 def table_of(rows: list[dict[str, Any]], notes: list[str]) -> Table:
@@ -129,14 +92,20 @@ def summary_table(rows: Rows, names: tuple[str, ...] = ()) -> Table:
         cells = place_of(row) | {"runs": row["runs"]}
         cells |= {head: row[name] for name, head in counts.items() if any(r[name] for r in rows)}
         for name in (name for name in names or _SUMMARY_METRICS if name in row):
-            cells[label_of(name)] = with_interval(row[name], row[f"{name}_ci95"])
+            head, factor = readable(label_of(name))
+            cells[head] = with_interval(factor * row[name], factor * row[f"{name}_ci95"])
         if not names:
             efficiency = "bits_per_joule" if "bits_per_joule" in row else "bits_per_joule_per_hz"
             cells["P5 UE rate (bit/s/Hz)"] = _number(row["p5_ue_rate_bps_hz"], ".2f")
             cells["Never served (of UEs)"] = _number(row["never_served_share"], ".1%")
             cells["Energy (J)"] = _number(row["energy_j"], ".0f")
-            cells[f"Bits/joule ({METRICS[efficiency].unit})"] = _number(row[efficiency], ".3g")
+            head, factor = readable(f"Bits/joule ({METRICS[efficiency].unit})")
+            cells[head] = _number(factor * row[efficiency], ".3g")
         shown.append(cells)
+    return table_of(shown, summary_notes(rows, names))
+
+
+def summary_notes(rows: Rows, names: tuple[str, ...]) -> list[str]:
     notes = ["Means over the runs that passed, ± the half-width of a 95% Student-t interval."]
     if "p5_ue_rate_bps_hz" in names:
         notes.append(_P5_NOTE)
@@ -145,22 +114,28 @@ def summary_table(rows: Rows, names: tuple[str, ...] = ()) -> Table:
     if missing := sum(row["not_run"] for row in rows):
         made = sum(row["runs"] + row["failed"] for row in rows)
         notes.append(f"Incomplete: {made:,} of {made + missing:,} runs are in.")
-    return table_of(shown, notes)
+    return notes
 
 
 def compare_table(rows: Rows) -> Table:
-    shown = [
-        place_of(row)
-        | {"against": row["baseline"], "metric": label_of(row["metric"])}
-        | {"difference": with_interval(row["difference"], row["ci95"]), "pairs": row["pairs"]}
-        | ({"left out": row["left_out"]} if any(other["left_out"] for other in rows) else {})
-        | {"verdict": row["verdict"]}
-        for row in rows
-    ]
+    shown, leaves_out = [], any(row["left_out"] for row in rows)
+    for row in rows:
+        metric, factor = readable(label_of(row["metric"]))
+        cells = place_of(row) | {"against": row["baseline"], "metric": metric}
+        cells["difference"] = with_interval(factor * row["difference"], factor * row["ci95"])
+        cells["pairs"] = row["pairs"] if row["paired"] else "unpaired"
+        cells |= {"left out": row["left_out"]} if leaves_out else {}
+        shown.append(cells | {"verdict": row["verdict"]})
+    return table_of(shown, compare_notes(rows))
+
+
+def compare_notes(rows: Rows) -> list[str]:
     notes = ["Mean paired differences, ± the half-width of each one's own 95% interval."]
+    if not all(row["paired"] for row in rows):
+        notes.append("Unpaired: the seeds or the worlds differ, and the interval is Welch's.")
     if any(row["metric"] == "p5_ue_rate_bps_hz" for row in rows):
         notes.append(_P5_NOTE)
-    return table_of(shown, notes)
+    return notes
 
 
 def gap_table(rows: Rows) -> Table:

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
@@ -10,28 +10,12 @@ from typing import Any
 import numpy as np
 
 from models.units import Ints
+from results.storage import points
 from results.storage.migration import FIRST_RELEASE, upgraded_scenario, upgraded_source
+from results.storage.points import Sweep, changes
+from results.storage.provenance import is_comparable, is_same_source, joined_source
 
 _SHOWN_DIFFERENCES = 5
-
-
-def _shown(value: Any) -> str:
-    text = "unset" if value is None else json.dumps(value, ensure_ascii=False)
-    return text if len(text) <= 60 else text[:57] + "..."
-
-
-def _changes(there: Any, here: Any, key: str) -> Iterator[str]:
-    if isinstance(there, dict) and isinstance(here, dict):
-        for name in there | here:
-            yield from _changes(there.get(name), here.get(name), f"{key}.{name}".lstrip("."))
-    elif key.startswith("parts.") and there != here:
-        change = "has changed" if there and here else "is new" if here else "is gone"
-        yield f"the function for {key.removeprefix('parts.')} {change}"
-    elif there != here and repr(there) != repr(here):
-        if isinstance(there, list) and isinstance(here, list) and len(there) == len(here) > 3:
-            at = next(index for index, value in enumerate(there) if value != here[index])
-            key, there, here = f"{key}[{at}]", there[at], here[at]
-        yield f"{key} was {_shown(there)} and is now {_shown(here)}"
 
 
 def stretches(values: Ints) -> list[slice]:
@@ -44,54 +28,78 @@ def seeds_text(seeds: Ints) -> str:
     return ",".join(f"{seeds[part.start]}:{seeds[part.stop - 1] + 1}" for part in stretches(seeds))
 
 
-def is_comparable(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
-    """Whether two schedulers' ``logic`` was taken in the same way, so that a difference counts."""
-    pythons = {source.get("python") for source in (first, second)} - {None}
-    return bool(first["logic"] and second["logic"]) and len(pythons) < 2
-
-
-def is_same_source(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
-    same_logic = is_comparable(first, second) and first["logic"] == second["logic"]
-    return same_logic or first["fingerprint"] == second["fingerprint"]
-
-
-def _joined_source(own: Mapping[str, Any], other: Mapping[str, Any]) -> dict[str, Any]:
-    histories = {name: list(dict.fromkeys(other[name] + own[name])) for name in ("code", "mixed")}
-    return {**own, **histories, "allow_mixed": own["allow_mixed"] or other["allow_mixed"]}
+def _digest(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:32]
 
 
 @dataclass(frozen=True, eq=False)
 class Header:
     record: str
     seeds: Ints
-    schedulers: dict[str, dict[str, Any]]  # by label, as docs/result-files.md lists
-    sweeps: list[dict[str, Any]]  # by point
+    schedulers: dict[str, dict[str, Any]]  # by label: see `provenance`
+    sweeps: list[Sweep]  # by point
     scenarios: list[dict[str, Any]]  # by point; `schedulers` holds each label's use and options
     inputs: dict[str, str] = field(default_factory=dict)  # checksums of users' files, by path
 
-    def _comparable(self, point: int, labels: set[str]) -> dict[str, Any]:
-        """A scenario with these schedulers' options. Their code is compared apart."""
-        tables = self.scenarios[point]["schedulers"]
-        options = {label: {**tables[label], "use": None} for label in sorted(labels)}
-        parts = {key: part["logic"] for key, part in self.scenarios[point]["parts"].items()}
-        return {**self.scenarios[point], "schedulers": options, "parts": parts}
+    def comparable(self, point: int, labels: Iterable[str], by: str = "logic") -> dict[str, Any]:
+        """A scenario with these schedulers' options. Their code is compared apart.
+
+        A loss table depends on the point, so between points it is compared ``by`` its "source".
+        """
+        scenario = self.scenarios[point]
+        options = {
+            label: {**scenario["schedulers"][label], "use": None} for label in sorted(labels)
+        }
+        parts = {key: part.get(by, part["logic"]) for key, part in scenario["parts"].items()}
+        return {**scenario, "schedulers": options, "parts": parts}
+
+    def _with_keys_of(self, other: "Header") -> "Header":
+        """With the keys that only the other sweeps, if it has the value that they have here."""
+        missing = [key for key in other.sweeps[0] if key not in self.sweeps[0]]
+        if not missing:
+            return self
+        labels = self.schedulers.keys() & other.schedulers.keys()
+        shared = points.set_by(self.sweeps[0])
+        own = self.comparable(0, labels, by="source")
+        for point, sweep in enumerate(other.sweeps):
+            if not any(changes(own, other.comparable(point, labels, by="source"), shared)):
+                fixed = {key: sweep[key] for key in missing}
+                return replace(self, sweeps=[each | fixed for each in self.sweeps])
+        return self
+
+    def _aligned(self, other: "Header") -> tuple["Header", "Header", list[int | None]]:
+        """Both with the same swept keys if they can be, and each of the other's points here."""
+        own, other = self._with_keys_of(other), other._with_keys_of(self)
+        numbers = {points.mark(sweep): point for point, sweep in enumerate(own.sweeps)}
+        return own, other, [numbers.get(points.mark(sweep)) for sweep in other.sweeps]
+
+    def numbers_of(self, part: "Header") -> list[int]:
+        """The number here of each point of a header that was joined into this one."""
+        numbers = self._aligned(part)[2]
+        assert None not in numbers
+        return [number or 0 for number in numbers]
 
     def conflict(self, new: "Header") -> str | None:
         """How the scenario of ``new`` results differs from that of these, if it does."""
-        common = self.schedulers.keys() & new.schedulers.keys()
-        found = list(_changes(self.record, new.record, "the record level"))
-        if self.sweeps != new.sweeps:
+        old, new, numbers = self._aligned(new)
+        labels = old.schedulers.keys() & new.schedulers.keys()
+        found = list(changes(old.record, new.record, key="the record level"))
+        if unshared := old.sweeps[0].keys() ^ new.sweeps[0].keys():
             before, now = [
-                {key: list({repr(p[key]): p[key] for p in sweeps}.values()) for key in sweeps[0]}
-                for sweeps in (self.sweeps, new.sweeps)
+                {
+                    key: list({repr(p[key]): p[key] for p in sweeps}.values())
+                    for key in unshared & sweeps[0].keys()
+                }
+                for sweeps in (old.sweeps, new.sweeps)
             ]
-            changes = [f"the sweep of {change}" for change in _changes(before, now, "")]
-            found += changes or ["the swept keys are in another order"]
-        else:
-            for point in range(len(self.sweeps)):
-                found += _changes(
-                    self._comparable(point, common), new._comparable(point, common), ""
-                )
+            found += [f"the sweep of {change}" for change in changes(before, now)]
+            numbers = []
+        swept, base = points.set_by(old.sweeps[0]), old.comparable(0, labels, by="source")
+        for point, number in enumerate(numbers):
+            if number is None:
+                found += changes(base, new.comparable(point, labels, by="source"), swept)
+            else:
+                found += changes(old.comparable(number, labels), new.comparable(point, labels))
         return "; ".join(list(dict.fromkeys(found))[:_SHOWN_DIFFERENCES]) or None
 
     def edited(self, new: "Header") -> list[str]:
@@ -104,25 +112,93 @@ class Header:
             and not is_same_source(old, source)
         ]
 
-    def setup(self) -> str:
-        """A digest of all that decides a run of these schedulers, besides its seed."""
-        labels = set(self.schedulers)
+    def _options_at(self, label: str, sweep: Sweep) -> dict[str, Any]:
+        """A scheduler's table at a point that it was not run for."""
+        start = f"schedulers.{label}."
+        swept = {key.removeprefix(start): v for key, v in sweep.items() if key.startswith(start)}
+        return self.scenarios[0]["schedulers"][label] | swept
+
+    def grown_by(self, new: "Header") -> "Header":
+        """Points keep their numbers, and the new ones follow. The new schedulers come first."""
+        old, new, numbers = self._aligned(new)
+        sweeps, scenarios = list(old.sweeps), list(old.scenarios)
+        for sweep, scenario, number in zip(new.sweeps, new.scenarios, numbers, strict=True):
+            if number is None:
+                sweeps.append({key: sweep[key] for key in sweeps[0]})
+                scenarios.append(scenario)
+            else:
+                tables = scenarios[number]["schedulers"] | scenario["schedulers"]
+                scenarios[number] = {**scenario, "schedulers": tables}
+        labels = new.schedulers | old.schedulers
+        homes = {label: new if label in new.schedulers else old for label in labels}
+        for point, (sweep, scenario) in enumerate(zip(sweeps, scenarios, strict=True)):
+            given = scenario["schedulers"]
+            tables = {
+                label: given.get(label) or home._options_at(label, sweep)
+                for label, home in homes.items()
+            }
+            scenarios[point] = {**scenario, "schedulers": tables}
+        sources = old.schedulers | new.schedulers
+        schedulers = {
+            label: joined_source(sources[label], old.schedulers.get(label, sources[label]))
+            for label in homes
+        }
+        seeds = (
+            old.seeds if np.array_equal(old.seeds, new.seeds) else np.union1d(old.seeds, new.seeds)
+        )
+        return Header(old.record, seeds, schedulers, sweeps, scenarios, old.inputs | new.inputs)
+
+    def relabelled(self, labels: Mapping[str, str]) -> "Header":
+        """With these schedulers only, in this order, each under its new label."""
+        scenarios = [
+            {**each, "schedulers": {new: each["schedulers"][old] for old, new in labels.items()}}
+            for each in self.scenarios
+        ]
+        schedulers = {new: self.schedulers[old] for old, new in labels.items()}
+        return replace(self, schedulers=schedulers, scenarios=scenarios)
+
+    def without(self, labels: Collection[str]) -> "Header":
+        return self.relabelled({each: each for each in self.schedulers if each not in labels})
+
+    def at_level(self, record: str) -> "Header":
+        return replace(self, record=record)
+
+    def at_points(self, numbers: list[int]) -> "Header":
+        sweeps, scenarios = ([each[n] for n in numbers] for each in (self.sweeps, self.scenarios))
+        return replace(self, sweeps=sweeps, scenarios=scenarios)
+
+    def twins(self) -> dict[tuple[int, str], list[int]]:
+        """By point and label, all points at which it is the same run, if there are others.
+
+        That is so where a sweep differs only in the options of other schedulers.
+        """
+        if not any(key.startswith("schedulers.") for key in self.sweeps[0]):
+            return {}
+        groups: dict[tuple[str, str], list[int]] = {}
+        for label in self.schedulers:
+            for point in range(len(self.sweeps)):
+                groups.setdefault((label, _digest(self.comparable(point, [label]))), []).append(
+                    point
+                )
+        return {(p, label): same for (label, _), same in groups.items() for p in same if same[1:]}
+
+    def setup(self, numbers: list[int]) -> str:
+        """A digest of all that decides a run, besides its seed, and of the points' numbers."""
         logic = {label: source["logic"] for label, source in self.schedulers.items()}
-        scenarios = [self._comparable(point, labels) for point in range(len(self.sweeps))]
-        text = json.dumps([self.record, logic, scenarios], sort_keys=True)
-        return hashlib.sha256(text.encode()).hexdigest()[:32]
+        scenarios = [self.comparable(point, logic) for point in range(len(self.sweeps))]
+        return _digest([self.record, logic, scenarios, numbers])
 
     def marked_mixed(self, label: str, cause: str, allowed: bool) -> "Header":
         """With the fact that this scheduler's runs may be of more than one behaviour."""
         source = self.schedulers[label]
-        marked = _joined_source({**source, "mixed": [cause], "allow_mixed": allowed}, source)
+        marked = joined_source({**source, "mixed": [cause], "allow_mixed": allowed}, source)
         return replace(self, schedulers=self.schedulers | {label: marked})
 
     def mixed(self) -> list[str]:
         """A warning for each scheduler that is so marked."""
         return [
             f"The runs of {label} may be of more than one behaviour"
-            + " (--allow-mixed)" * source["allow_mixed"]
+            + (" (--allow-mixed)" if source["allow_mixed"] else "")
             + f": {'; '.join(source['mixed'])}."
             for label, source in self.schedulers.items()
             if source["mixed"]
@@ -135,36 +211,12 @@ class Header:
             same_code = other["code"] in (own["code"], [FIRST_RELEASE])
             return same_code and all(own[key] == other[key] for key in ("mixed", "allow_mixed"))
 
-        return list(self.schedulers) == list(stored.schedulers) and all(
+        same_axes = (
+            list(self.schedulers) == list(stored.schedulers) and self.sweeps == stored.sweeps
+        )
+        return same_axes and all(
             map(same_history, self.schedulers.values(), stored.schedulers.values())
         )
-
-    def joined(self, other: "Header") -> "Header":
-        """These seeds and schedulers, and then the other's."""
-
-        def union(first: Mapping[str, Any], second: Mapping[str, Any]) -> dict[str, Any]:
-            return {**first, **second, **first}
-
-        scenarios = [
-            {**own, "schedulers": union(own["schedulers"], others["schedulers"])}
-            for own, others in zip(self.scenarios, other.scenarios, strict=True)
-        ]
-        same = np.array_equal(self.seeds, other.seeds)
-        seeds = self.seeds if same else np.union1d(self.seeds, other.seeds)
-        schedulers = {
-            label: _joined_source(source, other.schedulers.get(label, source))
-            for label, source in union(self.schedulers, other.schedulers).items()
-        }
-        inputs = other.inputs | self.inputs
-        return Header(self.record, seeds, schedulers, self.sweeps, scenarios, inputs)
-
-    def narrowed(self, labels: list[str], seeds: Ints) -> "Header":
-        scenarios = [
-            {**scenario, "schedulers": {label: scenario["schedulers"][label] for label in labels}}
-            for scenario in self.scenarios
-        ]
-        schedulers = {label: self.schedulers[label] for label in labels}
-        return replace(self, seeds=seeds, schedulers=schedulers, scenarios=scenarios)
 
     def places(self, seeds: Ints) -> tuple[Ints, np.ndarray]:
         """Where each of these seeds is on the seed axis, and whether it is there at all."""

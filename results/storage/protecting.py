@@ -22,6 +22,7 @@ _KINDS = {
     ".html": ("a report", rb"<!doctype html>.{0,500}<title>uavrelay: "),
     ".png": ("a figure", rb"\x89PNG.{0,200}Matplotlib"),
     ".pdf": ("a figure", rb"%PDF-1\.\d\n%\xac\xdc \xab\xba"),
+    ".eps": ("a figure", rb"%!PS-Adobe-3\.0 EPSF.{0,600}Matplotlib"),
     ".svg": ("a figure", rb"<\?xml.{0,2000}Matplotlib"),
     ".gif": ("an animation", rb"GIF89a"),
 }

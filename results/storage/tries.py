@@ -7,6 +7,7 @@ leaves all earlier results in place until its own are whole.
 import json
 import shutil
 import uuid
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -30,12 +31,21 @@ class Try(NamedTuple):
     """The id of the file that it adds to."""
     unsealed: int = 0
     """Shards below this number are from uavrelay 0.1.0, and have no checksum."""
+    redone: Mapping[str, int] = {}
+    """The schedulers whose earlier runs do not count, each with the first shard that does."""
 
     def shards(self) -> list[Path]:
         return sorted(path for path in self.folder.glob("[0-9]*.h5") if path.stem.isdecimal())
 
     def next_shard(self) -> int:
-        return max((int(path.stem) + 1 for path in self.shards()), default=self.unsealed)
+        return max(
+            [self.unsealed, *self.redone.values(), *(int(path.stem) + 1 for path in self.shards())]
+        )
+
+    def redoing(self, label: str) -> "Try":
+        """With none of that scheduler's runs so far, in the file or here."""
+        header = self.header and self.header.without([label])
+        return self._replace(header=header, redone={**self.redone, label: self.next_shard()})
 
     def is_stray(self, file_id: str, file_header: Header) -> bool:
         """Whether the file is another than the one that this try was adding to."""

@@ -3,7 +3,7 @@
 import io
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,10 +14,10 @@ from models.errors import InputError, note
 from results.storage import layout
 from results.storage.atomic import WriteError, interrupts_held
 from results.storage.file_reader import Existing, RunReader, existing_result, opened, read_blocks
-from results.storage.file_writer import writing, writing_to
+from results.storage.file_writer import Writer, writing, writing_to
 from results.storage.header import Header
 from results.storage.layout import Block
-from results.storage.shards import BadShard, Seal, read_seal, read_shard, write_shard
+from results.storage.shards import BadShard, Seal, read_shard, write_shard
 from results.storage.tries import MANIFEST, Try, discard_tries, last_try, new_try, parts_of
 
 _SHARD_SECONDS = 1.0
@@ -30,23 +30,6 @@ Run = tuple[int, str, int]
 
 class RunsLost(WriteError):
     """Shards were damaged or deleted after they had been counted."""
-
-
-def not_continued(output: Path, cause: str, mixable: bool = False) -> InputError:
-    ways = "Write elsewhere, or start again with --overwrite"
-    return InputError(
-        f"{output} holds runs that this command does not continue: {cause}. {ways}"
-        + "; to keep them regardless, add --allow-mixed" * mixable
-    )
-
-
-def _recovered(lost: Try, asked: Header) -> Try | None:
-    """A try without its manifest, if its shards say that they are of this very campaign."""
-    seals = {read_seal(path) for path in lost.shards()} - {None}
-    seal = seals.pop() if len(seals) == 1 else None
-    if seal is None or seal.setup != asked.setup():
-        return None
-    return lost._replace(id=seal.campaign, header=asked, base=seal.base, overwrites=seal.overwrites)
 
 
 class Store:
@@ -68,39 +51,6 @@ class Store:
         return cls(output, asked, new_try(output)._replace(overwrites=True), None)
 
     @classmethod
-    def for_campaign(
-        cls, output: Path, asked: Header, overwrite: bool, allow_mixed: bool
-    ) -> "Store":
-        """Continue what is there, or refuse and say why. The caller holds the lock."""
-        file, last = existing_result(output, overwrite), last_try(output)
-        if last is not None and last.header is None:
-            last = _recovered(last, asked) or last
-        if overwrite:
-            begun = last.header if last is not None and last.overwrites else None
-            if last is None or begun is None or begun.conflict(asked) or begun.edited(asked):
-                return cls.fresh(output, asked)
-            return cls(output, asked.joined(begun), last, None)
-        if last is not None and last.header is None and last.shards():
-            cause = f"{last.folder} has lost its {MANIFEST}, and its shards are of another command"
-            raise not_continued(output, cause)
-        if file is not None and last is not None and last.is_stray(file.id, file.header):
-            raise InputError(
-                f"{parts_of(output)} holds an unfinished campaign that was not begun on this "
-                f"{output.name}. Move the file away to continue that one, or delete the folder"
-            )
-        header = asked
-        for earlier in filter(None, (last and last.header, file and file.header)):
-            if conflict := earlier.conflict(asked):
-                raise not_continued(output, conflict)
-            header = header.joined(earlier)
-            for label in earlier.edited(asked):
-                cause = f"the source of scheduler {label} has changed"
-                if not allow_mixed:
-                    raise not_continued(output, cause, mixable=True)
-                header = header.marked_mixed(label, cause, allowed=True)
-        return cls(output, header, last or new_try(output), file)
-
-    @classmethod
     def unfinished(cls, output: Path) -> "Store | None":
         """For reading along with a campaign, unless there is none that adds to the file."""
         last = last_try(output)
@@ -110,23 +60,39 @@ class Store:
         if last.header is None and file is None:
             raise InputError(f"{last.folder} has lost its {MANIFEST}; run the same command again")
         if last.header is None or (
-            file is not None and (last.overwrites or last.is_stray(file.id, file.header))
+            file is not None
+            and (last.overwrites or last.redone or last.is_stray(file.id, file.header))
         ):
             return None
         return cls(output, last.header, last, file)
 
+    def redoing(self, label: str, asked: Header) -> "Store":
+        """The same store, without the runs of that scheduler so far."""
+        header = self.header.without([label]).grown_by(asked)
+        return Store(self.output, header, self._try.redoing(label), self._file)
+
+    @property
+    def replaced(self) -> Collection[str]:
+        """The schedulers whose earlier runs an overwrite or a redo has set aside."""
+        return (
+            self.header.schedulers if self._try.overwrites and not self._file else self._try.redone
+        )
+
     def earlier_headers(self) -> list[Header]:
-        return list(filter(None, (self._try.header, self._file and self._file.header)))
+        stored = self._file and self._file.header.without(self._try.redone)
+        return list(filter(None, (self._try.header, stored)))
 
     def _sound_blocks(self) -> Iterator[Block]:
         for path in self._try.shards():
-            sealed_by = self._try.id if int(path.stem) >= self._try.unsealed else None
+            number, redone = int(path.stem), self._try.redone
             try:
-                yield from read_shard(path, sealed_by)
+                blocks = read_shard(path, self._try.id if number >= self._try.unsealed else None)
             except BadShard as fault:
                 if path not in self._bad_shards:
                     note(f"{path} {fault}; its runs count as not made.")
                 self._bad_shards.add(path)
+                continue
+            yield from (block for block in blocks if number >= redone.get(block.scheduler, 0))
 
     def _shard_blocks(self, record: str | None) -> Iterator[Block]:
         """A long run lies in several shards, and counts only if none of its slots is lost."""
@@ -143,15 +109,42 @@ class Store:
                 yield block.summary()
 
     def _file_blocks(self, record: str | None) -> Iterator[Block]:
-        return iter(()) if self._file is None else read_blocks(self.output, record)
+        blocks = () if self._file is None else read_blocks(self.output, record)
+        return (block for block in blocks if block.scheduler not in self._try.redone)
 
     def _blocks(self, record: str | None) -> Iterator[Block]:
-        yield from self._file_blocks(record)
-        yield from self._shard_blocks(record)
+        """All runs, each also at the points where it would have been the same run."""
+        twins = self.header.twins()
+        on_file = (
+            _runs_in(self._file_blocks("summary"), self.header, failed_too=True) if twins else None
+        )
+        rows = {label: row for row, label in enumerate(self.header.schedulers)}
+        for block in self._file_blocks(record):
+            yield block
+            for point in twins.get(block[:2], ()):
+                assert on_file is not None
+                lacking = ~on_file[point, rows[block.scheduler], self.header.places(block.seeds)[0]]
+                if lacking.any():
+                    yield block.rows(lacking)._replace(point=point)
+        for block in self._shard_blocks(record):
+            yield from (
+                block._replace(point=point) for point in twins.get(block[:2], [block.point])
+            )
 
-    def finished(self, header: Header, failed_too: bool = True) -> np.ndarray:
-        """[point, scheduler, seed] of ``header``: whether that run is in."""
-        return _runs_in(self._blocks("summary"), header, failed_too)
+    def finished(self, asked: Header, failed_too: bool = True) -> np.ndarray:
+        """[point here, scheduler and seed of ``asked``]: whether that run is in."""
+        axes = replace(asked, sweeps=self.header.sweeps)
+        return _runs_in(self._blocks("summary"), axes, failed_too)
+
+    def dropped(self, asked: Header) -> int:
+        """How many runs of the file a redo sets aside and does not make again."""
+        blocks = read_blocks(self.output, "summary") if self._file and self._try.redone else ()
+        numbers = set(self.header.numbers_of(asked))
+        return sum(
+            int((~asked.places(block.seeds)[1] | (block.point not in numbers)).sum())
+            for block in blocks
+            if block.scheduler in self._try.redone
+        )
 
     def passed_by_origin(self) -> list[np.ndarray]:
         """[point, scheduler, seed]: the runs that passed, in the file and in the shards."""
@@ -165,7 +158,8 @@ class Store:
             with opened(self.output) as file:
                 for point, label, seed in runs:
                     (at,), (present,) = header.places(np.array([seed]))
-                    if present and label in header.schedulers:
+                    counts = label in header.schedulers and label not in self._try.redone
+                    if present and counts and point < len(header.sweeps):
                         reader = RunReader(file, header, point, header.record)
                         row = list(header.schedulers).index(label)
                         yield from reader.blocks(row, slice(at, at + 1))
@@ -195,7 +189,8 @@ class Store:
     def begin(self, asked: Header) -> None:
         """Put the header on disk, so that `summary` and a later command know what was planned."""
         attempt = self._try = self._try._replace(header=self.header)
-        self._seal = Seal(attempt.id, asked.setup(), attempt.base, attempt.overwrites)
+        setup = asked.setup(self.header.numbers_of(asked))
+        self._seal = Seal(attempt.id, setup, attempt.base, attempt.overwrites)
         attempt.save()
 
     def add(self, block: Block | None) -> None:
@@ -216,14 +211,36 @@ class Store:
                 self._next_shard += 1
             self._waiting, self._waiting_bytes, self._saved_at_s = [], 0, time.monotonic()
 
+    def _write(self, writer: Writer, numbers: list[int], record: str | None) -> None:
+        """These points of the store, as the writer's first, second and so on."""
+        places = {number: place for place, number in enumerate(numbers)}
+        for block in self._blocks(record):
+            if block.point in places:
+                writer.write(block._replace(point=places[block.point]))
+
     def snapshot(self, header: Header) -> io.BytesIO:
         """A summary-level result file, in memory, of what is in of ``header``."""
-        memory = io.BytesIO()
-        header = replace(header, record="summary")
+        memory, numbers = io.BytesIO(), self.header.numbers_of(header)
+        header = header.at_level("summary")
         with h5py.File(memory, "w") as file, writing_to(file, header, self._try.id) as writer:
-            for block in self._blocks("summary"):
-                writer.write(block)
+            self._write(writer, numbers, "summary")
         return memory
+
+    def _kept(self, asked: Header) -> tuple[Header, list[int]]:
+        """Without what an abandoned command planned and never ran; and the points that stay."""
+        header, numbers = self.header, list(range(len(self.header.sweeps)))
+        sizes = [(len(h.sweeps), len(h.schedulers), len(h.seeds)) for h in (header, asked)]
+        if sizes[0] == sizes[1]:
+            return header, numbers
+        done = self.finished(header)
+        has_runs = np.array(done.any(axis=(1, 2)))
+        has_runs[header.numbers_of(asked)] = True
+        has_runs[: len(self._file.header.sweeps) if self._file else 0] = True
+        numbers = np.flatnonzero(has_runs).tolist()
+        by_label = zip(header.schedulers, np.array(done.any(axis=(0, 2))), strict=True)
+        unused = [label for label, has in by_label if not has and label not in asked.schedulers]
+        seeds = np.union1d(asked.seeds, header.seeds[done.any(axis=(0, 1))])
+        return replace(header.without(unused).at_points(numbers), seeds=seeds), numbers
 
     def _check_file_is_unmoved(self) -> None:
         now = existing_result(self.output, self._file is None and self._try.overwrites)
@@ -233,21 +250,14 @@ class Store:
     def merge(self, asked: Header) -> None:
         """Write the output: the runs asked for, and any other that was finished earlier."""
         self._check_file_is_unmoved()
-        header = self.header
-        if len(header.seeds) > len(asked.seeds) or len(header.schedulers) > len(asked.schedulers):
-            done = self.finished(header)
-            has_runs = zip(header.schedulers, done.sum(axis=(0, 2)).tolist(), strict=True)
-            labels = [label for label, has in has_runs if has or label in asked.schedulers]
-            header = header.narrowed(
-                labels, np.union1d(asked.seeds, header.seeds[done.any(axis=(0, 1))])
-            )
+        header, numbers = self._kept(asked)
         unchanged = self._file is not None and header.adds_nothing_to(self._file.header)
         if not unchanged or self._try.shards():
             keep = self._file is not None
             with writing(self.output, header, self._try.id, keep_additions=keep) as writer:
-                for block in self._blocks(None):
-                    writer.write(block)
-                asked_for = writer.done[:, : len(asked.schedulers), header.places(asked.seeds)[0]]
+                self._write(writer, numbers, None)
+                of_asked = writer.done[header.numbers_of(asked), : len(asked.schedulers)]
+                asked_for = of_asked[..., header.places(asked.seeds)[0]]
                 if not asked_for.all():
                     raise RunsLost(f"shards in {self._try.folder} keep being damaged or deleted")
         discard_tries(self.output)

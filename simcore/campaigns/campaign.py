@@ -4,20 +4,18 @@ import contextlib
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import scenarios
-from models.errors import InputError, note
+from models.errors import InputError, note, suggestion
 from models.radio.fading import FADING_VERSION
-from results.analysis.reading import Results, load
+from results.loading import Results, load
 from results.storage.atomic import WriteError, real_path
-from results.storage.file_reader import existing_result
+from results.storage.continuing import Consent, earlier_header, open_store
 from results.storage.header import Header
 from results.storage.locking import locked
 from results.storage.protecting import checksum
-from results.storage.tries import last_try
-from results.storage.unfinished import Store
+from results.storage.provenance import known_labels
 from scenarios.loading import as_now
 from scenarios.schema import Settings
 from scenarios.values import MAX_SEEDS
@@ -36,14 +34,31 @@ MAX_JOBS = 1024
 _TINY_CAMPAIGN = 20_000
 
 
-def _stored_doppler_version(output: Path) -> int | None:
-    file, last = existing_result(output, overwrite=False), last_try(output)
-    header = file.header if file else last and last.header
-    versions = (each["channel"]["doppler_version"] for each in header.scenarios) if header else ()
+def _stored_doppler_version(earlier: Header | None) -> int | None:
+    versions = (each["channel"]["doppler_version"] for each in earlier.scenarios) if earlier else ()
     return next(filter(None, versions), None)
 
 
-def _with_doppler_version(points: list[Settings], continued: Path | None) -> list[Settings]:
+def _under_known_labels(entrants: list[Entrant], earlier: Header | None) -> list[Entrant]:
+    """A plugin file that the results know by another path keeps the label that it has there."""
+    known = known_labels(
+        {e.label: e.source for e in entrants}, earlier.schedulers if earlier else {}
+    )
+    return [each._replace(label=known[each.label], alias=each.label) for each in entrants]
+
+
+def _redone(redo: str | Sequence[str], entrants: list[Entrant]) -> list[str]:
+    labels = {name: each.label for each in entrants for name in (each.alias or "", each.label)}
+    names = [redo] if isinstance(redo, str) else list(redo)
+    for name in names:
+        if name not in labels:
+            raise InputError(
+                f"--redo {name}: this command runs no such scheduler; {suggestion(name, labels)}"
+            )
+    return [labels[name] for name in names]
+
+
+def _with_doppler_version(points: list[Settings], earlier: Header | None) -> list[Settings]:
     """Where the scenario leaves the version open, a file that is continued keeps its own."""
 
     def is_open(settings: Settings) -> bool:
@@ -51,13 +66,20 @@ def _with_doppler_version(points: list[Settings], continued: Path | None) -> lis
 
     if not any(map(is_open, points)):
         return points
-    version = (continued and _stored_doppler_version(continued)) or FADING_VERSION
+    version = _stored_doppler_version(earlier) or FADING_VERSION
     if version < FADING_VERSION:
         note(
-            f"{continued} has the Doppler fading of uavrelay 0.1.0, which does not average out "
-            "over time, and continues with it. A new file gets the corrected fading."
+            "The results have the Doppler fading of uavrelay 0.1.0, which does not average out "
+            "over time, and continue with it. A new file gets the corrected fading."
         )
     return [s.changed("channel", doppler_version=version) if is_open(s) else s for s in points]
+
+
+def _use(entrant: Entrant, tables: Mapping[str, Any]) -> str:
+    """What a scenario file would need to name, for this label."""
+    name = entrant.alias or entrant.label
+    unnamed = name if ":" in name else entrant.plugin.location or name
+    return str(tables.get(name, {}).get("use", unnamed))
 
 
 def _header(
@@ -66,10 +88,7 @@ def _header(
     stored = []
     for settings in points:
         given = settings.schedulers
-        tables = {
-            e.label: {"use": given.get(e.label, {}).get("use", e.label), **e.options(settings)}
-            for e in entrants
-        }
+        tables = {e.label: {"use": _use(e, given), **e.options(settings)} for e in entrants}
         stored.append(
             settings.model_dump(mode="json", exclude={"schedulers"}) | {"schedulers": tables}
         )
@@ -118,6 +137,7 @@ def run_campaign(
     jobs: int | None = None,
     cluster: str | None = None,
     overwrite: bool = False,
+    redo: str | Sequence[str] = (),
     allow_mixed: bool = False,
     retry_failed: bool = False,
     time_limit_s: float | None = None,
@@ -145,7 +165,9 @@ def run_campaign(
     entrants = line_up(scenario.schedulers if schedulers is None else schedulers, points)
     _check_size(len(points), len(entrants), len(scenario.seeds))
     path = real_path(output)
-    points = _with_doppler_version(points, None if overwrite else path)
+    earlier = earlier_header(path, overwrite)
+    entrants = _under_known_labels(entrants, earlier)
+    points = _with_doppler_version(points, earlier)
     asked = _header(scenario, points, entrants)
     target = None if precision is None else parse_precision(precision)
     if target is not None:
@@ -156,15 +178,16 @@ def run_campaign(
         asked = replace(asked, seeds=asked.seeds[:max_seeds])
 
     in_process = _is_tiny(scenario, entrants) and (jobs, time_limit_s, target) == (None, None, None)
-    options = Options(overwrite, allow_mixed, retry_failed, time_limit_s, progress)
-    if path.exists() and not path.is_file():
-        existing_result(path, overwrite)  # Refuses it, before a folder is made beside it.
+    consent = Consent(overwrite, _redone(redo, entrants), allow_mixed)
+    options = Options(consent, retry_failed, time_limit_s, progress)
     with locked(path):
-        store = Store.for_campaign(path, asked, overwrite, allow_mixed)
+        store = open_store(path, asked, consent)
         try:
             with (
                 _executor(jobs, cluster, in_process) as executor,
-                contextlib.closing(Filler(points, entrants, store, executor, options)) as filler,
+                contextlib.closing(
+                    Filler(asked, points, entrants, store, executor, options)
+                ) as filler,
             ):
                 filler.recheck_stored(asked)
                 filler.complete(asked)

@@ -8,10 +8,13 @@ import numpy as np
 from tqdm import tqdm
 
 from results.analysis.metric_lookup import Metric
-from results.analysis.reading import Results
-from results.storage.header import Header, is_same_source
+from results.analysis.reading import ResultFile
+from results.storage.continuing import Consent, not_continued
+from results.storage.header import Header
 from results.storage.layout import Block
-from results.storage.unfinished import Run, RunsLost, Store, not_continued
+from results.storage.provenance import is_same_source
+from results.storage.unfinished import Run, RunsLost, Store
+from scenarios.keys import validated
 from scenarios.schema import Settings
 from schedulers.registry import built_in_for, is_built_in, load_class
 from simcore.campaigns import precision
@@ -27,8 +30,7 @@ _WORTH_A_LAST_CHECK = 100
 
 
 class Options(NamedTuple):
-    overwrite: bool
-    allow_mixed: bool
+    consent: Consent
     retry_failed: bool
     time_limit_s: float | None
     progress: bool | None
@@ -41,17 +43,39 @@ def _say(text: str) -> None:
 class Filler:
     def __init__(
         self,
+        asked: Header,
         points: list[Settings],
         entrants: list[Entrant],
         store: Store,
         executor: Executor,
         options: Options,
     ) -> None:
-        self._points, self._entrants, self._store = points, entrants, store
+        self._asked_points, self._entrants = points, entrants
+        self._use(store, asked)
         self._executor, self._options = executor, options
         self._bar: tqdm | None = None
         self._first_passed: dict[str, Run] = {}
         self._made = dict.fromkeys((entrant.label for entrant in entrants), 0)
+
+    def _use(self, store: Store, asked: Header) -> None:
+        """All that follows goes by the store's numbers of the points."""
+        self._store = store
+        self._points = dict(zip(store.header.numbers_of(asked), self._asked_points, strict=True))
+
+    def _settings_at(self, point: int) -> Settings | None:
+        """With the options of all stored schedulers. None if it needs a function that we lack."""
+        scenario, first = self._store.header.scenarios[point], self._asked_points[0]
+        if point in self._points:
+            return self._points[point].model_copy(update={"schedulers": scenario["schedulers"]})
+        logic = {
+            key: part["logic"] for key, part in scenario["parts"].items() if "table" not in part
+        }
+        if logic != {
+            key: part["logic"] for key, part in first.parts.items() if "table" not in part
+        }:
+            return None
+        functions = {key: function for key in logic if (function := first.function(key))}
+        return validated(Settings, scenario).with_parts(scenario["parts"], functions)
 
     def _consume(self, block: Block | None) -> None:
         self._store.add(block)
@@ -63,17 +87,13 @@ class Filler:
 
     def _recheck(self, samples: list[list[Run]], entrants: list[Entrant]) -> Outcome:
         header, labels = self._store.header, [entrant.label for entrant in entrants]
-        # The header has the options of the schedulers that this command does not name, too.
-        points = [
-            settings.model_copy(update={"schedulers": scenario["schedulers"]})
-            if len(entrants) > len(self._entrants)
-            else settings
-            for settings, scenario in zip(self._points, header.scenarios, strict=True)
-        ]
+        numbers = {point for sample in samples for point, *_ in sample}
+        points = {n: settings for n in numbers if (settings := self._settings_at(n))}
+        samples = [[run for run in sample if run[0] in points] for sample in samples]
 
         def rerun(runs: list[Run], consume: Consume) -> None:
             seeds = np.unique([seed for *_, seed in runs])
-            wanted = np.zeros((len(points), len(labels), len(seeds)), dtype=bool)
+            wanted = np.zeros((len(header.sweeps), len(labels), len(seeds)), dtype=bool)
             for point, label, seed in runs:
                 wanted[point, labels.index(label), np.searchsorted(seeds, seed)] = True
             limit_s = self._options.time_limit_s
@@ -106,7 +126,7 @@ class Filler:
 
     def recheck_stored(self, asked: Header) -> None:
         """Say which runs are reused, once a sample of them has come out the same again."""
-        store = self._store
+        store, consent = self._store, self._options.consent
         if not store.earlier_headers():
             return
         header, by_origin = store.header, store.passed_by_origin()
@@ -127,23 +147,40 @@ class Filler:
         for label, difference in differences.items():
             cause = f"the code or data behind scheduler {label} has changed, or it is not "
             cause += f"deterministic: {difference}"
-            if self._options.allow_mixed:
+            if consent.allow_mixed and label not in store.replaced:
                 store.header = store.header.marked_mixed(label, cause, allowed=True)
-            elif self._options.overwrite:
-                _say(f"The interrupted overwrite starts again, since {cause}.")
-                self._store = Store.fresh(store.output, asked)
-                return
+            elif consent.overwrite or label in consent.redo:
+                _say(f"The interrupted runs are made again, since {cause}.")
+                store = (
+                    Store.fresh(store.output, asked)
+                    if consent.overwrite
+                    else store.redoing(label, asked)
+                )
+                self._use(store, asked)
             else:
-                raise not_continued(store.output, cause, mixable=True)
-        if reused := int(store.finished(asked, not self._options.retry_failed).sum()):
+                raise not_continued(store.output, cause, label)
+        finished = store.finished(asked, not self._options.retry_failed)[list(self._points)]
+        if reused := int(finished.sum()):
             checked = f"; {agreeing} were run again and agree" if agreeing else ""
             _say(f"Reusing {reused:,} runs from {store.output.name}{checked}.")
+        if dropped := store.dropped(asked):
+            _say(f"--redo also drops {dropped:,} old runs, at seeds or points not asked for now.")
+
+    def _missing(self, asked: Header) -> np.ndarray:
+        """[the store's point, scheduler, seed]. A run that serves several points is at one."""
+        missing = ~self._store.finished(asked, failed_too=not self._options.retry_failed)
+        missing[np.setdiff1d(np.arange(len(missing)), list(self._points))] = False
+        rows = {label: row for row, label in enumerate(asked.schedulers)}
+        for (point, label), twins in self._store.header.twins().items():
+            if label in rows and point != next((n for n in twins if n in self._points), None):
+                missing[point, rows[label]] = False
+        return missing
 
     def complete(self, asked: Header) -> None:
         """Run what is missing of these runs."""
         store, options = self._store, self._options
-        store.header = asked.joined(store.header)
-        missing = ~store.finished(asked, failed_too=not options.retry_failed)
+        store.header = store.header.grown_by(asked)
+        missing = self._missing(asked)
         self._options = options._replace(retry_failed=False)
         if not missing.any():
             return
@@ -154,13 +191,12 @@ class Filler:
         planner = Planner(
             self._points, self._entrants, asked.seeds, missing, asked.record, options.time_limit_s
         )
-        done = missing.size - planner.runs
+        total = len(self._points) * missing[0].size
+        done = total - planner.runs
         if self._bar is None:
             quiet = None if options.progress is None else not options.progress
-            self._bar = tqdm(
-                total=missing.size, initial=done, unit="run", disable=quiet, smoothing=0.02
-            )
-        self._bar.total, self._bar.n = missing.size, done
+            self._bar = tqdm(total=total, initial=done, unit="run", disable=quiet, smoothing=0.02)
+        self._bar.total, self._bar.n = total, done
         try:
             self._executor.run(planner, self._consume)
         finally:
@@ -170,7 +206,7 @@ class Filler:
         """Add seeds until the metric is known to ``target``."""
         told = False
         while True:
-            results = Results(self._store.snapshot(asked), self._store.output)
+            results = ResultFile(self._store.snapshot(asked), self._store.output)
             need = precision.greatest_need(results, metric, target)
             seeds = precision.more_seeds(asked.seeds, need.growth, cap)
             if len(seeds) == len(asked.seeds):
@@ -199,7 +235,9 @@ class Filler:
         samples = [[self._first_passed[entrant.label]] for entrant in plugins]
         for label, difference in self._recheck(samples, plugins).differences.items():
             cause = f"its data changed meanwhile, or it is not deterministic: {difference}"
-            header = self._store.header.marked_mixed(label, cause, self._options.allow_mixed)
+            header = self._store.header.marked_mixed(
+                label, cause, self._options.consent.allow_mixed
+            )
             self._store.header = header
             self._store.begin(asked)
 

@@ -2,6 +2,7 @@
 
 import threading
 from collections import deque
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +28,7 @@ class _Cell(NamedTuple):
     size: int
 
 
-def _packed_models(points: list[Settings]) -> bytes | None:
+def _packed_models(points: Iterable[Settings]) -> bytes | None:
     used = {settings.channel.direct for settings in points}
     rows = {name: row for name, row in added_models().items() if name in used}
     if not rows:
@@ -45,7 +46,7 @@ class Planner:
 
     def __init__(
         self,
-        points: list[Settings],
+        points: Mapping[int, Settings],
         entrants: list[Entrant],
         seeds: Ints,
         missing: np.ndarray,
@@ -58,7 +59,7 @@ class Planner:
             _Cell(point, row, 0, 1) for point, row in np.argwhere(missing.any(axis=2)).tolist()
         )
         self._run_s: dict[tuple[int, str], float] = {}
-        self._added_models = _packed_models(points)
+        self._added_models = _packed_models(points.values())
         self._lock = threading.Lock()
         self.runs = self._left = int(missing.sum())
 

@@ -9,7 +9,7 @@ import numpy as np
 from models.errors import InputError
 from models.units import Floats, Ints
 from results.analysis.metric_lookup import Metric, metric_named
-from results.analysis.reading import Results
+from results.analysis.reading import ResultFile
 from results.analysis.statistics import estimate
 
 # An interval from fewer seeds can be narrow by luck.
@@ -65,7 +65,7 @@ def need_of(values: Floats, target: float) -> Need:
     return Need(max((share / target) ** 2, for_trust), share)
 
 
-def greatest_need(results: Results, metric: Metric, target: float) -> Need:
+def greatest_need(results: ResultFile, metric: Metric, target: float) -> Need:
     """Over all points and schedulers. Where every run failed, more seeds would not help."""
     needs = [
         need_of(values[~np.isnan(values)], target)._replace(where=f"{label} at point {point}")

@@ -12,7 +12,7 @@ import typer
 
 from models.errors import InputError
 from results.storage.atomic import WriteError
-from simcore.cli import analysis, authoring, running
+from simcore.cli import analysis, authoring, plotting, running
 
 app = typer.Typer(
     help="Simulate OFDMA uplinks with a UAV relay.",
@@ -28,7 +28,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "compare": analysis.compare,
     "audit": analysis.audit,
     "gap": analysis.gap,
-    "plot": analysis.plot,
+    "plot": plotting.plot,
     "report": analysis.report,
     "export": analysis.export,
     "merge": running.merge,

@@ -1,18 +1,22 @@
 """Commands that read result files."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from models.errors import InputError, suggestion
+from models.errors import InputError
 from simcore.cli import common
-from simcore.cli.common import AsJson, Output, Points, ResultFile, Schedulers
-
-if TYPE_CHECKING:
-    from results.analysis.reading import Results
-
-_KINDS = ("metric", "cdf", "map", "allocation", "convergence", "animation")
+from simcore.cli.common import (
+    AsJson,
+    Names,
+    Output,
+    Points,
+    ResultFile,
+    ResultFiles,
+    Schedulers,
+    Slot,
+)
 
 Metrics = Annotated[
     list[str] | None,
@@ -20,53 +24,40 @@ Metrics = Annotated[
         "--metric", metavar="NAME", help="A name, or file.py:function; repeat for several."
     ),
 ]
-Seed = Annotated[int | None, typer.Option(metavar="S", help="One run's seed; default: the first.")]
-Slot = Annotated[int | None, typer.Option(metavar="T", help="One slot, counted from 0.")]
+Baseline = Annotated[str | None, typer.Option(metavar="NAME", help="Compare with this scheduler.")]
 
 
-def _load(file: ResultFile, unfinished: bool = False) -> "Results":
-    from results.analysis.reading import load
-
-    results = load(file, unfinished)
-    common.note_caveats(results)
-    return results
-
-
-def summary(file: ResultFile, metric: Metrics = None, as_json: AsJson = False) -> None:
+def summary(files: ResultFiles, metric: Metrics = None, as_json: AsJson = False) -> None:
     """Means over seeds, with 95% intervals."""
     from results.analysis.metric_lookup import metrics_named
     from results.analysis.statistics import summary_rows
     from results.publishing.tables import summary_table
 
-    results = _load(file, unfinished=True)
-    chosen = metrics_named(metric or (), results.scenario())
-    rows = summary_rows(results, chosen)
+    study = common.open_study(files, unfinished=True)
+    chosen = metrics_named(metric or (), study.scenario())
+    rows = summary_rows(study, chosen)
     common.show(rows, summary_table(rows, tuple(each.name for each in chosen)), as_json)
-    common.report_failures(results)
+    for file in study.files:
+        common.report_failures(file)
 
 
 def compare(
-    file: ResultFile,
-    baseline: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Default: all pairs.")
-    ] = None,
-    metric: Metrics = None,
-    as_json: AsJson = False,
+    files: ResultFiles, baseline: Baseline = None, metric: Metrics = None, as_json: AsJson = False
 ) -> None:
     """Paired differences between schedulers, with a verdict."""
     from results.analysis.statistics import compare_rows
     from results.publishing.tables import compare_table
 
-    rows = compare_rows(_load(file, unfinished=True), baseline, metric or ())
+    rows = compare_rows(common.open_study(files, unfinished=True), baseline, metric or ())
     common.show(rows, compare_table(rows), as_json)
 
 
 def audit(file: ResultFile, as_json: AsJson = False) -> None:
     """Recompute a result file, and check every decision again."""
     from results.analysis import auditing
-    from results.publishing.tables import one_line
+    from results.publishing.naming import one_line
 
-    found = auditing.audit(_load(file))
+    found = auditing.audit(common.open_study([file]).files[0])
     if as_json:
         common.print_json({"passed": found.passed, **found._asdict()})
     else:
@@ -104,7 +95,7 @@ def gap(
     from simcore.judging.optimality import gap_rows
 
     try:
-        rows = gap_rows(_load(file), sample, dual, reach)
+        rows = gap_rows(common.open_study([file]).files[0], sample, dual, reach)
     except ConstraintError as error:
         raise InputError(
             f"{file} holds an infeasible decision ({error}); `audit` says where"
@@ -112,64 +103,15 @@ def gap(
     common.show(rows, gap_table(rows), as_json)
 
 
-def plot(
-    file: ResultFile,
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="PATH", help="A .png, .pdf, .svg or .gif.")
-    ],
-    kind: Annotated[
-        str | None, typer.Option("--kind", metavar="KIND", help=", ".join(_KINDS) + ".")
-    ] = None,
-    metric: Annotated[
-        str, typer.Option(metavar="NAME", help="The y axis of a metric plot.")
-    ] = "sum_rate_bps_hz",
-    x: Annotated[
-        str | None,
-        typer.Option("--x", metavar="KEY", help="Its x axis; default: the last swept key."),
-    ] = None,
-    point: Points = None,
-    scheduler: Schedulers = None,
-    seed: Seed = None,
-    slot: Slot = None,
-) -> None:
-    """Draw a figure, one IEEE column wide."""
-    from results import plots
-
-    kind = kind or ("animation" if output.suffix.lower() == ".gif" else "metric")
-    if kind not in _KINDS:
-        raise InputError(f"unknown kind of plot '{kind}'; {suggestion(kind, _KINDS)}")
-    results, points = _load(file), common.point_selection(point)
-    if kind == "metric":
-        return plots.save(plots.metric(results, metric, x, points, scheduler or None), output)
-    if kind == "cdf":
-        return plots.save(plots.cdf(results, points or 0, scheduler or None), output)
-    if scheduler and len(scheduler) > 1:
-        raise InputError(f"a {kind} plot shows one run; choose one of {', '.join(scheduler)}")
-    run = results.one_run(points or 0, scheduler[0] if scheduler else None, seed)
-    if kind == "animation":
-        plots.animation(results, output, *run)
-    elif kind == "convergence":
-        from simcore.judging.replaying import traces
-
-        plots.save(plots.convergence(traces(results, run, slot)), output)
-    else:
-        plots.save(
-            plots.flight_map(results, *run, slot)
-            if kind == "map"
-            else plots.allocation(results, *run),
-            output,
-        )
-
-
-def report(file: ResultFile, output: Output) -> None:
+def report(files: ResultFiles, output: Output) -> None:
     """Write one self-contained HTML page with the scenario, tables and plots."""
     from results import reporting
 
-    reporting.report(_load(file), output)
+    reporting.report(common.open_study(files), output)
 
 
 def export(
-    file: ResultFile,
+    files: ResultFiles,
     output: Annotated[
         Path,
         typer.Option(
@@ -189,9 +131,15 @@ def export(
     scheduler: Schedulers = None,
     seed: Annotated[list[int] | None, typer.Option(metavar="S", help="Repeat for several.")] = None,
     slot: Slot = None,
+    metric: Metrics = None,
+    baseline: Baseline = None,
+    name: Names = None,
 ) -> None:
     """Write results for another program; the suffix chooses the format."""
     from results.publishing import exporting
 
-    points = common.point_selection(point)
-    exporting.export(_load(file), output, table, points, scheduler or None, seed or None, slot or 0)
+    chosen = common.point_selection(point), scheduler or None, seed or None, slot or 0
+    exporting.export(
+        common.open_study(files), output, table, *chosen,
+        metrics=metric or (), baseline=baseline, names=common.given_names(name),
+    )  # fmt: skip

@@ -31,7 +31,7 @@ def _described(name: str) -> dict[str, Any]:
 
 def list_all(as_json: AsJson = False) -> None:
     """List the schedulers and the presets."""
-    from results.publishing.tables import one_line
+    from results.publishing.naming import one_line
     from scenarios import presets
     from schedulers.registry import registered
 
@@ -140,8 +140,10 @@ def replay(
     pdb: Annotated[bool, typer.Option("--pdb", help="Open the debugger where it fails.")] = False,
 ) -> None:
     """Run one run again in this process, with the full traceback."""
-    from results.analysis.reading import load
+    from models.slot.check import ConstraintError
+    from results.loading import load
     from simcore.judging import replaying
+    from simcore.judging.explaining import refused_slot
 
     results = load(file, unfinished=True)
     index = results.one_point(common.point_selection(point) or 0)
@@ -153,6 +155,8 @@ def replay(
         import pdb as debugger
         import traceback
 
+        if isinstance(error, ConstraintError) and "decision" in vars(error):
+            note(refused_slot(vars(error)["state"], vars(error)["decision"]))
         traceback.print_exc()
         if pdb:
             debugger.post_mortem(error.__traceback__)

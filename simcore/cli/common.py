@@ -15,12 +15,20 @@ import typer
 from models.errors import note
 
 if TYPE_CHECKING:
-    from results.analysis.reading import Results
+    from results.analysis.reading import ResultFile as Results
+    from results.analysis.study import Study
     from results.publishing.tables import Table
 
 _SHOWN_FAILURES = 5
 
 ResultFile = Annotated[Path, typer.Argument(metavar="FILE", help="A result file.")]
+ResultFiles = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Result files.")]
+Names = Annotated[
+    list[str] | None,
+    typer.Option("--name", metavar="LABEL=NAME", help="Show a scheduler under this name."),
+]
+Seed = Annotated[int | None, typer.Option(metavar="S", help="One run's seed; default: the first.")]
+Slot = Annotated[int | None, typer.Option(metavar="T", help="One slot, counted from 0.")]
 Output = Annotated[Path, typer.Option("--output", "-o", metavar="PATH", help="Where to write.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")]
 Overwrite = Annotated[
@@ -105,8 +113,24 @@ def point_selection(texts: list[str] | None) -> Any:
     return [int(text) for text in texts if text.isdecimal()] + (matching if wanted else [])
 
 
-def note_caveats(results: "Results") -> None:
-    from results.publishing.tables import one_line
+def given_names(texts: list[str] | None) -> dict[str, str]:
+    from scenarios.keys import once_each
+    from scenarios.values import assignments
+
+    return once_each(assignments(texts or [], "--name"), "named")
+
+
+def open_study(files: list[Path], unfinished: bool = False) -> "Study":
+    from results.analysis.study import Study
+    from results.loading import load
+
+    study = Study([load(file, unfinished) for file in files])
+    note_caveats(study)
+    return study
+
+
+def note_caveats(results: "Results | Study") -> None:
+    from results.publishing.naming import one_line
 
     for caveat in results.caveats():
         note(one_line(caveat))
@@ -114,7 +138,7 @@ def note_caveats(results: "Results") -> None:
 
 def report_failures(results: "Results") -> int:
     """Print the first failed runs, each with the command that replays it; return the count."""
-    from results.publishing.tables import one_line
+    from results.publishing.naming import one_line
 
     count = sum(int(results.failed(point).sum()) for point in range(len(results.points)))
     if count:

@@ -10,7 +10,7 @@ import typer
 
 from models.errors import note
 from simcore.cli import common
-from simcore.cli.common import AllowMixed, AsJson, Jobs, Output, Overwrite, Schedulers, Seeds
+from simcore.cli.common import AllowMixed, AsJson, Jobs, Output, Overwrite, Seeds
 
 
 @contextlib.contextmanager
@@ -27,7 +27,10 @@ def _interruptible() -> Iterator[None]:
 def run(
     scenario: Annotated[str, typer.Argument(help="A TOML file, or a preset's name.")] = "paper",
     output: Output = Path("results.h5"),
-    scheduler: Schedulers = None,
+    scheduler: Annotated[
+        list[str] | None,
+        typer.Option(metavar="[LABEL=]NAME", help="A name or file.py:Class; repeat for several."),
+    ] = None,
     seeds: Seeds = None,
     set_: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key.")
@@ -44,6 +47,10 @@ def run(
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
     ] = None,
     overwrite: Overwrite = False,
+    redo: Annotated[
+        list[str] | None,
+        typer.Option(metavar="LABEL", help="Replace this scheduler's runs, and keep the rest."),
+    ] = None,
     allow_mixed: AllowMixed = False,
     retry_failed: Annotated[
         bool, typer.Option("--retry-failed", help="Run failed runs again.")
@@ -65,6 +72,7 @@ def run(
     with _interruptible():
         import scenarios
         from results.analysis.statistics import summary_rows
+        from results.analysis.study import Study
         from results.publishing.tables import summary_table
         from scenarios.keys import once_each
         from scenarios.values import assignments
@@ -82,6 +90,7 @@ def run(
             jobs=jobs,
             cluster=cluster,
             overwrite=overwrite,
+            redo=redo or (),
             allow_mixed=allow_mixed,
             retry_failed=retry_failed,
             time_limit_s=time_limit,
@@ -89,7 +98,7 @@ def run(
             metric=metric,
             max_seeds=max_seeds,
         )
-    rows = summary_rows(results)
+    rows = summary_rows(Study([results]))
     common.show(rows, summary_table(rows), as_json)
     if common.report_failures(results):
         raise typer.Exit(1)
@@ -103,7 +112,7 @@ def merge(
     overwrite: Overwrite = False,
     allow_mixed: AllowMixed = False,
 ) -> None:
-    """Join result files over seeds or schedulers."""
+    """Join result files over seeds, schedulers or points."""
     from results import merging
 
     merged = merging.merge(files, output, overwrite, allow_mixed)

@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from models.errors import InputError
 from models.slot.finished import Slot
-from results.analysis.reading import Results, as_results
+from results.analysis.reading import ResultFile, as_file
 from results.analysis.selection import sweep_columns
 from results.analysis.statistics import Rows, as_frame, fifth_percentile
 from schedulers.bounds import too_large, upper_bound
@@ -63,7 +63,7 @@ def _statistics(shares: list[float], prefix: str) -> dict[str, float]:
     return {prefix + name: figure for name, figure in figures.items()}
 
 
-def _sampled(results: Results, point: int, label: str, count: int) -> Iterator[Slot]:
+def _sampled(results: ResultFile, point: int, label: str, count: int) -> Iterator[Slot]:
     """The same sample for all schedulers whose runs passed alike."""
     seeds = results.seeds[results.read("ok", point, label)[0]]
     slots = results.scenario(point)["time"]["slots"]
@@ -76,7 +76,7 @@ def _sampled(results: Results, point: int, label: str, count: int) -> Iterator[S
 
 
 def gap_rows(
-    results: Results, sample: int | None = None, dual: bool = False, reach: bool = False
+    results: ResultFile, sample: int | None = None, dual: bool = False, reach: bool = False
 ) -> Rows:
     results.require("slots")
     if sample is not None and sample < 1:
@@ -112,7 +112,7 @@ def gap_rows(
 
 
 def gap(
-    source: Results | str | os.PathLike[str],
+    source: ResultFile | str | os.PathLike[str],
     sample: int | None = None,
     dual: bool = False,
     reach: bool = False,
@@ -122,4 +122,4 @@ def gap(
     That is the bound at the scheduler's own position. With ``reach``, the columns ``reach_mean``,
     ``reach_p5`` and ``reach_worst`` hold the shares of the bound over every position in reach.
     """
-    return as_frame(gap_rows(as_results(source), sample, dual, reach))
+    return as_frame(gap_rows(as_file(source), sample, dual, reach))

@@ -8,21 +8,21 @@ import numpy as np
 from models.errors import InputError, note
 from models.slot.finished import Slot
 from results.analysis.playback import stored_world
-from results.analysis.reading import Results, as_results
-from results.storage.header import is_same_source
+from results.analysis.reading import ResultFile, as_file
+from results.storage.provenance import is_same_source
 from scenarios.user_parts import reloaded
 from schedulers.base import Scheduler
 from schedulers.builtin.jmstp import JMSTP
 from schedulers.registry import built_in_for
 from simcore.engine import Engine
-from simcore.lineup import entrant, label_of
+from simcore.lineup import entrant, instance_for, label_of
 from simcore.simulation import Simulation
-from simcore.warmup import ensure_compiled
+from simcore.warmup import compile_for, ensure_compiled
 
 _SHOWN_SLOTS = 4
 
 
-def _stored_scheduler(results: Results, label: str, seed: int, point: Any) -> Scheduler:
+def _stored_scheduler(results: ResultFile, label: str, seed: int, point: Any) -> Scheduler:
     settings, source = results.settings(point), results.header.schedulers[label]
     if source["location"] is None:
         raise InputError(
@@ -37,13 +37,13 @@ def _stored_scheduler(results: Results, label: str, seed: int, point: Any) -> Sc
 
 
 def replay(
-    source: Results | str | os.PathLike[str], scheduler: Any, seed: int, point: Any = 0
+    source: ResultFile | str | os.PathLike[str], scheduler: Any, seed: int, point: Any = 0
 ) -> dict[str, Any]:
     """The run's figures. Whatever made it fail is raised, with its whole traceback.
 
     ``scheduler`` is a label in the file, whose code is loaded from where it was, or a class.
     """
-    results = as_results(source)
+    results = as_file(source)
     (label,) = results.select_schedulers(label_of(scheduler))
     results.read("done", point, label, seed)
     if isinstance(scheduler, str):
@@ -51,17 +51,27 @@ def replay(
     return Simulation(reloaded(results.settings(point)), scheduler, seed).run()
 
 
-def traces(results: Results, run: tuple[int, str, int], slot: int | None) -> dict[str, np.ndarray]:
-    """JMS-T-P's objective after each block: in one slot, or in those that gain most after MSMA."""
-    point, label, seed = run
-    # Drawing a figure must not run code that a file points to.
-    built_in = built_in_for(results.header.schedulers[label])
-    scheduler = _stored_scheduler(results, label, seed, point) if built_in else None
+def convergence_traces(
+    source: ResultFile | str | os.PathLike[str],
+    scheduler: Any = None,
+    seed: int | None = None,
+    point: Any = 0,
+    slot: int | None = None,
+) -> dict[str, np.ndarray]:
+    """The objective after each block: in one slot, or in the four that gain most after MSMA.
+
+    ``scheduler`` is a label in the file, loaded as by `replay`; or `JMSTP` or any subclass of it,
+    or an instance. It runs in the file's world of that seed. Draw with `results.plots.convergence`.
+    """
+    results = as_file(source)
+    label = scheduler if isinstance(scheduler, str) else None
+    point, label, seed = results.one_run(point, label, seed)
+    if scheduler is None or isinstance(scheduler, str):
+        scheduler = _stored_scheduler(results, label, seed, point)
+    elif not isinstance(scheduler, Scheduler):
+        scheduler = instance_for(scheduler, results.settings(point))
     if not isinstance(scheduler, JMSTP):
-        raise InputError(
-            f"{label} is no built-in form of JMS-T-P; for a scheduler of your own, pass its "
-            "traces to results.plots.convergence"
-        )
+        raise InputError(f"{type(scheduler).__name__} is no form of JMS-T-P, so it has no blocks")
     slots = results.scenario(point)["time"]["slots"]
     if slot is not None and slot not in range(slots):
         raise InputError(f"there is no slot {slot}; the slots are 0 to {slots - 1}")
@@ -73,6 +83,7 @@ def traces(results: Results, run: tuple[int, str, int], slot: int | None) -> dic
         del found[_SHOWN_SLOTS:]
 
     ensure_compiled()
+    compile_for(scheduler)
     simulation = Engine(stored_world(results, point, seed), scheduler)
     simulation.step(slot or 0)
     simulation.observers.append(keep)

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from results.analysis.reading import Results
+from results.analysis.reading import ResultFile
 from results.plots import save
 from results.publishing.tables import Table
 from results.storage.protecting import replacing_own
@@ -18,7 +18,7 @@ class Reproduction(NamedTuple):
     verdicts: list[Verdict]
     claims: Table
     sensitivity: Table
-    files: list[Results]
+    files: list[ResultFile]
 
 
 def reproduce(folder: Path, **options: Any) -> Reproduction:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 
-from results.analysis.reading import Results
+from results.analysis.reading import ResultFile
 from results.analysis.statistics import estimate
 from results.publishing.tables import Table, table_of
 from simcore.paper import measures
@@ -22,7 +22,7 @@ from simcore.paper.measures import POWER, SPEED, UAV_POWER, Loops, Series, serie
 _LOOP_SEEDS = 200
 
 
-def _power_claims(power: Results) -> Iterator[Verdict]:
+def _power_claims(power: ResultFile) -> Iterator[Verdict]:
     for figure, metric, name, measure in (
         ("Fig. 2", "sum_rate_bps_hz", "sum rate", "bit/s/Hz"),
         ("Fig. 3", "jain_index", "fairness", "Jain's index"),
@@ -59,7 +59,7 @@ def _power_claims(power: Results) -> Iterator[Verdict]:
     )
 
 
-def _speed_claims(speed: Results, battery: str) -> Iterator[Verdict]:
+def _speed_claims(speed: ResultFile, battery: str) -> Iterator[Verdict]:
     powers_w = measures.swept_values(speed, UAV_POWER)
 
     def curves(metric: str) -> dict[float, Series]:
@@ -110,7 +110,7 @@ def _speed_claims(speed: Results, battery: str) -> Iterator[Verdict]:
         yield Verdict(source, f"{claim}, {battery}", measure, tests)
 
 
-def _cluster_claims(clusters: Results) -> Iterator[Verdict]:
+def _cluster_claims(clusters: ResultFile) -> Iterator[Verdict]:
     in_a, in_b = measures.time_shares(clusters)
     size_a = clusters.points[0][measures.SIZES][0]
     tests = [
@@ -146,7 +146,7 @@ def algorithm_claims(loops: Mapping[str, Loops]) -> Iterator[Verdict]:
     yield Verdict("Prop. 3", claim, "share of that bound", bounded, by_construction=True)
 
 
-def judge_all(files: Mapping[str, Results]) -> list[Verdict]:
+def judge_all(files: Mapping[str, ResultFile]) -> list[Verdict]:
     seeds, sizes = files["power"].seeds[:_LOOP_SEEDS], ((2, 10), (5, 10), (10, 30))
     loops = {f"N = {n}, K = {k}": measures.loop_counts(seeds, n, k) for n, k in sizes}
     return [

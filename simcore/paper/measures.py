@@ -7,7 +7,7 @@ import numpy as np
 import scenarios
 from models.slot.check import as_choice
 from models.slot.finished import Slot
-from results.analysis.reading import Results
+from results.analysis.reading import ResultFile
 from schedulers import JMSTP, Decision, evaluate
 from schedulers.builtin.jmstp import Random
 from schedulers.solvers import rounds
@@ -26,17 +26,17 @@ Series = dict[Any, np.ndarray]
 
 
 def series(
-    results: Results, metric: str, key: str, scheduler: str = "jmstp", where: Any = None
+    results: ResultFile, metric: str, key: str, scheduler: str = "jmstp", where: Any = None
 ) -> Series:
     points = results.select_points(where)
     return {results.points[p][key]: results.read(metric, p, scheduler)[0] for p in points}
 
 
-def swept_values(results: Results, key: str) -> list[Any]:
+def swept_values(results: ResultFile, key: str) -> list[Any]:
     return list(dict.fromkeys(sweep[key] for sweep in results.points))
 
 
-def time_shares(clusters: Results) -> tuple[Series, Series]:
+def time_shares(clusters: ResultFile) -> tuple[Series, Series]:
     """The share of slots spent in the half of the cell of cluster A, and of B, by B's size."""
     in_a, in_b = {}, {}
     for point, sweep in enumerate(clusters.points):

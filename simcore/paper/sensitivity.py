@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import scenarios
-from results.analysis.reading import Results
+from results.analysis.reading import ResultFile
 from results.publishing.tables import Table, table_of, with_interval
 from simcore.campaigns.campaign import run_campaign
 from simcore.paper.criteria import Verdict, above
@@ -47,7 +47,7 @@ _READINGS = (
 )
 
 
-def run_all(folder: Path, **options: Any) -> dict[str, Results]:
+def run_all(folder: Path, **options: Any) -> dict[str, ResultFile]:
     base = {"campaign.schedulers": list(_PAIR), "campaign.record": "summary"}
     return {
         name: run_campaign(
@@ -59,7 +59,7 @@ def run_all(folder: Path, **options: Any) -> dict[str, Results]:
     }
 
 
-def judge_all(files: Mapping[str, Results]) -> list[Verdict]:
+def judge_all(files: Mapping[str, ResultFile]) -> list[Verdict]:
     verdicts = []
     for title, name, pair in _READINGS:
         first, second = (series(files[name], "sum_rate_bps_hz", POWER, label) for label in pair)

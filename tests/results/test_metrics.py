@@ -74,7 +74,8 @@ def test_all_that_a_summary_prints_can_be_plotted_and_compared(cli, study):
     assert {"p5_ue_rate_bps_hz", "min_rate_bps_hz", "failed", "solver_failures"} <= set(printed)
     for name in printed:
         line = plots.metric(study, name, scheduler="random").axes[0].lines[0]
-        assert line.get_ydata().tolist() == pytest.approx([rows[1][name], rows[4][name]]), name
+        unit = {"sum_rate_bps": 1e6, "bits_per_joule": 1e3}.get(name, 1)
+        assert unit * line.get_ydata() == pytest.approx([rows[1][name], rows[4][name]]), name
     flags = [word for name in [*printed, *ON_REQUEST] for word in ("--metric", name)]
     assert cli("summary", study.path, *flags).status == 0
     compared = json.loads(cli("compare", study.path, "--json", *flags).out)

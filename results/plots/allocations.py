@@ -1,0 +1,100 @@
+"""Who holds the subchannels in one run, slot by slot."""
+
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from results.analysis.study import as_study
+from results.plots.style import Plot, add_legend, new_figure, styled
+from results.publishing.naming import shown_names
+
+_MAX_NUMBERED_CELLS = 30
+_MAX_SHADED_UES = 10
+_CELLS: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
+_SHADES = {"Unused": (255, 255, 255), "Direct": (188, 216, 238), "Relayed": (165, 66, 0)}
+
+
+def _show_modes(figure: Figure, axes: Axes, mode: np.ndarray, unused: str = "Unused") -> None:
+    """``mode`` is [slot, row], and counts through the shades."""
+    axes.imshow(np.array(list(_SHADES.values()), np.uint8)[mode.T], **_CELLS)
+    patches = [Patch(fc=tuple(np.divide(rgb, 255)), ec="0.4", lw=0.5) for rgb in _SHADES.values()]
+    add_legend(figure, patches, [unused, *list(_SHADES)[1:]])
+
+
+def _numbered_cells(figure: Figure, axes: Axes, owner: np.ndarray, relayed: np.ndarray) -> None:
+    _show_modes(figure, axes, (owner >= 0) * 1 + relayed)
+    size = 7 if max(owner.shape) <= 20 else 5
+    for slot, k in np.argwhere(owner >= 0):
+        ink = "white" if relayed[slot, k] else "black"
+        axes.text(slot, k, owner[slot, k], ha="center", va="center", color=ink, fontsize=size)
+
+
+def _shaded_cells(figure: Figure, axes: Axes, owner: np.ndarray, relayed: np.ndarray) -> None:
+    """Where numbers would not fit, the shade tells the UE, and a dot the mode."""
+    image = axes.imshow(np.ma.masked_less(owner.T, 0), cmap="viridis", vmin=0, **_CELLS)
+    figure.colorbar(image, label="UE (blank: unused)", ticks=MaxNLocator(integer=True))
+    dots = axes.plot(
+        *np.nonzero(relayed), "o", mfc="white", mec="black", mew=0.3, ms=1.8, rasterized=True
+    )
+    add_legend(figure, dots, ["Relayed"])
+
+
+def _rows_of_ues(
+    figure: Figure, axes: Axes, owner: np.ndarray, relay: np.ndarray, distance_m: np.ndarray
+) -> None:
+    """Among many UEs no shade tells one. So each has a row, with its count of subchannels."""
+    held = np.array([np.bincount(row[row >= 0], minlength=relay.shape[1]) for row in owner])
+    order = np.argsort(distance_m)
+    held, relay = held[:, order], relay[:, order]
+    _show_modes(figure, axes, (held > 0) * (1 + relay), unused="Idle")
+    if len(held) <= _MAX_NUMBERED_CELLS and len(order) <= 2 * _MAX_NUMBERED_CELLS:
+        figure.set_figheight(max(figure.get_figheight(), 1 + len(order) / 13))
+        for slot, row in np.argwhere(held):
+            ink = "white" if relay[slot, row] else "black"
+            axes.text(slot, row, held[slot, row], ha="center", va="center_baseline", c=ink, size=6)
+    rows = np.unique(np.linspace(0, len(order) - 1, 8).round().astype(int))
+    axes.set_yticks(rows, [f"{distance_m[order[row]]:.0f}" for row in rows])
+    axes.set_ylabel("UEs in order of distance from the BS (m)")
+
+
+def allocation(
+    source: Any,
+    point: Any = 0,
+    scheduler: str | None = None,
+    seed: int | None = None,
+    *,
+    names: Mapping[str, str] | None = None,
+) -> Plot:
+    """Who holds each subchannel in each slot, and in which mode. Among many UEs: how many each."""
+    study = as_study(source)
+    file, run = study.one_run(point, scheduler, seed)
+    owner, relay = (array[0, 0] for array in file.read_many(["owner", "relay"], *run).values())
+    relayed = (owner >= 0) & np.take_along_axis(relay, np.maximum(owner, 0), axis=1)
+    with styled():
+        figure, axes = new_figure(2.9)
+        axes.set(xlabel="Slot", ylabel="Subchannel")
+        for axis, count in zip((axes.xaxis, axes.yaxis), owner.shape, strict=True):
+            bins = 10 if count <= _MAX_NUMBERED_CELLS else 5
+            axis.set_major_locator(MaxNLocator(bins, integer=True, min_n_ticks=1))
+        if max(owner.shape) <= _MAX_NUMBERED_CELLS:
+            _numbered_cells(figure, axes, owner, relayed)
+            numbers = "UEs"
+        elif relay.shape[1] <= _MAX_SHADED_UES:
+            _shaded_cells(figure, axes, owner, relayed)
+        else:
+            first_m = file.read("ue_position_m", *run)[0, 0]
+            _rows_of_ues(figure, axes, owner, relay, np.hypot(*first_m[:, :2].T))
+            numbers = "subchannels held"
+        axes.grid(False)
+        name = shown_names(study.schedulers, names)[scheduler or study.schedulers[0]]
+        title = f"{name}, seed {run[2]}"
+        axes.set_title(
+            textwrap.fill(f"{title}; numbers are {numbers}" if axes.texts else title, 56)
+        )
+    return figure

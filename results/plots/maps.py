@@ -1,0 +1,246 @@
+"""The map of one seed: one flight with a slot's links, several flights, or the map in motion."""
+
+import os
+import textwrap
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import networkx as nx
+import numpy as np
+from matplotlib.animation import PillowWriter
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle, Rectangle
+
+from models.errors import InputError
+from results.analysis.reading import ResultFile
+from results.analysis.study import Piece, as_study, worlds_agree
+from results.plots.style import COLOURS, Plot, Style, add_legend, scheduler_styles, styled
+from results.publishing.naming import shown_names
+from results.storage.protecting import replacing_own
+
+_HEIGHT_IN = 4.9
+_MAX_FRAMES = 100
+_MAX_LABELLED_UES = 20
+# The map zooms in on what takes less than this share of the cell's width.
+_ZOOMED_BELOW = 0.6
+_INSET_BELOW = 0.25
+_NODES: dict[str, tuple[str, Style]] = {
+    "bs": ("BS", {"marker": "^", "color": "black", "markersize": 7}),
+    "direct": ("Direct UE", {"marker": "o", "color": COLOURS[2], "markersize": 4.5}),
+    "relay": ("Relayed UE", {"marker": "s", "color": COLOURS[1], "markersize": 4.5}),
+    "idle": (
+        "Idle UE",
+        {"marker": "o", "color": "0.35", "markersize": 4.5, "markerfacecolor": "w"},
+    ),
+}
+_EDGES: dict[str, Style] = {
+    "direct": {"color": COLOURS[2], "linestyle": "-", "linewidth": 0.7},
+    "access": {"color": COLOURS[1], "linestyle": "--", "linewidth": 0.8},
+    "backhaul": {"color": COLOURS[1], "linestyle": "--", "linewidth": 1.5},
+}
+_UE: Style = {"marker": "o", "color": "0.55", "markersize": 3, "mew": 0}
+_START: Style = {"marker": "*", "mec": "black", "mfc": "gold", "mew": 0.5, "markersize": 9}
+
+
+class _Flight(NamedTuple):
+    file: ResultFile
+    run: tuple[int, str, int]
+    name: str
+    style: Style
+    position_m: np.ndarray  # [start and then each slot, axis]
+    relaying: np.ndarray  # [slot]
+
+
+class _Square(NamedTuple):
+    centre_m: np.ndarray
+    half_m: float
+
+    @classmethod
+    def around(cls, points_m: np.ndarray) -> "_Square":
+        low_m, high_m = points_m[:, :2].min(axis=0), points_m[:, :2].max(axis=0)
+        return cls((low_m + high_m) / 2, max(0.56 * float((high_m - low_m).max()), 10.0))
+
+    def outline_in(self, axes: Axes) -> None:
+        corner_m, side_m = tuple(self.centre_m - self.half_m), 2 * self.half_m
+        axes.add_patch(Rectangle(corner_m, side_m, side_m, fill=False, lw=0.6))
+
+    def show_in(self, axes: Axes) -> None:
+        x_m, y_m = np.add.outer(self.centre_m, [-self.half_m, self.half_m])
+        axes.set(xlim=x_m, ylim=y_m, aspect="equal")
+
+
+def _flights(
+    source: Any, point: Any, scheduler: Any, seed: int | None, names: Mapping[str, str] | None
+) -> list[_Flight]:
+    study = as_study(source)
+    shown, styles = shown_names(study.schedulers, names), scheduler_styles(study.schedulers)
+    flights: list[_Flight] = []
+    for label in study.select_schedulers(scheduler or study.schedulers[0]):
+        file, run = study.one_run(point, label, seed)
+        seed, stored = run[2], file.read_many(["uav_start_m", "uav_position_m", "relay"], *run)
+        position_m = np.vstack([stored["uav_start_m"], stored["uav_position_m"][0, 0]])
+        relaying = stored["relay"][0, 0].any(axis=-1)
+        flights.append(_Flight(file, run, shown[label], styles[label], position_m, relaying))
+    first, *others = (Piece(f.file, *f.run[:2], f.file.seeds == seed) for f in flights)
+    for other in (other for other in others if not worlds_agree(first, other)):
+        raise InputError(
+            f"{first.file.path} and {other.file.path} are of different worlds; a map has one"
+        )
+    return flights
+
+
+def _views(flights: list[_Flight]) -> tuple[_Square, _Square]:
+    """The whole cell, and the part of it that the map shows."""
+    file, run = flights[0][:2]
+    radius_m = file.scenario(run[0])["cell"]["radius_m"]
+    flown_m = np.vstack([flight.position_m for flight in flights])
+    both_m = np.vstack([flown_m, file.read("ue_position_m", *run)[0].reshape(-1, 3)])
+    whole = _Square(np.zeros(2), 1.08 * max(radius_m, np.abs(both_m[:, :2]).max()))
+    parts = map(_Square.around, [both_m, flown_m] if len(flights) > 1 else [both_m])
+    return whole, next((p for p in parts if p.half_m < _ZOOMED_BELOW * whole.half_m), whole)
+
+
+def _label_ues(axes: Axes, at: Mapping[str, tuple[float, float]], size_m: float) -> None:
+    """Only those whose number would lie on no other UE or number."""
+    taken_m = list(map(np.array, at.values()))
+    for name, place in at.items():
+        text_m = np.add(place, size_m)
+        if all(np.abs(text_m - other_m).max() > 0.9 * size_m for other_m in taken_m):
+            axes.annotate(name[2:], place, (3, 3), textcoords="offset points", fontsize=7)
+            taken_m.append(text_m)
+
+
+def _draw_graph(
+    axes: Axes, graph: nx.DiGraph, text_m: float | None, with_links: bool = True
+) -> None:
+    at = {name: (node["x_m"], node["y_m"]) for name, node in graph.nodes(data=True)}
+    ues = {name: place for name, place in at.items() if name.startswith("ue")}
+    axes.plot(*at["bs"], **_NODES["bs"][1], zorder=3)
+    if not with_links:
+        axes.plot(*zip(*ues.values(), strict=True), linestyle="", **_UE)
+        return
+    crowded = len(ues) > _MAX_LABELLED_UES
+    for start, end, link in graph.edges(data="link"):
+        faint: Style = {"linewidth": 0.3} if crowded and link != "backhaul" else {}
+        axes.plot(*zip(at[start], at[end], strict=True), **_EDGES[link] | faint)
+    for name, place in ues.items():
+        mode = graph.nodes[name]["mode"]
+        small: Style = {"markersize": 1.5 if mode == "idle" else 3, "mew": 0.3} if crowded else {}
+        axes.plot(*place, **_NODES[mode][1] | small)
+    if text_m and not crowded:
+        _label_ues(axes, ues, text_m)
+
+
+def _draw_inset(axes: Axes, graph: nx.DiGraph, cluster: _Square, shown: np.ndarray) -> None:
+    """The UEs enlarged, in the corner farthest from what is ``shown``, in the map's -1 to 1."""
+    corners = np.array([(-1, -1), (1, -1), (-1, 1), (1, 1)])
+    clearance = np.abs(corners[:, None] - shown).max(axis=-1).min(axis=-1)
+    left, bottom = np.where(corners[clearance.argmax()] < 0, 0.02, 0.6)
+    inset, cluster = (
+        axes.inset_axes((left, bottom, 0.38, 0.38)),
+        cluster._replace(half_m=1.4 * cluster.half_m),
+    )
+    _draw_graph(inset, graph, 0.16 * cluster.half_m)
+    cluster.show_in(inset)
+    inset.set(xticks=[], yticks=[])
+    inset.set_title("The box, enlarged", fontsize=7, y=1, pad=-8)
+    cluster.outline_in(axes)
+
+
+def _end_style(flight: _Flight) -> Style:
+    return flight.style | {"markersize": 6.5, "linewidth": 1.3}
+
+
+def _draw_plan(axes: Axes, flights: list[_Flight], slot: int, view: _Square, is_main: bool) -> None:
+    file, run = flights[0][:2]
+    radius_m = file.scenario(run[0])["cell"]["radius_m"]
+    axes.add_patch(Circle((0, 0), radius_m, fill=False, color="0.6", lw=0.6))
+    graph, with_links = file.graph(*run, slot), is_main and len(flights) == 1
+    ues_m = np.array([(n["x_m"], n["y_m"]) for n in graph.nodes.values() if n["kind"] == "ue"])
+    cluster = _Square.around(ues_m)
+    is_tight = with_links and len(ues_m) > 2 and cluster.half_m < _INSET_BELOW * view.half_m
+    _draw_graph(axes, graph, None if is_tight else 0.06 * view.half_m, with_links)
+    if is_tight:
+        shown_m = np.vstack([ues_m, np.zeros(2), flights[0].position_m[:, :2]])
+        _draw_inset(axes, graph, cluster, (shown_m - view.centre_m) / view.half_m)
+    if is_main:
+        axes.plot(*flights[0].position_m[0, :2], **_START, zorder=4)
+    for flight in flights:
+        style = _end_style(flight) if is_main else flight.style | {"marker": "", "linewidth": 0.6}
+        axes.plot(*flight.position_m[: slot + 2, :2].T, markevery=[-1], zorder=5, **style)
+    view.show_in(axes)
+
+
+def _draw_altitudes(axes: Axes, flights: list[_Flight], slot: int) -> None:
+    file, run = flights[0][:2]
+    time_s = np.arange(len(flights[0].position_m)) * file.scenario(run[0])["time"]["slot_s"]
+    for flight in flights:
+        relaying = (1 + np.flatnonzero(flight.relaying[: slot + 1])).tolist()
+        style: Style = flight.style | {"markersize": 2.5, "markevery": relaying}
+        axes.plot(time_s[: slot + 2], flight.position_m[: slot + 2, 2], **style)
+    highest_m = max(flight.position_m[:, 2].max() for flight in flights)
+    axes.set(xlim=(0, 1.02 * time_s[-1]), ylim=(0, 1.2 * highest_m))
+    axes.set(xlabel="Time (s); marks are slots with relaying", ylabel="Altitude (m)")
+
+
+def _draw_slot(figure: Plot, flights: list[_Flight], slot: int) -> None:
+    whole, view = _views(flights)
+    grid = figure.add_gridspec(2, 2, height_ratios=[3.4, 1], width_ratios=[2.6, 1])
+    plan = figure.add_subplot(grid[0, :])
+    _draw_plan(plan, flights, slot, view, is_main=True)
+    plan.set(xlabel="East (m)", ylabel="North (m)")
+    plan.locator_params(nbins=6)
+    plan.set_title(textwrap.fill(f"Seed {flights[0].run[2]}, slot {slot}", 48))
+    _draw_altitudes(figure.add_subplot(grid[1, :] if view is whole else grid[1, 0]), flights, slot)
+    if view is not whole:
+        overview = figure.add_subplot(grid[1, 1], xticks=[], yticks=[], xlabel="Whole cell")
+        _draw_plan(overview, flights, slot, whole, is_main=False)
+        view.outline_in(overview)
+    marks = list(_NODES.values()) if len(flights) == 1 else [_NODES["bs"], ("UE", _UE)]
+    entries = [(f"{flight.name} (end)", _end_style(flight)) for flight in flights]
+    entries += [(name, style | {"linestyle": ""}) for name, style in [("Start", _START), *marks]]
+    add_legend(figure, [Line2D([], [], **style) for _, style in entries], [n for n, _ in entries])
+
+
+def flight_map(
+    source: Any,
+    point: Any = 0,
+    scheduler: Any = None,
+    seed: int | None = None,
+    slot: int | None = None,
+    *,
+    names: Mapping[str, str] | None = None,
+) -> Plot:
+    """The flights up to a slot (default: the last). For one scheduler, that slot's links too."""
+    flights = _flights(source, point, scheduler, seed, names)
+    with styled():
+        figure = Plot(_HEIGHT_IN)
+        _draw_slot(figure, flights, len(flights[0].relaying) - 1 if slot is None else slot)
+    return figure
+
+
+def animation(
+    source: Any,
+    path: str | os.PathLike[str],
+    point: Any = 0,
+    scheduler: Any = None,
+    seed: int | None = None,
+    *,
+    names: Mapping[str, str] | None = None,
+) -> None:
+    """Write the map as a GIF with a frame for each slot, or for 100 slots evenly spread."""
+    if Path(path).suffix.lower() != ".gif":
+        raise InputError(f"{path}: an animation's name ends in .gif")
+    flights = _flights(source, point, scheduler, seed, names)
+    slots = len(flights[0].relaying)
+    with styled(), replacing_own(Path(path)) as temporary:
+        figure, writer = Plot(_HEIGHT_IN), PillowWriter(fps=2 if slots <= 30 else 5)
+        writer.setup(figure, temporary, dpi=130)
+        for slot in np.linspace(0, slots - 1, min(slots, _MAX_FRAMES)).round():
+            figure.clear()
+            _draw_slot(figure, flights, int(slot))
+            figure.set_figheight(_HEIGHT_IN)
+            writer.grab_frame()
+        writer.finish()

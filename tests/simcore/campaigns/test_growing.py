@@ -1,0 +1,214 @@
+"""A study grows by points, and one scheduler's runs can be replaced."""
+
+import contextlib
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import interrupted, stored
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import results
+import scenarios
+from models import InputError
+from results.storage import points
+from simcore import Simulation, run_campaign
+
+pytestmark = pytest.mark.usefixtures("without_workers")
+POWER = "ues.max_power_dbm"
+PLUGIN = """
+from schedulers import JMSTP
+
+class Mine(JMSTP):
+    def move(self, state, decision):
+        return {}
+"""
+FLIES, HOVERS = PLUGIN.format("super().move(state, decision)"), PLUGIN.format("decision")
+
+
+def at_powers(*dbm, **changes):
+    return scenarios.load("paper", {"time.slots": 3} | changes, {POWER: list(dbm)})
+
+
+def rates(done, dbm, label):
+    return done.read("rate_bps_hz", {POWER: dbm}, label)
+
+
+def is_made_once(times_s, other_s):
+    """No two runs take the very same time."""
+    return np.array_equal(times_s, other_s)
+
+
+def test_a_finer_grid_runs_only_what_is_missing(cli):
+    times_s = run_campaign(at_powers(5, 17), "a.h5", ["jmstp"], 3).read("decision_time_s", 1)
+    grown = run_campaign(at_powers(5, 11, 17.0), "a.h5", ["jmstp"], 3)
+    whole = run_campaign(at_powers(5, 11, 17), "b.h5", ["jmstp"], 3)
+    assert [point[POWER] for point in grown.points] == [5, 17, 11]
+    assert is_made_once(grown.read("decision_time_s", 1), times_s)
+    for dbm in (5, 11, 17):
+        assert np.array_equal(rates(grown, dbm, "jmstp"), rates(whole, dbm, "jmstp"))
+    rows = json.loads(cli("summary", "a.h5", "--json").out)
+    assert [(row["point"], row[POWER]) for row in rows] == [(0, 5), (2, 11), (1, 17)]
+    assert results.audit(grown).passed
+
+
+commands = st.tuples(
+    st.lists(st.sampled_from([5, 11, 17]), min_size=1, unique=True),
+    st.lists(st.sampled_from(["random", "cellular"]), min_size=1, unique=True),
+    st.lists(st.integers(0, 2), min_size=1, unique=True),
+    st.booleans(),
+)
+
+
+@settings(max_examples=12)
+@given(st.lists(commands, min_size=2, max_size=3))
+def test_any_history_of_commands_gives_the_runs_asked_for(tmp_path_factory, history):
+    path = tmp_path_factory.mktemp("history") / "a.h5"
+    history[-1] = (*history[-1][:3], False)
+    for powers, labels, seeds, is_killed in history:
+        with interrupted() if is_killed else contextlib.nullcontext():
+            done = run_campaign(at_powers(*powers), path, labels, seeds)
+    asked = {
+        (p, n, s)
+        for powers, labels, seeds, _ in history
+        for p in powers
+        for n in labels
+        for s in seeds
+    }
+    runs = done.runs().query("ok")
+    assert set(zip(runs[POWER], runs.scheduler, runs.seed, strict=True)) == asked
+    for dbm, label, seed, rate in runs[[POWER, "scheduler", "seed", "sum_rate_bps_hz"]].values:
+        assert rate == pytest.approx(
+            Simulation(at_powers(dbm), label, seed).run()["sum_rate_bps_hz"]
+        )
+
+
+def test_more_points_of_another_scenario_are_refused():
+    run_campaign(at_powers(5), "a.h5", ["cellular"], 1)
+    with pytest.raises(InputError, match=r"cell.radius_m was 200.0 and is now 300"):
+        run_campaign(at_powers(11, **{"cell.radius_m": 300}), "a.h5", ["cellular"], 1)
+
+
+def test_merge_joins_points():
+    for name, powers in (("a", (5, 11)), ("b", (17, 11)), ("whole", (5, 11, 17))):
+        run_campaign(at_powers(*powers), f"{name}.h5", ["jmstp"], 2)
+    results.merge(["a.h5", "b.h5"], "merged.h5")
+    assert stored("merged.h5") == stored("whole.h5")
+
+
+def test_redo_replaces_one_scheduler_and_survives_a_kill(cli):
+    Path("mine.py").write_text(FLIES)
+    both = ["jmstp", "Mine=mine.py:Mine"]
+    old = run_campaign(at_powers(5, 11), "a.h5", both, 4)
+    before, times_s = stored("a.h5"), old.read("decision_time_s", 1, "jmstp")
+    Path("mine.py").write_text(HOVERS)
+    with pytest.raises(InputError, match="--redo Mine"):
+        run_campaign(at_powers(5, 11), "a.h5", both, 4)
+    with interrupted():
+        run_campaign(at_powers(5, 11), "a.h5", both, 4, redo="Mine")
+    assert stored("a.h5") == before
+    with pytest.raises(InputError, match="unfinished --redo of Mine"):
+        run_campaign(at_powers(5, 11), "a.h5", ["jmstp"], 5)
+    new = run_campaign(at_powers(5, 11), "a.h5", both, 4, redo="Mine")
+    run_campaign(at_powers(5, 11), "fresh.h5", both, 4)
+    assert stored("a.h5") == stored("fresh.h5") != before
+    assert is_made_once(new.read("decision_time_s", 1, "jmstp"), times_s)
+    assert new.caveats() == []
+
+
+def test_a_redo_keeps_no_run_of_the_old_code_or_of_an_edit_between(capsys):
+    Path("mine.py").write_text(FLIES)
+    run_campaign(at_powers(5, 11), "a.h5", ["Mine=mine.py:Mine"], 3)
+    with interrupted():
+        run_campaign(at_powers(11), "a.h5", ["Mine=mine.py:Mine"], 3, redo="Mine")
+    Path("mine.py").write_text(HOVERS)
+    new = run_campaign(at_powers(11), "a.h5", ["Mine=mine.py:Mine"], 2, redo="Mine")
+    assert "also drops 4 old runs" in capsys.readouterr().err
+    assert new.runs().query("ok").mean_speed_mps.tolist() == [0, 0]
+
+
+def test_a_changed_option_is_redone_and_an_unknown_label_refused():
+    loose = at_powers(11, **{"schedulers.jmstp.epsilon": 5.0})
+    run_campaign(at_powers(11), "a.h5", ["jmstp", "cellular"], 2)
+    with pytest.raises(InputError, match="--redo jmstp"):
+        run_campaign(loose, "a.h5", ["jmstp", "cellular"], 2)
+    with pytest.raises(InputError, match=r"--redo jmspt: .* no such scheduler"):
+        run_campaign(loose, "a.h5", ["jmstp"], 2, redo="jmspt")
+    new = run_campaign(loose, "a.h5", ["jmstp"], 2, redo="jmstp")
+    assert new.scenario()["schedulers"]["jmstp"]["epsilon"] == 5
+    assert new.read("ok").all()
+
+
+def test_the_sweep_of_an_option_runs_the_others_once():
+    for values in ([0.001, 5.0], [0.001, 1.0, 5.0]):
+        study = scenarios.load("paper", {POWER: 11}, {"schedulers.jmstp.epsilon": values})
+        done = run_campaign(study, "a.h5", ["jmstp", "cellular"], 3)
+    for point in (1, 2):
+        first, other = (done.read("decision_time_s", each) for each in (0, point))
+        assert [is_made_once(first[row], other[row]) for row in (0, 1)] == [False, True]
+    assert results.audit(done).passed
+
+
+def test_a_plugin_is_the_same_from_another_folder():
+    Path("code").mkdir()
+    Path("code/mine.py").write_text(HOVERS)
+    run_campaign(at_powers(11), "a.h5", ["code/mine.py:Mine"], 2)
+    os.chdir("code")
+    grown = run_campaign(at_powers(11), "../a.h5", ["mine.py:Mine"], 3)
+    assert (grown.schedulers, grown.read("ok").sum()) == (["code/mine.py:Mine"], 3)
+
+
+def test_listed_points_are_crossed_with_the_sweep():
+    Path("s.toml").write_text(
+        '[[points]]\n"ues.count" = 2\n"radio.subchannels" = 4\n[[points]]\nues.count = 3\n'
+        '[sweep]\n"time.slots" = [1, 2]'
+    )
+    listed = [{"ues.count": 2, "radio.subchannels": 4}, {"ues.count": 3}]
+    in_python = scenarios.load("paper", sweep={"time.slots": [1, 2]}, points=listed)
+    for study in (scenarios.load("s.toml"), in_python):
+        done = run_campaign(study, "a.h5", ["cellular"], 1)
+        expected = [(2, 4, 1), (2, 4, 2), (3, 10, 1), (3, 10, 2)]
+        assert [tuple(point.values()) for point in done.points] == expected
+        assert done.read("owner", 3).shape[2:] == (2, 10)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"points": [{"ues.count": 2}, {"ues.count": 2}]}, "twice"),
+        ({"points": [{"ues.cont": 2}]}, "ues.count"),
+        ({"points": {"ues.count": 2}}, "list of tables"),
+        ({"points": [{"campaign.seeds": 2}]}, "whole campaign"),
+        ({"points": [{"ues.count": 2}], "sweep": {"ues.count": [3]}}, "both in points and swept"),
+        ({"points": [{"ues.count": 2}], "set": {"ues.count": 3}}, "both set and in points"),
+    ],
+)
+def test_ambiguous_points_are_refused(given, message):
+    with pytest.raises(InputError, match=message):
+        scenarios.load("paper", **given)
+
+
+@pytest.mark.parametrize("preset", sorted(scenarios.presets()))
+def test_every_number_can_gain_a_point(preset):
+    """So `set_by` knows each resolved key that follows from a swept one."""
+    first = scenarios.load(preset).points[0]
+
+    def resolved(changes):
+        (point,) = scenarios.load(preset, first.sweep | changes).points
+        return point.settings.model_dump(mode="json")
+
+    usual, tried = resolved({}), 0
+    for section, table in usual.items():
+        for name, value in table.items():
+            if type(value) in (int, float):
+                key, other = f"{section}.{name}", value + 1 if type(value) is int else value * 1.01
+                try:
+                    changed = resolved({key: other})
+                except InputError:
+                    continue
+                assert not list(points.changes(usual, changed, but=points.set_by([key]))), key
+                tried += 1
+    assert tried > 20
