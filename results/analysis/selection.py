@@ -21,7 +21,6 @@ from results.storage.file_reader import (
     read_header,
 )
 from results.storage.header import seeds_text, stretches
-from results.storage.points import in_order
 
 if TYPE_CHECKING:
     from scenarios.schema import Settings
@@ -75,9 +74,12 @@ class Axes:
     schedulers: list[str]
     path: Path
 
+    def _point_order(self) -> list[int]:
+        return list(range(len(self.points)))
+
     def select_points(self, point: Any) -> list[int]:
         if point is None:
-            return in_order(self.points)
+            return self._point_order()
         chosen = []
         for one in _many(point):
             if isinstance(one, Mapping):
@@ -86,7 +88,7 @@ class Axes:
                         f"{unknown[0]} is not swept; {suggestion(unknown[0], self.points[0])}"
                     )
                 found = [
-                    i for i in in_order(self.points) if self.points[i] == self.points[i] | dict(one)
+                    i for i in self._point_order() if self.points[i] == self.points[i] | dict(one)
                 ]
             else:
                 found = [int(one)] if one in range(len(self.points)) else []

@@ -116,6 +116,9 @@ class Study(Axes):
                     self.points.append(whole)
                 self._own_points[-1][number] = own
 
+    def _point_order(self) -> list[int]:
+        return points.in_order(self.points)
+
     def _find_series(self) -> dict[str, list[tuple[int, str]]]:
         """By name, the number of each file that has a part of it, and its label there."""
         found: list[tuple[str, list[tuple[int, str]]]] = []

@@ -1,5 +1,6 @@
 """Whether a campaign continues what is at its output, starts beside it, or is refused."""
 
+import shlex
 from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
@@ -24,7 +25,8 @@ def not_continued(output: Path, cause: str, label: str | None = None) -> InputEr
     """``label`` is the scheduler, if only its own runs are in question."""
     ways = "Write elsewhere, or start again with --overwrite"
     if label is not None:
-        ways = f"Replace its runs with --redo {label}, or keep them regardless with --allow-mixed"
+        redo = f"--redo {shlex.quote(label)}"
+        ways = f"Replace its runs with {redo}, or keep them regardless with --allow-mixed"
     return InputError(f"{output} holds runs that this command does not continue: {cause}. {ways}")
 
 
@@ -70,7 +72,7 @@ def _grown(output: Path, earlier: Header, header: Header, allow_mixed: bool) -> 
             (n for n in header.schedulers if not earlier.without([n]).conflict(header)), None
         )
         if culprit is not None:
-            conflict += f". Replace the runs of that scheduler with --redo {culprit}"
+            conflict += f". Replace the runs of that scheduler with --redo {shlex.quote(culprit)}"
         raise not_continued(output, conflict)
     grown = earlier.grown_by(header)
     for label in earlier.edited(header):

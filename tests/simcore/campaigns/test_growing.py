@@ -52,6 +52,7 @@ def test_a_finer_grid_runs_only_what_is_missing(cli):
         assert np.array_equal(rates(grown, dbm, "jmstp"), rates(whole, dbm, "jmstp"))
     rows = json.loads(cli("summary", "a.h5", "--json").out)
     assert [(row["point"], row[POWER]) for row in rows] == [(0, 5), (2, 11), (1, 17)]
+    assert grown.runs().point.is_monotonic_increasing
     assert results.audit(grown).passed
 
 
