@@ -7,7 +7,7 @@ run: .venv/installed
 	$(BIN)/uavrelay run paper -o out/paper.h5
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist worksteal
 
 # A short run through every library, at the lowest versions that setup.cfg allows.
 test-lowest:

@@ -147,7 +147,8 @@ def test_gap_over_the_reach_sees_a_bad_flight(cli, without_workers):
     assert cellular["reach_mean"] == cellular["mean"]
     assert "This ignores the flight" in cli("gap", "a.h5").out
     assert "reach_mean" not in gap(done, sample=1)
-    assert "reach worst" in cli("gap", "a.h5", "--reach", "--sample", 1).out
+    heads = cli("gap", "a.h5", "--reach", "--sample", 1).out.splitlines()[0]
+    assert heads.count("reach") == 3
 
 
 def test_a_uav_that_cannot_move_has_the_bound_of_its_position():

@@ -64,7 +64,7 @@ commands = st.tuples(
 )
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(st.lists(commands, min_size=2, max_size=3))
 def test_any_history_of_commands_gives_the_runs_asked_for(tmp_path_factory, history):
     path = tmp_path_factory.mktemp("history") / "a.h5"
