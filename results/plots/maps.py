@@ -137,7 +137,7 @@ def _draw_inset(axes: Axes, graph: nx.DiGraph, cluster: _Square, shown: np.ndarr
     """The UEs enlarged, in the corner farthest from what is ``shown``, in the map's -1 to 1."""
     corners = np.array([(-1, -1), (1, -1), (-1, 1), (1, 1)])
     clearance = np.abs(corners[:, None] - shown).max(axis=-1).min(axis=-1)
-    left, bottom = np.where(corners[clearance.argmax()] < 0, 0.02, 0.6)
+    left, bottom = np.where(corners[clearance.argmax()] < 0, 0.02, (0.6, 0.56))
     inset, cluster = (
         axes.inset_axes((left, bottom, 0.38, 0.38)),
         cluster._replace(half_m=1.4 * cluster.half_m),
@@ -145,7 +145,7 @@ def _draw_inset(axes: Axes, graph: nx.DiGraph, cluster: _Square, shown: np.ndarr
     _draw_graph(inset, graph, 0.16 * cluster.half_m)
     cluster.show_in(inset)
     inset.set(xticks=[], yticks=[])
-    inset.set_title("The box, enlarged", fontsize=7, y=1, pad=-8)
+    inset.set_title("The box, enlarged", fontsize=7, pad=2)
     cluster.outline_in(axes)
 
 
