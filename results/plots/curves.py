@@ -42,8 +42,7 @@ def cdf(
         sweep = sweep_columns(study.points[point])
         axes.set_title("\n".join(value_label(*item) for item in sweep.items()))
         add_legend(figure, handles, [shown[label] for label in samples])
-    if left_out := sum(int((~sample.arrays["ok"]).sum()) for sample in samples.values()):
-        figure.add_note(f"{left_out:,} runs without a value are left out.")
+    figure.note_left_out(sum(int((~sample.arrays["ok"]).sum()) for sample in samples.values()))
     return figure
 
 

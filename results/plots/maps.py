@@ -10,13 +10,19 @@ import networkx as nx
 import numpy as np
 from matplotlib.animation import PillowWriter
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Rectangle
 
 from models.errors import InputError
 from results.analysis.reading import ResultFile
 from results.analysis.study import Piece, as_study, worlds_agree
-from results.plots.style import COLOURS, Plot, Style, add_legend, scheduler_styles, styled
+from results.plots.style import (
+    COLOURS,
+    Plot,
+    Style,
+    legend_of,
+    scheduler_styles,
+    styled,
+)
 from results.publishing.naming import shown_names
 from results.storage.protecting import replacing_own
 
@@ -201,7 +207,7 @@ def _draw_slot(figure: Plot, flights: list[_Flight], slot: int) -> None:
     marks = list(_NODES.values()) if len(flights) == 1 else [_NODES["bs"], ("UE", _UE)]
     entries = [(f"{flight.name} (end)", _end_style(flight)) for flight in flights]
     entries += [(name, style | {"linestyle": ""}) for name, style in [("Start", _START), *marks]]
-    add_legend(figure, [Line2D([], [], **style) for _, style in entries], [n for n, _ in entries])
+    legend_of(figure, entries)
 
 
 def flight_map(

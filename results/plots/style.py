@@ -15,6 +15,7 @@ from matplotlib.artist import getp
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from models.errors import InputError, note
 from results.publishing.naming import one_line
@@ -80,6 +81,10 @@ class Plot(Figure):
         self.notes.append(text)
         note(one_line(text))
 
+    def note_left_out(self, runs: int) -> None:
+        if runs:
+            self.add_note(f"{runs:,} runs without a value are left out.")
+
     def png(self, dpi: int = 150) -> bytes:
         image = io.BytesIO()
         with styled():
@@ -130,6 +135,10 @@ def add_legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) ->
         entry.set_text(text)
     lines = sum(text.count("\n") + 1 for text in texts)
     figure.set_figheight(figure.get_figheight() + 0.15 * (-(-lines // columns) - 1))
+
+
+def legend_of(figure: Figure, lines: Sequence[tuple[str, Style]]) -> None:
+    add_legend(figure, [Line2D([], [], **style) for _, style in lines], [name for name, _ in lines])
 
 
 @contextlib.contextmanager

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from models.errors import InputError, suggestion
@@ -18,7 +17,7 @@ from results.plots.style import (
     DASHES,
     Plot,
     Style,
-    add_legend,
+    legend_of,
     new_figure,
     scheduler_styles,
     styled,
@@ -67,10 +66,6 @@ def draw_curves(axes: Axes, curves: Sequence[tuple[Curve, Style]], places: Seque
         _name_places(axes, places, 20 if len(axes.figure.axes) > 1 else 44)
     elif all(type(x) is int for x in places):
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-
-
-def legend_of(figure: Plot, lines: Sequence[tuple[str, Style]]) -> None:
-    add_legend(figure, [Line2D([], [], **style) for _, style in lines], [name for name, _ in lines])
 
 
 def _point_chart(curves: Mapping[str, Curve], lines: Mapping[str, _Line]) -> Plot:
@@ -197,8 +192,7 @@ def metric(
         else:
             figure.supxlabel(x_label)
             figure.supylabel(y_label)
-    if left_out:
-        figure.add_note(f"{left_out:,} runs without a value are left out.")
+    figure.note_left_out(left_out)
     if unshown:
         figure.add_note(f"Along with {x}, these change too: {', '.join(unshown)}.")
     return figure
