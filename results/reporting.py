@@ -21,6 +21,7 @@ from results.plots.style import Plot
 from results.publishing import tables
 from results.storage.header import seeds_text
 from results.storage.protecting import replacing_own
+from results.storage.sharing import is_large
 
 _MAX_FAILURES = 20
 _MAX_FLIGHTS = 5
@@ -93,7 +94,9 @@ def _about(file: ResultFile) -> dict[str, str]:
         table = tables.table_of(rows, [f"At most {_MAX_FAILURES} are listed."])
         sections["Failed runs"] = f'<div class="long">{table.html()}</div>'
     settings = {
-        f"{section}.{name}": json.dumps(value, ensure_ascii=False)
+        f"{section}.{name}": f"{len(value):,} rows"
+        if is_large(value)
+        else json.dumps(value, ensure_ascii=False)
         for section, values in file.scenario().items()
         for name, value in values.items()
         if section != "parts" and value is not None

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from models.errors import InputError, suggestion
 from models.units import dbm_to_w, w_to_dbm
-from scenarios.schema import LEAST_DBM, POWER_KEYS, Section, choices, sections
+from scenarios.schema import FILE_KEYS, LEAST_DBM, POWER_KEYS, ROLES, Section, choices, sections
 
 Model = TypeVar("Model", bound=Section)
 
@@ -19,6 +19,8 @@ _OTHER_UNIT = {
     for key in POWER_KEYS
 }
 _USUAL_UNIT = {other: key for key, other in _OTHER_UNIT.items()}
+# Tables with an entry for each role of a column. Each entry is a key of its own.
+_BY_ROLE = [f"{section}.{name}" for section in FILE_KEYS.values() for name in ("columns", "units")]
 
 
 def shown(value: Any) -> str:
@@ -40,6 +42,14 @@ def check_known(key: str, value: Any) -> None:
     if key.startswith("schedulers."):
         raise InputError(f"{key} = {shown(value)}: an option is schedulers.LABEL.OPTION")
     section, _, name = key.rpartition(".")
+    if section in _BY_ROLE:
+        if name not in ROLES:
+            raise InputError(
+                f"{section} has the unknown role {shown(name)}; {suggestion(name, ROLES)}"
+            )
+        if value == 0:
+            raise InputError(f"{key} = {shown(value)}: columns are counted from 1")
+        return
     by_ending = [known for known in _known_keys() if known.endswith("." + name)]
     siblings = [
         known.partition(".")[2] for known in _known_keys() if known.startswith(section + ".")
@@ -80,6 +90,21 @@ def _dotted(tables: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
                 yield f"{name}.{key}", value
 
 
+def by_role(flat: Mapping[str, Any]) -> dict[str, Any]:
+    """With a key for each of a file's columns and units. A list names the columns in order."""
+
+    def entries(key: str, value: Any) -> Iterable[tuple[str, Any]]:
+        if key in _BY_ROLE and isinstance(value, Mapping):
+            return ((f"{key}.{role}", entry) for role, entry in value.items())
+        if key in _BY_ROLE and key.endswith(".columns") and isinstance(value, list | tuple):
+            return (
+                (f"{key}.{role}", at) for at, role in enumerate(value, 1) if role not in ("", "-")
+            )
+        return [(key, value)]
+
+    return once_each((entry for item in flat.items() for entry in entries(*item)), "set")
+
+
 def flattened(tables: Mapping[str, Any]) -> dict[str, Any]:
     """Dotted keys for nested tables. A scheduler's option keeps its value, even a table."""
     return once_each(_dotted(tables), "set")
@@ -93,6 +118,9 @@ def nested(flat: Mapping[str, Any]) -> dict[str, Any]:
         if section == "schedulers":
             label, _, name = name.rpartition(".")
             table = table.setdefault(label, {})
+        elif key.rpartition(".")[0] in _BY_ROLE:
+            name, _, role = name.partition(".")
+            value = (table[name] if isinstance(table.get(name), dict) else {}) | {role: value}
         table[name] = value
     return tables
 
@@ -132,6 +160,7 @@ def validated(model: type[Model], tables: Mapping[str, Any], *within: str) -> Mo
         first = error.errors()[0]
     place = (*within, *first["loc"])
     key = f"{place[0]}.{place[1]}" + "".join(f"[{i}]" for i in place[2:] if isinstance(i, int))
+    key += f".{place[2]}" if key in _BY_ROLE and place[2:] else ""
     value = first["input"]
     if first["type"] == "literal_error":
         reason = "unknown name; " + suggestion(value, choices(str(place[0]), str(place[1])))

@@ -9,9 +9,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from models.errors import InputError, suggestion
+from models.errors import InputError, note, suggestion
 from models.units import Ints
 from scenarios.keys import (
+    by_role,
     can_be_unset,
     check_known,
     flattened,
@@ -19,6 +20,7 @@ from scenarios.keys import (
     nested,
     validated,
 )
+from scenarios.listed.files import Reading
 from scenarios.readers.text import read_text
 from scenarios.resolving import Resolver
 from scenarios.schema import FILE_KEYS, RULES_KEY, Campaign, Settings
@@ -54,10 +56,20 @@ class Scenario:
     _listed: Axis = field(repr=False)
     inputs: tuple[Path, ...] = field(default=(), repr=False)
     """The user's files that it was read from."""
+    readings: Sequence[Reading] = field(default=(), repr=False)
+    """For each point, what was understood of those files."""
+
+    @property
+    def notes(self) -> list[str]:
+        """A line for each file, from the first point that reads it."""
+        first: dict[Any, str] = {}
+        for reading in self.readings:
+            first |= {about: text for about, text in reading.notes.items() if about not in first}
+        return list(first.values())
 
     @property
     def has_functions(self) -> bool:
-        return any(point.settings.parts for point in self.points)
+        return any(point.settings.parts.keys() - FILE_KEYS.keys() for point in self.points)
 
     @property
     def settings(self) -> Settings:
@@ -117,7 +129,7 @@ def _registered(scheduler: Any, folder: Path, layer: dict[str, Any]) -> Any:
 def _layer(flat: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Checked keys in their usual units, with file names made relative to ``folder``."""
     layer: dict[str, Any] = {}
-    for key, given in flat.items():
+    for key, given in by_role(flat).items():
         value = plain(given)
         check_known(key, value)
         if value == "none" and can_be_unset(key):
@@ -138,17 +150,18 @@ def _layer(flat: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     return in_usual_units(layer)
 
 
-def _points(steps: Iterable[Step], count_is_asked: bool) -> list[Point]:
-    resolver, points = Resolver(), []
+def _points(steps: Iterable[Step], count_is_asked: bool) -> tuple[list[Point], list[Reading]]:
+    resolver, points, readings = Resolver(), [], []
     for sweep, flat in steps:
-        settings = resolver.resolve(flat)
+        settings, reading = resolver.resolve(flat)
         if count_is_asked and int(flat.get("ues.count", settings.ues.count)) != settings.ues.count:
             raise InputError(
                 f"ues.count = {flat['ues.count']} has no effect: ues.positions or "
                 f"ues.cluster_sizes gives {settings.ues.count} UEs"
             )
         points.append(Point(sweep, settings))
-    return points
+        readings.append(reading)
+    return points, readings
 
 
 def load(
@@ -188,13 +201,17 @@ def load(
     campaign = validated(Campaign, nested(fixed).get("campaign", {}), "campaign")
     physical = {k: v for k, v in fixed.items() if k == RULES_KEY or not k.startswith("campaign.")}
     steps = list(all_points(physical, listed, grid))
-    resolved = _points(steps, "ues.count" in {*changes, *grid, *listed_keys})
+    resolved, readings = _points(steps, "ues.count" in {*changes, *grid, *listed_keys})
     named = (step.changes.get(key) for step in steps for key in FILE_KEYS)
     inputs = tuple(dict.fromkeys(path.absolute() for path in named if isinstance(path, Path)))
     seeds = parse_seeds(campaign.seeds)
-    return Scenario(
-        resolved, campaign.schedulers, seeds, campaign.record, fixed, grid, listed, inputs
+    scenario = Scenario(
+        resolved, campaign.schedulers, seeds, campaign.record, fixed, grid, listed, inputs, readings
     )
+    for text in scenario.notes:
+        if not isinstance(source, Scenario) or text not in source.notes:
+            note(text)
+    return scenario
 
 
 def as_now(source: Any, changes: Mapping[str, Any] | None = None) -> Scenario:

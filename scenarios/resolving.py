@@ -10,20 +10,13 @@ import numpy as np
 from models.errors import InputError, suggestion
 from models.motion.airframe import Rotor, flight_power_w
 from models.motion.route import Route
-from models.radio.air import (
-    BACKHAUL_MODELS,
-    ENVIRONMENTS,
-    FARTHEST_3GPP_M,
-    HIGHEST_3GPP_M,
-    TABULATED,
-)
-from models.radio.ground import DIRECT_MODELS, RMA_LOS_FARTHEST_M, DirectModel
+from models.radio.air import ENVIRONMENTS
 from models.radio.ici import doppler_ici_ratio
 from models.slot.state import MOST_WEIGHT
+from models.units import Floats
+from scenarios import validity
 from scenarios.keys import nested, shown, validated
-from scenarios.readers import geo, waypoints
-from scenarios.readers.positions import Listed, inline_ues, read_ues
-from scenarios.readers.route_times import timed_knots
+from scenarios.listed.files import Files, Reading
 from scenarios.schema import (
     FILE_KEYS,
     LEAST_DBM,
@@ -34,35 +27,11 @@ from scenarios.schema import (
     Settings,
 )
 from scenarios.user_parts import UserParts, label
+from scenarios.validity import check_range, named
+from scenarios.worlds.ues import listed_positions_m
 
 # Past these, energies and bits per joule would overflow.
 _FLIGHT_POWER_W = (1e-9, 1e15)
-
-
-def _check_range(what: str, value: float, limits: tuple[float, float], model: str) -> None:
-    if not limits[0] <= value <= limits[1]:
-        raise InputError(f"{what} {value:g}, but {model} holds from {limits[0]:g} to {limits[1]:g}")
-
-
-def _direct(settings: Settings) -> DirectModel:
-    """A user's function holds everywhere, as the power law does."""
-    return DIRECT_MODELS.get(settings.channel.direct, DIRECT_MODELS["power-law"])
-
-
-def _backhaul(settings: Settings) -> tuple[int, float]:
-    return BACKHAUL_MODELS.get(settings.channel.backhaul, (TABULATED, 0.0))
-
-
-def _direct_model(settings: Settings) -> str:
-    return f'channel.direct = "{settings.channel.direct}"'
-
-
-def _ground_range_m(settings: Settings) -> tuple[float, float]:
-    channel = settings.channel
-    nearest_m, farthest_m = _direct(settings).ground_m
-    if (channel.direct, channel.direct_los) == ("3gpp-rma", "always"):
-        farthest_m = RMA_LOS_FARTHEST_M
-    return nearest_m, farthest_m
 
 
 def _check_names(settings: Settings, functions: Collection[str]) -> None:
@@ -73,9 +42,9 @@ def _check_names(settings: Settings, functions: Collection[str]) -> None:
 
 def _resolve_channel(settings: Settings) -> Settings:
     channel, radio = settings.channel, settings.radio
-    direct, model = _direct(settings), _direct_model(settings)
-    _check_range("cell.bs_height_m =", settings.cell.bs_height_m, direct.bs_height_m, model)
-    _check_range("radio.frequency_hz =", radio.frequency_hz, direct.frequency_hz, model)
+    direct, model = validity.direct(settings), named(settings, "channel.direct")
+    check_range("cell.bs_height_m =", settings.cell.bs_height_m, direct.bs_height_m, model)
+    check_range("radio.frequency_hz =", radio.frequency_hz, direct.frequency_hz, model)
     if not direct.has_los_state and channel.shadowing:
         raise InputError(f"channel.shadowing = true, but {model} has no shadowing")
     if not direct.has_los_state and channel.direct_los != "random":
@@ -105,16 +74,16 @@ def _resolve_channel(settings: Settings) -> Settings:
     return settings.changed("channel", **air)
 
 
-def _resolve_altitudes(settings: Settings) -> Settings:
-    uav, backhaul = settings.uav, settings.channel.backhaul
-    code, valid_from_m = _backhaul(settings)
-    lowest_m = uav.min_altitude_m or max(settings.cell.bs_height_m + 1.0, valid_from_m)
+def _resolve_altitudes(settings: Settings, route: Floats | None) -> Settings:
+    uav, valid_m = settings.uav, validity.altitude_range_m(settings)
+    usual_m = min(settings.cell.bs_height_m + 1.0, math.inf if route is None else route[:, 3].min())
+    lowest_m = uav.min_altitude_m or float(max(usual_m, valid_m[0] if valid_m else 1.0))
     highest_m = uav.max_altitude_m
-    if code in FARTHEST_3GPP_M:
-        highest_m = HIGHEST_3GPP_M if highest_m is None else highest_m
-        valid_m, model = (valid_from_m, HIGHEST_3GPP_M), f'channel.backhaul = "{backhaul}"'
-        _check_range("uav.min_altitude_m =", lowest_m, valid_m, model)
-        _check_range("uav.max_altitude_m =", highest_m, valid_m, model)
+    if valid_m:
+        highest_m = valid_m[1] if highest_m is None else highest_m
+        model = named(settings, "channel.backhaul")
+        check_range("uav.min_altitude_m =", lowest_m, valid_m, model)
+        check_range("uav.max_altitude_m =", highest_m, valid_m, model)
     if highest_m is not None and highest_m < lowest_m:
         raise InputError(f"uav.max_altitude_m = {highest_m:g} is below the lowest, {lowest_m:g} m")
     return settings.changed("uav", min_altitude_m=lowest_m, max_altitude_m=highest_m)
@@ -135,36 +104,10 @@ def _check_start(settings: Settings) -> None:
         raise InputError(f"{given} is above uav.max_altitude_m = {uav.max_altitude_m:g}")
 
 
-def _resolve_listed_ues(settings: Settings, listed: Listed) -> Settings:
-    ues, cell, model = settings.ues, settings.cell, _direct_model(settings)
-    ground_m = listed.ground_m(cell.bs_lat_lon, drop_far=ues.within_cell)
-    radius_m = np.hypot(*ground_m.T)
-    heights_m = listed.columns.get("z", np.full(len(ground_m), ues.height_m))
-    outer_m = cell.radius_m if ues.within_cell else math.inf
-    kept = np.flatnonzero((radius_m <= outer_m) & (radius_m >= (ues.min_distance_m or 0.0)))
-    if len(kept) == 0:
-        raise InputError(
-            f"no listed UE is left between ues.min_distance_m = {ues.min_distance_m or 0:g} and "
-            f"cell.radius_m = {cell.radius_m:g}; the nearest is {radius_m.min():.1f} m from the BS"
-        )
-    if len(kept) > MAX_UES:
-        raise InputError(f"ues.positions has {len(kept):,} UEs; the limit is {MAX_UES:,}")
-    valid_heights_m = _direct(settings).ue_height_m
-    for ue in kept:
-        place = listed.places[ue]
-        _check_range(f"{place}: z, or ues.height_m, is", heights_m[ue], valid_heights_m, model)
-        distance = (
-            f"{place}: the distance to the BS (see ues.min_distance_m and ues.within_cell) is"
-        )
-        _check_range(distance, radius_m[ue], _ground_range_m(settings), model)
-    positions = np.column_stack([ground_m, heights_m])[kept].tolist()
-    return settings.changed("ues", positions=positions, count=len(positions))
-
-
 def _resolve_drawn_ues(settings: Settings) -> Settings:
     ues = settings.ues
-    valid_m = _direct(settings).ue_height_m
-    _check_range("ues.height_m =", ues.height_m, valid_m, _direct_model(settings))
+    valid_m = validity.direct(settings).ue_height_m
+    check_range("ues.height_m =", ues.height_m, valid_m, named(settings, "channel.direct"))
     centres, sizes = ues.cluster_centres_m, ues.cluster_sizes
     if ues.placement != "clusters":
         return settings
@@ -184,11 +127,11 @@ def _resolve_drawn_ues(settings: Settings) -> Settings:
 def _resolve_ring(settings: Settings) -> Settings:
     """The ring in which UEs are drawn and move must lie where the direct model holds."""
     ues, radius_m = settings.ues, settings.cell.radius_m
-    valid_m = _ground_range_m(settings)
+    valid_m = validity.ground_range_m(settings)
     inner_m = valid_m[0] if ues.min_distance_m is None else ues.min_distance_m
     if ues.positions is None or ues.mobility != "static":
-        _check_range("cell.radius_m =", radius_m, valid_m, _direct_model(settings))
-        _check_range("ues.min_distance_m =", inner_m, valid_m, _direct_model(settings))
+        check_range("cell.radius_m =", radius_m, valid_m, named(settings, "channel.direct"))
+        check_range("ues.min_distance_m =", inner_m, valid_m, named(settings, "channel.direct"))
         if inner_m > radius_m:
             raise InputError(
                 f"ues.min_distance_m = {inner_m:g} is past cell.radius_m = {radius_m:g}"
@@ -213,8 +156,8 @@ def _check_objective(settings: Settings) -> None:
 
 def _check_backhaul_length(settings: Settings) -> None:
     """The UAV's start, its route and the UEs that it may fly to must be within the model."""
-    uav, ues, backhaul = settings.uav, settings.ues, settings.channel.backhaul
-    farthest_m = FARTHEST_3GPP_M.get(_backhaul(settings)[0])
+    uav, ues = settings.uav, settings.ues
+    farthest_m = validity.longest_backhaul_m(settings)
     if farthest_m is None:
         return
     places_m: dict[str, list[Any]] = {
@@ -227,13 +170,13 @@ def _check_backhaul_length(settings: Settings) -> None:
     flight_m = uav.max_speed_mps * settings.time.slots * settings.time.slot_s
     starts_m = places_m["uav.start_m"] or cell_edge_m
     if uav.path is None and math.hypot(*starts_m[0][:2]) + flight_m > farthest_m:
-        places_m["ues.positions"] = ues.positions or []
+        places_m["ues.positions"] = listed_positions_m(settings).tolist()
         if ues.positions is None or ues.mobility != "static":
             places_m["cell.radius_m"] = cell_edge_m
     for key, points_m in places_m.items():
         ground_m = max((math.hypot(*point_m[:2]) for point_m in points_m), default=0.0)
         what = f"{key} lets the backhaul's length on the ground, in m, reach"
-        _check_range(what, ground_m, (0.0, farthest_m), f'channel.backhaul = "{backhaul}"')
+        check_range(what, ground_m, (0.0, farthest_m), named(settings, "channel.backhaul"))
 
 
 def _check_flight_power(settings: Settings) -> None:
@@ -275,60 +218,31 @@ class Resolver:
     """Resolves the points of one scenario, reading each of its files once."""
 
     def __init__(self) -> None:
-        self._user_parts = UserParts()
-        self._files: dict[tuple[Any, ...], Listed] = {}
+        self._user_parts, self._files = UserParts(), Files()
 
-    def _read(self, reader: Any, *arguments: Any) -> Listed:
-        if (reader, *arguments) not in self._files:
-            self._files[reader, *arguments] = reader(*arguments)
-        return self._files[reader, *arguments]
-
-    def _listed(
-        self, settings: Settings, files: Mapping[str, Path]
-    ) -> tuple[Listed | None, Listed | None]:
-        ues = path = None
-        if "ues.positions" in files:
-            ues = self._read(read_ues, files["ues.positions"])
-        elif settings.ues.positions:
-            ues = inline_ues(settings.ues.positions, settings.ues.height_m)
-        if "uav.path" in files:
-            ground_amsl_m = settings.cell.ground_amsl_m
-            path = self._read(waypoints.read_waypoints, files["uav.path"], ground_amsl_m)
-        elif settings.uav.path:
-            path = waypoints.inline_waypoints(settings.uav.path)
-        return ues, path
-
-    def resolve(self, flat: Mapping[str, Any]) -> Settings:
+    def resolve(self, flat: Mapping[str, Any]) -> tuple[Settings, Reading]:
         files = {key: flat[key] for key in FILE_KEYS if isinstance(flat.get(key), Path)}
         functions = self._user_parts.functions(flat)
         plain = {key: value for key, value in flat.items() if key not in (*files, RULES_KEY)}
         plain |= {key: label(flat[key]) for key in functions.keys() & plain.keys()}
         settings = validated(Settings, nested(plain))
         _check_names(settings, functions)
-        settings = _resolve_altitudes(_resolve_channel(settings))
-        ues, path = self._listed(settings, files)
-        if ues and "ues.placement" in functions:
+        settings, reading = self._files.resolve(_resolve_channel(settings), files)
+        settings = _resolve_altitudes(settings, reading.whole_route)
+        if settings.ues.positions is None:
+            settings = _resolve_drawn_ues(settings)
+        elif "ues.placement" in functions:
             raise InputError(f"ues.positions and {functions['ues.placement']} both place the UEs")
-        for listed in (ues, path):
-            if listed and listed.in_degrees and settings.cell.bs_lat_lon is None:
-                settings = settings.changed("cell", bs_lat_lon=geo.centroid(listed.ground))
-        settings = _resolve_listed_ues(settings, ues) if ues else _resolve_drawn_ues(settings)
         settings = _resolve_ring(settings)
         if settings.ues.count * settings.radio.subchannels > MAX_LINKS:
             raise InputError(
                 f"ues.count = {settings.ues.count} times radio.subchannels = "
                 f"{settings.radio.subchannels} is past the limit of {MAX_LINKS:,}"
             )
-        if path is None:
+        if settings.uav.path is None:
             _check_start(settings)
-        elif settings.uav.start_m is not None:
-            start = f"uav.start_m = {shown(settings.uav.start_m)}"
-            raise InputError(f"{start} and uav.path both say where the UAV starts; keep one")
-        else:
-            knots = timed_knots(path, path.ground_m(settings.cell.bs_lat_lon), settings)
-            settings = settings.changed("uav", path=knots.tolist())
         _check_backhaul_length(settings)
         _check_flight_power(settings)
         _check_battery(settings)
         _check_objective(settings)
-        return self._user_parts.attached(settings, functions)
+        return self._user_parts.attached(settings, functions), reading

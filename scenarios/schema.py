@@ -34,7 +34,8 @@ POWER_KEYS = (
     "radio.ici_dbm",
     "radio.ici_signal_dbm",
 )
-FILE_KEYS = ("ues.positions", "uav.path")
+# The keys that may name a file, and the section that says how to read it.
+FILE_KEYS = {"ues.positions": "positions_file", "uav.path": "path_file"}
 RULES_KEY = "campaign.rules"
 # Keys whose value names a row in a table of models.
 MODEL_KEYS: dict[str, Collection[str]] = {
@@ -104,7 +105,10 @@ class Cell(Section):
         [-37.81, 144.96],
     )  # fmt: skip
     ground_amsl_m: Coordinate | None = key(
-        None, "The ground above sea level, for absolute altitudes; unset: the plan's home", 31
+        None, "The ground above sea level, for absolute altitudes; unset: where a flight starts", 31
+    )
+    geoid_height_m: Number = key(
+        0, "Sea level above the WGS 84 ellipsoid, for heights counted from that", ge=-200, le=200
     )
 
 
@@ -114,7 +118,7 @@ class Ues(Section):
     priority: PriorityForEach = key(1, "A factor on each UE's weight, or a list with one for each")
     height_m: Length = key(0, "Height of UEs that have no z of their own")
     positions: list[Annotated[list[Coordinate], Field(min_length=2, max_length=3)]] | None = key(
-        None, "A list of [x, y] or [x, y, z], or a CSV file; sets the count",
+        None, "A list of [x, y] or [x, y, z], or a file of places or tracks; sets the count",
         [[60, 0], [150, 90]], min_length=1,
     )  # fmt: skip
     within_cell: bool = key(False, "Keep only the listed UEs that are within the cell's radius")
@@ -144,7 +148,9 @@ class Uav(Section):
         None, "Where it starts; unset: uniform over the cell", [0, 0, 120]
     )
     start_altitude_m: tuple[Length, Length] = key([100, 200], "Range of a random start's altitude")
-    min_altitude_m: Length | None = key(None, "Lowest altitude; unset: 1 m above the BS", 31, ge=1)
+    min_altitude_m: Length | None = key(
+        None, "Lowest altitude; unset: 1 m above the BS, or lower if the path goes lower", 31, ge=1
+    )
     max_altitude_m: Length | None = key(
         None, "Highest altitude; unset: none, or 300 with a 3GPP backhaul", 300
     )
@@ -153,6 +159,41 @@ class Uav(Section):
         None, "Fly this instead of being steered: a file, or a list of [x, y, z] or [t, x, y, z]",
         "mission.plan", min_length=1,
     )  # fmt: skip
+
+
+def _name_or_number(value: Any, _: Any) -> Any:
+    if not (isinstance(value, str) or (type(value) is int and value >= 0)):
+        raise ValueError("should be a name or a whole number")
+    return value
+
+
+NameOrNumber = Annotated[str | int, WrapValidator(_name_or_number)]
+ROLES = (
+    *("x", "y", "z", "down", "latitude", "longitude"),
+    *("time", "date", "id", "speed", "hold"),
+)
+
+
+class FileHints(Section):
+    """What a file leaves unsaid."""
+
+    columns: dict[str, NameOrNumber] | None = key(
+        None, 'By role, a column\'s name, its number from 1, or "none"; or the roles in order',
+        {"x": "px", "y": "py"},
+    )  # fmt: skip
+    units: dict[str, str] | None = key(None, "By role, a column's unit", {"time": "ms"})
+    heights: Literal["ground", "sea", "ellipsoid"] | None = key(
+        None, "What its heights are counted from", "ground"
+    )
+    part: NameOrNumber | None = key(None, "Which of its lines or sheets, by name or from 1", 1)
+    start_s: NonNegative | None = key(None, "Skip this much time at its start", 60)
+    bs_at: tuple[Number, Number] | None = key(
+        None, "Where the BS stands in its x and y, in m; unset: at 0, 0", [500, 500]
+    )
+
+
+class PathHints(FileHints):
+    height_m: Length | None = key(None, "Fly it at this height above the ground", 100, ge=1)
 
 
 _PAPER_ROTOR = airframe.Rotor()
@@ -248,14 +289,21 @@ class Settings(Section):
     channel: Channel = Channel()
     time: Time = Time()
     fairness: Fairness = Fairness()
+    positions_file: FileHints = FileHints()
+    path_file: PathHints = PathHints()
     schedulers: dict[str, dict[str, Any]] = {}
     parts: dict[str, dict[str, Any]] = {}
-    """By key, what a result file keeps of a user's function: its identity, or its table."""
+    """By key, what a result file keeps of a user's function or file: its identity, or its table."""
     _functions: Mapping[str, UserFunction] = PrivateAttr(default_factory=dict)
 
     def value(self, key: str) -> Any:
         section, name = key.split(".")
         return getattr(getattr(self, section), name)
+
+    def as_tables(self) -> dict[str, Any]:
+        """All but the schedulers' options, by section. Long lists are shared, and not copied."""
+        tables = {name: dict(table) for name, table in self if isinstance(table, Section)}
+        return tables | {"parts": self.parts}
 
     def function(self, key: str) -> UserFunction | None:
         """The user's function for a key. Settings that were read from a result file have none."""
@@ -293,6 +341,7 @@ def sections() -> dict[str, type[Section]]:
 def choices(section: str, name: str) -> list[str]:
     """The words that a key accepts; none if it takes another kind of value."""
     annotation = sections()[section].model_fields[name].annotation
-    if get_origin(annotation) is Literal:
-        return list(get_args(annotation))
+    for each in (annotation, *get_args(annotation)):
+        if get_origin(each) is Literal:
+            return list(get_args(each))
     return list(MODEL_KEYS.get(f"{section}.{name}", ()))

@@ -30,6 +30,8 @@ _TAIL = """
 
 
 def toml_value(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{name} = {toml_value(v)}" for name, v in value.items()) + " }"
     return f"{value:g}" if isinstance(value, float) else json.dumps(value)
 
 

@@ -17,7 +17,7 @@ from scenarios.keys import shown
 from scenarios.schema import MAX_LENGTH_M, RULES_KEY, Settings
 from scenarios.worlds.propagation import ue_extent
 from scenarios.worlds.streams import Stream, generator
-from scenarios.worlds.ues import Crowd, Extent
+from scenarios.worlds.ues import Crowd, Extent, listed_positions_m
 
 # The keys that take a function, and its arguments.
 FUNCTION_KEYS = {
@@ -67,7 +67,9 @@ def _crowd_extent(settings: Settings) -> Extent:
         for key in FUNCTION_KEYS
         if "ues." in key and (function := settings.function(key))
     ]
-    positions_m = np.array(ues.positions or [[radius_m, 0.0, ues.height_m]])
+    positions_m = (
+        listed_positions_m(settings) if ues.positions else np.array([[radius_m, 0.0, ues.height_m]])
+    )
     if own:
         tried_m = [_tried_positions_m(settings, seed) for seed in range(_TRIED_SEEDS)]
         if not np.array_equal(tried_m[0], _tried_positions_m(settings, 0)):
@@ -133,7 +135,7 @@ class UserParts:
         if not functions:
             return settings
         called = {part: each for part, each in functions.items() if "channel." not in part}
-        parts: dict[str, dict[str, Any]] = {
+        parts: dict[str, dict[str, Any]] = settings.parts | {
             part: {"name": each.name, "logic": each.plugin.logic, "location": each.plugin.location}
             for part, each in called.items()
         }

@@ -4,6 +4,7 @@ from results.plots.adjusting import adjust
 from results.plots.allocations import allocation
 from results.plots.curves import cdf, convergence
 from results.plots.maps import animation, flight_map
+from results.plots.previews import scenario_map
 from results.plots.style import save
 from results.plots.sweeps import metric
 
@@ -16,4 +17,5 @@ __all__ = [
     "flight_map",
     "metric",
     "save",
+    "scenario_map",
 ]

@@ -10,11 +10,11 @@ import networkx as nx
 import numpy as np
 from matplotlib.animation import PillowWriter
 from matplotlib.axes import Axes
-from matplotlib.patches import Circle, Rectangle
 
 from models.errors import InputError
 from results.analysis.reading import ResultFile
 from results.analysis.study import Piece, as_study, worlds_agree
+from results.plots.plans import BS, START, UE, Square, draw_cell
 from results.plots.style import (
     COLOURS,
     Plot,
@@ -33,7 +33,7 @@ _MAX_LABELLED_UES = 20
 _ZOOMED_BELOW = 0.6
 _INSET_BELOW = 0.25
 _NODES: dict[str, tuple[str, Style]] = {
-    "bs": ("BS", {"marker": "^", "color": "black", "markersize": 7}),
+    "bs": ("BS", BS),
     "direct": ("Direct UE", {"marker": "o", "color": COLOURS[2], "markersize": 4.5}),
     "relay": ("Relayed UE", {"marker": "s", "color": COLOURS[1], "markersize": 4.5}),
     "idle": (
@@ -46,8 +46,6 @@ _EDGES: dict[str, Style] = {
     "access": {"color": COLOURS[1], "linestyle": "--", "linewidth": 0.8},
     "backhaul": {"color": COLOURS[1], "linestyle": "--", "linewidth": 1.5},
 }
-_UE: Style = {"marker": "o", "color": "0.55", "markersize": 3, "mew": 0}
-_START: Style = {"marker": "*", "mec": "black", "mfc": "gold", "mew": 0.5, "markersize": 9}
 
 
 class _Flight(NamedTuple):
@@ -57,24 +55,6 @@ class _Flight(NamedTuple):
     style: Style
     position_m: np.ndarray  # [start and then each slot, axis]
     relaying: np.ndarray  # [slot]
-
-
-class _Square(NamedTuple):
-    centre_m: np.ndarray
-    half_m: float
-
-    @classmethod
-    def around(cls, points_m: np.ndarray) -> "_Square":
-        low_m, high_m = points_m[:, :2].min(axis=0), points_m[:, :2].max(axis=0)
-        return cls((low_m + high_m) / 2, max(0.56 * float((high_m - low_m).max()), 10.0))
-
-    def outline_in(self, axes: Axes) -> None:
-        corner_m, side_m = tuple(self.centre_m - self.half_m), 2 * self.half_m
-        axes.add_patch(Rectangle(corner_m, side_m, side_m, fill=False, lw=0.6))
-
-    def show_in(self, axes: Axes) -> None:
-        x_m, y_m = np.add.outer(self.centre_m, [-self.half_m, self.half_m])
-        axes.set(xlim=x_m, ylim=y_m, aspect="equal")
 
 
 def _flights(
@@ -97,14 +77,14 @@ def _flights(
     return flights
 
 
-def _views(flights: list[_Flight]) -> tuple[_Square, _Square]:
+def _views(flights: list[_Flight]) -> tuple[Square, Square]:
     """The whole cell, and the part of it that the map shows."""
     file, run = flights[0][:2]
     radius_m = file.scenario(run[0])["cell"]["radius_m"]
     flown_m = np.vstack([flight.position_m for flight in flights])
     both_m = np.vstack([flown_m, file.read("ue_position_m", *run)[0].reshape(-1, 3)])
-    whole = _Square(np.zeros(2), 1.08 * max(radius_m, np.abs(both_m[:, :2]).max()))
-    parts = map(_Square.around, [both_m, flown_m] if len(flights) > 1 else [both_m])
+    whole = Square(np.zeros(2), 1.08 * max(radius_m, np.abs(both_m[:, :2]).max()))
+    parts = map(Square.around, [both_m, flown_m] if len(flights) > 1 else [both_m])
     return whole, next((p for p in parts if p.half_m < _ZOOMED_BELOW * whole.half_m), whole)
 
 
@@ -125,7 +105,7 @@ def _draw_graph(
     ues = {name: place for name, place in at.items() if name.startswith("ue")}
     axes.plot(*at["bs"], **_NODES["bs"][1], zorder=3)
     if not with_links:
-        axes.plot(*zip(*ues.values(), strict=True), linestyle="", **_UE)
+        axes.plot(*zip(*ues.values(), strict=True), linestyle="", **UE)
         return
     crowded = len(ues) > _MAX_LABELLED_UES
     for start, end, link in graph.edges(data="link"):
@@ -139,7 +119,7 @@ def _draw_graph(
         _label_ues(axes, ues, text_m)
 
 
-def _draw_inset(axes: Axes, graph: nx.DiGraph, cluster: _Square, shown: np.ndarray) -> None:
+def _draw_inset(axes: Axes, graph: nx.DiGraph, cluster: Square, shown: np.ndarray) -> None:
     """The UEs enlarged, in the corner farthest from what is ``shown``, in the map's -1 to 1."""
     corners = np.array([(-1, -1), (1, -1), (-1, 1), (1, 1)])
     clearance = np.abs(corners[:, None] - shown).max(axis=-1).min(axis=-1)
@@ -159,20 +139,19 @@ def _end_style(flight: _Flight) -> Style:
     return flight.style | {"markersize": 6.5, "linewidth": 1.3}
 
 
-def _draw_plan(axes: Axes, flights: list[_Flight], slot: int, view: _Square, is_main: bool) -> None:
+def _draw_plan(axes: Axes, flights: list[_Flight], slot: int, view: Square, is_main: bool) -> None:
     file, run = flights[0][:2]
-    radius_m = file.scenario(run[0])["cell"]["radius_m"]
-    axes.add_patch(Circle((0, 0), radius_m, fill=False, color="0.6", lw=0.6))
+    draw_cell(axes, file.settings(run[0]))
     graph, with_links = file.graph(*run, slot), is_main and len(flights) == 1
     ues_m = np.array([(n["x_m"], n["y_m"]) for n in graph.nodes.values() if n["kind"] == "ue"])
-    cluster = _Square.around(ues_m)
+    cluster = Square.around(ues_m)
     is_tight = with_links and len(ues_m) > 2 and cluster.half_m < _INSET_BELOW * view.half_m
     _draw_graph(axes, graph, None if is_tight else 0.06 * view.half_m, with_links)
     if is_tight:
         shown_m = np.vstack([ues_m, np.zeros(2), flights[0].position_m[:, :2]])
         _draw_inset(axes, graph, cluster, (shown_m - view.centre_m) / view.half_m)
     if is_main:
-        axes.plot(*flights[0].position_m[0, :2], **_START, zorder=4)
+        axes.plot(*flights[0].position_m[0, :2], **START, zorder=4)
     for flight in flights:
         style = _end_style(flight) if is_main else flight.style | {"marker": "", "linewidth": 0.6}
         axes.plot(*flight.position_m[: slot + 2, :2].T, markevery=[-1], zorder=5, **style)
@@ -204,9 +183,9 @@ def _draw_slot(figure: Plot, flights: list[_Flight], slot: int) -> None:
         overview = figure.add_subplot(grid[1, 1], xticks=[], yticks=[], xlabel="Whole cell")
         _draw_plan(overview, flights, slot, whole, is_main=False)
         view.outline_in(overview)
-    marks = list(_NODES.values()) if len(flights) == 1 else [_NODES["bs"], ("UE", _UE)]
+    marks = list(_NODES.values()) if len(flights) == 1 else [_NODES["bs"], ("UE", UE)]
     entries = [(f"{flight.name} (end)", _end_style(flight)) for flight in flights]
-    entries += [(name, style | {"linestyle": ""}) for name, style in [("Start", _START), *marks]]
+    entries += [(name, style | {"linestyle": ""}) for name, style in [("Start", START), *marks]]
     legend_of(figure, entries)
 
 

@@ -15,7 +15,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from results.storage import layout
+from results.storage import layout, sharing
 from results.storage.additions import carry_additions
 from results.storage.atomic import interrupts_held, replacing
 from results.storage.file_reader import group_of, opened
@@ -101,7 +101,7 @@ class Writer:
             "seeds": seeds_text(header.seeds),
             "record": header.record,
         }
-        for point, scenario in enumerate(header.scenarios):
+        for point, scenario in enumerate(sharing.stored_once(header.scenarios)):
             self._create_point(point, {**scenario, "campaign": campaign})
 
     def _create_point(self, point: int, scenario: dict[str, Any]) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from models.units import Ints
-from results.storage import points
+from results.storage import points, sharing
 from results.storage.migration import FIRST_RELEASE, upgraded_scenario, upgraded_source
 from results.storage.points import Sweep, changes
 from results.storage.provenance import is_comparable, is_same_source, joined_source
@@ -186,7 +186,7 @@ class Header:
         """A digest of all that decides a run, besides its seed, and of the points' numbers."""
         logic = {label: source["logic"] for label, source in self.schedulers.items()}
         scenarios = [self.comparable(point, logic) for point in range(len(self.sweeps))]
-        return _digest([self.record, logic, scenarios, numbers])
+        return _digest([self.record, logic, sharing.stored_once(scenarios), numbers])
 
     def marked_mixed(self, label: str, cause: str, allowed: bool) -> "Header":
         """With the fact that this scheduler's runs may be of more than one behaviour."""
@@ -224,7 +224,8 @@ class Header:
         return at, self.seeds[at] == seeds
 
     def to_json(self) -> str:
-        return json.dumps(vars(self) | {"seeds": seeds_text(self.seeds)})
+        short = {"seeds": seeds_text(self.seeds), "scenarios": sharing.stored_once(self.scenarios)}
+        return json.dumps(vars(self) | short)
 
     @classmethod
     def from_json(cls, text: str) -> "Header":
@@ -235,5 +236,5 @@ class Header:
     def upgraded(self) -> "Header":
         """In today's terms, whichever release stored it."""
         schedulers = {label: upgraded_source(source) for label, source in self.schedulers.items()}
-        scenarios = [upgraded_scenario(scenario) for scenario in self.scenarios]
+        scenarios = [upgraded_scenario(scenario) for scenario in sharing.restored(self.scenarios)]
         return replace(self, schedulers=schedulers, scenarios=scenarios)

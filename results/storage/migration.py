@@ -5,10 +5,14 @@ from typing import Any
 
 # Stands for the code of uavrelay 0.1.0, which recorded no identity.
 FIRST_RELEASE = "0.1.0"
+_NO_HINTS = dict.fromkeys(("columns", "units", "heights", "part", "start_s", "bs_at"))
 _ADDED_KEYS: dict[str, dict[str, Any]] = {
+    "cell": {"geoid_height_m": 0.0},
     "ues": {"priority": 1.0},
     "channel": {"access": "al-hourani"},
     "fairness": {"alpha": 1.0},
+    "positions_file": _NO_HINTS,
+    "path_file": _NO_HINTS | {"height_m": None},
     "parts": {},
 }
 

@@ -6,27 +6,33 @@ from typing import Any
 
 Sweep = dict[str, Any]
 
-_GEOMETRY = ("ues.positions", "ues.count", "cell.bs_lat_lon", "uav.path")
+_GEOMETRY = (
+    *("ues.positions", "parts.ues.positions", "ues.count", "cell.bs_lat_lon"),
+    *("uav.path", "uav.min_altitude_m"),
+)
 _ALTITUDES = ("uav.min_altitude_m", "uav.max_altitude_m")
 _EXCESS = ("channel.los_a", "channel.los_b", "channel.los_excess_db", "channel.nlos_excess_db")
 # The resolved keys that follow from a swept one, by how its name begins. A test keeps this whole.
 _FOLLOWING = {
-    "cell.": (*_GEOMETRY, "uav.min_altitude_m"),
+    "cell.": _GEOMETRY,
     "ues.positions": _GEOMETRY,
     "ues.within_cell": _GEOMETRY,
     "ues.min_distance_m": _GEOMETRY,
-    "ues.height_m": ("ues.positions",),
+    "ues.height_m": _GEOMETRY,
     "ues.placement": ("ues.count", "ues.cluster_count"),
     "ues.cluster_": ("ues.count", "ues.cluster_count"),
     "uav.path": _GEOMETRY,
-    "uav.max_speed_mps": ("uav.path", "radio.ici_dbm"),
+    "uav.min_altitude_m": ("uav.path",),
+    "uav.max_speed_mps": ("uav.path", "uav.min_altitude_m", "radio.ici_dbm"),
     "radio.ici_": ("radio.ici_dbm",),
     "radio.frequency_hz": ("radio.ici_dbm",),
     "channel.direct": ("ues.min_distance_m",),
     "channel.environment": _EXCESS,
-    "channel.backhaul": _ALTITUDES,
+    "channel.backhaul": (*_ALTITUDES, "uav.path"),
     "channel.doppler_hz": ("channel.doppler_version",),
-    "time.": ("uav.path",),
+    "time.": _GEOMETRY,
+    "positions_file.": (*_GEOMETRY, "positions_file.columns", "positions_file.units"),
+    "path_file.": (*_GEOMETRY, "path_file.columns", "path_file.units"),
 }
 
 
@@ -73,14 +79,15 @@ def shown(value: Any) -> str:
 
 def changes(there: Any, here: Any, but: Collection[str] = (), key: str = "") -> Iterator[str]:
     """How two nested tables differ, apart from some dotted keys."""
-    if key in but:
+    if key in but or there is here:
         return
     if isinstance(there, dict) and isinstance(here, dict):
         for name in there | here:
             yield from changes(there.get(name), here.get(name), but, f"{key}.{name}".lstrip("."))
     elif key.startswith("parts.") and there != here:
         change = "has changed" if there and here else "is new" if here else "is gone"
-        yield f"the function for {key.removeprefix('parts.')} {change}"
+        kind = "trace in" if key == "parts.ues.positions" else "function for"
+        yield f"the {kind} {key.removeprefix('parts.')} {change}"
     elif there != here and repr(there) != repr(here):
         if isinstance(there, list) and isinstance(here, list) and len(there) == len(here) > 3:
             at = next(index for index, value in enumerate(there) if value != here[index])

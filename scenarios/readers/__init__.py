@@ -1,1 +1,1 @@
-"""Users' files: one module for each format, and the text, times and degrees that they share."""
+"""Users' files: one module for each format, each of which gives a `Listing`."""

@@ -1,24 +1,50 @@
 """Between latitude and longitude (WGS 84) and metres east and north of the BS."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 
 import numpy as np
 import pymap3d
 
 from models.errors import InputError
 from models.units import Floats
+from scenarios.readers.listing import LatLon, Listing
 from scenarios.schema import MAX_LENGTH_M
 
-LatLon = tuple[float, float]
+_DEGREE_M = 111_200.0
 
 
-def check_degrees(lat_lon: Floats, places: Sequence[str]) -> None:
-    for (latitude, longitude), place in zip(lat_lon, places, strict=True):
-        if abs(latitude) > 90 or abs(longitude) > 180:
-            swapped = abs(latitude) <= 180 and abs(longitude) <= 90
-            cause = "; they look swapped" if swapped else ", in degrees"
-            pair = f"latitude {latitude:g} and longitude {longitude:g}"
-            raise InputError(f"{place}: {pair} are out of range{cause}")
+def check_degrees(listing: Listing, hint: str = "") -> None:
+    wrong = ~(np.abs(listing.ground) <= (90, 180)).all(axis=1)
+    if wrong.any():
+        row = int(wrong.argmax())
+        latitude, longitude = listing.ground[row]
+        swapped = abs(latitude) <= 180 and abs(longitude) <= 90
+        cause = "; they look swapped" if swapped else f", in degrees{hint}"
+        pair = f"latitude {latitude:g} and longitude {longitude:g}"
+        raise InputError(f"{listing.place(row)}: {pair} are out of range{cause}")
+
+
+def check_not_degrees(listing: Listing, section: str) -> None:
+    """GIS programs call longitude x and latitude y. As metres, such points would all be one."""
+    ground = listing.ground
+    extent = np.ptp(ground, axis=0).max()
+    in_range = (np.abs(ground) <= 180).all() and np.abs(ground).max() > 1
+    if in_range and 0 < extent < 1 and np.abs(ground - ground.round(3)).max() > 1e-9:
+        raise InputError(
+            f"{listing.place(0)}: x {ground[0, 0]:g}, y {ground[0, 1]:g} and the other points lie "
+            f"within {extent:.2g} of each other, and look like degrees; set {section}.units.x = "
+            '"deg" '
+            'if x is the longitude, or else "m"'
+        )
+
+
+def rough_m(listing: Listing) -> Floats:
+    """[point, 2]: metres from the first point, to about 1%, before the BS is known."""
+    offset = listing.ground - listing.ground[0]
+    if not listing.in_degrees:
+        return offset
+    offset[:, 1] = ((offset[:, 1] + 180) % 360 - 180) * np.cos(np.radians(listing.ground[0, 0]))
+    return offset * _DEGREE_M
 
 
 def centroid(lat_lon: Floats) -> LatLon:
@@ -32,15 +58,15 @@ def _east_north_up_m(lat_lon: Floats, origin: LatLon) -> Floats:
     return np.column_stack(pymap3d.geodetic2enu(lat_lon[:, 0], lat_lon[:, 1], 0.0, *origin, 0.0))
 
 
-def to_metres(lat_lon: Floats, origin: LatLon, places: Sequence[str] | None) -> Floats:
-    """East and north of ``origin``. With ``places``, a far point is refused, and named by them.
+def to_metres(lat_lon: Floats, origin: LatLon, place: Callable[[int], str] | None) -> Floats:
+    """East and north of ``origin``. With ``place``, a far point is refused, and named by it.
 
     Without, a far point is kept, at its true distance, for the caller to drop.
     """
     offset_m = _east_north_up_m(lat_lon, origin)
     distance_m = np.linalg.norm(offset_m, axis=1)
     far = distance_m > MAX_LENGTH_M
-    if places is not None and far.any():
+    if place is not None and far.any():
         row = int(np.argmax(distance_m))
         swapped = lat_lon[row : row + 1, ::-1]
         mended = abs(swapped[0, 0]) <= 90 and (
@@ -48,7 +74,7 @@ def to_metres(lat_lon: Floats, origin: LatLon, places: Sequence[str] | None) -> 
         )
         cause = "latitude and longitude look swapped" if mended else "check it and cell.bs_lat_lon"
         raise InputError(
-            f"{places[row]}: {lat_lon[row, 0]:g}, {lat_lon[row, 1]:g} is "
+            f"{place(row)}: {lat_lon[row, 0]:g}, {lat_lon[row, 1]:g} is "
             f"{distance_m[row] / 1e3:,.0f} km from the BS at {origin[0]:g}, {origin[1]:g}; {cause}"
         )
     offset_m[far, 0], offset_m[far, 1] = distance_m[far], 0.0

@@ -1,12 +1,16 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import io
 import re
+import zipfile
+import zlib
 from pathlib import Path
 
 from models.errors import InputError
+from scenarios.readers import foreign
 
-MAX_FILE_BYTES = 20_000_000
+MAX_FILE_BYTES = 500_000_000
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -14,12 +18,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_BINARY_KINDS = {
-    b"PK\x03\x04": "a spreadsheet or zip archive; save it as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
-    b"\x89HDF": "an HDF5 file, not text",
-    b"\x1f\x8b": "compressed; unpack it first",
-}
 _LOOK_ALIKES = {0xA0: " ", 0x202F: " ", 0x2009: " ", 0x2212: "-", 0xFEFF: "", 0x200B: "", 0x1A: ""}
 
 
@@ -35,18 +33,50 @@ def _encoding(data: bytes) -> str:
     return "utf-8"
 
 
-def read_text(path: Path) -> str:
-    """The file's text with plain line ends, in whichever common encoding it was saved."""
+def _too_large(path: Path) -> InputError:
+    return InputError(f"{path} is larger than the limit of {MAX_FILE_BYTES // 10**6} MB")
+
+
+def read_bytes(path: Path) -> bytes:
+    data = bytearray()
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+            if path.stat().st_size > MAX_FILE_BYTES:
+                raise _too_large(path)
+            # In pieces, as a pipe does not tell its size.
+            while len(data) <= MAX_FILE_BYTES and (piece := file.read(2**20)):
+                data += piece
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{path} is larger than the limit of {MAX_FILE_BYTES // 10**6} MB")
-    for signature, kind in _BINARY_KINDS.items():
-        if data.startswith(signature):
-            raise InputError(f"{path} is {kind}")
+        raise _too_large(path)
+    return bytes(data)
+
+
+def archive_names(path: Path, data: bytes) -> list[str]:
+    """The files in a zip archive, whose unpacked size has the same limit. Else none."""
+    if not data.startswith(b"PK\x03\x04"):
+        return []
+    try:
+        members = zipfile.ZipFile(io.BytesIO(data)).infolist()
+    except (zipfile.BadZipFile, ValueError, NotImplementedError):
+        return []
+    if sum(member.file_size for member in members) > MAX_FILE_BYTES:
+        raise _too_large(path)
+    return [member.filename for member in members]
+
+
+def unpacked(path: Path, data: bytes, name: str) -> bytes:
+    try:
+        return zipfile.ZipFile(io.BytesIO(data)).read(name)
+    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, OSError) as error:
+        raise InputError(f"{path}: {name!r} cannot be unpacked: {error}") from None
+
+
+def as_text(path: Path, data: bytes) -> str:
+    """With plain line ends, from whichever common encoding it was saved in."""
+    if kind := foreign.by_first_bytes(data):
+        raise InputError(f"{path} is {kind}")
     encoding = _encoding(data)
     try:
         text = data.decode(encoding)
@@ -57,5 +87,11 @@ def read_text(path: Path) -> str:
         text = data.decode("cp1252", errors="replace")
     text = text.rstrip("\0")
     if "\0" in text:
-        raise InputError(f"{path} is not a text file")
-    return re.sub(r"\r+\n|\r", "\n", text).translate(_LOOK_ALIKES)
+        raise InputError(f"{path} is {foreign.binary(path)}")
+    for mark, plain in _LOOK_ALIKES.items():
+        text = text.replace(chr(mark), plain)
+    return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+
+
+def read_text(path: Path) -> str:
+    return as_text(path, read_bytes(path))

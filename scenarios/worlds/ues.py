@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
+from models import packed
 from models.errors import InputError, named_error
-from models.motion import mobility, placement
+from models.motion import mobility, placement, tracks
 from models.plugins.functions import UserFunction
 from models.units import Floats
 from scenarios.schema import MAX_LENGTH_M, Settings
@@ -43,6 +45,23 @@ def _in_clusters(rng: Generator, settings: Settings) -> Floats:
 
 def _as_listed(_: Generator, settings: Settings) -> Floats:
     return np.array(settings.ues.positions)
+
+
+@lru_cache(maxsize=2)
+def _tracks(table: str) -> Floats:
+    return packed.from_text(table, tracks.COLUMNS)
+
+
+def listed_positions_m(settings: Settings) -> Floats:
+    """[point, axis]: where listed UEs stand, or all the corners of their tracks."""
+    if part := settings.parts.get("ues.positions"):
+        return _tracks(part["table"])[:, 2:]
+    return np.array(settings.ues.positions or []).reshape(-1, 3)
+
+
+def _along_tracks(_: Generator, start_m: Floats, settings: Settings) -> Iterator[Floats]:
+    rows = _tracks(settings.parts["ues.positions"]["table"])
+    return tracks.along(rows, settings.time.slots, settings.time.slot_s)
 
 
 def _motion(settings: Settings) -> mobility.Motion:
@@ -105,10 +124,11 @@ class Crowd:
     def __init__(self, settings: Settings, extent: Extent) -> None:
         self._settings, self._extent, ues = settings, extent, settings.ues
         self._own = {key: settings.function(key) for key in ("ues.placement", "ues.mobility")}
-        self.moves = ues.mobility != "static"
+        has_tracks = "ues.positions" in settings.parts
+        self.moves = has_tracks or ues.mobility != "static"
         self.is_users = bool(self._own.keys() & settings.parts.keys())
         self._place = _as_listed if ues.positions is not None else PLACEMENTS.get(ues.placement)
-        self._walk = MOBILITIES.get(ues.mobility)
+        self._walk = _along_tracks if has_tracks else MOBILITIES.get(ues.mobility)
 
     def _users(self, key: str) -> UserFunction:
         if (function := self._own[key]) is None:

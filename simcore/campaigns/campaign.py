@@ -89,9 +89,7 @@ def _header(
     for settings in points:
         given = settings.schedulers
         tables = {e.label: {"use": _use(e, given), **e.options(settings)} for e in entrants}
-        stored.append(
-            settings.model_dump(mode="json", exclude={"schedulers"}) | {"schedulers": tables}
-        )
+        stored.append(settings.as_tables() | {"schedulers": tables})
     sources = {entrant.label: entrant.source for entrant in entrants}
     sweeps = [point.sweep for point in scenario.points]
     inputs = {str(real_path(path)): checksum(path) for path in scenario.inputs if path.is_file()}

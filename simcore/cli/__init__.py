@@ -12,7 +12,7 @@ import typer
 
 from models.errors import InputError
 from results.storage.atomic import WriteError
-from simcore.cli import analysis, authoring, plotting, running
+from simcore.cli import analysis, authoring, plotting, running, showing
 
 app = typer.Typer(
     help="Simulate OFDMA uplinks with a UAV relay.",
@@ -24,6 +24,7 @@ app = typer.Typer(
 )
 _COMMANDS: dict[str, Callable[..., None]] = {
     "run": running.run,
+    "show": showing.show,
     "summary": analysis.summary,
     "compare": analysis.compare,
     "audit": analysis.audit,

@@ -21,6 +21,10 @@ if TYPE_CHECKING:
 
 _SHOWN_FAILURES = 5
 
+ScenarioName = Annotated[str, typer.Argument(help="A TOML file, or a preset's name.")]
+Changes = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key.")
+]
 ResultFile = Annotated[Path, typer.Argument(metavar="FILE", help="A result file.")]
 ResultFiles = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Result files.")]
 Names = Annotated[

@@ -10,7 +10,16 @@ import typer
 
 from models.errors import note
 from simcore.cli import common
-from simcore.cli.common import AllowMixed, AsJson, Jobs, Output, Overwrite, Seeds
+from simcore.cli.common import (
+    AllowMixed,
+    AsJson,
+    Changes,
+    Jobs,
+    Output,
+    Overwrite,
+    ScenarioName,
+    Seeds,
+)
 
 
 @contextlib.contextmanager
@@ -25,16 +34,14 @@ def _interruptible() -> Iterator[None]:
 
 
 def run(
-    scenario: Annotated[str, typer.Argument(help="A TOML file, or a preset's name.")] = "paper",
+    scenario: ScenarioName = "paper",
     output: Output = Path("results.h5"),
     scheduler: Annotated[
         list[str] | None,
         typer.Option(metavar="[LABEL=]NAME", help="A name or file.py:Class; repeat for several."),
     ] = None,
     seeds: Seeds = None,
-    set_: Annotated[
-        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key.")
-    ] = None,
+    set_: Changes = None,
     sweep: Annotated[
         list[str] | None,
         typer.Option(metavar="KEY=V1,V2|A:B:STEP", help="Sweep a key; a range includes B."),

@@ -8,6 +8,7 @@ import pytest
 from helpers import settings_with
 from hypothesis import given
 from hypothesis import strategies as st
+from user_files import read
 
 from models import InputError
 from scenarios.readers.text import MAX_FILE_BYTES
@@ -16,9 +17,7 @@ CLEAN = [[60.5, 0, 0], [-150, 90.25, 0]]
 
 
 def positions(content, **changes):
-    Path("ues.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-    changes = {key.replace("__", "."): value for key, value in changes.items()}
-    return settings_with({"ues.positions": "ues.csv"} | changes).ues.positions
+    return read("ues.positions", content, "ues.csv", **changes).ues.positions
 
 
 @pytest.mark.parametrize(
@@ -56,7 +55,9 @@ def test_any_table_reads_back(tmp_path_factory, rows, order, marks):
     ]
     path = tmp_path_factory.getbasetemp() / "drawn.csv"
     path.write_text("\n".join(separator.join(row[i] for i in order) for row in cells))
-    assert settings_with({"ues.positions": path}).ues.positions == [list(row) for row in rows]
+    assert settings_with({"ues.positions": path, "positions_file.units.x": "m"}).ues.positions == [
+        list(row) for row in rows
+    ]
 
 
 @pytest.mark.parametrize(
@@ -112,5 +113,7 @@ def test_only_those_within_the_cell_are_kept():
 
 
 def test_a_huge_file_is_refused():
-    with pytest.raises(InputError, match="limit of 20 MB"):
-        positions(b"x,y\n" + b"1,2\n" * (MAX_FILE_BYTES // 4))
+    with Path("ues.csv").open("wb") as file:
+        file.truncate(MAX_FILE_BYTES + 1)
+    with pytest.raises(InputError, match="limit of 500 MB"):
+        settings_with({"ues.positions": "ues.csv"})

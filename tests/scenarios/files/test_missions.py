@@ -2,17 +2,12 @@
 
 import json
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import settings_with
+from user_files import BS, EAST_M, NORTH_M, route
 
-import results
 from models import InputError
-
-# A thousandth of a degree at 45 degrees north, in metres.
-NORTH_M, EAST_M = 111.132, 78.847
 
 
 def item(command, lat=0, lon=0, alt=0, frame=3, params=(0, 0, 0, None), **more):
@@ -37,13 +32,7 @@ def plan(*items, home=(45, 7, 400)):
 
 
 def knots(text, name="a.plan", encoding="utf-8", **changes):
-    Path(name).write_bytes(text.encode(encoding))
-    changes = {key.replace("__", "."): value for key, value in changes.items()}
-    return np.array(
-        settings_with(
-            {"uav.path": name, "cell.bs_lat_lon": [45, 7], "time.slots": 99} | changes
-        ).uav.path
-    )
+    return route(text.encode(encoding), name, **BS, **changes)
 
 
 def test_takeoff_frames_speeds_holds_and_return():
@@ -89,7 +78,7 @@ def test_a_survey_is_unpacked_and_a_jump_repeats():
     assert set(found[:, 3]) == {50}
 
 
-WPL = "QGC WPL 110\n0\t1\t0\t16\t0\t0\t0\t0\t45.0\t7.0\t400.0\t1\n1\t0\t3\t22\t0\t0\t0\t0\t0\t0\t40.0\t1\n2\t0\t0\t16\t0\t0\t0\t0\t45.001\t7.0\t440.0\t1\n"  # noqa: E501
+WPL = "QGC WPL 110\n0\t1\t0\t16\t0\t0\t0\t0\t45.0\t7.0\t400.0\t1\n1\t0\t3\t22\t0\t0\t0\t0\t0\t0\t40.0\t1\n2\t0\t0\t16\t0\t0\t0\t0\t45.001\t7.0\t440.0\t1\n"
 
 
 @pytest.mark.parametrize(
@@ -126,7 +115,7 @@ def test_waypoint_tables_and_logs(text):
         (
             "a.plan",
             plan(item(16, 45, 7, 50), item(16, 45, 7, 18)),
-            {},
+            {"uav__min_altitude_m": 31},
             "a.plan, item 2 is at 18 m, below uav.min_altitude_m = 31",
         ),
         (
@@ -137,7 +126,12 @@ def test_waypoint_tables_and_logs(text):
         ),
         ("a.plan", plan(item(16, 45, 7, 450, frame=0), home=None), {}, "set cell.ground_amsl_m"),
         ("a.plan", plan(item(16, 45, 7, 50, frame=1)), {}, "item 1 has frame 1"),
-        ("a.plan", plan(item(18, 45, 7, 50)), {}, "item 1 has MAVLink command 18"),
+        (
+            "a.plan",
+            plan(item(18, 45, 7, 50)),
+            {},
+            "item 1 has MAVLink command 18 (MAV_CMD_NAV_LOITER_TURNS)",
+        ),
         (
             "a.plan",
             plan({"type": "ComplexItem", "complexItemType": "StructureScan"}),
@@ -161,19 +155,45 @@ def test_what_cannot_be_flown_is_named(name, text, changes, words):
         knots(text, name, **changes)
 
 
-def test_an_exported_flight_is_flown_again(study):
-    results.export(study, "a.waypoints", scheduler="jmstp", seed=1)
-    again = settings_with({"uav.path": "a.waypoints", "cell.bs_lat_lon": [-37.81, 144.96]})
-    times_s, *axes = np.array(again.uav.path).T
-    flown_m = np.array([np.interp(np.arange(1, 11), times_s, axis) for axis in axes]).T
-    assert flown_m == pytest.approx(study.read("uav_position_m", 0, "jmstp", 1)[0, 0], abs=0.01)
+def test_a_log_of_the_release_at_full_speed_is_kept_as_it_is():
+    assert knots("t,x,y,z\n0,0,0,50\n1,15,0,50\n", "a.csv").tolist() == [
+        [0, 0, 0, 50],
+        [1, 15, 0, 50],
+    ]
 
 
-def test_geojson_is_longitude_first(study):
-    results.export(study, "a.geojson")
-    line = json.loads(Path("a.geojson").read_text())["features"][0]["geometry"]
-    east_m, north_m, up_m = study.read("uav_start_m")[0]
-    assert (line["type"], len(line["coordinates"])) == ("LineString", 11)
-    assert line["coordinates"][0] == pytest.approx(
-        [144.96 + east_m / 88_060, -37.81 + north_m / 110_993, up_m], abs=2e-6
+@pytest.mark.parametrize(
+    ("items", "words"),
+    [
+        (
+            [item(5000, 45, 7), item(2500), item(94, 45, 7, 9)],
+            "item 4 has MAVLink command 94 (MAV_CMD_NAV_PAYLOAD_PLACE)",
+        ),
+        ([item(192, 45, 7, 60)], "(MAV_CMD_DO_REPOSITION)"),
+        ([item(186, params=(80, 3, 0, 0))], "(MAV_CMD_DO_CHANGE_ALTITUDE)"),
+        ([item(54321)], "command 54321 (unknown to MAVLink)"),
+        ([item(93, params=(-1, 10, 0, 0))], "waits for a time of day"),
+        ([item(601, params=(4, 1, 0, 0))], "jumps to tag 4, which does not exist"),
+        (
+            [item(112, params=(5, 0, 0, 0)), item(178, params=(1, 3, 0, 0))],
+            "DO_CHANGE_SPEED waits for CONDITION_DELAY",
+        ),
+    ],
+)
+def test_a_command_that_may_change_the_route_is_never_passed_over(items, words):
+    with pytest.raises(InputError, match=re.escape(words)):
+        knots(plan(item(16, 45, 7, 50), *items))
+
+
+def test_descent_has_its_own_speed_and_the_slower_direction_decides():
+    down = item(178, params=(3, 2, 0, 0))
+    found = knots(plan(item(16, 45, 7, 90), down, item(16, 45.001, 7, 50), item(16, 45, 7, 48)))
+    assert np.diff(found[:, 0]) == pytest.approx([40 / 2, NORTH_M / 10], abs=1e-3)
+
+
+def test_what_is_passed_over_is_named(capsys):
+    knots(plan(item(16, 45, 7, 50), item(183), item(21, 45, 7), item(17), item(16, 45.001, 7, 50)))
+    said = capsys.readouterr().err
+    assert all(
+        words in said for words in ("DO_SET_SERVO", "descent to land", "follows LOITER_UNLIM")
     )

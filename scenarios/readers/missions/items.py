@@ -1,6 +1,5 @@
 """Mission items from QGroundControl .plan files and Mission Planner waypoint files."""
 
-import json
 import math
 import re
 from collections.abc import Iterator
@@ -12,7 +11,7 @@ from models.errors import InputError
 WPL_MARK = re.compile(r"^\W*QGC\s+WPL\s+(\d+)", re.MULTILINE)
 
 _FIXED_WING = 1
-_WAYPOINT, _ABSOLUTE_FRAME = 16, 0
+_WAYPOINT, _TAKEOFF, _ABSOLUTE_FRAME = 16, 22, 0
 _WPL_FIELDS = 12
 
 
@@ -30,6 +29,7 @@ class Mission(NamedTuple):
     items: list[Item]
     home: tuple[float, ...] | None
     speed_mps: float
+    has_fence: bool = False
 
 
 def _numbers(values: Any, count: int) -> tuple[float, ...]:
@@ -59,23 +59,22 @@ def _plan_items(entries: list[Any], prefix: str) -> Iterator[Item]:
         yield from _plan_items(inner, f"{place} ({kind}),")
 
 
-def parse_plan(path: Path, text: str) -> Mission:
+def parse_plan(path: Path, plan: Any) -> Mission:
     try:
-        mission = json.loads(text)["mission"]
+        mission = plan["mission"]
         entries = list(mission["items"])
         home = mission.get("plannedHomePosition")
         home = None if home is None else _numbers(home, 3)
         speed_key = "cruiseSpeed" if mission.get("vehicleType") == _FIXED_WING else "hoverSpeed"
         speed_mps = float(mission.get(speed_key) or math.inf)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}") from None
+        has_fence = any((plan.get("geoFence") or {}).get(kind) for kind in ("circles", "polygons"))
     except KeyError as error:
         raise InputError(f"{path} is not a QGroundControl plan: it has no {error}") from None
-    except (AttributeError, TypeError, ValueError, RecursionError) as error:
+    except (AttributeError, TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{path} is not a QGroundControl plan: {error}") from None
     if not speed_mps > 0:
         raise InputError(f"{path}: {speed_key} is {speed_mps:g}, and must be positive")
-    return Mission(list(_plan_items(entries, f"{path},")), home, speed_mps)
+    return Mission(list(_plan_items(entries, f"{path},")), home, speed_mps, has_fence)
 
 
 def _wpl_cells(line: str) -> list[str]:
@@ -87,12 +86,23 @@ def _wpl_cells(line: str) -> list[str]:
     return re.split(r"[\s;,]+", line)
 
 
+def _starts_with_home(items: list[Item]) -> bool:
+    """ArduPilot's item 0 is home. Other programs begin with a place in the air."""
+    if not items or (items[0].number, items[0].command) != (0, _WAYPOINT):
+        return False
+    moves = (item.command for item in items[1:] if item.command in (_WAYPOINT, _TAKEOFF))
+    is_on_the_ground = items[0].params[6] == 0 or next(moves, None) == _TAKEOFF
+    return items[0].frame == _ABSOLUTE_FRAME or is_on_the_ground
+
+
 def parse_wpl(path: Path, text: str) -> Mission:
     mark = WPL_MARK.search(text)
     assert mark is not None
     mark_line = text.count("\n", 0, mark.end()) + 1
-    if mark[1] != "110":
-        raise InputError(f"{path}, line {mark_line}: QGC WPL {mark[1]} is unknown; 110 is read")
+    if mark[1] not in ("110", "120"):
+        raise InputError(
+            f"{path}, line {mark_line}: QGC WPL {mark[1]} is unknown; 110 and 120 are read"
+        )
     items = []
     for number, line in enumerate(text.split("\n")[mark_line:], mark_line + 1):
         if not line.strip(' \t;,"') or line.lstrip().startswith("#"):
@@ -104,7 +114,8 @@ def parse_wpl(path: Path, text: str) -> Mission:
             raise InputError(f"{path}, line {number}: {error}") from None
         place = f"{path}, line {number}, item {index}"
         items.append(Item(place, index, command, frame, fields[4:11]))
-    # Item 0 is the home position when it is a waypoint at an absolute altitude.
-    if items and items[0][1:4] == (0, _WAYPOINT, _ABSOLUTE_FRAME):
-        return Mission(items[1:], items[0].params[4:], math.inf)
-    return Mission(items, None, math.inf)
+    if not _starts_with_home(items):
+        return Mission(items, None, math.inf)
+    latitude, longitude, altitude_m = items[0].params[4:]
+    home = latitude, longitude, altitude_m if items[0].frame == _ABSOLUTE_FRAME else math.nan
+    return Mission(items[1:], home, math.inf)

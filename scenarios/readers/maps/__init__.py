@@ -1,0 +1,1 @@
+"""Formats of maps, with lines and points in degrees: GPX, KML and GeoJSON."""

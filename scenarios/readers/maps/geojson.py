@@ -1,0 +1,169 @@
+"""GeoJSON: lines, with times if it has them, and points, whose properties are a table."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from models.errors import InputError
+from scenarios.readers.listing import Contents, Heights, Listing, Request, as_numbers, counted
+from scenarios.readers.maps import shapes
+from scenarios.readers.tables import columns, table
+from scenarios.readers.tables.rows import Sheet
+
+TYPES = (
+    *("FeatureCollection", "Feature", "GeometryCollection", "Point", "MultiPoint"),
+    *("LineString", "MultiLineString", "Polygon", "MultiPolygon"),
+)
+# By geometry, how deeply its lists of numbers are nested.
+_DEPTHS = {
+    "Point": 0,
+    "MultiPoint": 1,
+    "LineString": 1,
+    "MultiLineString": 2,
+    "Polygon": 2,
+    "MultiPolygon": 3,
+}
+_TIME_LISTS = ("coordTimes", "times", "timestamps", "time", "datetimes")
+_IN_DEGREES = r"CRS:?84|\b(4326|4979|4258|4269|4283|4490)\b"
+
+
+class Feature(NamedTuple):
+    place: str
+    kind: str
+    coordinates: list[Any]
+    properties: dict[str, Any]
+
+
+def _is_nested(value: Any, depth: int) -> bool:
+    return isinstance(value, list) and (depth == 0 or all(_is_nested(v, depth - 1) for v in value))
+
+
+def _geometries(place: str, geometry: Any, properties: dict[str, Any]) -> Iterator[Feature]:
+    kind = geometry.get("type") if isinstance(geometry, dict) else None
+    if kind == "GeometryCollection" and isinstance(geometry.get("geometries"), list):
+        for each in geometry["geometries"]:
+            yield from _geometries(place, each, properties)
+    elif geometry is None:
+        yield Feature(place, "", [], properties)
+    elif (
+        isinstance(kind, str)
+        and kind in _DEPTHS
+        and _is_nested(geometry.get("coordinates"), _DEPTHS[kind])
+    ):
+        yield Feature(
+            place, kind if geometry["coordinates"] else "", geometry["coordinates"], properties
+        )
+    else:
+        raise InputError(f"{place}: {geometry!r:.80} is no GeoJSON geometry")
+
+
+def features_of(path: Path, document: Mapping[str, Any]) -> list[Feature]:
+    """Each geometry with its properties. One without coordinates has no kind."""
+    if (crs := document.get("crs")) and not re.search(_IN_DEGREES, str(crs)):
+        name = re.search(r"EPSG\D*\d+", str(crs))
+        raise InputError(
+            f"{path} is projected ({name[0] if name else str(crs)[:60]}); save it in WGS 84 "
+            "(EPSG:4326)"
+        )
+    listed = document.get("features") if document["type"] == "FeatureCollection" else [document]
+    if not isinstance(listed, list):
+        raise InputError(f"{path} is a FeatureCollection without a list of features")
+    found: list[Feature] = []
+    for number, each in enumerate(listed, 1):
+        is_feature = isinstance(each, dict) and (
+            "geometry" in each or each.get("type") == "Feature"
+        )
+        properties = each.get("properties") if is_feature else None
+        geometry = each.get("geometry") if is_feature else each
+        found += _geometries(
+            f"{path}, feature {number}",
+            geometry,
+            properties if isinstance(properties, dict) else {},
+        )
+    return found
+
+
+def _stamps(feature: Feature, points: list[Any]) -> list[Any] | None:
+    given = feature.properties
+    if isinstance(by_point := given.get("coordinateProperties"), dict):
+        given = given | by_point
+    if stamps := next(
+        (given[key] for key in _TIME_LISTS if isinstance(given.get(key), list)), None
+    ):
+        return [stamp for piece in stamps for stamp in piece] if _is_nested(stamps, 1) else stamps
+    if "slot_s" in given:
+        slot_s = as_numbers(f"{feature.place}, slot_s", [given["slot_s"]])[0]
+        return [slot * slot_s for slot in range(len(points))]
+    return [point[3] for point in points] if all(len(point) > 3 for point in points) else None
+
+
+def _line(feature: Feature) -> Listing:
+    pieces = feature.coordinates if feature.kind == "MultiLineString" else [feature.coordinates]
+    points, name = [point for piece in pieces for point in piece], feature.properties.get("name")
+    line = shapes.shape(
+        f"{feature.place}, point", points, Heights.LIKELY_ELLIPSOID, str(name or "")
+    )
+    line = line.saying(counted(len(pieces), "segment(s), joined")) if pieces[1:] else line
+    stamps = _stamps(feature, points) if points else None
+    return line if stamps is None else shapes.with_times(line, stamps)
+
+
+def _points(request: Request, features: list[Feature], height_name: str) -> Listing | None:
+    marks = [
+        (feature, as_numbers(feature.place, point[:3]))
+        for feature in features
+        for point in ([feature.coordinates] if feature.kind == "Point" else feature.coordinates)
+    ]
+    if not marks:
+        return None
+    keys = list(dict.fromkeys(key for feature in features for key in feature.properties))
+    found = columns.candidates(keys, request)
+    # Properties often repeat the coordinates.
+    doubles = {c.name for role in ("x", "y", "latitude", "longitude") for c in found.get(role, ())}
+    keys = [key for key in keys if key not in doubles and key != height_name]
+    header = [*keys, "longitude", "latitude", height_name]
+    cells = ([*map(feature.properties.get, keys), *point] for feature, point in marks)
+    sheet = Sheet.of_cells([header, *cells], lambda line: marks[max(line - 2, 0)][0].place)
+    contents = table.read_sheet(sheet, request)
+    return contents and contents.parts[0]
+
+
+def _above_ground(listing: Listing, ground_m: float) -> Listing:
+    if "z" not in listing.columns:
+        return listing
+    return replace(
+        listing.with_columns(z=(listing.columns["z"] - ground_m).round(9)), heights=Heights.GROUND
+    )
+
+
+def read_geojson(request: Request, document: Mapping[str, Any]) -> Contents:
+    features = features_of(request.path, document)
+    own = next(
+        (f for f in features if str(f.properties.get("heights")).startswith("m above")), None
+    )
+    bs_lat_lon = None
+    if own is not None:
+        for bs in (f for f in features if f.properties.get("kind") == "bs" and f.kind == "Point"):
+            latitude, longitude = shapes.shape(bs.place, [bs.coordinates], Heights.GROUND).ground[0]
+            bs_lat_lon = float(latitude), float(longitude)
+        features = [
+            f
+            for f in features
+            if f.properties.get("kind") == ("uav" if request.for_flight else "ue")
+        ]
+    lines = [line for f in features if f.kind.endswith("LineString") and (line := _line(f))]
+    single = [feature for feature in features if feature.kind.endswith("Point")]
+    unused = len(features) - len(lines) - len(single)
+    if lines and request.for_flight:
+        parts, left_out = lines, [counted(len(single), "single point(s)")] * bool(single)
+    else:
+        points = _points(request, single, "agl" if own else "altitude")
+        parts, left_out = shapes.parts_for(request, lines, points)
+    left_out += [counted(unused, "feature(s) with no line or point")] * bool(unused)
+    if own is None:
+        return Contents("GeoJSON", parts, left_out, takes=table.TAKES if single else ("heights",))
+    ground_m = as_numbers(f"{own.place}, ground_m", [own.properties.get("ground_m", 0.0)])[0]
+    parts = [_above_ground(part, ground_m) for part in parts]
+    return Contents("GeoJSON from uavrelay", parts, left_out, bs_lat_lon, takes=())

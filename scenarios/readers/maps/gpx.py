@@ -1,0 +1,57 @@
+"""GPX: tracks, routes and waypoints. Its elevations are above sea level."""
+
+import re
+from collections.abc import Sequence
+from datetime import UTC
+from typing import Any
+
+import gpxpy
+import gpxpy.gpx
+
+from models.errors import InputError
+from scenarios.readers.listing import Contents, Heights, Listing, Request, counted
+from scenarios.readers.maps import shapes
+from scenarios.readers.markup import bare_xml
+
+
+def _shape(prefix: str, points: Sequence[Any], name: str | None = None) -> Listing:
+    coordinates = [
+        (p.longitude, p.latitude, *([] if p.elevation is None else [p.elevation])) for p in points
+    ]
+    return shapes.shape(prefix, coordinates, Heights.SEA, name or "")
+
+
+def _line(prefix: str, points: Sequence[Any], name: str | None) -> Listing:
+    line = _shape(prefix, points, name)
+    stamps = [p.time and p.time.replace(tzinfo=p.time.tzinfo or UTC).timestamp() for p in points]
+    if None in stamps and any(stamps):
+        raise InputError(
+            f"{line.place(stamps.index(None))} has no time that can be read, and others have"
+        )
+    return shapes.with_times(line, stamps) if None not in stamps else line
+
+
+def read_gpx(request: Request, text: str) -> Contents:
+    path = request.path
+    try:
+        gpx = gpxpy.parse(bare_xml(text))
+    except (gpxpy.gpx.GPXException, ValueError, TypeError, AttributeError) as error:
+        raise InputError(f"{path} is not valid GPX: {' '.join(str(error).split()):.200}") from None
+    lines = []
+    for number, track in enumerate(gpx.tracks, 1):
+        if points := [point for segment in track.segments for point in segment.points]:
+            line = _line(f"{path}, track {number}, point", points, track.name)
+            count = len(track.segments)
+            lines.append(line.saying(counted(count, "segment(s), joined")) if count > 1 else line)
+    for number, route in enumerate(gpx.routes, 1):
+        if route.points:
+            lines.append(_line(f"{path}, route {number}, point", route.points, route.name))
+    # gpxpy passes over a time that it cannot read.
+    unread = len(re.findall(r"<time>\s*[^<\s]", text)) - bool(gpx.time)
+    unread -= sum(len(line) for line in lines if line.is_timed) + sum(
+        bool(w.time) for w in gpx.waypoints
+    )
+    for line in (line for line in lines if not line.is_timed and len(line) <= unread):
+        raise InputError(f"{line.place(0)}: its time is not written as 2024-05-13T10:00:00Z")
+    waypoints = _shape(f"{path}, waypoint", gpx.waypoints) if gpx.waypoints else None
+    return Contents("GPX", *shapes.parts_for(request, lines, waypoints))

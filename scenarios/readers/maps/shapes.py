@@ -1,0 +1,93 @@
+"""The lines and points of a map, and which of them are a flight or are UEs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from models.errors import InputError
+from scenarios.readers import geo
+from scenarios.readers.listing import Heights, Listing, Request, as_numbers, counted, numbered
+from scenarios.readers.tables import clock
+
+# Unix times from here on are milliseconds: as seconds they would be after the year 5000.
+_UNIX_MS_FROM = 1e11
+
+
+def shape(prefix: str, coordinates: Sequence[Any], heights: Heights, name: str = "") -> Listing:
+    """From [longitude, latitude] or [longitude, latitude, height] for each point."""
+    rows = [as_numbers(f"{prefix} {n}", each[:3]) for n, each in enumerate(coordinates, 1)]
+    for number, row in enumerate(rows, 1):
+        if len(row) < 2:
+            raise InputError(f"{prefix} {number}: {row} is no longitude and latitude")
+    listing = numbered(prefix, [row[1::-1] for row in rows], True, heights=heights, name=name)
+    geo.check_degrees(listing)
+    z_m = np.array([row[2] if row[2:] else np.nan for row in rows])
+    return listing if np.isnan(z_m).all() else listing.with_columns(z=z_m)
+
+
+def with_times(line: Listing, stamps: Sequence[Any]) -> Listing:
+    """From one stamp for each point: a date and time, or else seconds or Unix milliseconds."""
+    if len(stamps) != len(line):
+        raise InputError(f"{line.place(0)}: there are {len(stamps)} times for {len(line)} points")
+    if all(type(stamp) in (int, float) for stamp in stamps):
+        times_s = np.array(as_numbers(line.place(0), stamps))
+        return line.with_columns(time=times_s / (1e3 if times_s.min() > _UNIX_MS_FROM else 1.0))
+    times = clock.clock_s([str(stamp or "").strip() for stamp in stamps])
+    if times is None or np.isnan(times).any():
+        row = 0 if times is None else int(np.isnan(times).argmax())
+        cause = f"{stamps[row]!r:.60} is no ISO date and time" if stamps[row] else "it has no time"
+        raise InputError(f"{line.place(row)}: {cause}")
+    return line.with_columns(time=times)
+
+
+def joined(lines: Sequence[Listing], name: str) -> Listing:
+    """One listing, with the columns that all have, and an id for each line."""
+    starts = np.cumsum([0, *map(len, lines)])
+
+    def place_of(number: int) -> str:
+        at = int(np.searchsorted(starts, number, side="right")) - 1
+        return lines[at].place(number - starts[at])
+
+    alike = len({line.heights for line in lines}) == 1
+    shared = [c for c in lines[0].columns if all(c in line.columns for line in lines)]
+    columns = {
+        column: np.concatenate([line.columns[column] for line in lines])
+        for column in shared
+        if column != "z" or alike
+    }
+    columns["id"] = np.repeat(np.arange(len(lines), dtype=np.float64), np.diff(starts))
+    ground = np.vstack([line.ground for line in lines])
+    names = [line.name or str(number) for number, line in enumerate(lines, 1)]
+    return Listing(
+        ground, True, place_of, np.arange(starts[-1]), columns, lines[0].heights, name, names
+    )
+
+
+def parts_for(
+    request: Request, lines: Sequence[Listing], points: Listing | None
+) -> tuple[list[Listing], list[str]]:
+    """What the scenario may choose from, and what is left out.
+
+    A flight is a line, or else the points in order. UEs are the points, or the lines with times.
+    """
+    single = [replace(points, name="points")] if points else []
+    if request.for_flight:
+        parts = list(lines) or single
+        left_out = [counted(len(points), "single point(s)")] if points and lines else []
+    else:
+        tracks = [line for line in lines if line.is_timed]
+        named = [track for track in tracks if track.name == request.hints.part]
+        parts = single + (
+            [joined(named or tracks, named[0].name if named else "tracks")] if tracks else []
+        )
+        untimed = len(lines) - len(tracks)
+        left_out = [counted(untimed, "line(s) without times")] * bool(untimed)
+        if lines and not parts:
+            raise InputError(
+                f"{request.path} has only lines without times; UEs are points, or timed tracks"
+            )
+    if not parts:
+        raise InputError(f"{request.path} has no line and no point")
+    return parts, left_out

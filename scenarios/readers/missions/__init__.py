@@ -1,0 +1,1 @@
+"""Missions for autopilots, as the points that they ask a drone to visit."""

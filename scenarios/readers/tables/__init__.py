@@ -1,0 +1,1 @@
+"""Tables: CSV files and workbooks, with the names, numbers and times in them."""

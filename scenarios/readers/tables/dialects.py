@@ -1,0 +1,62 @@
+"""Tables that known programs write. A dialect declares what its header leaves unsaid."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from scenarios.readers.listing import Request
+
+_PX4_TIME = {"columns": {"time": "timestamp"}, "units": {"time": "us"}}
+
+
+class Dialect(NamedTuple):
+    name: str
+    marks: str  # names that its header has, in lower case
+    hints: dict[str, Any]  # as a scenario would give them
+
+
+LITCHI = Dialect("Litchi mission", "latitude actiontype1 actionparam1", {"heights": "ground"})
+_DIALECTS = (
+    LITCHI,
+    Dialect("Airdata log", "time(millisecond) datetime(utc)", {}),
+    Dialect("DJI log", "osd.latitude", {}),
+    Dialect(
+        "PX4 local position, with x north and z down",
+        "timestamp x y z xy_valid",
+        _PX4_TIME | {"columns": {"time": "timestamp", "x": "y", "y": "x", "down": "z"}},
+    ),
+    Dialect(
+        "PX4 GPS log",
+        "timestamp lat lon alt fix_type s_variance_m_s",
+        _PX4_TIME
+        | {"heights": "sea"}
+        | {"units": {"time": "us", "latitude": "degE7", "longitude": "degE7", "z": "mm"}},
+    ),
+    Dialect("PX4 GPS log", "timestamp latitude_deg altitude_msl_m", _PX4_TIME),
+    Dialect("PX4 log", "timestamp lat lon alt eph epv", _PX4_TIME | {"heights": "sea"}),
+    Dialect(
+        "MAVLink GLOBAL_POSITION_INT log",
+        "time_boot_ms lat lon alt relative_alt hdg",
+        {"units": {"latitude": "degE7", "longitude": "degE7", "z": "mm"}},
+    ),
+)
+_PLAIN = Dialect("table", "", {})
+
+
+def dialect_of(header: Sequence[str]) -> Dialect:
+    names = {name.lower() for name in header}
+    return next((each for each in _DIALECTS if set(each.marks.split()) <= names), _PLAIN)
+
+
+def with_hints_of(dialect: Dialect, request: Request) -> Request:
+    """What the scenario declares goes first. For a column of its choice, only that counts."""
+    own, chosen = request.hints, request.hints.columns or {}
+    if chosen.keys() & {"x", "y", "z", "down", "latitude", "longitude"}:
+        return request
+    usual = {
+        name: {
+            role: each for role, each in dialect.hints.get(name, {}).items() if role not in chosen
+        }
+        for name in ("columns", "units")
+    }
+    hints = {name: usual[name] | (getattr(own, name) or {}) for name in usual}
+    return request._replace(hints=own.model_copy(update=hints))

@@ -1,0 +1,69 @@
+"""Whether a table's rows are places or steps of movement, and the unit of its bare times."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from models.errors import InputError
+from scenarios.readers import geo
+from scenarios.readers.listing import Listing, Request
+from scenarios.readers.tables import clock
+from scenarios.readers.tables.columns import Column
+
+# Points in a row make a track if a usual step is less than this share of their extent.
+_TRACK_STEP_SHARE = 0.25
+_TRACK_ROWS = 6
+
+
+def _looks_like_one_track(listing: Listing) -> bool:
+    if len(listing) < _TRACK_ROWS or (np.diff(listing.columns["time"]) < 0).any():
+        return False
+    place_m = geo.rough_m(listing)
+    step_m = np.median(np.linalg.norm(np.diff(place_m, axis=0), axis=1))
+    return bool(step_m <= _TRACK_STEP_SHARE * np.ptp(place_m, axis=0).max())
+
+
+def with_true_ids(listing: Listing, columns: Mapping[str, Column], request: Request) -> Listing:
+    """Less an id that only labels the rows, and less the times of UEs that have one row each."""
+    if not request.for_flight and listing.is_timed and np.ptp(listing.columns["time"]) == 0:
+        listing = listing.with_columns(time=None).saying("all rows have one time, so none moves")
+    if "id" not in columns:
+        return listing
+    column, hints = columns["id"], f"{request.section}.columns"
+    ids_repeat = len(np.unique(listing.columns["id"])) < len(listing)
+    if not listing.is_timed:
+        if ids_repeat and column.is_sure and not request.for_flight:
+            raise InputError(
+                f"{request.path}: the ids under {column} repeat, and no column gives the time; "
+                f'set {hints}.time, or {hints}.id = "none" for one UE in each row'
+            )
+        return listing if column.is_sure and ids_repeat else listing.with_columns(id=None)
+    if ids_repeat:
+        return listing
+    if request.for_flight:
+        return listing.with_columns(id=None)
+    if not column.is_sure and _looks_like_one_track(listing):
+        raise InputError(
+            f"{request.path}: its {len(listing):,} rows may be one moving UE, or one UE each, as "
+            f'{column} differs in every row; set {hints}.id = "none" for the first, or '
+            f'{hints}.time = "none" for the second'
+        )
+    return listing.with_columns(time=None).saying("each id has one row, so none moves")
+
+
+def in_seconds(listing: Listing, column: Column, request: Request) -> tuple[Listing, str]:
+    """From times without a unit; with the unit that their size shows."""
+    longest = max(listing.by_mover(), key=len)
+    unit = clock.unit_by_magnitude(longest.columns["time"], geo.rough_m(longest))
+    if unit is None:
+        stamps = np.unique(longest.columns["time"])
+        raise InputError(
+            f"{request.path}: the times under {column} go {stamps[0]:.15g}, {stamps[1]:.15g}, ..., "
+            f'and their unit is unclear; set {request.section}.units.time to "s", "ms", "us" or '
+            '"ns"'
+        )
+    listing = listing.with_columns(
+        time=(listing.columns["time"] - listing.columns["time"].min()) * unit[1]
+    )
+    said = f"the unit of time follows from its size ({request.section}.units.time sets it)"
+    return listing if unit[0] == "s" else listing.saying(said), unit[0]

@@ -1,0 +1,189 @@
+"""A table as a listing: its cells in metres, degrees and seconds."""
+
+import csv
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from models.errors import InputError
+from models.units import Floats
+from scenarios.readers import geo
+from scenarios.readers.listing import Contents, Heights, Listing, Request, some_of
+from scenarios.readers.tables import clock, columns, dialects, movers, rows
+from scenarios.readers.tables.cells import Cells
+from scenarios.readers.tables.numbers import column_numbers
+from scenarios.readers.tables.rows import Header, Sheet
+
+TAKES = ("columns", "units", "heights")
+
+_LITCHI_STAY = 0
+_USUAL_UNITS = {"latitude": "deg", "longitude": "deg", "hold": "s", "speed": "m/s"}
+_USUAL_UNITS |= dict.fromkeys(("x", "y", "z", "down"), "m")
+
+
+def _values(cells: Cells, separator: str) -> tuple[dict[str, Floats], bool]:
+    """Each column as it is written, and whether the times are those of a clock."""
+    texts = {role: each for role, each in cells.texts.items() if role != "id"}
+    is_clock = clock.looks_like_clock(next(filter(None, texts.get("time", ())), ""))
+    times = texts.pop("time") if is_clock else None
+    values = column_numbers(texts, separator, cells.place)
+    if times is not None:
+        if (times_s := clock.clock_s(times)) is None:
+            raise InputError(
+                f"{cells.place(0)}: in dates such as {times[0][:40]!r}, the day or the month may "
+                "come first; write them as 2024-05-13 10:00:00"
+            )
+        values["time"] = times_s
+    return values, is_clock
+
+
+def _complete_rows(listing: Listing, cells: Cells, values: dict[str, Floats]) -> Listing:
+    """A log has rows for other things than the position. Any other gap is refused."""
+    first, second = (cells.is_missing(role, values[role]) for role in cells.pair)
+    unplaced = first & second
+    if "time" in values and listing.in_degrees:
+        unplaced |= (listing.ground == 0.0).all(axis=1)  # What a receiver writes without a fix.
+    for role in {"z", "down"} & values.keys() if "time" in values else ():
+        unplaced |= cells.is_missing(role, values[role])
+    if unplaced.all():
+        raise InputError(f"{cells.place(0)}: neither this row nor any other has a whole position")
+    for role in values:
+        wrong = ~np.isfinite(values[role])
+        if role not in (*cells.pair, "z", "down", "time"):
+            wrong &= ~cells.is_missing(role, values[role])
+        cells.refuse_any(wrong & ~unplaced, role)
+    if "time" in values and "id" in cells.columns and cells.columns["id"].is_sure:
+        cells.refuse_any(np.array([not text for text in cells.texts["id"]]) & ~unplaced, "id")
+    return listing.without(unplaced, "row(s) without a position")
+
+
+def _litchi_stays_s(listing: Listing) -> Floats:
+    stays_ms = [
+        np.where(kinds == _LITCHI_STAY, listing.columns.get(name.replace("type", "param"), 0), 0)
+        for name, kinds in listing.columns.items()
+        if name.startswith("actiontype")
+    ]
+    return np.nansum(stays_ms, axis=0) / 1e3
+
+
+def _as_mission(listing: Listing, dialect: dialects.Dialect) -> Listing:
+    found = listing.columns
+    if dialect is dialects.LITCHI:
+        listing = listing.with_columns(hold=_litchi_stays_s(listing)).saying(
+            "stays from its actions"
+        )
+    elif "hold" in found:
+        listing = listing.with_columns(hold=np.fmax(found["hold"], 0.0))
+    return listing.with_speeds_after(found["speed"]) if "speed" in found else listing
+
+
+def _to_usual_units(
+    values: dict[str, Floats], cells: Cells, is_clock: bool, request: Request
+) -> dict[str, str]:
+    """Scales ``values``, and returns the units that the scenario or the header gives."""
+    units = {
+        role: columns.unit_of(column, request)
+        for role, column in cells.columns.items()
+        if columns.UNITS[role] and not (role == "time" and is_clock)
+    }
+    # A unit that is declared for one of a pair holds for the other too.
+    for role, other in (cells.pair, cells.pair[::-1]):
+        if other in (request.hints.units or {}):
+            units[role] = units[role] or units[other]
+    for role, unit in units.items():
+        values[role] *= unit[1] if unit else 1.0
+    return {role: unit[0] for role, unit in units.items() if unit}
+
+
+def _placed(
+    sheet: Sheet, cells: Cells, values: dict[str, Floats], units: dict[str, str], section: str
+) -> Listing:
+    x_is_longitude = units.get("x") in columns.UNITS["longitude"]
+    pair = cells.pair[::-1] if x_is_longitude else cells.pair
+    listing = Listing(
+        np.column_stack([values[role] for role in pair]),
+        x_is_longitude or "latitude" in values,
+        sheet.place,
+        np.array(cells.lines),
+        {role: each for role, each in values.items() if role not in pair},
+    )
+    listing = listing.with_ids(cells.texts["id"]) if "id" in cells.texts else listing
+    listing = _complete_rows(listing, cells, values)
+    if listing.in_degrees:
+        geo.check_degrees(
+            listing, f'; if they are scaled, set {section}.units.latitude (as "degE7")'
+        )
+    elif "x" not in units:
+        geo.check_not_degrees(listing, section)
+    return listing
+
+
+def _with_heights(
+    listing: Listing, cells: Cells, dialect: dialects.Dialect, time_unit: str | None
+) -> Listing:
+    if "down" in listing.columns:
+        return listing.with_columns(z=-listing.columns["down"], down=None)
+    if (column := cells.columns.get("z")) is None:
+        return listing
+    heights = column.heights
+    if heights is Heights.UNSAID and not column.is_declared:
+        # Microseconds are an autopilot's clock, and its "alt" is above sea level.
+        by_autopilot = time_unit == "us" and listing.in_degrees
+        heights = Heights(dialect.hints.get("heights", Heights.SEA if by_autopilot else heights))
+    return replace(listing, heights=heights)
+
+
+def _described(listing: Listing, cells: Cells, units: dict[str, str]) -> Listing:
+    if not listing.is_timed:
+        cells.columns.pop("time", None)
+    if "id" not in listing.columns:
+        cells.columns.pop("id", None)
+    units = _USUAL_UNITS | units
+    said = (
+        f"{role} from {column}" + (f" in {units[role]}" if role in units else "")
+        for role, column in cells.columns.items()
+    )
+    listing = listing.saying(", ".join(said))
+    unused = cells.unused_names()
+    names = f"the column{'s' * (len(unused) > 1)} {some_of(unused)}"
+    return listing.leaving_out(names) if unused else listing
+
+
+def _read_under(sheet: Sheet, header: Header, request: Request) -> Contents:
+    dialect = dialects.dialect_of(header.names)
+    columns.check_declared(header.names, request)
+    request = dialects.with_hints_of(dialect, request)
+    actions = {
+        name.lower(): at
+        for at, name in enumerate(header.names)
+        if dialect is dialects.LITCHI and re.fullmatch(r"action(type|param)\d+", name.lower())
+    }
+    cells = Cells(sheet, header, request, actions)
+    values, is_clock = _values(cells, header.separator)
+    units = _to_usual_units(values, cells, is_clock, request)
+    listing = _placed(sheet, cells, values, units, request.section)
+    listing = movers.with_true_ids(listing, cells.columns, request)
+    if units.get("time") == columns.SLOTS and listing.is_timed:
+        listing = listing.with_columns(slot=listing.columns["time"], time=None)
+    elif listing.is_timed and not is_clock and "time" not in units:
+        listing, units["time"] = movers.in_seconds(listing, cells.columns["time"], request)
+    listing = _with_heights(listing, cells, dialect, units.get("time"))
+    listing = _as_mission(_described(listing, cells, units), dialect)
+    return Contents(dialect.name, [listing], takes=TAKES)
+
+
+def read_sheet(sheet: Sheet, request: Request) -> Contents | None:
+    """None if it has no header."""
+    try:
+        header = rows.find_header(sheet, request)
+        return header and _read_under(sheet, header, request)
+    except csv.Error as error:
+        raise InputError(f"{request.path} is not a table: {error}") from None
+
+
+def read_csv(request: Request, text: str) -> Contents:
+    sheet = Sheet(text.split("\n"), lambda line: f"{request.path}, line {line}")
+    if (contents := read_sheet(sheet, request)) is None:
+        raise rows.no_header(sheet, request)
+    return contents

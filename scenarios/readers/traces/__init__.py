@@ -1,0 +1,1 @@
+"""Movement that other simulators write: ns-2 and SUMO."""

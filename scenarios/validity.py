@@ -1,0 +1,40 @@
+"""Where a scenario's loss models hold."""
+
+from models.errors import InputError
+from models.radio.air import BACKHAUL_MODELS, FARTHEST_3GPP_M, HIGHEST_3GPP_M, TABULATED
+from models.radio.ground import DIRECT_MODELS, RMA_LOS_FARTHEST_M, DirectModel
+from scenarios.schema import Settings
+
+
+def check_range(what: str, value: float, limits: tuple[float, float], model: str) -> None:
+    if not limits[0] <= value <= limits[1]:
+        raise InputError(f"{what} {value:g}, but {model} holds from {limits[0]:g} to {limits[1]:g}")
+
+
+def named(settings: Settings, key: str) -> str:
+    return f'{key} = "{settings.value(key)}"'
+
+
+def direct(settings: Settings) -> DirectModel:
+    """A user's function holds everywhere, as the power law does."""
+    return DIRECT_MODELS.get(settings.channel.direct, DIRECT_MODELS["power-law"])
+
+
+def ground_range_m(settings: Settings) -> tuple[float, float]:
+    """Of a UE from the BS."""
+    channel = settings.channel
+    nearest_m, farthest_m = direct(settings).ground_m
+    if (channel.direct, channel.direct_los) == ("3gpp-rma", "always"):
+        farthest_m = RMA_LOS_FARTHEST_M
+    return nearest_m, farthest_m
+
+
+def longest_backhaul_m(settings: Settings) -> float | None:
+    return FARTHEST_3GPP_M.get(BACKHAUL_MODELS.get(settings.channel.backhaul, (TABULATED,))[0])
+
+
+def altitude_range_m(settings: Settings) -> tuple[float, float] | None:
+    """Only the 3GPP backhauls have one."""
+    if longest_backhaul_m(settings) is None:
+        return None
+    return BACKHAUL_MODELS[settings.channel.backhaul][1], HIGHEST_3GPP_M

@@ -1,0 +1,58 @@
+"""The command that shows a scenario before anything runs."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from models.errors import InputError, note
+from simcore.cli import common
+from simcore.cli.common import Changes, ScenarioName, Seed
+
+if TYPE_CHECKING:
+    from scenarios.listed.files import Reading
+    from scenarios.schema import Settings
+
+
+def _outline(settings: "Settings", reading: "Reading") -> list[str]:
+    from scenarios.listed.placing import extent, rounded
+
+    ues, uav, time, knots = settings.ues, settings.uav, settings.time, reading.whole_route
+    moves = "along their tracks" if "ues.positions" in settings.parts else ues.mobility
+    flight = f"steered by the scheduler, at up to {uav.max_speed_mps:g} m/s"
+    if knots is not None:
+        flight = f"a route of {rounded(knots[-1, 0])} s, {extent(knots[:, 1:])}"
+    return [
+        f"UEs: {ues.count:,}; {'listed' if ues.positions else ues.placement}; {moves}",
+        f"UAV: {flight}; no lower than {uav.min_altitude_m:g} m",
+        f"Run: {time.slots:,} slot(s) of {time.slot_s:g} s, {settings.radio.subchannels} "
+        "subchannel(s)",
+    ]
+
+
+def show(
+    scenario: ScenarioName = "paper",
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="PATH", help="Draw the map there.")
+    ] = None,
+    set_: Changes = None,
+    point: Annotated[int, typer.Option(metavar="N", help="The point of the sweep, from 0.")] = 0,
+    seed: Seed = None,
+) -> None:
+    """Say how a scenario's files are read, and draw it."""
+    import scenarios
+    from scenarios.values import parse_seeds
+
+    loaded = scenarios.load(scenario, common.typed_values(set_, "--set"))
+    if point not in range(len(loaded.points)):
+        raise InputError(f"--point {point}: the points are 0 to {len(loaded.points) - 1}")
+    if seed is not None:
+        parse_seeds([seed])
+    for text in loaded.readings[point].notes.values():
+        if text not in loaded.notes:
+            note(f"At point {point}, {text}")
+    print(*_outline(loaded.points[point].settings, loaded.readings[point]), sep="\n")
+    if output is not None:
+        from results import plots
+
+        plots.save(plots.scenario_map(loaded, point, seed), output)
