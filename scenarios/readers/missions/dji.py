@@ -12,6 +12,7 @@ from scenarios.readers.maps import kml, shapes
 from scenarios.readers.markup import text_of
 
 _HEIGHTS = {"WGS84": Heights.ELLIPSOID, "EGM96": Heights.SEA, "absolute": Heights.SEA}
+_SWITCH = {"true": True, "1": True, "false": False, "0": False}
 _TO_THE_FIRST = ("gotofirstwaypoint", "gofirstwaypoint", "gofirstpoint")
 
 
@@ -29,7 +30,10 @@ def is_mission(root: Element) -> bool:
 
 
 def _own_or_common(mark: Element, own: str | None, switch: str, common: str | None) -> str | None:
-    return (common or own) if text_of(mark, switch) in ("1", "true") else (own or common)
+    said = text_of(mark, switch) or "false"
+    if said.lower() not in _SWITCH:
+        raise InputError(f"{switch} is {said[:40]!r}, and must be true or false")
+    return (common or own) if _SWITCH[said.lower()] else (own or common)
 
 
 def _of_pilot_1(mark: Element, route: Element) -> _Waypoint:
@@ -78,7 +82,11 @@ def _route(prefix: str, route: Element, is_wpml: bool, finish: str) -> Listing |
     heights = _HEIGHTS.get(mode or text_of(marks[0], "altitudeMode") or "", Heights.GROUND)
     coordinates, speeds_mps, holds_s = [], [], []
     for number, mark in enumerate(marks, 1):
-        waypoint, place = waypoint_of(mark, common), f"{prefix} {number}"
+        place = f"{prefix} {number}"
+        try:
+            waypoint = waypoint_of(mark, common)
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
         coordinates.append([*kml.coordinates(mark)[0][:2], waypoint.height_m])
         speeds_mps += as_numbers(place, [waypoint.speed_mps or 0])
         holds_s.append(max(sum(as_numbers(place, waypoint.stays)), 0.0) * waypoint.stay_unit_s)

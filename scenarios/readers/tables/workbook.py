@@ -35,7 +35,12 @@ def read_workbook(request: Request, data: bytes) -> Contents:
     parts = [replace(each.parts[0], name=name) for name, each in read.items() if each]
     if not parts:
         raise rows.no_header(
-            next(iter(wanted.values()), Sheet([], lambda _: str(request.path))), request
+            max(
+                wanted.values(),
+                key=lambda sheet: len(sheet.lines),
+                default=Sheet([], lambda _: str(request.path)),
+            ),
+            request,
         )
     others = [counted(len(sheets) - len(parts), "other sheet(s)")] * (len(sheets) > len(parts))
     return Contents("Excel workbook", parts, others, takes=table.TAKES)

@@ -102,7 +102,9 @@ def test_the_ground_level_counts_in_every_format(content):
 
 def pilot_1():
     def waypoint(at, speed, actions=""):
-        own = f"<mis:useWaylineSpeed>{str(not speed).lower()}</mis:useWaylineSpeed><mis:speed>{speed}</mis:speed>"
+        own = (
+            f"<mis:useWaylineSpeed>{not speed}</mis:useWaylineSpeed><mis:speed>{speed}</mis:speed>"
+        )
         return point(
             at,
             f"<ExtendedData><mis:useWaylineAltitude>true</mis:useWaylineAltitude>{own}{actions}</ExtendedData>",
