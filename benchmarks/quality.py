@@ -39,6 +39,10 @@ def campaign(path, changes, schedulers, seeds=SEEDS, **options):
     )
 
 
+def mean_of(values):
+    return with_interval(*estimate(values)[:2])
+
+
 def all_schedulers(path):
     done = campaign(path, {"ues.max_power_dbm": 11}, list(BUILT_IN))
     titles = {
@@ -159,8 +163,46 @@ def reach(path):
         }
 
 
+def mission(path):
+    """The preset against the same minute with none of its limits, on the same seeds."""
+    limits = (
+        "max_climb_mps",
+        "max_descent_mps",
+        "max_acceleration_mps2",
+        "end_m",
+        "no_fly",
+        "battery_j",
+    )
+    names, free = ["lookahead", "chaser", "jmstp"], {f"uav.{key}": "none" for key in limits}
+    for dbm, slot_s, seeds in ((5, 1, 200), (11, 1, 200), (5, 0.1, 30), (11, 0.1, 30)):
+        changes = {
+            "ues.max_power_dbm": dbm,
+            "time.slot_s": slot_s,
+            "time.slots": round(60 / slot_s),
+        }
+        limited, unlimited = (
+            run_campaign(
+                scenarios.load("mission", changes | more),
+                path,
+                names,
+                seeds,
+                overwrite=True,
+                record="summary",
+            ).read("pf_utility")
+            for more in ({}, free)
+        )
+        for row, name in enumerate(names):
+            yield {
+                "UE power, slot": f"{dbm} dBm, {slot_s} s",
+                "scheduler": name,
+                "PF utility": mean_of(limited[row]),
+                "lookahead's lead": mean_of(limited[0] - limited[row]) if row else "",
+                "cost of the limits": mean_of(unlimited[row] - limited[row]),
+            }
+
+
 if __name__ == "__main__":
-    tables = (all_schedulers, literal, swaps, headline, lookahead, shares, reach)
+    tables = (all_schedulers, literal, swaps, headline, lookahead, shares, reach, mission)
     with tempfile.TemporaryDirectory() as folder:
         for rows in (each for each in tables if each.__name__ in sys.argv or not sys.argv[1:]):
             print(table_of(list(rows(Path(folder) / "quality.h5")), []).markdown(), flush=True)

@@ -9,6 +9,8 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
+# The share by which the check lets a decision overstep a limit.
+TOLERANCE = 1e-6
 LIGHT_SPEED_MPS = 299_792_458.0
 
 

@@ -77,6 +77,10 @@ def _figures(study: Study) -> Iterator[str]:
         labels = [study.schedulers[row] for row in np.flatnonzero(ok[:, place])][:_MAX_FLIGHTS]
         seed = int(file.seeds[place])
         yield _embedded(f"The flights of one seed{where}", plots.flight_map(study, 0, labels, seed))
+        if file.settings(0).uav.is_limited:
+            yield _embedded(
+                "Their speed, climb and battery", plots.flight_profile(study, 0, labels, seed)
+            )
         yield _embedded(
             "The allocation in one of them", plots.allocation(study, 0, labels[0], seed)
         )

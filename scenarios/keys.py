@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from models.errors import InputError, suggestion
 from models.units import dbm_to_w, w_to_dbm
-from scenarios.schema import FILE_KEYS, LEAST_DBM, POWER_KEYS, ROLES, Section, choices, sections
+from scenarios.schema import HINTS, LEAST_DBM, POWER_KEYS, ROLES, Section, choices, sections
 
 Model = TypeVar("Model", bound=Section)
 
@@ -20,7 +20,7 @@ _OTHER_UNIT = {
 }
 _USUAL_UNIT = {other: key for key, other in _OTHER_UNIT.items()}
 # Tables with an entry for each role of a column. Each entry is a key of its own.
-_BY_ROLE = [f"{section}.{name}" for section in FILE_KEYS.values() for name in ("columns", "units")]
+_BY_ROLE = [f"{section}.{name}" for section in HINTS.values() for name in ("columns", "units")]
 
 
 def shown(value: Any) -> str:

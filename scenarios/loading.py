@@ -69,7 +69,7 @@ class Scenario:
 
     @property
     def has_functions(self) -> bool:
-        return any(point.settings.parts.keys() - FILE_KEYS.keys() for point in self.points)
+        return any(point.settings.parts.keys() - {*FILE_KEYS} for point in self.points)
 
     @property
     def settings(self) -> Settings:

@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 
 from models.errors import InputError, suggestion
-from models.motion.airframe import Rotor, flight_power_w
-from models.motion.route import Route
 from models.radio.air import ENVIRONMENTS
 from models.radio.ici import doppler_ici_ratio
 from models.slot.state import MOST_WEIGHT
@@ -17,6 +15,7 @@ from models.units import Floats
 from scenarios import validity
 from scenarios.keys import nested, shown, validated
 from scenarios.listed.files import Files, Reading
+from scenarios.missions import check_flight
 from scenarios.schema import (
     FILE_KEYS,
     LEAST_DBM,
@@ -29,9 +28,6 @@ from scenarios.schema import (
 from scenarios.user_parts import UserParts, label
 from scenarios.validity import check_range, named
 from scenarios.worlds.ues import listed_positions_m
-
-# Past these, energies and bits per joule would overflow.
-_FLIGHT_POWER_W = (1e-9, 1e15)
 
 
 def _check_names(settings: Settings, functions: Collection[str]) -> None:
@@ -62,7 +58,7 @@ def _resolve_channel(settings: Settings) -> Settings:
             f"channel.nlos_excess_db = {air['nlos_excess_db']:g} is below "
             f"channel.los_excess_db = {air['los_excess_db']:g}"
         )
-    if radio.ici_model == "doppler":
+    if radio.ici_model != "constant":
         ratio = doppler_ici_ratio(
             settings.uav.max_speed_mps,
             radio.frequency_hz,
@@ -163,6 +159,7 @@ def _check_backhaul_length(settings: Settings) -> None:
     places_m: dict[str, list[Any]] = {
         "uav.path": [knot[1:] for knot in uav.path or ()],
         "uav.start_m": [uav.start_m] if uav.start_m else [],
+        "uav.end_m": [uav.end_m] if isinstance(uav.end_m, tuple) else [],
     }
     cell_edge_m = [(settings.cell.radius_m, 0.0)]
     if uav.path is None and uav.start_m is None:
@@ -177,41 +174,6 @@ def _check_backhaul_length(settings: Settings) -> None:
         ground_m = max((math.hypot(*point_m[:2]) for point_m in points_m), default=0.0)
         what = f"{key} lets the backhaul's length on the ground, in m, reach"
         check_range(what, ground_m, (0.0, farthest_m), named(settings, "channel.backhaul"))
-
-
-def _check_flight_power(settings: Settings) -> None:
-    rotor = Rotor(**settings.rotor.model_dump())
-    if rotor == Rotor():
-        return
-    for speed_mps in (0.0, settings.uav.max_speed_mps):
-        power_w = flight_power_w(rotor, speed_mps)
-        if not _FLIGHT_POWER_W[0] <= power_w <= _FLIGHT_POWER_W[1]:
-            changed = ", ".join(
-                f"rotor.{name} = {value:g}"
-                for name, value in rotor._asdict().items()
-                if value != Rotor._field_defaults[name]
-            )
-            raise InputError(
-                f"{changed}: flying at {speed_mps:g} m/s would take {power_w:g} W, which is "
-                "no aircraft's power"
-            )
-
-
-def _check_battery(settings: Settings) -> None:
-    uav, time = settings.uav, settings.time
-    if uav.battery_j is None:
-        return
-    rotor = Rotor(**settings.rotor.model_dump())
-    if uav.path is None:
-        task, needed_j = "hover", flight_power_w(rotor, 0.0) * time.slot_s * time.slots
-    else:
-        task = "fly uav.path"
-        needed_j = Route(np.array(uav.path)).energy_j(rotor, time.slots, time.slot_s)
-    if uav.battery_j < needed_j * (1 - 1e-12):
-        raise InputError(
-            f"uav.battery_j = {uav.battery_j:.10g} cannot {task} for {time.slots} slots of "
-            f"{time.slot_s:g} s, which takes {math.ceil(needed_j * 100) / 100:.2f} J"
-        )
 
 
 class Resolver:
@@ -242,7 +204,6 @@ class Resolver:
         if settings.uav.path is None:
             _check_start(settings)
         _check_backhaul_length(settings)
-        _check_flight_power(settings)
-        _check_battery(settings)
+        check_flight(settings)
         _check_objective(settings)
         return self._user_parts.attached(settings, functions), reading

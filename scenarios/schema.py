@@ -18,6 +18,7 @@ from models.plugins.functions import UserFunction
 from models.radio.air import ACCESS_MODELS, BACKHAUL_MODELS, ENVIRONMENTS
 from models.radio.fading import FADING_VERSION
 from models.radio.ground import DIRECT_MODELS
+from scenarios.zones import checked_zone
 
 MAX_UES = 5_000
 MAX_SUBCHANNELS = 4_096
@@ -34,8 +35,9 @@ POWER_KEYS = (
     "radio.ici_dbm",
     "radio.ici_signal_dbm",
 )
-# The keys that may name a file, and the section that says how to read it.
-FILE_KEYS = {"ues.positions": "positions_file", "uav.path": "path_file"}
+# The keys that may name a file; and for some, the section that says how to read it.
+HINTS = {"ues.positions": "positions_file", "uav.path": "path_file"}
+FILE_KEYS = (*HINTS, "uav.no_fly")
 RULES_KEY = "campaign.rules"
 # Keys whose value names a row in a table of models.
 MODEL_KEYS: dict[str, Collection[str]] = {
@@ -83,6 +85,24 @@ DbmForEach = Annotated[float | list[float], _for_each(Annotated[Dbm, _Finite])]
 PriorityForEach = Annotated[
     float | list[float], _for_each(Annotated[Number, Field(ge=1e-9, le=1e9), _Finite])
 ]
+
+
+_PLACE = TypeAdapter(
+    tuple[
+        Annotated[Coordinate, _Finite], Annotated[Coordinate, _Finite], Annotated[Length, _Finite]
+    ]
+)
+
+
+def _place_or_start(value: Any, _: Any) -> Any:
+    if isinstance(value, str) and value != "start":
+        raise ValueError('should be [x, y, z] or "start"')
+    return value if isinstance(value, str) else _PLACE.validate_python(value)
+
+
+EndPoint = Annotated[tuple[float, float, float] | str, WrapValidator(_place_or_start)]
+Zone = Annotated[dict[str, Any], BeforeValidator(checked_zone)]
+Limit = Annotated[Number, Field(ge=1e-3, le=1e6)]
 
 
 def key(default: Any, meaning: str, example: Any = None, **limits: Any) -> Any:
@@ -159,6 +179,23 @@ class Uav(Section):
         None, "Fly this instead of being steered: a file, or a list of [x, y, z] or [t, x, y, z]",
         "mission.plan", min_length=1,
     )  # fmt: skip
+    max_climb_mps: Limit | None = key(None, "Fastest climb; unset: the top speed", 5)
+    max_descent_mps: Limit | None = key(None, "Fastest descent; unset: the top speed", 3)
+    max_acceleration_mps2: Limit | None = key(None, "Largest acceleration; unset: any", 3)
+    end_m: EndPoint | None = key(
+        None, 'Where it is in the last slot: [x, y, z] or "start"', "start"
+    )
+    no_fly: list[Zone] | None = key(
+        None, "Zones to keep out of: a list of circles and polygons, a GeoJSON file or a plan",
+        [{"centre_m": [80, 0], "radius_m": 30, "top_m": 150}],
+    )  # fmt: skip
+    energy_model: Literal["paper", "3d"] = key("paper", "Flight power by speed, or by climb too")
+
+    @property
+    def is_limited(self) -> bool:
+        """Whether more than a ball and two altitudes limit where it can go."""
+        limits = self.max_climb_mps, self.max_descent_mps, self.max_acceleration_mps2, self.end_m
+        return any((*limits, self.no_fly, self.battery_j and self.energy_model == "3d"))
 
 
 def _name_or_number(value: Any, _: Any) -> Any:
@@ -223,8 +260,8 @@ class Radio(Section):
     )
     noise_dbm: Dbm = key(-96, "Noise power on a subchannel")
     ici_dbm: Dbm = key(-110, "ICI power on a subchannel, in the constant model")
-    ici_model: Literal["constant", "doppler"] = key(
-        "constant", "Take the ICI power as given, or from the Doppler shift at top speed"
+    ici_model: Literal["constant", "doppler", "doppler-flown"] = key(
+        "constant", "ICI as given, or from the Doppler shift at top speed or at the speed flown"
     )
     ici_signal_dbm: Dbm = key(-78.9, "Doppler ICI: power received on each leaking subcarrier")
     ici_subcarriers: Count = key(1000, "Doppler ICI: number of subcarriers", ge=2)

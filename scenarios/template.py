@@ -32,6 +32,8 @@ _TAIL = """
 def toml_value(value: Any) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{name} = {toml_value(v)}" for name, v in value.items()) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(toml_value, value)) + "]"
     return f"{value:g}" if isinstance(value, float) else json.dumps(value)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from models.compiled import undispatched
 from models.slot.check import ConstraintError, as_choice, assess, checked
 from models.slot.problem import NOBODY, Choice
-from models.slot.state import Decision, LinkValues, SlotState, as_position, position_or_present
+from models.slot.state import Decision, LinkValues, SlotState, position_or_present
 from models.units import Floats, frozen
 from schedulers.solvers import rounds
 from schedulers.solvers.links import SUM_RATE, Goal
@@ -63,11 +63,12 @@ def assignment_of(state: SlotState, decision: Decision) -> Choice:
 
 def least_powers(state: SlotState, position: Any = None) -> LinkValues:
     """The watts that each link needs to meet its floor, with the UAV at ``position``."""
-    snr = state.snr_per_watt(position)
+    position_m = position_or_present(state, position)
+    snr, ici_factor = state.snr_per_watt(position_m), state.problem_at(position_m).system.ici_factor
     direct, access, backhaul = state.snr_floors
     with np.errstate(divide="ignore"):
         return LinkValues(
-            direct * state.ici_factor / snr.direct, access / snr.access, backhaul / snr.backhaul
+            direct * ici_factor / snr.direct, access / snr.access, backhaul / snr.backhaul
         )
 
 
@@ -78,7 +79,8 @@ def link_rates(
 
     With ``budget_share`` it has that part of each. A link that cannot meet its floors has 0.
     """
-    problem, position_m = state.problem, position_or_present(state, position)
+    position_m = position_or_present(state, position)
+    problem = state.problem_at(position_m)
     if budget_share != 1.0:
         system = problem.system._replace(uav_max_power_w=state.uav_max_power_w * budget_share)
         budgets_w = frozen(problem.ue_max_power_w * budget_share)
@@ -87,24 +89,15 @@ def link_rates(
     return direct, relayed
 
 
-def clip_move(state: SlotState, target: Any) -> Floats:
-    """Where the UAV gets in this slot on its way to ``target``, within reach and altitudes."""
-    target_m, start_m = as_position(target), state.uav_position_m
-    target_m[2] = min(max(target_m[2], state.min_altitude_m), state.max_altitude_m)
-    distance_m = float(np.linalg.norm(target_m - start_m))
-    if distance_m <= state.reach_m:
-        return target_m
-    return start_m + (target_m - start_m) * (state.reach_m / distance_m)
-
-
 def make_feasible(state: SlotState, decision: Decision) -> Decision:
     """Drop the costliest links until all floors fit the budgets, and give the rest optimal powers.
 
     The decision's powers are ignored, and its position is kept.
     """
     choice = assignment_of(state, decision)
-    _drop_infeasible(state.problem, choice, SUM_RATE)
-    _allocate(state.problem, choice, SUM_RATE)
+    problem = state.problem_at(choice.uav_position_m)
+    _drop_infeasible(problem, choice, SUM_RATE)
+    _allocate(problem, choice, SUM_RATE)
     return Decision(*choice)
 
 
@@ -114,7 +107,7 @@ def optimal_powers(state: SlotState, decision: Decision) -> Decision:
     Raises `ConstraintError` if their floors overrun a budget; `make_feasible` drops links instead.
     """
     choice = assignment_of(state, decision)
-    _allocate(state.problem, choice, SUM_RATE)
+    _allocate(state.problem_at(choice.uav_position_m), choice, SUM_RATE)
     # Only the powers are in question here, so the UAV counts as having arrived.
     powered = Decision(*choice)
     violation = assess(arrived_at(state, choice.uav_position_m), powered).violation
@@ -126,9 +119,9 @@ def optimal_powers(state: SlotState, decision: Decision) -> Decision:
 
 
 def arrived_at(state: SlotState, position_m: Floats) -> SlotState:
-    """The same slot with the UAV already at a position."""
-    position_m = frozen(position_m.copy())
-    return state._replace(problem=state.problem._replace(uav_position_m=position_m))
+    """The same slot with the UAV already at a position, and nothing more to ask of its flight."""
+    problem = state.problem_at(position_m)._replace(uav_position_m=frozen(position_m.copy()))
+    return state._replace(problem=problem, course=None, by_position=())
 
 
 def best_assignment(state: SlotState, decision: Decision, relaying: bool = True) -> Decision:
@@ -138,7 +131,9 @@ def best_assignment(state: SlotState, decision: Decision, relaying: bool = True)
     ``relaying``, every UE sends directly.
     """
     choice = assignment_of(state, decision)
-    _search(state.problem, choice, SUM_RATE if relaying else _WITHOUT_RELAY)
+    _search(
+        state.problem_at(choice.uav_position_m), choice, SUM_RATE if relaying else _WITHOUT_RELAY
+    )
     return Decision(*choice)
 
 
@@ -166,8 +161,8 @@ def fairest_assignment(state: SlotState, decision: Decision, earned_bps_hz: Any)
     goal = Goal(
         relaying=True, earned=_as_earned(state, earned_bps_hz), alpha=min(state.alpha, MOST_ALPHA)
     )
-    problem = state.problem._replace(weights=frozen(utility_weights(state, goal.earned)))
-    choice = assignment_of(state, decision)
+    choice, weights = assignment_of(state, decision), frozen(utility_weights(state, goal.earned))
+    problem = state.problem_at(choice.uav_position_m)._replace(weights=weights)
     _search(problem, choice, goal)
     return Decision(*choice)
 
@@ -179,15 +174,5 @@ def approved_swaps(state: SlotState, decision: Decision) -> Decision:
     neither they nor the two subchannels lose.
     """
     choice = checked(state, decision).choice
-    _swap(state.problem, choice, SUM_RATE)
+    _swap(state.problem_at(choice.uav_position_m), choice, SUM_RATE)
     return Decision(*choice)
-
-
-def best_position(state: SlotState, decision: Decision, epsilon: float = 0.01) -> Decision:
-    """TO: move the UAV within reach for a feasible decision, keeping its assignment and powers.
-
-    It stops when a horizontal and an altitude step gain under ``epsilon`` of the objective.
-    """
-    assessment = checked(state, decision)
-    rounds.move(state.problem, assessment.choice, assessment.objective, float(epsilon))
-    return Decision(*assessment.choice)

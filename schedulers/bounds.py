@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from models.slot.check import TOLERANCE, as_choice
+from models.slot.check import as_choice
 from models.slot.state import Decision, SlotState, position_or_present
-from models.units import frozen
+from models.units import TOLERANCE, frozen
 from schedulers.blocks import arrived_at, best_assignment, evaluate, make_feasible
 from schedulers.solvers import rounds
 from schedulers.solvers.bounds import dual, exact, subsets

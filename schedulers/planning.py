@@ -6,12 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from models.compiled import undispatched
 from models.motion.airframe import affordable_speed_mps, flight_power_w
+from models.motion.limits.manoeuvre import Situation
 from models.slot.objective import UTILITY_OFFSET_BPS_HZ
 from models.slot.state import SlotState
-from models.units import Floats
+from models.units import Floats, Ints
 from schedulers.blocks import MOST_ALPHA
+from schedulers.moving import clip_move
 from schedulers.solvers.planning import forecast, planner
+from schedulers.solvers.planning.limited import Limits
 
 # A plan has at most this many steps: single slots at first, and then longer ones.
 _MAX_STEPS, _SINGLE_STEPS = 10, 5
@@ -21,6 +25,11 @@ _HORIZON_SLOTS, _HORIZON_M = 25, 600.0
 _FAIR_SHARES_AT_ONCE = 3.0
 # The first plan starts from nothing, and gets this many times the trials.
 _FIRST_EFFORT = 4
+# Within limits a plan looks farther, in this many steps of one length.
+_LIMITED_HORIZON_M, _LIMITED_STEPS = 900.0, 12
+
+# One for each type of the argument ``limits``.
+_improve_freely, _improve_within_limits = (undispatched(planner.improve_plan) for _ in range(2))
 
 
 class FlightPlan(NamedTuple):
@@ -32,12 +41,47 @@ class FlightPlan(NamedTuple):
     """What the next slot's plan starts from."""
 
 
+class _Steps(NamedTuple):
+    span: Floats  # [step], in slots
+    source: Ints  # [step]: the step of the last slot's plan that it carries on
+
+
 @cache
-def _spans(slots: int) -> Floats:
+def _free_steps(slots: int, earlier_steps: int) -> _Steps:
     spans = np.ones(min(slots, _MAX_STEPS))
     if slots > _MAX_STEPS:
         spans[_SINGLE_STEPS:] = (slots - _SINGLE_STEPS) / (_MAX_STEPS - _SINGLE_STEPS)
-    return spans
+    source = np.arange(len(spans))
+    source[: _SINGLE_STEPS if earlier_steps == len(spans) else len(spans)] += 1
+    return _Steps(spans, source)
+
+
+def _steps_on_a_grid(state: SlotState, horizon: int) -> _Steps:
+    """With inertia, a target must keep its time from slot to slot. So steps end at fixed slots."""
+    every = -(-min(horizon, state.slot_count) // _LIMITED_STEPS)
+
+    def starts(slot: int) -> Ints:
+        end = min(state.slot_count, (slot // every + _LIMITED_STEPS) * every + 1)
+        return np.unique([slot, slot + 1, *range((slot // every + 1) * every, end, every), end])
+
+    now = starts(state.slot)
+    source = np.searchsorted(starts(state.slot - 1), now[:-1], side="right") - 1
+    return _Steps(np.diff(now).astype(float), source)
+
+
+def _steps(state: SlotState, previous: FlightPlan | None, top_speed_mps: float) -> _Steps:
+    step_m = max(top_speed_mps * state.slot_s, 1e-3)
+    if state.course is not None:
+        return _steps_on_a_grid(state, max(_HORIZON_SLOTS, int(_LIMITED_HORIZON_M / step_m)))
+    slots = min(state.slot_count - state.slot, max(_HORIZON_SLOTS, int(_HORIZON_M / step_m)))
+    return _free_steps(slots, len(previous.position_m) if previous else 0)
+
+
+def _limits(state: SlotState, airframe: planner.Airframe) -> Limits | None:
+    if (course := state.course) is None:
+        return None
+    now = Situation(course.at, course.last_step, course.end, course.slots_left, airframe.spare_j)
+    return Limits(course.envelope, now)
 
 
 def _airframe(state: SlotState) -> planner.Airframe:
@@ -51,14 +95,12 @@ def _airframe(state: SlotState) -> planner.Airframe:
     return planner.Airframe(rotor, state.slot_s, top_mps, free_mps, spare_j)
 
 
-def _outlook(state: SlotState, top_speed_mps: float) -> forecast.Outlook:
-    problem, subchannels = state.problem, state.subchannel_count
-    crossing_slots = _HORIZON_M / max(top_speed_mps * state.slot_s, 1e-3)
-    slots = min(state.slot_count - state.slot, max(_HORIZON_SLOTS, int(crossing_slots)))
+def _outlook(state: SlotState, spans: Floats) -> forecast.Outlook:
+    problem, subchannels, slots = state.problem, state.subchannel_count, round(spans.sum())
     curves = [forecast.supply_curve(subchannels, k) for k in (0.0, state.constants.rician_k)]
     return forecast.Outlook(
         earned=state.earned_bps_hz + UTILITY_OFFSET_BPS_HZ * (state.slot + slots),
-        span=_spans(slots),
+        span=spans,
         curves=np.array(curves),
         needs=forecast.needs_of(np.array([problem.fading_direct, problem.fading_access])),
         backhaul_needs=forecast.needs_of(problem.fading_backhaul),
@@ -72,16 +114,14 @@ def _outlook(state: SlotState, top_speed_mps: float) -> forecast.Outlook:
 
 
 def _carried_over(
-    state: SlotState, previous: FlightPlan | None, steps: int, top_speed_mps: float
+    state: SlotState, previous: FlightPlan | None, source: Ints, top_speed_mps: float
 ) -> planner.Plan:
     """The last slot's plan, one step on; at first, a plan to hover."""
-    plan = planner.new_plan(steps, state.ue_count)
+    plan = planner.new_plan(len(source), state.ue_count)
     if previous is None:
         plan.target_m[:], plan.speed_mps[:] = state.uav_position_m, top_speed_mps
     else:
-        old, source = previous.steps, np.arange(steps)
-        source[: _SINGLE_STEPS if len(old.speed_mps) == steps else steps] += 1
-        source = np.minimum(source, len(old.speed_mps) - 1)
+        old, source = previous.steps, np.minimum(source, len(previous.position_m) - 1)
         plan.target_m[:], plan.speed_mps[:] = old.target_m[source], old.speed_mps[source]
     return plan
 
@@ -95,14 +135,17 @@ def plan_flight(
     draws from ``state.rng``.
     """
     airframe = _airframe(state)
-    outlook = _outlook(state, airframe.top_speed_mps)
-    steps = len(outlook.span)
+    spans, source = _steps(state, previous, airframe.top_speed_mps)
+    outlook, limits = _outlook(state, spans), _limits(state, airframe)
     if airframe.top_speed_mps == 0.0:
         trials = 0
     elif previous is None:
         trials *= _FIRST_EFFORT
-    plan = _carried_over(state, previous, steps, airframe.top_speed_mps)
+    plan = _carried_over(state, previous, source, airframe.top_speed_mps)
     draws = state.rng.random((trials, planner.DRAWS_PER_TRIAL))
-    scratch = planner.new_plan(steps, state.ue_count)
-    earned = planner.improve_plan(state.problem, outlook, airframe, plan, scratch, draws)
+    scratch = planner.new_plan(len(spans), state.ue_count)
+    improve = _improve_freely if limits is None else _improve_within_limits
+    earned = improve(state.problem, outlook, airframe, limits, plan, scratch, draws)
+    if limits is not None:
+        plan.position_m[0] = clip_move(state, plan.position_m[0], stopping=False)
     return FlightPlan(plan.position_m, earned, plan)

@@ -18,11 +18,11 @@ import numpy as np
 
 from models.compiled import undispatched
 from models.radio.least_loss import BOUNDED_MODELS
-from models.slot.check import TOLERANCE
 from models.slot.state import Decision, SlotState
-from models.units import Floats, frozen
-from schedulers.blocks import best_assignment, best_position, clip_move, evaluate, make_feasible
+from models.units import TOLERANCE, Floats, frozen
+from schedulers.blocks import best_assignment, evaluate, make_feasible
 from schedulers.bounds import Bounder, Certificate, certify, too_large
+from schedulers.moving import best_position, clip_move, within_agility
 from schedulers.solvers.bounds import boxes
 
 # The default caps on the work. A dual bound costs some hundred times an exact one of small K.
@@ -66,6 +66,8 @@ def no_reach_bound(state: SlotState) -> str | None:
     for key, model in (("access", air.access_model), ("backhaul", air.backhaul_model)):
         if model not in BOUNDED_MODELS:
             return f"the loss of this channel.{key} has no known bound over a box of positions"
+    if any(part.at_best(state.problem) is None for part in state.by_position):
+        return "with a map, the loss has no known bound over a box of positions"
     return None
 
 
@@ -195,6 +197,17 @@ class _Search:
         return self._highest
 
 
+def _with_a_ball_only(state: SlotState) -> SlotState:
+    """A slot that allows all that this one does, and whose gains follow the formulas."""
+    if state.course is None and not state.by_position:
+        return state
+    problem = state.problem
+    for part in state.by_position:
+        problem = part.at_best(problem) or problem
+    problem = within_agility(state, problem, slack=2.0 * TOLERANCE)
+    return state._replace(problem=problem, course=None, by_position=())
+
+
 def certify_reach(
     state: SlotState,
     tolerance: float = 0.01,
@@ -205,8 +218,8 @@ def certify_reach(
     """The best position in reach and decision there, and a bound on those of every position.
 
     For K up to 12 the certificate's ``gap`` is within ``tolerance``, unless the search has to
-    stop at ``max_boxes``. Larger K, or ``exact=False``, adds the slack of the dual bound. The
-    ``bound`` holds in every case.
+    stop at ``max_boxes``. Larger K, or ``exact=False``, adds the slack of the dual bound, and
+    flight limits add that of the ball around them. The ``bound`` holds in every case.
     """
     if not 0.0 < tolerance < 1.0 or (max_boxes is not None and max_boxes < 1):
         raise ValueError(
@@ -217,10 +230,14 @@ def certify_reach(
     exact = size_refusal is None if exact is None else exact
     if reason := no_reach_bound(state) or (exact and size_refusal):
         raise ValueError(reason)
-    search = _Search(state, tolerance, exact)
+    relaxed = _with_a_ball_only(state)
+    search = _Search(relaxed, tolerance, exact)
     bound = search.bound(max_boxes or (_MOST_BOXES if exact else _MOST_BOXES_DUAL))
     best = search.best
+    if relaxed is not state:
+        safe_m = clip_move(state, best.uav_position_m, stopping=False)
+        best = best_assignment(state, best.replace(uav_position_m=safe_m))
     if exact:
         polished = certify(state, best.uav_position_m)
-        best = polished.decision if polished.objective > search.objective else best
+        best = polished.decision if polished.objective > evaluate(state, best).objective else best
     return Certificate(best, evaluate(state, best).objective, bound)

@@ -53,6 +53,9 @@ def observe(state: SlotState) -> Observation:
         ],
         "progress": [state.slot / state.slot_count],
     }
+    if state.course is not None:
+        seen["velocity_mps"] = state.velocity_mps
+        seen["end_m"] = state.uav_position_m if state.end_m is None else state.end_m
     return {name: np.array(values, np.float32) for name, values in seen.items()}
 
 
@@ -62,7 +65,8 @@ def decide(state: SlotState, action: Any) -> Decision:
     if move.shape != (3,):
         raise ValueError(f"a move is three numbers from -1 to 1; got {move!r}")
     decision = Decision.idle(state)
-    decision.uav_position_m = clip_move(state, state.uav_position_m + move * state.reach_m)
+    wished_m = state.uav_position_m + move * state.reach_m
+    decision.uav_position_m = clip_move(state, wished_m, stopping=False)
     if not isinstance(action, dict):
         return best_assignment(state, decision)
     return make_feasible(
@@ -110,14 +114,16 @@ class RelayEnv(gymnasium.Env):
             raise InputError(f"render_mode = {render_mode!r}: this environment draws nothing")
         if reward not in ("utility", "objective"):
             raise InputError(f"reward = {reward!r}: should be 'utility' or 'objective'")
-        ensure_compiled()
         self._site, self._reward = Site(single_point(scenario)), reward
+        ensure_compiled("solvers", [self._site.settings])
         self._engine: Engine | None = None
         ues, subchannels = self._site.settings.ues.count, self._site.settings.radio.subchannels
         move = spaces.Box(-1.0, 1.0, (3,))
         owner = spaces.MultiDiscrete([ues + 1] * subchannels)
         whole = spaces.Dict({"move": move, "owner": owner, "relay": spaces.MultiBinary(ues)})
         self.action_space = whole if assignment else move
+        uav = self._site.settings.uav
+        of_flight = ("velocity_mps", "end_m") if uav.is_limited and not uav.path else ()
         self.observation_space = spaces.Dict(
             {
                 "uav_position_m": spaces.Box(-_FARTHEST_M, _FARTHEST_M, (3,)),
@@ -130,6 +136,7 @@ class RelayEnv(gymnasium.Env):
                 "battery_share": spaces.Box(0.0, 1.0, (1,)),
                 "progress": spaces.Box(0.0, 1.0, (1,)),
             }
+            | {name: spaces.Box(-_FARTHEST_M, _FARTHEST_M, (3,)) for name in of_flight}
         )
 
     def reset(

@@ -28,8 +28,8 @@ class Simulation(Engine):
         observers: Iterable[Observer] = (),
     ) -> None:
         settings, seed = single_point(scenario), int(parse_seeds([seed])[0])
-        ensure_compiled()
+        ensure_compiled("solvers", [settings])
         if not isinstance(scheduler, Scheduler):
             scheduler = instance_for(scheduler, settings)
-        compile_for(scheduler)
+        compile_for(scheduler, [settings])
         super().__init__(World(Site(settings), seed), scheduler, observers)

@@ -3,7 +3,10 @@
 import contextlib
 import sys
 import time
+import zlib
+from collections.abc import Callable, Iterable
 from functools import cache
+from typing import Any, NamedTuple
 
 from filelock import FileLock
 
@@ -11,6 +14,7 @@ from models.errors import note
 from models.kernel_cache import cache_folder, sources_hash
 from results.storage.locking import has_locks
 from scenarios import load
+from scenarios.schema import Settings
 from scenarios.worlds.site import Site
 from scenarios.worlds.steps import SlotSteps
 from scenarios.worlds.world import World
@@ -23,26 +27,52 @@ from simcore.engine import Engine
 _EXERCISE = {"uav.battery_j": 2000, "uav.max_power_w": 0.01, "ues.max_power_dbm": 11}
 
 
-def _world() -> World:
-    return World(Site(load(set=_EXERCISE).settings), 0)
+class _Feature(NamedTuple):
+    """Something in a scenario for which kernels are compiled apart."""
+
+    is_in: Callable[[Settings], bool]
+    exercise: dict[str, Any]
+    modules: tuple[str, ...]
+    groups: tuple[str, ...]
+
+
+_FEATURES = {
+    "flight limits": _Feature(
+        lambda settings: settings.uav.is_limited and not settings.uav.path,
+        {"uav.max_acceleration_mps2": 3, "uav.energy_model": "3d"},
+        ("models.motion.limits.course",),
+        ("planner",),
+    ),
+}
+Features = tuple[str, ...]
+
+
+def _features(settings: Settings, group: str) -> Features:
+    return tuple(
+        n for n, each in _FEATURES.items() if group in each.groups and each.is_in(settings)
+    )
+
+
+def _world(features: Features) -> World:
+    changes = {key: v for name in features for key, v in _FEATURES[name].exercise.items()}
+    return World(Site(load(set=_EXERCISE | changes).settings), 0)
 
 
 @cache
-def _exercise(group: str) -> None:
-    KERNEL_GROUPS[group].exercise(SlotSteps(_world()).next_state())
+def _exercise(group: str, features: Features) -> None:
+    KERNEL_GROUPS[group].exercise(SlotSteps(_world(features)).next_state())
 
 
 @cache
-def ensure_compiled(group: str = "solvers") -> None:
-    """Most users need only the solvers, so the other groups wait until they are needed."""
-    if group != "solvers":
-        ensure_compiled("solvers")
+def _compile(group: str, features: Features) -> None:
     (title, modules, _), folder = KERNEL_GROUPS[group], cache_folder()
+    title += "".join(f" for {name}" for name in features)
     if folder is None:
         return note(
             f"Compiling the {title} in every process: set NUMBA_CACHE_DIR to a writable folder."
         )
-    mark = folder / f"compiled {sources_hash(*modules)}"
+    modules += tuple(module for name in features for module in _FEATURES[name].modules)
+    mark = folder / f"compiled {zlib.crc32(title.encode()):08x} {sources_hash(*modules)}"
     if mark.exists():
         return None
     print(
@@ -53,29 +83,38 @@ def ensure_compiled(group: str = "solvers") -> None:
     )
     started_s = time.monotonic()
     # The lock only saves work: two processes may write the cache at once.
-    with FileLock(folder / "lock") if has_locks(folder) else contextlib.nullcontext():
+    with FileLock(f"{mark}.lock") if has_locks(folder) else contextlib.nullcontext():
         if not mark.exists():
-            _exercise(group)
+            _exercise(group, features)
             with contextlib.suppress(OSError):
                 mark.touch()
     return note(f" done in {time.monotonic() - started_s:.0f} s.")
 
 
-def compile_for(scheduler: type[Scheduler] | Scheduler) -> None:
+def ensure_compiled(group: str = "solvers", points: Iterable[Settings] = ()) -> None:
+    """A group as these scenarios need it. Most users need only the solvers of the paper's model."""
+    points = list(points) or [Settings()]
+    for name in dict.fromkeys(("solvers", group)):
+        for features in dict.fromkeys(_features(settings, name) for settings in points):
+            _compile(name, features)
+
+
+def compile_for(scheduler: type[Scheduler] | Scheduler, points: Iterable[Settings]) -> None:
+    points = list(points)
     for group in ("solvers", *scheduler.compiles):
-        ensure_compiled(group)
+        ensure_compiled(group, points)
 
 
 @cache
-def _try_one_slot(cls: type[Scheduler]) -> None:
-    Engine(_world(), cls()).step()
+def _try_one_slot(cls: type[Scheduler], features: Features) -> None:
+    Engine(_world(features), cls()).step()
 
 
-def load_kernels(cls: type[Scheduler], timed: bool) -> None:
+def load_kernels(cls: type[Scheduler], settings: Settings, timed: bool) -> None:
     """Load compiled code before the runs, so that it counts in no decision's time and no limit."""
-    compile_for(cls)
+    compile_for(cls, [settings])
     if is_built_in(cls):
-        _try_one_slot(cls)
+        _try_one_slot(cls, tuple(name for name, each in _FEATURES.items() if each.is_in(settings)))
     elif timed:
         for group in ("solvers", *cls.compiles):
-            _exercise(group)
+            _exercise(group, _features(settings, group))

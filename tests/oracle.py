@@ -3,9 +3,13 @@
 It holds for the paper's constants. Expected values in the tests come from here.
 """
 
+import itertools
+import math
 from itertools import product
 
 import numpy as np
+import shapely
+from scipy import optimize
 from scipy.optimize import minimize
 
 NOISE_W, ICI_W, BS_M = 10**-12.6, 1e-14, np.array([0, 0, 30.0])
@@ -100,3 +104,73 @@ def optimum(state, uav_m, relaying=True):
         if ceiling > best:
             best = max(best, best_powers(state, snr, owner, relay))
     return best
+
+
+def passes_through(start, end, footprint, top_m=math.inf):
+    """Whether a segment has a point inside a prism, by shapely."""
+    low, high = sorted((np.array(start, float), np.array(end, float)), key=lambda at: at[2])
+    if low[2] >= top_m:
+        return False
+    if high[2] > top_m:
+        high = low + (high - low) * (top_m - low[2]) / (high[2] - low[2])
+    part = (
+        shapely.Point(low[:2])
+        if (low[:2] == high[:2]).all()
+        else shapely.LineString([low[:2], high[:2]])
+    )
+    return part.intersects(footprint) and not part.touches(footprint)
+
+
+def power_3d_w(level_mps, climb_mps):
+    """Momentum theory for the paper's airframe, with a general root finder."""
+    climb_mps, swept = max(climb_mps, 0), 1.225 * 0.05 * 0.503
+    induced = optimize.brentq(
+        lambda v: v * math.hypot(level_mps, climb_mps + v) - 4.03**2, 0, 5, xtol=1e-13
+    )
+    blade_w = 0.012 / 8 * swept * 120**3 * (1 + 3 * level_mps**2 / 120**2)
+    induced_w = 1.1 * 20**1.5 / math.sqrt(2 * 1.225 * 0.503) * induced / 4.03
+    return (
+        blade_w + induced_w + 20 * climb_mps + 0.3 * swept * math.hypot(level_mps, climb_mps) ** 3
+    )
+
+
+def broken_flight_limits(settings, flown_m):
+    """The names of the limits that positions [start and each slot, axis] break."""
+    uav, slot_s = settings.uav, settings.time.slot_s
+    velocity = np.diff(flown_m, axis=0) / slot_s
+    acceleration = np.diff(velocity, axis=0, prepend=np.zeros((1, 3))) / slot_s
+    level, speed = np.hypot(*velocity[:, :2].T), np.linalg.norm(velocity, axis=1)
+    powers_w = (
+        map(power_3d_w, level, velocity[:, 2])
+        if uav.energy_model == "3d"
+        else map(power_3d_w, speed, 0 * speed)
+    )
+    found = {
+        "speed": (speed.max(), uav.max_speed_mps),
+        "climb": (velocity[:, 2].max(), uav.max_climb_mps),
+        "descent": (-velocity[:, 2].min(), uav.max_descent_mps),
+        "acceleration": (np.linalg.norm(acceleration, axis=1).max(), uav.max_acceleration_mps2),
+        "floor": (uav.min_altitude_m, flown_m[:, 2].min()),
+        "ceiling": (flown_m[:, 2].max(), uav.max_altitude_m),
+        "battery": (uav.battery_j and sum(powers_w) * slot_s, uav.battery_j),
+        "end": (
+            uav.end_m and math.dist(flown_m[-1], flown_m[0] if uav.end_m == "start" else uav.end_m),
+            uav.end_m and 1e-3,
+        ),
+    }
+    broken = [
+        name for name, (value, limit) in found.items() if limit and value > limit * (1 + 1e-6)
+    ]
+    for zone in uav.no_fly or ():
+        is_circle = "centre_m" in zone
+        shape = (
+            shapely.Point(zone["centre_m"]).buffer(zone["radius_m"], 256)
+            if is_circle
+            else shapely.Polygon(zone["polygon_m"], zone.get("holes_m"))
+        )
+        if any(
+            passes_through(a, b, shape, zone.get("top_m", math.inf))
+            for a, b in itertools.pairwise(flown_m)
+        ):
+            broken.append("zone")
+    return broken

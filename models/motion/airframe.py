@@ -1,9 +1,10 @@
 """Power that a rotary-wing UAV needs to fly."""
 
 import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from models.compiled import kernel, subroutine
+from models.compiled import kernel, subroutine, undispatched
 
 
 class Rotor(NamedTuple):
@@ -23,22 +24,54 @@ class Rotor(NamedTuple):
 
 
 @subroutine
-def _power_w(rotor: Rotor, speed_mps: float, cautious: bool) -> float:
+def _power_w(rotor: Rotor, level_mps: float, speed_mps: float, induced_share: float) -> float:
+    """Blade profile, induced and parasite power. The induced one is a share of that in hover."""
     swept = rotor.air_density_kg_m3 * rotor.solidity * rotor.disc_area_m2
     blade_w = rotor.profile_drag / 8.0 * swept * (rotor.blade_speed_rad_s * rotor.radius_m) ** 3
-    blade_w *= 1.0 + 3.0 * (speed_mps / rotor.tip_speed_mps) ** 2
+    blade_w *= 1.0 + 3.0 * (level_mps / rotor.tip_speed_mps) ** 2
     induced_w = (1.0 + rotor.induced_correction) * rotor.weight_n
     induced_w *= math.sqrt(rotor.weight_n / (2.0 * rotor.air_density_kg_m3 * rotor.disc_area_m2))
-    if not cautious:
-        ratio = 0.5 * (speed_mps / rotor.induced_speed_mps) ** 2
-        induced_w *= math.sqrt(math.sqrt(1.0 + ratio * ratio) - ratio)
+    induced_w *= induced_share
     return blade_w + induced_w + 0.5 * rotor.fuselage_drag_ratio * swept * speed_mps**3
+
+
+@subroutine
+def _level_induced_share(rotor: Rotor, speed_mps: float) -> float:
+    ratio = 0.5 * (speed_mps / rotor.induced_speed_mps) ** 2
+    return math.sqrt(math.sqrt(1.0 + ratio * ratio) - ratio)
+
+
+@subroutine
+def _level_power_w(rotor: Rotor, speed_mps: float, cautious: bool) -> float:
+    share = 1.0 if cautious else _level_induced_share(rotor, speed_mps)
+    return _power_w(rotor, speed_mps, speed_mps, share)
 
 
 @kernel
 def flight_power_w(rotor: Rotor, speed_mps: float) -> float:
     """P_f(v): the sum of blade profile, induced and parasite power."""
-    return _power_w(rotor, speed_mps, cautious=False)
+    return _level_power_w(rotor, speed_mps, cautious=False)
+
+
+@kernel
+def power_3d_w(rotor: Rotor, level_mps: float, climb_mps: float) -> float:
+    """The power by momentum theory, which lifts the weight too. A descent costs as level flight.
+
+    The induced velocity v solves v sqrt(u^2 + (w + v)^2) = v0^2, at level speed u and climb w.
+    Squared, the left side is convex, so Newton's method comes down to it from level flight's.
+    """
+    if climb_mps <= 0.0:
+        return _level_power_w(rotor, level_mps, cautious=False)
+    level, climb = level_mps / rotor.induced_speed_mps, climb_mps / rotor.induced_speed_mps
+    share = min(_level_induced_share(rotor, level_mps) or 1.0, 1.0 / climb)
+    for _ in range(30):
+        flow = level * level + (climb + share) ** 2
+        step = (share * share * flow - 1.0) / (2.0 * share * (flow + share * (climb + share)))
+        share -= step
+        if abs(step) < 1e-8 * share:
+            break
+    speed_mps = math.sqrt(level_mps * level_mps + climb_mps * climb_mps)
+    return _power_w(rotor, level_mps, speed_mps, share) + rotor.weight_n * climb_mps
 
 
 @kernel
@@ -49,14 +82,34 @@ def affordable_speed_mps(
 
     With ``cautious`` the cost is the paper's P_u(v), which keeps the induced power of hovering.
     """
-    power_w = max(power_w, _power_w(rotor, 0.0, cautious))
-    if _power_w(rotor, max_speed_mps, cautious) <= power_w:
+    power_w = max(power_w, _level_power_w(rotor, 0.0, cautious))
+    if _level_power_w(rotor, max_speed_mps, cautious) <= power_w:
         return max_speed_mps
     paid_mps, unpaid_mps = 0.0, max_speed_mps
     for _ in range(48):
         middle_mps = 0.5 * (paid_mps + unpaid_mps)
-        if _power_w(rotor, middle_mps, cautious) < power_w:
+        if _level_power_w(rotor, middle_mps, cautious) < power_w:
             paid_mps = middle_mps
         else:
             unpaid_mps = middle_mps
     return paid_mps
+
+
+_flight_power_w, _power_3d_w = undispatched(flight_power_w), undispatched(power_3d_w)
+Place = Sequence[float]
+
+
+def _by_speed_w(rotor: Rotor, start_m: Place, end_m: Place, time_s: float) -> float:
+    return _flight_power_w(rotor, math.dist(start_m, end_m) / time_s)
+
+
+def _by_speed_and_climb_w(rotor: Rotor, start_m: Place, end_m: Place, time_s: float) -> float:
+    level_m, rise_m = math.dist(start_m[:2], end_m[:2]), end_m[2] - start_m[2]
+    return _power_3d_w(rotor, level_m / time_s, rise_m / time_s)
+
+
+# By ``uav.energy_model``: the power on a straight leg that takes some time.
+POWER_MODELS: dict[str, Callable[[Rotor, Place, Place, float], float]] = {
+    "paper": _by_speed_w,
+    "3d": _by_speed_and_climb_w,
+}

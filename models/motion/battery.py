@@ -15,6 +15,9 @@ class Battery(NamedTuple):
     def narrowed(self, allowance: Allowance, flight: Flight) -> Allowance:
         later_slots = self.slots - flight.slots_flown - 1
         max_energy_j = self.charge_j - flight.energy_j - later_slots * flight.hover_j
+        if flight.energy_model != "paper":
+            # The cost then depends on the direction, so what it pays for is no ball.
+            return allowance._replace(max_energy_j=max_energy_j)
         speed_mps = affordable_speed_mps(
             flight.rotor, max_energy_j / flight.slot_s, flight.max_speed_mps, cautious=False
         )

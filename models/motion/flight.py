@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
-from models.compiled import undispatched
-from models.motion.airframe import Rotor, flight_power_w
+from models.motion.airframe import POWER_MODELS, Rotor
 from models.units import Floats, frozen
 
-_flight_power_w = undispatched(flight_power_w)
+if TYPE_CHECKING:
+    from models.motion.limits.course import Course
+
+
+_ORIGIN = (0.0, 0.0, 0.0)
 
 
 class Allowance(NamedTuple):
@@ -17,10 +20,12 @@ class Allowance(NamedTuple):
     position_m: Floats
     reach_m: float
     max_energy_j: float
+    course: "Course | None" = None
+    """The further limits, if there are any."""
 
 
 class FlightLimit(Protocol):
-    """A part that narrows what the UAV may do. It keeps no state of its own."""
+    """A part that narrows what the UAV may do."""
 
     def narrowed(self, allowance: Allowance, flight: "Flight") -> Allowance: ...
 
@@ -31,6 +36,7 @@ class Flight:
     def __init__(
         self,
         rotor: Rotor,
+        energy_model: str,
         slot_s: float,
         max_speed_mps: float,
         limits: Sequence[FlightLimit],
@@ -39,7 +45,9 @@ class Flight:
         self.rotor, self.slot_s, self.max_speed_mps = rotor, slot_s, max_speed_mps
         self.position_m, self._limits = start_m, limits
         self.slots_flown, self.energy_j, self._flown_m = 0, 0.0, 0.0
-        self.hover_j = _flight_power_w(rotor, 0.0) * slot_s
+        self.energy_model, self._power_w = energy_model, POWER_MODELS[energy_model]
+        self.hover_j = self._power_w(rotor, _ORIGIN, _ORIGIN, slot_s) * slot_s
+        self.last_leg_m = start_m, start_m
 
     def allowance(self) -> Allowance:
         allowance = Allowance(self.position_m, self.max_speed_mps * self.slot_s, math.inf)
@@ -49,12 +57,13 @@ class Flight:
 
     def fly(self, position_m: Floats) -> float:
         """Move the UAV, and return the energy that this slot's flight took."""
-        moved_m = math.dist(self.position_m.tolist(), position_m.tolist())
-        energy_j = self.hover_j
-        if moved_m > 0.0:
-            energy_j = _flight_power_w(self.rotor, moved_m / self.slot_s) * self.slot_s
+        before_m, energy_j = self.position_m, self.hover_j
+        start_m, end_m = before_m.tolist(), position_m.tolist()
+        if start_m != end_m:
+            energy_j = self._power_w(self.rotor, start_m, end_m, self.slot_s) * self.slot_s
             self.position_m = frozen(position_m.copy())
-            self._flown_m += moved_m
+            self._flown_m += math.dist(start_m, end_m)
+        self.last_leg_m = before_m, self.position_m
         self.energy_j += energy_j
         self.slots_flown += 1
         return energy_j

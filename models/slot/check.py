@@ -17,9 +17,7 @@ from models.slot.problem import (
     distance_m,
 )
 from models.slot.state import Decision, SlotState
-from models.units import Floats
-
-TOLERANCE = 1e-6
+from models.units import TOLERANCE, Floats
 
 (
     _FEASIBLE,
@@ -52,6 +50,8 @@ _MESSAGES = {
     _ACCESS_FLOOR: "access SNR floor: UE {ue} " + _NEEDS,
     _BACKHAUL_FLOOR: "backhaul SNR floor: the UAV, relaying UE {ue}, " + _NEEDS,
 }
+
+_USE_THE_BLOCKS = " (clip_move keeps every flight limit)"
 
 # Which constraint, at which index, the value found, and its limit.
 Finding = tuple[int, int, float, float]
@@ -228,7 +228,16 @@ def assess(state: SlotState, decision: Decision) -> Assessment:
     problem = state.problem
     choice = as_choice(problem, decision)
     rates = np.empty(len(problem.weights))
+    if state.by_position and np.isfinite(choice.uav_position_m).all():
+        problem = state.problem_at(choice.uav_position_m)
     (code, at, value, limit), objective, served, relayed = _judge(problem, choice, rates)
+    is_bad_flight = code in (_POSITION, _REACH, _TOO_LOW, _TOO_HIGH)
+    if (
+        state.course
+        and not is_bad_flight
+        and (broken := state.course.violation(choice.uav_position_m))
+    ):
+        return Assessment(choice, np.zeros_like(rates), -math.inf, 0, 0, broken + _USE_THE_BLOCKS)
     if code == _FEASIBLE:
         return Assessment(choice, rates, objective, served, relayed, None)
     ue = choice.owner[at] if code >= _DIRECT_FLOOR else None

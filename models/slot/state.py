@@ -1,8 +1,9 @@
 """What a scheduler is given for a slot, and what it returns."""
 
+import copy
 import dataclasses
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,8 +13,31 @@ from models.slot.objective import AlphaFair
 from models.slot.problem import NOBODY, Problem, System
 from models.units import Bools, Floats, Ints, frozen
 
+if TYPE_CHECKING:
+    from models.motion.limits.course import Course
+
 # Past this, the solvers' prices would overflow.
 MOST_WEIGHT = 1e100
+
+
+class FlightLimits(NamedTuple):
+    """As the scenario gives them. One that is not set is infinite."""
+
+    max_climb_mps: float
+    max_descent_mps: float
+    max_acceleration_mps2: float
+    no_fly: tuple[dict[str, Any], ...]
+    energy_model: str
+
+
+class ByPosition(Protocol):
+    """A part of the channel that depends on where the UAV flies, beyond the formulas of loss."""
+
+    def adjusted(self, problem: Problem, state: "SlotState", position_m: Floats) -> Problem:
+        """The problem that holds with the UAV at this position, and only there."""
+
+    def at_best(self, problem: Problem) -> Problem | None:
+        """A problem that is nowhere worse than the true one, if one is known."""
 
 
 class RunConstants(NamedTuple):
@@ -29,6 +53,7 @@ class RunConstants(NamedTuple):
     ue_max_power_w: float | Floats  # as the scenario gives it: one number, or one for each UE
     rician_k: float
     follows_path: bool
+    limits: FlightLimits
 
 
 class LinkValues(NamedTuple):
@@ -54,6 +79,9 @@ class SlotState(NamedTuple):
     get_rng: Callable[[], np.random.Generator]
     weight_scale: float = 1.0
     """The largest weight over that of proportional fairness, for thresholds on the objective."""
+    last_leg_m: tuple[Floats, Floats] = (np.zeros(3), np.zeros(3))
+    course: "Course | None" = None
+    by_position: tuple[ByPosition, ...] = ()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _restored_state, tuple(self)
@@ -92,6 +120,43 @@ class SlotState(NamedTuple):
     @property
     def reach_m(self) -> float:
         return self.problem.reach_m
+
+    @property
+    def velocity_mps(self) -> Floats:
+        """[axis]: over the last slot; zeros in the first."""
+        return frozen((self.last_leg_m[1] - self.last_leg_m[0]) / self.slot_s)
+
+    @property
+    def idle_position_m(self) -> Floats:
+        """[axis]: where the UAV is in this slot if it is not steered. It hovers when it can."""
+        return self.uav_position_m if self.course is None else frozen(np.array(self.course.idle))
+
+    @property
+    def end_m(self) -> Floats | None:
+        """[axis]: where the UAV must be in the last slot, if a steered flight has an end point."""
+        has_end = self.course is not None and not np.isnan(self.course.end[0])
+        return frozen(np.array(self.course.end)) if self.course and has_end else None
+
+    @property
+    def max_speed_mps(self) -> float:
+        return self.constants.max_speed_mps
+
+    @property
+    def max_climb_mps(self) -> float:
+        return self.constants.limits.max_climb_mps
+
+    @property
+    def max_descent_mps(self) -> float:
+        return self.constants.limits.max_descent_mps
+
+    @property
+    def max_acceleration_mps2(self) -> float:
+        return self.constants.limits.max_acceleration_mps2
+
+    @property
+    def no_fly(self) -> list[dict[str, Any]]:
+        """A copy of the zones, as a scenario lists them."""
+        return copy.deepcopy(list(self.constants.limits.no_fly))
 
     @property
     def ue_count(self) -> int:
@@ -161,20 +226,31 @@ class SlotState(NamedTuple):
         problem = self.problem._replace(weights=frozen(new))
         return self._replace(problem=problem, weight_scale=float(scale) or 1.0)
 
+    def problem_at(self, position_m: Floats) -> Problem:
+        """The slot for compiled code, as it is with the UAV at a position."""
+        problem = self.problem
+        for part in self.by_position:
+            problem = part.adjusted(problem, self, position_m)
+        return problem
+
     def snr_per_watt(self, position: Any = None) -> LinkValues:
-        """SNR per watt of every link, with the UAV at ``position`` (default: where it is)."""
+        """SNR per watt of every link, with the UAV at ``position`` (default: if idle)."""
         position_m = position_or_present(self, position)
-        from_ue, backhaul = slot_problem.snr_per_watt(self.problem, position_m)
+        from_ue, backhaul = slot_problem.snr_per_watt(self.problem_at(position_m), position_m)
         return LinkValues(from_ue[0], from_ue[1], backhaul)
 
 
 def _restored_state(*fields: Any) -> SlotState:
     """numpy's copies are writable, and the kernels are compiled for read-only arrays."""
-    state = SlotState(*fields)
-    for value in (*state, *state.problem, *state.problem.system.air, *state.constants.objective):
-        if isinstance(value, np.ndarray):
-            frozen(value)
-    return state
+    _freeze(fields)
+    return SlotState(*fields)
+
+
+def _freeze(value: Any) -> None:
+    if isinstance(value, np.ndarray):
+        frozen(value)
+    for part in value if isinstance(value, tuple) else ():
+        _freeze(part)
 
 
 def as_position(position: Any) -> Floats:
@@ -186,8 +262,8 @@ def as_position(position: Any) -> Floats:
 
 
 def position_or_present(state: SlotState, position: Any) -> Floats:
-    """`as_position`, with None for where the UAV is."""
-    return as_position(state.uav_position_m if position is None else position)
+    """`as_position`, with None for where the UAV is if it is not steered."""
+    return as_position(state.idle_position_m if position is None else position)
 
 
 @dataclasses.dataclass(slots=True, eq=False)
@@ -207,13 +283,18 @@ class Decision:
 
     @classmethod
     def idle(cls, state: SlotState) -> "Decision":
-        """Hover, and serve nobody. The arrays are fresh, to be filled in."""
+        """Serve nobody, and hover; or brake, or head for the end point, if the limits ask for it.
+
+        The arrays are fresh, to be filled in.
+        """
         problem = state.problem
         ues, subchannels = problem.fading_direct.shape
         owner = np.empty(subchannels, np.int64)
         owner.fill(NOBODY)
         relay = np.zeros(ues, np.bool_)
-        position_m = problem.uav_position_m.copy()
+        position_m = (
+            problem.uav_position_m.copy() if state.course is None else np.array(state.course.idle)
+        )
         return cls(position_m, owner, relay, np.zeros(subchannels), np.zeros(subchannels))
 
     def replace(self, **fields: Any) -> "Decision":

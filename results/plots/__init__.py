@@ -3,6 +3,7 @@
 from results.plots.adjusting import adjust
 from results.plots.allocations import allocation
 from results.plots.curves import cdf, convergence
+from results.plots.flights import flight_profile
 from results.plots.maps import animation, flight_map
 from results.plots.previews import scenario_map
 from results.plots.style import save
@@ -15,6 +16,7 @@ __all__ = [
     "cdf",
     "convergence",
     "flight_map",
+    "flight_profile",
     "metric",
     "save",
     "scenario_map",

@@ -4,7 +4,7 @@ import os
 import textwrap
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -12,18 +12,15 @@ from matplotlib.animation import PillowWriter
 from matplotlib.axes import Axes
 
 from models.errors import InputError
-from results.analysis.reading import ResultFile
-from results.analysis.study import Piece, as_study, worlds_agree
-from results.plots.plans import BS, START, UE, Square, draw_cell
+from results.plots.flights import Flight, flights_of
+from results.plots.plans import BS, START, UE, Square, cell_entries, draw_cell
 from results.plots.style import (
     COLOURS,
     Plot,
     Style,
     legend_of,
-    scheduler_styles,
     styled,
 )
-from results.publishing.naming import shown_names
 from results.storage.protecting import replacing_own
 
 _HEIGHT_IN = 4.9
@@ -48,36 +45,7 @@ _EDGES: dict[str, Style] = {
 }
 
 
-class _Flight(NamedTuple):
-    file: ResultFile
-    run: tuple[int, str, int]
-    name: str
-    style: Style
-    position_m: np.ndarray  # [start and then each slot, axis]
-    relaying: np.ndarray  # [slot]
-
-
-def _flights(
-    source: Any, point: Any, scheduler: Any, seed: int | None, names: Mapping[str, str] | None
-) -> list[_Flight]:
-    study = as_study(source)
-    shown, styles = shown_names(study.schedulers, names), scheduler_styles(study.schedulers)
-    flights: list[_Flight] = []
-    for label in study.select_schedulers(scheduler or study.schedulers[0]):
-        file, run = study.one_run(point, label, seed)
-        seed, stored = run[2], file.read_many(["uav_start_m", "uav_position_m", "relay"], *run)
-        position_m = np.vstack([stored["uav_start_m"], stored["uav_position_m"][0, 0]])
-        relaying = stored["relay"][0, 0].any(axis=-1)
-        flights.append(_Flight(file, run, shown[label], styles[label], position_m, relaying))
-    first, *others = (Piece(f.file, *f.run[:2], f.file.seeds == seed) for f in flights)
-    for other in (other for other in others if not worlds_agree(first, other)):
-        raise InputError(
-            f"{first.file.path} and {other.file.path} are of different worlds; a map has one"
-        )
-    return flights
-
-
-def _views(flights: list[_Flight]) -> tuple[Square, Square]:
+def _views(flights: list[Flight]) -> tuple[Square, Square]:
     """The whole cell, and the part of it that the map shows."""
     file, run = flights[0][:2]
     radius_m = file.scenario(run[0])["cell"]["radius_m"]
@@ -135,13 +103,13 @@ def _draw_inset(axes: Axes, graph: nx.DiGraph, cluster: Square, shown: np.ndarra
     cluster.outline_in(axes)
 
 
-def _end_style(flight: _Flight) -> Style:
+def _end_style(flight: Flight) -> Style:
     return flight.style | {"markersize": 6.5, "linewidth": 1.3}
 
 
-def _draw_plan(axes: Axes, flights: list[_Flight], slot: int, view: Square, is_main: bool) -> None:
+def _draw_plan(axes: Axes, flights: list[Flight], slot: int, view: Square, is_main: bool) -> None:
     file, run = flights[0][:2]
-    draw_cell(axes, file.settings(run[0]))
+    draw_cell(axes, file.settings(run[0]), flights[0].position_m[0], in_detail=is_main)
     graph, with_links = file.graph(*run, slot), is_main and len(flights) == 1
     ues_m = np.array([(n["x_m"], n["y_m"]) for n in graph.nodes.values() if n["kind"] == "ue"])
     cluster = Square.around(ues_m)
@@ -158,7 +126,7 @@ def _draw_plan(axes: Axes, flights: list[_Flight], slot: int, view: Square, is_m
     view.show_in(axes)
 
 
-def _draw_altitudes(axes: Axes, flights: list[_Flight], slot: int) -> None:
+def _draw_altitudes(axes: Axes, flights: list[Flight], slot: int) -> None:
     file, run = flights[0][:2]
     time_s = np.arange(len(flights[0].position_m)) * file.scenario(run[0])["time"]["slot_s"]
     for flight in flights:
@@ -170,7 +138,7 @@ def _draw_altitudes(axes: Axes, flights: list[_Flight], slot: int) -> None:
     axes.set(xlabel="Time (s); marks are slots with relaying", ylabel="Altitude (m)")
 
 
-def _draw_slot(figure: Plot, flights: list[_Flight], slot: int) -> None:
+def _draw_slot(figure: Plot, flights: list[Flight], slot: int) -> None:
     whole, view = _views(flights)
     grid = figure.add_gridspec(2, 2, height_ratios=[3.4, 1], width_ratios=[2.6, 1])
     plan = figure.add_subplot(grid[0, :])
@@ -184,9 +152,15 @@ def _draw_slot(figure: Plot, flights: list[_Flight], slot: int) -> None:
         _draw_plan(overview, flights, slot, whole, is_main=False)
         view.outline_in(overview)
     marks = list(_NODES.values()) if len(flights) == 1 else [_NODES["bs"], ("UE", UE)]
-    entries = [(f"{flight.name} (end)", _end_style(flight)) for flight in flights]
+    entries = [
+        (
+            f"{flight.name} (now)" if slot + 1 < len(flight.relaying) else f"{flight.name} (end)",
+            _end_style(flight),
+        )
+        for flight in flights
+    ]
     entries += [(name, style | {"linestyle": ""}) for name, style in [("Start", START), *marks]]
-    legend_of(figure, entries)
+    legend_of(figure, entries + cell_entries(flights[0].file.settings(flights[0].run[0])))
 
 
 def flight_map(
@@ -199,7 +173,7 @@ def flight_map(
     names: Mapping[str, str] | None = None,
 ) -> Plot:
     """The flights up to a slot (default: the last). For one scheduler, that slot's links too."""
-    flights = _flights(source, point, scheduler, seed, names)
+    flights = flights_of(source, point, scheduler, seed, names)
     with styled():
         figure = Plot(_HEIGHT_IN)
         _draw_slot(figure, flights, len(flights[0].relaying) - 1 if slot is None else slot)
@@ -218,7 +192,7 @@ def animation(
     """Write the map as a GIF with a frame for each slot, or for 100 slots evenly spread."""
     if Path(path).suffix.lower() != ".gif":
         raise InputError(f"{path}: an animation's name ends in .gif")
-    flights = _flights(source, point, scheduler, seed, names)
+    flights = flights_of(source, point, scheduler, seed, names)
     slots = len(flights[0].relaying)
     with styled(), replacing_own(Path(path)) as temporary:
         figure, writer = Plot(_HEIGHT_IN), PillowWriter(fps=2 if slots <= 30 else 5)

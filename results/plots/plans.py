@@ -1,10 +1,12 @@
 """What every view from above has: its square, the cell, and the marks of BS, UEs and start."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 from matplotlib.axes import Axes
-from matplotlib.patches import Circle, Rectangle
+from matplotlib.patches import Circle, PathPatch, Rectangle
+from matplotlib.path import Path
 
 from results.plots.style import Style
 from scenarios.schema import Settings
@@ -12,6 +14,16 @@ from scenarios.schema import Settings
 BS: Style = {"marker": "^", "color": "black", "markersize": 7}
 UE: Style = {"marker": "o", "color": "0.55", "markersize": 3, "mew": 0}
 START: Style = {"marker": "*", "mec": "black", "mfc": "gold", "mew": 0.5, "markersize": 9}
+_END: Style = {
+    "marker": "o",
+    "mec": "0.25",
+    "mfc": "none",
+    "mew": 1.2,
+    "markersize": 12,
+    "linestyle": "",
+}
+_ZONE: Style = {"marker": "s", "mec": "#A03030", "mfc": "#F6DADA", "markersize": 7, "linestyle": ""}
+_DISC_CORNERS, _MOST_LABELLED_ZONES = 128, 10
 
 
 class Square(NamedTuple):
@@ -32,5 +44,47 @@ class Square(NamedTuple):
         axes.set(xlim=x_m, ylim=y_m, aspect="equal")
 
 
-def draw_cell(axes: Axes, settings: Settings) -> None:
+def _patch(outline: Any, **style: Any) -> PathPatch:
+    """Normalised, a polygon's holes turn the other way round than its outline, and stay empty."""
+    rings = shapely.get_rings(shapely.get_parts(shapely.normalize(outline)))
+    paths = (Path(shapely.get_coordinates(ring), closed=True) for ring in rings)
+    return PathPatch(Path.make_compound_path(*paths), **style)
+
+
+def _draw_zones(axes: Axes, settings: Settings, *, in_detail: bool) -> None:
+    from scenarios.worlds.airspace import zone_solids
+
+    zones = zone_solids(settings.uav.no_fly or [])
+    for outline, top_m in zip(zones.outlines(_DISC_CORNERS), zones.top_m, strict=True):
+        axes.add_artist(
+            _patch(outline, facecolor=_ZONE["mfc"], edgecolor=_ZONE["mec"], lw=0.6, zorder=0.6)
+        )
+        if in_detail and top_m < np.inf and len(zones.top_m) <= _MOST_LABELLED_ZONES:
+            at = shapely.point_on_surface(outline)
+            axes.text(
+                at.x,
+                at.y,
+                f"to {top_m:g} m",
+                ha="center",
+                va="center",
+                fontsize=5.5,
+                color=_ZONE["mec"],
+                clip_on=True,
+            )
+
+
+def draw_cell(
+    axes: Axes, settings: Settings, start_m: np.ndarray, *, in_detail: bool = True
+) -> None:
+    """Its edge, its no-fly zones, and where the flight must end."""
     axes.add_patch(Circle((0, 0), settings.cell.radius_m, fill=False, color="0.6", lw=0.6))
+    if settings.uav.no_fly:
+        _draw_zones(axes, settings, in_detail=in_detail)
+    if in_detail and (end_m := settings.uav.end_m):
+        axes.plot(*(start_m if end_m == "start" else end_m)[:2], **_END, zorder=3.5)
+
+
+def cell_entries(settings: Settings) -> list[tuple[str, Style]]:
+    """What `draw_cell` adds to a legend."""
+    uav = settings.uav
+    return [("End point", _END)] * bool(uav.end_m) + [("No-fly zone", _ZONE)] * bool(uav.no_fly)

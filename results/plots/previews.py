@@ -58,7 +58,7 @@ def scenario_map(scenario: Any, point: int = 0, seed: int | None = None) -> Plot
         heights = [3.4] if knots is None else [3.4, 1]
         grid = figure.add_gridspec(len(heights), height_ratios=heights)
         plan, tracks_m = figure.add_subplot(grid[0]), _tracks_m(world, figure)
-        plans.draw_cell(plan, settings)
+        plans.draw_cell(plan, settings, world.uav_start_m)
         entries: list[tuple[str, Style]] = [
             (name, style | {"linestyle": ""})
             for name, style in (("BS", plans.BS), ("UE", plans.UE), ("UAV's start", plans.START))
@@ -71,6 +71,8 @@ def scenario_map(scenario: Any, point: int = 0, seed: int | None = None) -> Plot
             run_s = settings.time.slots * settings.time.slot_s
             entries += _draw_route(plan, figure.add_subplot(grid[1]), knots, run_s)
             shown_m.append(knots[:, 1:3])
+        if isinstance(settings.uav.end_m, tuple):
+            shown_m.append(np.array(settings.uav.end_m[:2]))
         if settings.ues.positions is None:
             shown_m.append(0.96 * settings.cell.radius_m * np.array([[-1, -1], [1, 1]]))
         for at_m, (_, style) in zip(
@@ -80,5 +82,5 @@ def scenario_map(scenario: Any, point: int = 0, seed: int | None = None) -> Plot
         plans.Square.around(np.vstack(shown_m)).show_in(plan)
         plan.set(xlabel="East (m)", ylabel="North (m)", title=f"Seed {world.seed}")
         plan.locator_params(nbins=6)
-        legend_of(figure, entries)
+        legend_of(figure, entries + plans.cell_entries(settings))
     return figure

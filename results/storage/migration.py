@@ -9,6 +9,10 @@ _NO_HINTS = dict.fromkeys(("columns", "units", "heights", "part", "start_s", "bs
 _ADDED_KEYS: dict[str, dict[str, Any]] = {
     "cell": {"geoid_height_m": 0.0},
     "ues": {"priority": 1.0},
+    "uav": dict.fromkeys(
+        ("max_climb_mps", "max_descent_mps", "max_acceleration_mps2", "end_m", "no_fly")
+    )
+    | {"energy_model": "paper"},
     "channel": {"access": "al-hourani"},
     "fairness": {"alpha": 1.0},
     "positions_file": _NO_HINTS,

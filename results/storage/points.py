@@ -8,7 +8,7 @@ Sweep = dict[str, Any]
 
 _GEOMETRY = (
     *("ues.positions", "parts.ues.positions", "ues.count", "cell.bs_lat_lon"),
-    *("uav.path", "uav.min_altitude_m"),
+    *("uav.path", "uav.min_altitude_m", "uav.no_fly"),
 )
 _ALTITUDES = ("uav.min_altitude_m", "uav.max_altitude_m")
 _EXCESS = ("channel.los_a", "channel.los_b", "channel.los_excess_db", "channel.nlos_excess_db")

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple, TypeVar
 from models.errors import InputError
 from models.units import Floats
 from scenarios.keys import shown
-from scenarios.listed import heights, route, ues
+from scenarios.listed import heights, route, ues, zones
 from scenarios.listed.placing import rounded
 from scenarios.readers import formats, geo
 from scenarios.readers.listing import Contents, Listing, Request
-from scenarios.schema import FILE_KEYS, Settings
+from scenarios.readers.maps import areas
+from scenarios.schema import HINTS, Settings
 
 Made = TypeVar("Made")
 
@@ -35,7 +36,7 @@ class _Source(NamedTuple):
 
 
 def _line(source: _Source, listing: Listing, settings: Settings, key: str) -> str:
-    bs_at, bs_lat_lon = getattr(settings, FILE_KEYS[key]).bs_at or (0, 0), settings.cell.bs_lat_lon
+    bs_at, bs_lat_lon = getattr(settings, HINTS[key]).bs_at or (0, 0), settings.cell.bs_lat_lon
     bs = f"BS at its x {bs_at[0]:.10g}, y {bs_at[1]:.10g}"
     if listing.in_degrees and bs_lat_lon:
         bs = f"BS at {bs_lat_lon[0]:.6f}, {bs_lat_lon[1]:.6f} (cell.bs_lat_lon)"
@@ -57,7 +58,7 @@ class Files:
         return made
 
     def _source(self, key: str, settings: Settings, files: Mapping[str, Path]) -> _Source | None:
-        section, cell = FILE_KEYS[key], settings.cell
+        section, cell = HINTS[key], settings.cell
         hints = getattr(settings, section)
         if key not in files:
             for name, value in hints.model_dump(exclude_none=True).items():
@@ -130,11 +131,20 @@ class Files:
 
     def resolve(self, settings: Settings, files: Mapping[str, Path]) -> tuple[Settings, Reading]:
         """With the UEs' positions, the route's knots and the BS's place on Earth."""
-        of_ues, of_route = (self._source(key, settings, files) for key in FILE_KEYS)
+        of_ues, of_route = (self._source(key, settings, files) for key in HINTS)
         settings = self._with_bs(self._with_bs(settings, of_ues), of_route)
         notes: dict[Any, str] = {}
         if of_ues:
             settings = self._with_ues(settings, of_ues, notes)
+        if path := files.get("uav.no_fly"):
+            origin, found = (
+                settings.cell.bs_lat_lon,
+                self._once((path, "zones"), lambda: areas.read_zones(path)),
+            )
+            no_fly, notes[path, "zones"] = self._once(
+                (path, origin), lambda: zones.zones_of(path, found, origin)
+            )
+            settings = settings.changed("uav", no_fly=no_fly)
         if of_route is None:
             return settings, Reading(notes)
         settings, whole_route = self._with_route(settings, of_route, notes)

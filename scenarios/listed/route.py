@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.errors import InputError
-from models.slot.check import TOLERANCE
-from models.units import Floats
+from models.units import TOLERANCE, Floats
 from scenarios import validity
 from scenarios.listed import airborne, placing, timing
 from scenarios.listed.airborne import ROW, TIME, Z

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from models.errors import InputError
-from models.slot.check import TOLERANCE
-from models.units import Floats
+from models.units import TOLERANCE, Floats
 from scenarios.listed.airborne import ROW, TIME
 from scenarios.readers.listing import Listing
 

@@ -1,6 +1,7 @@
 """A scenario as finished parts: all that its seeds share, worked out once."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,13 +11,18 @@ from models.motion.flight import Flight, FlightLimit
 from models.motion.route import Route
 from models.radio import fading
 from models.slot.demand import FullBuffers
+from models.slot.flown_ici import FlownIci
 from models.slot.objective import AlphaFair
 from models.slot.problem import System
-from models.slot.state import RunConstants
+from models.slot.state import ByPosition, FlightLimits, RunConstants
 from models.units import Floats, dbm_to_w, from_db, frozen
 from scenarios.schema import Settings
 from scenarios.worlds import propagation
+from scenarios.worlds.streams import Stream, generator
 from scenarios.worlds.ues import Crowd
+
+if TYPE_CHECKING:
+    from scenarios.worlds.airspace import Mission
 
 
 def _for_each_ue(value: float | Floats | list[float], settings: Settings) -> Floats:
@@ -55,6 +61,13 @@ def _constants(settings: Settings) -> RunConstants:
         ue_max_power_w=budgets_w,
         rician_k=from_db(settings.channel.rician_k_db),
         follows_path=uav.path is not None,
+        limits=FlightLimits(
+            uav.max_climb_mps or math.inf,
+            uav.max_descent_mps or math.inf,
+            uav.max_acceleration_mps2 or math.inf,
+            tuple(uav.no_fly or ()),
+            uav.energy_model,
+        ),
     )
 
 
@@ -77,6 +90,23 @@ def _flight_limits(settings: Settings) -> list[FlightLimit]:
     return [limit for limit in limits if limit]
 
 
+def _mission(settings: Settings) -> "Mission | None":
+    """A fixed route was checked against the limits when the scenario was loaded."""
+    if not settings.uav.is_limited or settings.uav.path:
+        return None
+    from scenarios.worlds.airspace import Mission
+
+    return Mission(settings)
+
+
+def _by_position(settings: Settings) -> tuple[ByPosition, ...]:
+    radio = settings.radio
+    if radio.ici_model != "doppler-flown":
+        return ()
+    leak = from_db(radio.ici_signal_dbm - radio.noise_dbm)
+    return (FlownIci(leak, radio.frequency_hz, radio.ici_spacing_hz, radio.ici_subcarriers),)
+
+
 class Site:
     def __init__(self, settings: Settings) -> None:
         self.settings, self.constants = settings, _constants(settings)
@@ -86,9 +116,10 @@ class Site:
         self.correlation = _correlation(settings)
         self.draws = -(-settings.time.slots // settings.channel.coherence_slots)
         self.rules = settings.rules()
-        self._flight_limits = _flight_limits(settings)
+        self._flight_limits, self._mission = _flight_limits(settings), _mission(settings)
+        self.by_position = _by_position(settings)
 
-    def uav_start_m(self, rng: np.random.Generator) -> Floats:
+    def uav_start_m(self, seed: int, rng: np.random.Generator) -> Floats:
         # Always drawn, so that fixing the start leaves the UEs where they were.
         area_share, turn, height_share = rng.random(3).tolist()
         uav = self.settings.uav
@@ -99,11 +130,22 @@ class Site:
         radius_m, angle = self.settings.cell.radius_m * math.sqrt(area_share), math.tau * turn
         low_m, high_m = uav.start_altitude_m
         altitude_m = low_m + height_share * (high_m - low_m)
-        return np.array([radius_m * math.cos(angle), radius_m * math.sin(angle), altitude_m])
+        start_m = np.array([radius_m * math.cos(angle), radius_m * math.sin(angle), altitude_m])
+        if self._mission is None or self._mission.can_fly(start_m):
+            return start_m
+        return next(self._mission.flyable_starts_m(generator(seed, Stream.FLYABLE_START), 10**7))
 
     def new_flight(self, start_m: Floats) -> Flight:
         constants, limits = self.constants, self._flight_limits
-        return Flight(constants.rotor, constants.slot_s, constants.max_speed_mps, limits, start_m)
+        limits = [*limits, self._mission.new_pilot(start_m)] if self._mission else limits
+        return Flight(
+            constants.rotor,
+            constants.limits.energy_model,
+            constants.slot_s,
+            constants.max_speed_mps,
+            limits,
+            start_m,
+        )
 
     def new_demand(self) -> FullBuffers:
         return FullBuffers(self.settings.ues.count)

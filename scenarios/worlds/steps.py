@@ -26,7 +26,7 @@ class SlotSteps:
     def open(self) -> SlotState:
         """Gather what the scheduler may know: the channels, the flight's limits and the weights."""
         world, constants, earned = self.world, self._site.constants, self._demand.earned_bps_hz
-        position_m, reach_m, max_energy_j = self._flight.allowance()
+        position_m, reach_m, max_energy_j, course = self._flight.allowance()
         access, backhaul = world.air_fading(position_m)
         weights, weight_scale = constants.objective.weights(earned, self.finished_slots)
         problem = Problem(
@@ -50,6 +50,9 @@ class SlotSteps:
             constants,
             world.scheduler_rng,
             weight_scale,
+            self._flight.last_leg_m,
+            course,
+            self._site.by_position,
         )
 
     def _apply_rules(self, state: SlotState, choice: Choice) -> None:

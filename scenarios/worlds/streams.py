@@ -15,6 +15,7 @@ class Stream(IntEnum):
     SCHEDULER = 4
     LOS_AND_SHADOWING = 5
     MOBILITY = 6
+    FLYABLE_START = 7
 
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:

@@ -28,7 +28,7 @@ class World:
         """``track`` gives the UEs' positions slot by slot, in place of the scenario's own."""
         self.site, self.seed, self.scheduler_rng = site, seed, SchedulerRng(seed)
         settings, layout = site.settings, generator(seed, Stream.LAYOUT)
-        self.uav_start_m = frozen(site.uav_start_m(layout))
+        self.uav_start_m = frozen(site.uav_start_m(seed, layout))
         if site.direct_model.has_los_state:
             self._large_scale = self._draw_large_scale()
         self.place_ues(site.crowd.start_m(seed, layout) if track is None else next(track))

@@ -11,11 +11,11 @@ from schedulers.base import Decision, Scheduler, SlotState
 from schedulers.blocks import (
     approved_swaps,
     best_assignment,
-    best_position,
     evaluate,
     make_feasible,
     optimal_powers,
 )
+from schedulers.moving import best_position, safely_moved
 from schedulers.solvers import rounds
 from schedulers.solvers.links import SUM_RATE
 
@@ -24,7 +24,7 @@ _alternate = undispatched(rounds.alternate)
 
 def _with_cautious_reach(state: SlotState) -> SlotState:
     """The paper plans with P_u, an upper bound on flight power, and so flies less far."""
-    if state.max_energy_j == math.inf:
+    if state.max_energy_j == math.inf or state.course is not None:
         return state
     power_w, top_mps = state.max_energy_j / state.slot_s, state.reach_m / state.slot_s
     reach_m = (
@@ -82,6 +82,8 @@ class JMSTP(Scheduler):
         for _ in range(self.max_rounds):
             for block in (self.match, self.move, self.allocate):
                 proposal = block(state, Decision(*as_choice(state.problem, decision)))
+                if state.course is not None and block == self.move:
+                    proposal = safely_moved(state, decision, proposal)
                 objective = evaluate(state, proposal).objective
                 if objective >= trace[-1] * (1.0 - 1e-9):
                     decision = proposal
@@ -105,10 +107,21 @@ class JMSTP(Scheduler):
 
     def schedule(self, state: SlotState) -> Decision:
         state = _with_cautious_reach(state)
-        # The compiled loop knows only the built-in blocks, so any subclass takes the Python one.
-        if type(self) in (JMSTP, Random):
+        if state.by_position:
+            return self._run_by_position(state)
+        # The compiled loop knows only the built-in blocks, and a ball to fly in.
+        if type(self) in (JMSTP, Random) and state.course is None:
             return self._run_compiled(state, keeps_owners=type(self) is Random)
         return self.run_blocks(state)
+
+    def _run_by_position(self, state: SlotState) -> Decision:
+        """Powers that just meet their floors in hover would allow no move that adds ICI.
+
+        So it also plans for the top speed, and takes the better of the two.
+        """
+        as_if_fast = self.run_blocks(state._replace(by_position=()))
+        moved = self.allocate(state, make_feasible(state, as_if_fast))
+        return max(moved, self.run_blocks(state), key=lambda each: evaluate(state, each).objective)
 
 
 class Random(JMSTP):

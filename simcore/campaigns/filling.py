@@ -102,7 +102,7 @@ class Filler:
             )
 
         for entrant in entrants:
-            compile_for(entrant.cls)
+            compile_for(entrant.cls, points.values())
         stored = self._store.blocks_of({run for sample in samples for run in sample})
         return recheck(samples, stored, rerun)
 
@@ -187,7 +187,7 @@ class Filler:
         store.check_room(missing.sum(axis=(1, 2)))
         store.begin(asked)
         for entrant in self._entrants:
-            compile_for(entrant.cls)
+            compile_for(entrant.cls, self._points.values())
         planner = Planner(
             self._points, self._entrants, asked.seeds, missing, asked.record, options.time_limit_s
         )

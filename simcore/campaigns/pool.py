@@ -32,7 +32,7 @@ class InProcess:
 
     def run(self, planner: Planner, consume: Consume) -> None:
         while task := planner.next_task(1):
-            load_kernels(planner.class_of(task), timed=False)
+            load_kernels(planner.class_of(task), task.settings, timed=False)
             started_s = time.monotonic()
             run_task(task, planner.class_of(task), consume)
             planner.took(task, time.monotonic() - started_s)

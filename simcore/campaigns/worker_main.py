@@ -86,7 +86,7 @@ def _work(inbox: "queue.SimpleQueue[bytes]", reply: Reply) -> None:
         if is_new or task.plugin.texts:
             classes[task.label] = load_class(task.plugin, in_worker=True)
         if is_new:
-            load_kernels(classes[task.label], timed=task.time_limit_s is not None)
+            load_kernels(classes[task.label], task.settings, timed=task.time_limit_s is not None)
             gc.freeze()  # The libraries stay, so the collector need not look at them again.
         reply("started", None)
         run_task(task, classes[task.label], lambda block: reply("block", block))

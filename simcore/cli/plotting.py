@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from results.analysis.study import Study
     from results.plots.style import Plot
 
-_KINDS = ("metric", "cdf", "map", "allocation", "convergence", "animation")
+_KINDS = ("metric", "cdf", "map", "flight", "allocation", "convergence", "animation")
 
 
 def _text(help: str) -> Any:
@@ -102,6 +102,8 @@ def plot(
         figure = plots.cdf(study, points or 0, labels, names=names)
     elif kind == "map":
         figure = plots.flight_map(study, points or 0, labels, seed, slot, names=names)
+    elif kind == "flight":
+        figure = plots.flight_profile(study, points or 0, labels, seed, names=names)
     elif labels and len(labels) > 1:
         raise InputError(f"a plot of the {kind} shows one run; choose one of {', '.join(labels)}")
     elif kind == "allocation":

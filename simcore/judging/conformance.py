@@ -26,13 +26,17 @@ from simcore.simulation import Simulation
 from simcore.warmup import compile_for, ensure_compiled
 
 _SLOTS, _SEEDS = 5, 3
-_LARGE = "large cell"
+_LARGE, _MISSION = "large cell", "mission"
 _TIME_LIMIT_S = 120.0
+_FOR_MISSIONS = (
+    ". For scenarios with flight limits, start from Decision.idle(state), and move only with "
+    "clip_move(state, target) or best_position"
+)
 
 
 class Case(NamedTuple):
     name: str
-    outcome: str  # "ok", "FAULT" or "skipped"
+    outcome: str  # "ok", "FAULT", "skipped", or "unready" for limits that a scenario need not have
     detail: str = ""
     seconds_per_slot: float = math.nan
     share_of_bound: float = math.nan
@@ -91,6 +95,10 @@ def edge_cases() -> dict[str, dict[str, Any]]:
         "above the BS": pair | {"uav.start_m": [0, 0, 31]},
         "fixed path, moving UEs": low_power
         | {"uav.path": [[0, 0, 90], [90, 0, 90]], "ues.mobility": "gauss-markov"},
+        _MISSION: low_power
+        | {"uav.start_m": [0, 0, 60], "uav.end_m": [45, 0, 64], "time.slots": 12}
+        | {"uav.max_climb_mps": 4, "uav.max_descent_mps": 2, "uav.max_acceleration_mps2": 4}
+        | {"uav.no_fly": [{"centre_m": [22, 0], "radius_m": 6}], "uav.energy_model": "3d"},
         _LARGE: {"ues.count": 50, "radio.subchannels": 100, "time.slots": 2},
     }
     return {name: {"time.slots": _SLOTS} | changes for name, changes in cases.items()}
@@ -110,7 +118,7 @@ def _explained(error: BaseException) -> str:
 
 def _run_case(name: str, chosen: Entrant, settings: Settings) -> Case:
     slots: list[Slot] = []
-    for seed in range(1 if name == _LARGE else _SEEDS):
+    for seed in range(1 if name in (_LARGE, _MISSION) else _SEEDS):
         first, generators = len(slots), _global_generators()
         try:
             scheduler = chosen.cls(**chosen.options(settings))
@@ -118,8 +126,11 @@ def _run_case(name: str, chosen: Entrant, settings: Settings) -> Case:
                 return Case(name, "skipped", reason)
             Simulation(settings, scheduler, seed, [slots.append]).run()
         except (Exception, SystemExit) as error:
-            return Case(
-                name, "FAULT", f"seed {seed}, slot {len(slots) - first}: {_explained(error)}"
+            detail = f"seed {seed}, slot {len(slots) - first}: {_explained(error)}"
+            return (
+                Case(name, "unready", detail + _FOR_MISSIONS)
+                if name == _MISSION
+                else Case(name, "FAULT", detail)
             )
         if name == "paper" and _global_generators() != generators:
             return Case(
@@ -179,7 +190,7 @@ def check_scheduler(scheduler: Any, options: Mapping[str, Any] | None = None) ->
     }
     chosen = entrant(scheduler, cases["paper"])
     check_declarations(chosen, cases["paper"])
-    compile_for(chosen.cls)
+    compile_for(chosen.cls, cases.values())
     ensure_compiled("bounds")
     longer = [
         scenarios.load(set=edge_cases()[name] | given | {"time.slots": 10}).settings

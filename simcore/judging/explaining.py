@@ -8,7 +8,8 @@ import numpy as np
 from models.slot.state import Decision, SlotState
 
 _SEEN = (
-    "uav_position_m", "reach_m", "min_altitude_m", "max_altitude_m", "battery_j", "max_energy_j",
+    "uav_position_m", "velocity_mps", "idle_position_m",
+    "reach_m", "min_altitude_m", "max_altitude_m", "battery_j", "max_energy_j",
     "ue_budgets_w", "uav_max_power_w", "ue_position_m", "mean_rate_bps_hz", "weights", "snr_floors",
 )  # fmt: skip
 _INDENT = 24

@@ -81,7 +81,7 @@ def gap_rows(
     results.require("slots")
     if sample is not None and sample < 1:
         raise InputError(f"the sample is {sample} slots, and must be at least 1")
-    ensure_compiled("bounds")
+    ensure_compiled("bounds", map(results.settings, range(len(results.points))))
     cells = []
     for point, label in product(range(len(results.points)), results.schedulers):
         scenario, ok = results.scenario(point), results.read("ok", point, label)

@@ -17,7 +17,7 @@ from schedulers.registry import built_in_for
 from simcore.engine import Engine
 from simcore.lineup import entrant, instance_for, label_of
 from simcore.simulation import Simulation
-from simcore.warmup import compile_for, ensure_compiled
+from simcore.warmup import compile_for
 
 _SHOWN_SLOTS = 4
 
@@ -82,8 +82,7 @@ def convergence_traces(
         found.sort(key=lambda item: item[1][1] / item[1][-1] if item[1][-1] else 1.0)
         del found[_SHOWN_SLOTS:]
 
-    ensure_compiled()
-    compile_for(scheduler)
+    compile_for(scheduler, [results.settings(point)])
     simulation = Engine(stored_world(results, point, seed), scheduler)
     simulation.step(slot or 0)
     simulation.observers.append(keep)

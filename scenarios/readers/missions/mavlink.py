@@ -201,5 +201,5 @@ def flown(request: Request, format: str, mission: Mission) -> Contents:
         *copter.left_out,
         *[f"items that keep the route ({some_of(names, 8)})"] * bool(names),
     ]
-    left_out += ["its geofence"] * mission.has_fence
+    left_out += ["its geofence, unless uav.no_fly names it too"] * mission.has_fence
     return Contents(format, [listing.saying(*copter.understood)], left_out, takes=())

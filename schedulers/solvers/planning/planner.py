@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.compiled import inlined, kernel, subroutine
+from models.compiled import allocating, inlined, kernel, subroutine
 from models.motion.airframe import Rotor, flight_power_w
 from models.slot.problem import Problem, distance_m, planar_m
 from models.units import Floats
@@ -22,6 +22,7 @@ from schedulers.solvers.planning.forecast import (
     net_utility,
     relay_can_beat_direct,
 )
+from schedulers.solvers.planning.limited import Limits, fly_within
 
 DRAWS_PER_TRIAL = 7
 # Trials between two updates of the price of a subchannel-slot, which costs as much as ten of them.
@@ -64,8 +65,8 @@ def _copy_step(source: Plan, from_step: int, target: Plan, step: int) -> None:
 
 
 @subroutine
-def _fly(problem: Problem, outlook: Outlook, airframe: Airframe, plan: Plan) -> None:
-    """Work out the plan's positions, slowing down where the battery asks for it."""
+def _fly_freely(problem: Problem, outlook: Outlook, airframe: Airframe, plan: Plan) -> None:
+    """Straight at each target, slowing down where the battery asks for it."""
     spare_j = airframe.spare_j
     x_m, y_m, z_m = problem.uav_position_m[0], problem.uav_position_m[1], problem.uav_position_m[2]
     for step in range(len(outlook.span)):
@@ -86,6 +87,24 @@ def _fly(problem: Problem, outlook: Outlook, airframe: Airframe, plan: Plan) -> 
         y_m += share * (target_m[1] - y_m)
         z_m += share * (target_m[2] - z_m)
         plan.position_m[step, 0], plan.position_m[step, 1], plan.position_m[step, 2] = x_m, y_m, z_m
+
+
+@allocating
+def _fly(
+    problem: Problem, outlook: Outlook, airframe: Airframe, limits: Limits | None, plan: Plan
+) -> None:
+    """Work out the plan's positions. Without limits, numba compiles nothing for them."""
+    if limits is None:
+        _fly_freely(problem, outlook, airframe, plan)
+    else:
+        fly_within(
+            limits,
+            outlook.span,
+            plan.target_m,
+            plan.speed_mps,
+            airframe.free_speed_mps,
+            plan.position_m,
+        )
 
 
 @subroutine
@@ -198,7 +217,13 @@ def _leave_out_present(outlook: Outlook, plan: Plan, totals: Floats) -> None:
 
 @kernel
 def improve_plan(
-    problem: Problem, outlook: Outlook, airframe: Airframe, plan: Plan, trial: Plan, draws: Floats
+    problem: Problem,
+    outlook: Outlook,
+    airframe: Airframe,
+    limits: Limits | None,
+    plan: Plan,
+    trial: Plan,
+    draws: Floats,
 ) -> Floats:
     """Try one change of the plan for each row of uniform ``draws``; ``trial`` is scratch.
 
@@ -220,7 +245,7 @@ def improve_plan(
         relay_need[ue] /= max(total_need, 1e-300)
     for step in range(len(outlook.span)):
         trial.position_m[step, 0] = math.nan
-    _fly(problem, outlook, airframe, plan)
+    _fly(problem, outlook, airframe, limits, plan)
     _forecast(problem, outlook, relay_need, plan, trial)
     price, value = 0.0, 0.0
     for attempt in range(len(draws) if total_need > 0.0 else 0):
@@ -229,7 +254,7 @@ def improve_plan(
             value = net_utility(outlook, plan.extra, price, totals)[0]
         _adopt(plan, trial)
         _change(problem, airframe, relay_need, draws[attempt], trial)
-        _fly(problem, outlook, airframe, trial)
+        _fly(problem, outlook, airframe, limits, trial)
         _forecast(problem, outlook, relay_need, trial, plan)
         trial_value = net_utility(outlook, trial.extra, price, totals)[0]
         if trial_value > value + (1e-9 if outlook.alpha == 1.0 else 1e-13 * abs(value)):

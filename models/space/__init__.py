@@ -1,0 +1,1 @@
+"""Geometry: vectors, and upright prisms that a straight line may meet."""

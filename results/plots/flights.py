@@ -1,0 +1,84 @@
+"""Flights as a result file has them, and their speed, climb and battery against time."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from models.errors import InputError
+from results.analysis.reading import ResultFile
+from results.analysis.study import Piece, as_study, worlds_agree
+from results.plots.style import Plot, Style, legend_of, scheduler_styles, styled
+from results.publishing.naming import shown_names
+
+_LIMIT: Style = {"color": "0.5", "linewidth": 0.6, "linestyle": (0, (1, 2))}
+
+
+class Flight(NamedTuple):
+    file: ResultFile
+    run: tuple[int, str, int]
+    name: str
+    style: Style
+    position_m: np.ndarray  # [start and then each slot, axis]
+    relaying: np.ndarray  # [slot]
+
+
+def flights_of(
+    source: Any, point: Any, scheduler: Any, seed: int | None, names: Mapping[str, str] | None
+) -> list[Flight]:
+    study = as_study(source)
+    shown, styles = shown_names(study.schedulers, names), scheduler_styles(study.schedulers)
+    flights: list[Flight] = []
+    for label in study.select_schedulers(scheduler or study.schedulers[0]):
+        file, run = study.one_run(point, label, seed)
+        seed, stored = run[2], file.read_many(["uav_start_m", "uav_position_m", "relay"], *run)
+        position_m = np.vstack([stored["uav_start_m"], stored["uav_position_m"][0, 0]])
+        relaying = stored["relay"][0, 0].any(axis=-1)
+        flights.append(Flight(file, run, shown[label], styles[label], position_m, relaying))
+    first, *others = (Piece(f.file, *f.run[:2], f.file.seeds == seed) for f in flights)
+    for other in (other for other in others if not worlds_agree(first, other)):
+        raise InputError(
+            f"{first.file.path} and {other.file.path} are of different worlds; a map has one"
+        )
+    return flights
+
+
+def flight_profile(
+    source: Any,
+    point: Any = 0,
+    scheduler: Any = None,
+    seed: int | None = None,
+    *,
+    names: Mapping[str, str] | None = None,
+) -> Plot:
+    """Speed, climb and battery against time. Without a battery, it shows the energy used."""
+    flights = flights_of(source, point, scheduler, seed, names)
+    settings = flights[0].file.settings(flights[0].run[0])
+    uav, slot_s = settings.uav, settings.time.slot_s
+    time_s = np.arange(settings.time.slots + 1) * slot_s
+    with styled():
+        figure = Plot(4.2)
+        speed, climb, battery = figure.subplots(3, sharex=True)
+        for index, flight in enumerate(flights):
+            velocity_mps = (
+                np.diff(flight.position_m, axis=0, prepend=flight.position_m[:1]) / slot_s
+            )
+            used_kj = (
+                np.cumsum([0.0, *flight.file.read("flight_energy_j", *flight.run)[0, 0]]) / 1e3
+            )
+            style: Style = flight.style | {"markevery": (0.04 * index, 0.2), "markersize": 2.5}
+            speed.plot(time_s, np.linalg.norm(velocity_mps, axis=1), **style)
+            climb.plot(time_s, velocity_mps[:, 2], **style)
+            battery.plot(
+                time_s, uav.battery_j / 1e3 - used_kj if uav.battery_j else used_kj, **style
+            )
+        speed.axhline(uav.max_speed_mps, **_LIMIT)
+        for limit_mps in filter(None, (uav.max_climb_mps, -(uav.max_descent_mps or 0.0))):
+            climb.axhline(limit_mps, **_LIMIT)
+        speed.set(ylabel="Speed (m/s)", ylim=(0, None), title=f"Seed {flights[0].run[2]}")
+        climb.set(ylabel="Climb (m/s)")
+        battery.set(xlabel="Time (s)", xlim=(0, time_s[-1]), ylim=(0, None))
+        battery.set_ylabel("Battery (kJ)" if uav.battery_j else "Energy used (kJ)")
+        figure.align_ylabels()
+        legend_of(figure, [*((flight.name, flight.style) for flight in flights), ("Limit", _LIMIT)])
+    return figure

@@ -1,0 +1,133 @@
+"""A scenario's flight limits as parts, and the starts from which its mission can be flown."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import shapely
+
+from models.motion.airframe import Rotor, flight_power_w
+from models.motion.limits.airways import airways_of
+from models.motion.limits.course import Airspace, Course, Pilot, as_vector
+from models.motion.limits.envelope import Agility, Envelope
+from models.space.solids import Solids
+from models.units import Floats
+from scenarios.schema import Settings
+
+# The check lets a leg touch a zone. The blocks keep clear of it.
+_CHECKED_M, _ROOMY_M = -1e-6, 1e-3
+_KEYS = (
+    "uav.min_altitude_m",
+    "uav.max_altitude_m",
+    "uav.no_fly",
+    "uav.energy_model",
+    "time.slot_s",
+)
+
+
+def _footprint(zone: dict[str, Any]) -> shapely.Geometry:
+    if "centre_m" in zone:
+        return shapely.Point(zone["centre_m"])
+    return shapely.Polygon(zone["polygon_m"], zone.get("holes_m"))
+
+
+def zone_solids(zones: list[dict[str, Any]]) -> Solids:
+    return Solids.of(
+        [(_footprint(z), z.get("top_m", math.inf), z.get("radius_m", 0.0)) for z in zones]
+    )
+
+
+def _agility(settings: Settings) -> Agility:
+    uav, slot_s = settings.uav, settings.time.slot_s
+    step_m = uav.max_speed_mps * slot_s
+    # A limit that is not set becomes one that never binds, as the formulas need finite numbers.
+    change_m = min((uav.max_acceleration_mps2 or math.inf) * slot_s**2, 2.0 * step_m + 1.0)
+    climb_m, descent_m = (
+        min((limit or math.inf) * slot_s, step_m + 1.0)
+        for limit in (uav.max_climb_mps, uav.max_descent_mps)
+    )
+    return Agility(step_m, climb_m, descent_m, change_m)
+
+
+def _airspace(settings: Settings) -> Airspace:
+    uav, agility, zones = settings.uav, _agility(settings), zone_solids(settings.uav.no_fly or [])
+    altitudes_m = uav.min_altitude_m or 0.0, uav.max_altitude_m or math.inf
+    roomy = zones.grown(_ROOMY_M).indexed()
+    bend_m = agility.step_m * (0.5 + agility.step_m / agility.change_m)
+    envelope = Envelope(
+        agility,
+        *altitudes_m,
+        roomy,
+        airways_of(zones, roomy, altitudes_m, bend_m),
+        Rotor(**settings.rotor.model_dump()),
+        uav.energy_model == "3d",
+        settings.time.slot_s,
+    )
+    return Airspace(
+        envelope._replace(zones=zones.grown(_CHECKED_M).indexed()),
+        envelope,
+        "uav.no_fly[{}]".format,
+    )
+
+
+_recent: dict[str, Airspace] = {}
+
+
+def _airspace_once(settings: Settings) -> Airspace:
+    """The points of a sweep, and the tasks of a worker, mostly have one airspace."""
+    name = repr((_agility(settings), settings.rotor, *map(settings.value, _KEYS)))
+    if name not in _recent:
+        _recent.clear()
+        _recent[name] = _airspace(settings)
+    return _recent[name]
+
+
+class Mission:
+    """The limits of a scenario that has some."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self.airspace, time = settings, _airspace_once(settings), settings.time
+        self.hover_j = flight_power_w(self.airspace.exact.rotor, 0.0) * time.slot_s * time.slots
+        self.spare_j = max((settings.uav.battery_j or math.inf) - self.hover_j, 0.0)
+
+    def end_m(self, start_m: Any) -> Any:
+        end_m = self._settings.uav.end_m
+        return start_m if end_m == "start" else end_m
+
+    def new_pilot(self, start_m: Any, slots: int | None = None) -> Pilot:
+        return Pilot(self.airspace, self.end_m(start_m), slots or self._settings.time.slots)
+
+    def can_fly(self, start_m: Any, slots: int | None = None, spare_j: float | None = None) -> bool:
+        spare_j = self.spare_j if spare_j is None else spare_j
+        return self.new_pilot(start_m, slots).first_plan(as_vector(start_m), spare_j) is not None
+
+    def flyable_starts_m(self, rng: np.random.Generator, tries: int) -> Iterator[Floats]:
+        """Uniform over those of the usual starts from which it can be flown."""
+        settings, uav = self._settings, self._settings.uav
+        radius_m, agility = settings.cell.radius_m, self.airspace.exact.agility
+        low_m = np.array([-radius_m, -radius_m, uav.start_altitude_m[0]])
+        high_m = np.array([radius_m, radius_m, uav.start_altitude_m[1]])
+        if isinstance(uav.end_m, tuple):
+            below_m, above_m = (
+                np.minimum([math.inf, math.inf, limit_m], agility.step_m) * settings.time.slots
+                for limit_m in (agility.climb_m, agility.descent_m)
+            )
+            low_m, high_m = np.clip([uav.end_m - below_m, uav.end_m + above_m], low_m, high_m)
+        for _ in range(tries):
+            start_m = rng.uniform(low_m, high_m)
+            if math.hypot(*start_m[:2]) <= radius_m and self.can_fly(start_m):
+                yield start_m
+
+    def first_violation(self, flown_m: Floats, start_m: Floats) -> tuple[int, str | None]:
+        """The slot and the limit, for positions [start and each slot, axis] that end the flight."""
+        course = Course.unplanned(
+            self.airspace, start_m, start_m, self.end_m(start_m), len(flown_m) - 1
+        )
+        for slot, to_m in enumerate(flown_m[1:]):
+            if violation := course.violation(to_m):
+                return slot, violation
+            course = Course.unplanned(
+                self.airspace, flown_m[slot], to_m, course.end, course.slots_left - 1
+            )
+        return 0, None
