@@ -15,11 +15,12 @@ import results
 import scenarios
 from models.slot.check import as_choice
 from results.analysis.statistics import estimate
+from results.plots.style import COLOURS, add_legend, line_style, new_figure, styled
 from results.publishing.tables import table_of, with_interval
 from schedulers import JMSTP, certify_reach
 from schedulers.registry import BUILT_IN
 from schedulers.solvers import rounds
-from schedulers.solvers.links import SUM_RATE
+from schedulers.solving import allocation_in, links_of
 from simcore import Simulation, gap, run_campaign
 
 SEEDS = 500
@@ -44,7 +45,9 @@ def mean_of(values):
 
 
 def all_schedulers(path):
-    done = campaign(path, {"ues.max_power_dbm": 11}, list(BUILT_IN))
+    done = campaign(
+        path, {"ues.max_power_dbm": 11}, [n for n in BUILT_IN if n not in ("ferry", "max-weight")]
+    )
     titles = {
         "pf_utility": "PF utility",
         "sum_rate_bps_hz": "sum rate",
@@ -138,7 +141,7 @@ def swaps(_):
             )
             choice = as_choice(state.problem, decision)
             phase = rounds.search if searches else rounds.swap
-            counts.append(phase(state.problem, choice, SUM_RATE)[0])
+            counts.append(phase(links_of(state, choice.uav_position_m), allocation_in(choice))[0])
             return super().match(state, decision)
 
     for dbm in (5, 11, 17, 23):
@@ -201,8 +204,79 @@ def mission(path):
             }
 
 
+def most_packets_per_s(changes):
+    """The highest load, in steps of 2%, of which max-weight delivers 98% in long runs."""
+    load = 40.0
+    while True:
+        settings = scenarios.load(
+            "uploads", changes | {"traffic.packets_per_s": load, "time.slots": 6000}
+        ).settings
+        left = np.mean(
+            [
+                Simulation(settings, "max-weight", seed).run()["queued_share"]
+                for seed in range(10_000, 10_003)
+            ]
+        )
+        if left <= 0.02:
+            return load
+        load *= min(1.05 - left, 0.98)
+
+
+def delays(path):
+    """The preset uploads, with UEs at fixed places, since the load that it carries needs them."""
+    names, places = (
+        ["max-weight", "jmstp", "round-robin"],
+        {"ues.positions": [[50, 0], [0, 90], [-130, 0], [0, -160], [130, 130]]},
+    )
+    most = most_packets_per_s(places)
+    scenario = scenarios.load("uploads", places | {"traffic.packets_per_s": 0.8 * most})
+    done = run_campaign(scenario, path, names, 100, overwrite=True, record="summary")
+    p95_ms, mean_ms = 1e3 * done.read("p95_delay_s"), 1e3 * done.read("mean_delay_s")
+    for row, name in enumerate(names):
+        yield {
+            f"at {0.8 * most:.2f} files a second": name,
+            "mean delay (ms)": mean_of(mean_ms[row]),
+            "95th percentile (ms)": mean_of(p95_ms[row]),
+            "above max-weight": mean_of(p95_ms[row] - p95_ms[0]) if row else "",
+        }
+
+
+def ferrying(_):
+    """It also draws docs/figures/ferry.png, in the published units, which are twice ours."""
+    durations_s = [20, 40, 60, 80, 100, 140, 200]
+    static = {"uav.start_m": [1000, 0, 100], "uav.max_speed_mps": 0}
+    with styled():
+        figure, axes = new_figure()
+        lines = []
+        for index, (name, changes) in enumerate({"ferry": {}, "static": static}.items()):
+            runs = (
+                Simulation(scenarios.load("ferry", changes | {"time.slots": t}), "ferry").run()
+                for t in durations_s
+            )
+            rates = [run["sum_rate_bps_hz"] for run in runs]
+            lines += axes.plot(durations_s, 2 * np.array(rates), **line_style(index))
+            yield {"flight": name} | {
+                f"{t} s": f"{rate:.3f}" for t, rate in zip(durations_s, rates, strict=True)
+            }
+        lines += axes.plot(100, 3.0, "*", color=COLOURS[2], markersize=8)
+        axes.set(xlabel="Length of the run (s)", ylabel="Twice our rate (bit/s/Hz)", ylim=(0, None))
+        add_legend(figure, lines, ["Mobile: ferry", "Static, midway", "Published"])
+        figure.savefig(Path(__file__).parents[1] / "docs/figures/ferry.png", dpi=150)
+
+
 if __name__ == "__main__":
-    tables = (all_schedulers, literal, swaps, headline, lookahead, shares, reach, mission)
+    tables = (
+        all_schedulers,
+        literal,
+        swaps,
+        headline,
+        lookahead,
+        shares,
+        reach,
+        mission,
+        delays,
+        ferrying,
+    )
     with tempfile.TemporaryDirectory() as folder:
         for rows in (each for each in tables if each.__name__ in sys.argv or not sys.argv[1:]):
             print(table_of(list(rows(Path(folder) / "quality.h5")), []).markdown(), flush=True)

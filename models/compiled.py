@@ -1,6 +1,6 @@
 """The decorators that compile a function with numba."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, TypeVar, cast
 
 import numba
@@ -59,20 +59,21 @@ def merged(function: Function) -> Function:
     return _compiled(function, inline="always")
 
 
-def undispatched(compiled: Function) -> Function:
+def undispatched(compiled: Function, variant: Callable[..., Hashable] | None = None) -> Function:
     """A `kernel` without numba's look at the arguments' types, which outlasts a short kernel.
 
-    Only for callers whose arguments always have the same types, down to contiguous arrays.
+    Only for callers whose arguments always have the same types, down to contiguous arrays; or the
+    same for each value that ``variant`` gives for them.
     """
     if _CONFIG.DISABLE_JIT:
         return compiled
     dispatcher: Any = compiled
-    entry_point = None
+    entry_points: dict[Hashable, Callable[..., Any]] = {}
 
     def call(*arguments: Any) -> Any:
-        nonlocal entry_point
-        if entry_point is None:
-            entry_point = dispatcher.compile(tuple(map(numba.typeof, arguments)))
-        return entry_point(*arguments)
+        key = variant and variant(*arguments)
+        if key not in entry_points:
+            entry_points[key] = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return entry_points[key](*arguments)
 
     return cast(Function, call)

@@ -14,12 +14,13 @@ import numpy as np
 from models.errors import InputError
 from results import plots
 from results.analysis import statistics
-from results.analysis.metrics import METRICS
+from results.analysis.metrics import METRICS, main_figures
 from results.analysis.reading import ResultFile
 from results.analysis.study import Study, as_study
 from results.plots.style import Plot
 from results.publishing import tables
 from results.storage.header import seeds_text
+from results.storage.layout import BUFFER, PACKETS
 from results.storage.protecting import replacing_own
 from results.storage.sharing import is_large
 
@@ -63,13 +64,18 @@ def _embedded(caption: str, figure: Plot) -> str:
 
 def _figures(study: Study) -> Iterator[str]:
     try:
-        for name in statistics.COMPARED:
+        for name in main_figures(
+            s for at in study.select_points(None) for s in study.scenarios(at)
+        ):
             yield _embedded(f"{METRICS[name].title}, with 95% intervals", plots.metric(study, name))
     except InputError as too_many:
         yield f'<p class="note">No plot against the sweep: {html.escape(str(too_many))}.</p>'
     where = " at point 0" * (len(study.points) > 1)
     yield _embedded(f"Distribution of the UEs' mean rates{where}", plots.cdf(study))
     file = study.files[0]
+    has_packets = all(map(PACKETS.holds_in, study.scenarios(0)))
+    if has_packets:
+        yield _embedded(f"Distribution of the packets' delays{where}", plots.delay_cdf(study))
     ok = file.read("ok")
     if file.record != "summary" and ok.any():
         place = int(ok.sum(axis=0).argmax())
@@ -77,6 +83,8 @@ def _figures(study: Study) -> Iterator[str]:
         labels = [study.schedulers[row] for row in np.flatnonzero(ok[:, place])][:_MAX_FLIGHTS]
         seed = int(file.seeds[place])
         yield _embedded(f"The flights of one seed{where}", plots.flight_map(study, 0, labels, seed))
+        if has_packets or BUFFER.holds_in(file.scenario(0)):
+            yield _embedded("The data waiting in them", plots.queues(study, 0, labels, seed))
         if file.settings(0).uav.is_limited:
             yield _embedded(
                 "Their speed, climb and battery", plots.flight_profile(study, 0, labels, seed)

@@ -29,6 +29,8 @@ from scenarios.user_parts import UserParts, label
 from scenarios.validity import check_range, named
 from scenarios.worlds.ues import listed_positions_m
 
+_MOST_PACKETS_IN_A_SLOT = 1_000_000
+
 
 def _check_names(settings: Settings, functions: Collection[str]) -> None:
     for key, table in MODEL_KEYS.items():
@@ -135,9 +137,29 @@ def _resolve_ring(settings: Settings) -> Settings:
     return settings.changed("ues", min_distance_m=float(inner_m))
 
 
+def _check_traffic(settings: Settings) -> None:
+    traffic, time, model = settings.traffic, settings.time, named(settings, "traffic.model")
+    if not traffic.has_packets:
+        return
+    for key in ("traffic.packet_bits", "traffic.packets_per_s", "radio.subchannel_bandwidth_hz"):
+        if settings.value(key) is None:
+            raise InputError(f"{model} needs {key} too")
+    if traffic.deadline_s is not None and traffic.deadline_s <= time.slot_s:
+        raise InputError(
+            f"traffic.deadline_s = {traffic.deadline_s:g} would drop every packet: one waits for "
+            f"the next slot and arrives at its end, and time.slot_s = {time.slot_s:g}"
+        )
+    in_a_slot = float(np.max(traffic.packets_per_s or 0.0)) * time.slot_s
+    if in_a_slot > _MOST_PACKETS_IN_A_SLOT:
+        raise InputError(
+            f"traffic.packets_per_s = {shown(traffic.packets_per_s)} is {in_a_slot:.3g} packets in "
+            f"a slot, and the limit is {_MOST_PACKETS_IN_A_SLOT:,}; use fewer, larger ones"
+        )
+
+
 def _check_objective(settings: Settings) -> None:
     fairness, count = settings.fairness, settings.ues.count
-    for key in ("ues.max_power_dbm", "ues.priority"):
+    for key in ("ues.max_power_dbm", "ues.priority", "traffic.packets_per_s"):
         if isinstance(values := settings.value(key), list) and len(values) != count:
             raise InputError(f"{key} = {shown(values)} has {len(values)} values, for {count} UEs")
     first_weight_lg = math.log10(np.max(settings.ues.priority))
@@ -206,4 +228,11 @@ class Resolver:
         _check_backhaul_length(settings)
         check_flight(settings)
         _check_objective(settings)
+        _check_traffic(settings)
+        if "traffic.model" not in flat and (
+            given := settings.traffic.model_dump(exclude={"model"}, exclude_none=True)
+        ):
+            raise InputError(
+                f'traffic.{next(iter(given))} needs traffic.model = "poisson" or "periodic" too'
+            )
         return self._user_parts.attached(settings, functions), reading

@@ -87,6 +87,10 @@ PriorityForEach = Annotated[
 ]
 
 
+RateForEach = Annotated[
+    float | list[float], _for_each(Annotated[Number, Field(ge=0, le=1e12), _Finite])
+]
+
 _PLACE = TypeAdapter(
     tuple[
         Annotated[Coordinate, _Finite], Annotated[Coordinate, _Finite], Annotated[Length, _Finite]
@@ -269,6 +273,16 @@ class Radio(Section):
     direct_snr_floor: NonNegative = key(300, "Least SINR of a direct link, linear")
     access_snr_floor: NonNegative = key(300, "Least SNR from a UE to the UAV, linear")
     backhaul_snr_floor: NonNegative = key(300, "Least SINR from the UAV to the BS, linear")
+    relay: Literal["amplify", "decode", "buffer", "base-station"] = key(
+        "amplify", "What the UAV does with a signal"
+    )
+    link_margin_db: NonNegative = key(0, "A link's rate is that of an SNR this much lower", le=60)
+    max_efficiency_bps_hz: Positive | None = key(
+        None, "The most that one phase of a link carries; unset: no cap", 7.4063, ge=1e-3, le=100
+    )
+    csi_correlation: Share = key(
+        1, "Correlation of the true fading with the estimate that schedulers see"
+    )
 
 
 class Channel(Section):
@@ -301,6 +315,26 @@ class Channel(Section):
     )
 
 
+class Traffic(Section):
+    model: Literal["full-buffer", "poisson", "periodic"] = key(
+        "full-buffer", "How packets arrive, if data is not always there"
+    )
+    packet_bits: Positive | None = key(None, "Size of a packet", 12000, ge=1)
+    packets_per_s: RateForEach | None = key(
+        None, "At each UE, or a list with one rate for each", 100
+    )
+    deadline_s: Positive | None = key(
+        None, "A packet that would take longer is dropped; unset: none is", 0.03
+    )
+    queue_packets: Count | None = key(
+        None, "A packet that finds this many at its UE is dropped; unset: none is", 1000, le=10**15
+    )
+
+    @property
+    def has_packets(self) -> bool:
+        return self.model != "full-buffer"
+
+
 class Time(Section):
     slots: Count = key(10, "Number of slots, T", le=MAX_SLOTS)
     slot_s: Positive = key(1, "Length of a slot", ge=1e-9, le=1e6)
@@ -324,6 +358,7 @@ class Settings(Section):
     rotor: Rotor = Rotor()
     radio: Radio = Radio()
     channel: Channel = Channel()
+    traffic: Traffic = Traffic()
     time: Time = Time()
     fairness: Fairness = Fairness()
     positions_file: FileHints = FileHints()

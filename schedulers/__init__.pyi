@@ -11,6 +11,7 @@ from .blocks import least_powers as least_powers
 from .blocks import link_rates as link_rates
 from .blocks import make_feasible as make_feasible
 from .blocks import optimal_powers as optimal_powers
+from .blocks import store_and_forward as store_and_forward
 from .blocks import utility_weights as utility_weights
 from .bounds import certify as certify
 from .bounds import upper_bound as upper_bound

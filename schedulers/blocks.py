@@ -4,16 +4,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from models.compiled import undispatched
 from models.slot.check import ConstraintError, as_choice, assess, checked
 from models.slot.problem import NOBODY, Choice
 from models.slot.state import Decision, LinkValues, SlotState, position_or_present
 from models.units import Floats, frozen
-from schedulers.solvers import rounds
+from schedulers import solving
+from schedulers.buffering import Hops, room_without_a_plan
 from schedulers.solvers.links import SUM_RATE, Goal
+from schedulers.solving import allocation_in, decision_of, links_of
 
-_search, _swap = undispatched(rounds.search), undispatched(rounds.swap)
-_allocate, _drop_infeasible = undispatched(rounds.allocate), undispatched(rounds.drop_infeasible)
 # Past this alpha, all but the worst-served UE would vanish in the rounding of a sum of utilities.
 MOST_ALPHA = 8.0
 _WITHOUT_RELAY = SUM_RATE._replace(relaying=False)
@@ -77,28 +76,27 @@ def link_rates(
 ) -> tuple[Floats, Floats]:
     """The direct and the relayed rate, [ue, subchannel], of each link if it had both budgets alone.
 
-    With ``budget_share`` it has that part of each. A link that cannot meet its floors has 0.
+    With ``budget_share`` it has that part of each. A link that cannot meet its floors has 0,
+    and none has more than its UE has to send.
     """
-    position_m = position_or_present(state, position)
-    problem = state.problem_at(position_m)
-    if budget_share != 1.0:
-        system = problem.system._replace(uav_max_power_w=state.uav_max_power_w * budget_share)
-        budgets_w = frozen(problem.ue_max_power_w * budget_share)
-        problem = problem._replace(system=system, ue_max_power_w=budgets_w)
-    direct, relayed = rounds.lone_rates(problem, position_m, SUM_RATE)
+    links = links_of(state, position_or_present(state, position))
+    direct, relayed = solving.lone_rates(links, float(budget_share))
     return direct, relayed
 
 
 def make_feasible(state: SlotState, decision: Decision) -> Decision:
     """Drop the costliest links until all floors fit the budgets, and give the rest optimal powers.
 
-    The decision's powers are ignored, and its position is kept.
+    The decision's powers are ignored, and its position is kept. Links that a UE has no data for
+    are dropped too.
     """
     choice = assignment_of(state, decision)
-    problem = state.problem_at(choice.uav_position_m)
-    _drop_infeasible(problem, choice, SUM_RATE)
-    _allocate(problem, choice, SUM_RATE)
-    return Decision(*choice)
+    links, allocation = links_of(state, choice.uav_position_m), allocation_in(choice)
+    if state.relay_protocol == "buffer":
+        return decision_of(choice.uav_position_m, Hops(links).powered(allocation)[1])
+    solving.drop_links(links, allocation)
+    solving.allocate(links, allocation)
+    return decision_of(choice.uav_position_m, allocation)
 
 
 def optimal_powers(state: SlotState, decision: Decision) -> Decision:
@@ -107,9 +105,14 @@ def optimal_powers(state: SlotState, decision: Decision) -> Decision:
     Raises `ConstraintError` if their floors overrun a budget; `make_feasible` drops links instead.
     """
     choice = assignment_of(state, decision)
-    _allocate(state.problem_at(choice.uav_position_m), choice, SUM_RATE)
+    links, allocation = links_of(state, choice.uav_position_m), allocation_in(choice)
+    if state.relay_protocol == "buffer":
+        *_, ue_power_w, uav_power_w = Hops(links).powered(allocation)[1]
+        allocation = allocation._replace(ue_power_w=ue_power_w, uav_power_w=uav_power_w)
+    else:
+        solving.allocate(links, allocation)
+    powered = decision_of(choice.uav_position_m, allocation)
     # Only the powers are in question here, so the UAV counts as having arrived.
-    powered = Decision(*choice)
     violation = assess(arrived_at(state, choice.uav_position_m), powered).violation
     if violation is not None:
         raise ConstraintError(
@@ -124,17 +127,39 @@ def arrived_at(state: SlotState, position_m: Floats) -> SlotState:
     return state._replace(problem=problem, course=None, by_position=())
 
 
+def _searched(
+    state: SlotState, decision: Decision, goal: Goal, room_bps_hz: Floats | None = None
+) -> Decision:
+    choice = assignment_of(state, decision)
+    links, allocation = links_of(state, choice.uav_position_m, goal), allocation_in(choice)
+    if goal.relaying and state.relay_protocol == "buffer":
+        room_bps_hz = room_without_a_plan(state, links) if room_bps_hz is None else room_bps_hz
+        allocation = Hops(links, room_bps_hz).searched(allocation)
+    else:
+        solving.search(links, allocation)
+    return decision_of(choice.uav_position_m, allocation)
+
+
 def best_assignment(state: SlotState, decision: Decision, relaying: bool = True) -> Decision:
     """Near-optimal modes and subchannels at the decision's position, with optimal powers.
 
     The search starts from the decision's assignment, and never returns a worse one. Without
     ``relaying``, every UE sends directly.
     """
-    choice = assignment_of(state, decision)
-    _search(
-        state.problem_at(choice.uav_position_m), choice, SUM_RATE if relaying else _WITHOUT_RELAY
-    )
-    return Decision(*choice)
+    return _searched(state, decision, SUM_RATE if relaying else _WITHOUT_RELAY)
+
+
+def store_and_forward(state: SlotState, decision: Decision, room_bps_hz: Any) -> Decision:
+    """`best_assignment` on a relay with a buffer, for a scheduler that knows where it will fly.
+
+    ``room_bps_hz``, one number or [ue], is the most that a UE may add to its buffer in this slot.
+    """
+    room = np.array(room_bps_hz, dtype=np.float64)
+    if room.shape not in ((), (state.ue_count,)) or not (room >= 0.0).all():
+        raise ValueError(
+            f"the room is one number from 0, or one for each UE; got {room_bps_hz!r:.80}"
+        )
+    return _searched(state, decision, SUM_RATE, room)
 
 
 def _as_earned(state: SlotState, earned_bps_hz: Any) -> Floats:
@@ -161,10 +186,8 @@ def fairest_assignment(state: SlotState, decision: Decision, earned_bps_hz: Any)
     goal = Goal(
         relaying=True, earned=_as_earned(state, earned_bps_hz), alpha=min(state.alpha, MOST_ALPHA)
     )
-    choice, weights = assignment_of(state, decision), frozen(utility_weights(state, goal.earned))
-    problem = state.problem_at(choice.uav_position_m)._replace(weights=weights)
-    _search(problem, choice, goal)
-    return Decision(*choice)
+    problem = state.problem._replace(weights=frozen(utility_weights(state, goal.earned)))
+    return _searched(state._replace(problem=problem), decision, goal)
 
 
 def approved_swaps(state: SlotState, decision: Decision) -> Decision:
@@ -174,5 +197,6 @@ def approved_swaps(state: SlotState, decision: Decision) -> Decision:
     neither they nor the two subchannels lose.
     """
     choice = checked(state, decision).choice
-    _swap(state.problem_at(choice.uav_position_m), choice, SUM_RATE)
-    return Decision(*choice)
+    allocation = allocation_in(choice)
+    solving.swap(links_of(state, choice.uav_position_m), allocation)
+    return decision_of(choice.uav_position_m, allocation)

@@ -7,10 +7,10 @@ import numpy as np
 from models.slot.check import as_choice
 from models.slot.state import Decision, SlotState, position_or_present
 from models.units import TOLERANCE, frozen
+from schedulers import solving
 from schedulers.blocks import arrived_at, best_assignment, evaluate, make_feasible
-from schedulers.solvers import rounds
 from schedulers.solvers.bounds import dual, exact, subsets
-from schedulers.solvers.links import SUM_RATE, Links, links_at
+from schedulers.solvers.links import RELAY, SUM_RATE, Links
 
 
 class Certificate(NamedTuple):
@@ -40,13 +40,15 @@ class Bounder:
         )
         self._budgets_w = frozen(state.ue_budgets_w * more)
         self._goal = SUM_RATE._replace(relaying=bool(relaying))
-        self._idle = as_choice(state.problem, Decision.idle(state))
+        self._idle = solving.allocation_in(as_choice(state.problem, Decision.idle(state)))
         # Direct links do not depend on the UAV, so their table is made once.
         self._direct = subsets.direct_table(self._links(state), self._idle) if exact else None
 
     def _links(self, state: SlotState) -> Links:
         problem = state.problem._replace(system=self._lenient, ue_max_power_w=self._budgets_w)
-        return links_at(problem, state.uav_position_m.copy(), self._goal)
+        return solving.links_of(
+            state._replace(problem=problem), state.uav_position_m.copy(), self._goal
+        )
 
     def bound(
         self, state: SlotState, start: Decision, enough: float = 0.0
@@ -56,15 +58,31 @@ class Bounder:
         ``start`` is a good, feasible decision there. The bound is not refined below ``enough``.
         """
         links = self._links(state)
-        known, prices = rounds.budget_prices(links, as_choice(state.problem, start))
+        known, prices, uav_prices = solving.allocate(
+            links, solving.allocation_in(as_choice(state.problem, start))
+        )
         if self._direct is None:
-            return dual.dual_bound(links, known, np.nan_to_num(prices, posinf=0.0)), None
-        bound, better = exact.solve(links, self._idle, self._direct, known, prices[-1], enough)
-        return bound, better and Decision(*better).replace(uav_position_m=start.uav_position_m)
+            prices = np.nan_to_num(np.append(prices, uav_prices[RELAY:]), posinf=0.0)
+            return dual.bound_with_demand(
+                links, known, prices, evaluate(state, start).rate_bps_hz
+            ), None
+        bound, better = exact.solve(
+            links, self._idle, self._direct, known, uav_prices[RELAY], enough
+        )
+        return bound, better and solving.decision_of(start.uav_position_m, better)
+
+
+def no_bound(state: SlotState) -> str | None:
+    """Why a slot's objective has no bound worth the name, if it has none."""
+    if state.relay_protocol == "buffer":
+        return 'with radio.relay = "buffer" a slot also works for later ones, and has no optimum'
+    return None
 
 
 def _prepare(state: SlotState, position: Any, relaying: bool) -> tuple[SlotState, Decision]:
     """The slot with the UAV at a position, and a good decision there."""
+    if reason := no_bound(state):
+        raise ValueError(reason)
     state = arrived_at(state, position_or_present(state, position))
     return state, best_assignment(state, Decision.idle(state), relaying)
 

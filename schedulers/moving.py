@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from models.compiled import undispatched
+from models.radio.rates import has_link_model
 from models.slot.check import assess, checked
 from models.slot.problem import Problem
 from models.slot.state import Decision, SlotState, as_position
@@ -14,6 +16,8 @@ from schedulers.solvers import rounds
 
 # Where the search's own model is not the whole truth, its move is halved this often at most.
 _BACK_OFFS = 6
+
+_move = undispatched(rounds.move, has_link_model)
 
 
 def clip_move(state: SlotState, target: Any, stopping: bool = True) -> Floats:
@@ -53,9 +57,14 @@ def within_agility(state: SlotState, problem: Problem, slack: float = 0.0) -> Pr
     )
 
 
+def no_worse_than(state: SlotState, objective: float) -> float:
+    """The least objective that a step may leave. Loading a buffer is worth a loss in this slot."""
+    return 0.0 if state.relay_protocol == "buffer" else objective * (1.0 - 1e-9)
+
+
 def safely_moved(state: SlotState, safe: Decision, moved: Decision) -> Decision:
     """``moved`` if it is safe, feasible and no worse; else as much of its move as is."""
-    least = assess(state, safe).objective * (1.0 - 1e-9)
+    least = no_worse_than(state, assess(state, safe).objective)
     start_m = np.array(safe.uav_position_m)
     to_m = np.array(moved.uav_position_m, dtype=np.float64)
     if state.course is not None and np.isfinite(to_m).all():
@@ -77,7 +86,7 @@ def best_position(state: SlotState, decision: Decision, epsilon: float = 0.01) -
     """
     choice, _, objective, *_ = checked(state, decision)
     if state.course is None and not state.by_position:
-        rounds.move(state.problem, choice, objective, float(epsilon))
+        _move(state.problem, state.link, choice, objective, float(epsilon))
         return Decision(*choice)
     if state.course and not state.course.is_safe(tuple(choice.uav_position_m.tolist())):
         safe_m = clip_move(state, choice.uav_position_m, stopping=False)
@@ -86,7 +95,7 @@ def best_position(state: SlotState, decision: Decision, epsilon: float = 0.01) -
         )
     start = Decision(*choice).replace(uav_position_m=choice.uav_position_m.copy())
     problem = within_agility(state, state.problem_at(choice.uav_position_m))
-    rounds.move(problem, choice, objective, float(epsilon))
+    _move(problem, state.link, choice, objective, float(epsilon))
     if math.dist(start.uav_position_m, choice.uav_position_m) == 0.0:
         return start
     return safely_moved(state, start, Decision(*choice))

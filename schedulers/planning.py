@@ -14,6 +14,7 @@ from models.slot.state import SlotState
 from models.units import Floats, Ints
 from schedulers.blocks import MOST_ALPHA
 from schedulers.moving import clip_move
+from schedulers.solvers.links import FREE_HOP_SNR
 from schedulers.solvers.planning import forecast, planner
 from schedulers.solvers.planning.limited import Limits
 
@@ -110,6 +111,7 @@ def _outlook(state: SlotState, spans: Floats) -> forecast.Outlook:
         ),
         priority=state.priority,
         alpha=min(state.alpha, MOST_ALPHA),
+        coding=state.constants.coding,
     )
 
 
@@ -145,7 +147,10 @@ def plan_flight(
     draws = state.rng.random((trials, planner.DRAWS_PER_TRIAL))
     scratch = planner.new_plan(len(spans), state.ue_count)
     improve = _improve_freely if limits is None else _improve_within_limits
-    earned = improve(state.problem, outlook, airframe, limits, plan, scratch, draws)
+    problem = state.problem
+    if state.relay_protocol == "base-station":
+        problem = problem._replace(system=problem.system._replace(uav_max_power_w=FREE_HOP_SNR))
+    earned = improve(problem, outlook, airframe, limits, plan, scratch, draws)
     if limits is not None:
         plan.position_m[0] = clip_move(state, plan.position_m[0], stopping=False)
     return FlightPlan(plan.position_m, earned, plan)

@@ -21,7 +21,7 @@ from models.radio.least_loss import BOUNDED_MODELS
 from models.slot.state import Decision, SlotState
 from models.units import TOLERANCE, Floats, frozen
 from schedulers.blocks import best_assignment, evaluate, make_feasible
-from schedulers.bounds import Bounder, Certificate, certify, too_large
+from schedulers.bounds import Bounder, Certificate, certify, no_bound, too_large
 from schedulers.moving import best_position, clip_move, within_agility
 from schedulers.solvers.bounds import boxes
 
@@ -68,7 +68,7 @@ def no_reach_bound(state: SlotState) -> str | None:
             return f"the loss of this channel.{key} has no known bound over a box of positions"
     if any(part.at_best(state.problem) is None for part in state.by_position):
         return "with a map, the loss has no known bound over a box of positions"
-    return None
+    return no_bound(state)
 
 
 class _Search:

@@ -56,6 +56,10 @@ def observe(state: SlotState) -> Observation:
     if state.course is not None:
         seen["velocity_mps"] = state.velocity_mps
         seen["end_m"] = state.uav_position_m if state.end_m is None else state.end_m
+    if state.has_queues:
+        seen["queue_bits"], seen["oldest_age_s"] = state.queue_bits, state.oldest_age_s
+    if state.relay_protocol == "buffer":
+        seen["buffered_bps_hz"] = state.buffered_bps_hz
     return {name: np.array(values, np.float32) for name, values in seen.items()}
 
 
@@ -124,6 +128,8 @@ class RelayEnv(gymnasium.Env):
         self.action_space = whole if assignment else move
         uav = self._site.settings.uav
         of_flight = ("velocity_mps", "end_m") if uav.is_limited and not uav.path else ()
+        of_ues = ("queue_bits", "oldest_age_s") if self._site.settings.traffic.has_packets else ()
+        in_buffer = ("buffered_bps_hz",) if self._site.settings.radio.relay == "buffer" else ()
         self.observation_space = spaces.Dict(
             {
                 "uav_position_m": spaces.Box(-_FARTHEST_M, _FARTHEST_M, (3,)),
@@ -137,6 +143,7 @@ class RelayEnv(gymnasium.Env):
                 "progress": spaces.Box(0.0, 1.0, (1,)),
             }
             | {name: spaces.Box(-_FARTHEST_M, _FARTHEST_M, (3,)) for name in of_flight}
+            | {name: spaces.Box(0.0, 1e30, (ues,)) for name in (*of_ues, *in_buffer)}
         )
 
     def reset(

@@ -12,10 +12,11 @@ from filelock import FileLock
 
 from models.errors import note
 from models.kernel_cache import cache_folder, sources_hash
+from models.radio.rates import PAPER_CODING
 from results.storage.locking import has_locks
 from scenarios import load
 from scenarios.schema import Settings
-from scenarios.worlds.site import Site
+from scenarios.worlds.site import Site, coding_in
 from scenarios.worlds.steps import SlotSteps
 from scenarios.worlds.world import World
 from schedulers.base import Scheduler
@@ -42,6 +43,12 @@ _FEATURES = {
         {"uav.max_acceleration_mps2": 3, "uav.energy_model": "3d"},
         ("models.motion.limits.course",),
         ("planner",),
+    ),
+    "these links": _Feature(
+        lambda settings: coding_in(settings) != PAPER_CODING or settings.traffic.has_packets,
+        {"radio.relay": "decode"},
+        (),
+        ("solvers", "bounds"),
     ),
 }
 Features = tuple[str, ...]
@@ -107,7 +114,9 @@ def compile_for(scheduler: type[Scheduler] | Scheduler, points: Iterable[Setting
 
 @cache
 def _try_one_slot(cls: type[Scheduler], features: Features) -> None:
-    Engine(_world(features), cls()).step()
+    engine = Engine(_world(features), cls())
+    if not engine.scheduler.check_scenario(engine.next_state()):
+        engine.step()
 
 
 def load_kernels(cls: type[Scheduler], settings: Settings, timed: bool) -> None:

@@ -15,9 +15,12 @@ import pytest
 
 import scenarios
 from results.storage.unfinished import Store
+from schedulers.registry import BUILT_IN
 from simcore import Simulation
 
 ROOT = Path(__file__).parents[1]
+
+PAPER_READY = [name for name in BUILT_IN if name != "ferry"]
 
 REFERENCE_FADING = {
     "fading_direct": [[1.2, 0.3, 2.0, 0.8], [0.5, 1.1, 0.2, 0.9], [1.4, 0.6, 0.7, 0.1]],
@@ -48,7 +51,7 @@ def weighted_state(changes, seed):
     return with_arrays(state, weights=weights)
 
 
-def reference_state():
+def reference_state(more=()):
     """The slot whose rates and optimum were computed independently of this project."""
     changes = {
         "ues.max_power_dbm": 14,
@@ -56,7 +59,9 @@ def reference_state():
         "uav.start_m": [70, 90, 120],
         "radio.subchannels": 4,
     }
-    return with_arrays(first_state(changes), weights=[0.05, 0.5, 1], **REFERENCE_FADING)
+    return with_arrays(
+        first_state(changes | dict(more)), weights=[0.05, 0.5, 1], **REFERENCE_FADING
+    )
 
 
 def slots_of(scheduler, changes=None, seeds=(0,)):

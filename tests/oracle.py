@@ -174,3 +174,43 @@ def broken_flight_limits(settings, flown_m):
         ):
             broken.append("zone")
     return broken
+
+
+def best_powers_on(radio, state, owner, relay):
+    """`best_powers` for any protocol, margin, cap and demand. Each minimum is two constraints."""
+    snr, k = snr_of(state, state.uav_position_m), np.flatnonzero(owner >= 0)
+    ue, count, margin = owner[k], len(k), 10 ** (radio.link_margin_db / 10)
+    via, floors = relay[ue], state.snr_floors
+    x = state.ue_max_power_w * np.where(via, snr[1][ue, k], snr[0][ue, k])
+    y = state.uav_max_power_w * snr[2][k]
+    least = np.append(np.where(via, floors[1], floors[0] * C) / x, via * floors[2] / y)
+    payer = np.append(ue, [-1] * count)
+    budgets, owns = payer == np.unique(payer)[:, None], ue == np.arange(len(relay))[:, None]
+
+    def slack(v):
+        shares, (first, second), rate = (
+            np.exp(v[: 2 * count]),
+            v[2 * count : 4 * count].reshape(2, -1),
+            v[4 * count :],
+        )
+        a, b = x * shares[:count], y * shares[count:]
+        limits = {"amplify": [a * b / (a + b + 1)] * 2, "decode": [a, b], "base-station": [a, a]}
+        g = [np.log2(1 + np.where(via, s, a) / margin) for s in limits[radio.relay]]
+        in_second = np.where(
+            via, (radio.relay == "base-station") * first, np.log2(1 + a / C / margin)
+        )
+        parts = 1 - budgets @ shares, g[0] - first, g[1] - first, in_second - second
+        return np.concatenate([*parts, owns @ (first + second) / 2 - rate])
+
+    found = minimize(
+        lambda v: -state.weights @ v[4 * count :] / state.weights.sum(),
+        np.append(np.log(np.maximum(least, 1e-3)), np.zeros(2 * count + len(relay))),
+        method="SLSQP",
+        bounds=[(math.log(max(low, 1e-12)), 0) for low in least]
+        + [(0, radio.max_efficiency_bps_hz)] * (2 * count)
+        + [(0, most) for most in state.waiting_bps_hz],
+        constraints={"type": "ineq", "fun": slack},
+        options={"ftol": 1e-12, "maxiter": 500},
+    )
+    assert slack(found.x).min() > -1e-6
+    return -found.fun * state.weights.sum()

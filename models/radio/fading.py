@@ -112,13 +112,26 @@ def fading_power(scatter: Scatter, rician_k: float) -> Floats:
     return power
 
 
+def _is_drawn_as_power(rician_k: float | None, correlation: Correlation) -> bool:
+    return rician_k == 0.0 and correlation.doppler_cycles is correlation.delay_cycles is None
+
+
 def power_blocks(
     rng: np.random.Generator, shape: Shape, rician_k: float, correlation: Correlation = INDEPENDENT
 ) -> Iterator[Floats]:
     """The fading power of `scatter_blocks`. Independent Rayleigh power is drawn directly."""
-    if rician_k == 0.0 and correlation.doppler_cycles is None and correlation.delay_cycles is None:
+    if _is_drawn_as_power(rician_k, correlation):
         return _in_blocks(shape, lambda _, count: rng.standard_exponential((count, *shape[1:])))
     return map(fading_power, scatter_blocks(rng, shape, correlation), repeat(rician_k))
+
+
+def scatter_behind(
+    rng: np.random.Generator, shape: Shape, rician_k: float | None, correlation: Correlation
+) -> Iterator[Scatter]:
+    """Scatter whose power is that of `power_blocks`. Where only power is drawn, its phase is 0."""
+    if _is_drawn_as_power(rician_k, correlation):
+        return (np.sqrt(2.0 * power) + 0j for power in power_blocks(rng, shape, 0.0, correlation))
+    return scatter_blocks(rng, shape, correlation)
 
 
 def rician_k_by_elevation(elevation_rad: Floats, horizon_db: float, zenith_db: float) -> Floats:

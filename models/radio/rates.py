@@ -5,22 +5,86 @@ of several subchannels and take one logarithm.
 """
 
 import math
+from typing import Any, NamedTuple
 
 from models.compiled import inlined
+from models.units import Floats
 
 BITS_PER_NAT = 0.5 / math.log(2.0)
 
+AMPLIFY, DECODE, BASE_STATION, BUFFER = range(4)
+PROTOCOLS = ("amplify", "decode", "base-station", "buffer")
+
+
+class Coding(NamedTuple):
+    """How SNRs become rates. In one phase, an SNR s gives log2(1 + min(s, most_snr) / margin)."""
+
+    protocol: int
+    margin: float
+    most_snr: float  # at which the cap on efficiency is reached
+    relayed_phases: float  # in which a relayed link brings new data
+
+    @classmethod
+    def of(cls, relay: str, margin: float, cap_bps_hz: float) -> "Coding":
+        phases = 2.0 if relay == "base-station" else 1.0
+        return cls(PROTOCOLS.index(relay), margin, margin * (2.0**cap_bps_hz - 1.0), phases)
+
+
+PAPER_CODING = Coding.of("amplify", 1.0, math.inf)
+
+
+class LinkModel(NamedTuple):
+    """A slot's links, where they differ from the paper's.
+
+    For the paper's own, kernels are given None in its place, and numba compiles none of this.
+    """
+
+    coding: Coding
+    usable_bps_hz: Floats  # [mode, ue]: the rate that delivers all that is waiting
+
+
+def has_link_model(_: Any, link: LinkModel | None, *__: Any) -> bool:
+    """The variant, for `undispatched`, of a kernel whose second argument is the link model."""
+    return link is not None
+
 
 @inlined
-def direct_growth(snr: float, ici_factor: float) -> float:
+def coding_of(link: LinkModel | None) -> Coding:
+    if link is None:
+        return PAPER_CODING
+    return link.coding
+
+
+@inlined
+def usable_part(link: LinkModel | None, mode: int, ue: int, rate_bps_hz: float) -> float:
+    if link is None:
+        return rate_bps_hz
+    return min(rate_bps_hz, link.usable_bps_hz[mode, ue])
+
+
+@inlined
+def phase_growth(coding: Coding, snr: float) -> float:
+    return 1.0 + (snr if coding.most_snr == math.inf else min(snr, coding.most_snr)) / coding.margin
+
+
+@inlined
+def direct_growth(coding: Coding, snr: float, ici_factor: float) -> float:
     """(1 + s)(1 + s/c): only the second phase, in which the UAV sends, suffers ICI."""
-    return (1.0 + snr) * (1.0 + snr / ici_factor)
+    return phase_growth(coding, snr) * phase_growth(coding, snr / ici_factor)
 
 
 @inlined
-def relay_growth(access_snr: float, backhaul_snr: float) -> float:
-    """1 + xy / (x + y + 1), for amplify-and-forward."""
-    return 1.0 + access_snr * backhaul_snr / (access_snr + backhaul_snr + 1.0)
+def end_to_end_snr(coding: Coding, access_snr: float, backhaul_snr: float) -> float:
+    """A buffer that neither fills nor drains counts as decoding."""
+    if coding.protocol == AMPLIFY:
+        return access_snr * backhaul_snr / (access_snr + backhaul_snr + 1.0)
+    return access_snr if coding.protocol == BASE_STATION else min(access_snr, backhaul_snr)
+
+
+@inlined
+def relay_growth(coding: Coding, access_snr: float, backhaul_snr: float) -> float:
+    growth = phase_growth(coding, end_to_end_snr(coding, access_snr, backhaul_snr))
+    return growth if coding.relayed_phases == 1.0 else growth**coding.relayed_phases
 
 
 @inlined

@@ -6,16 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from models.compiled import kernel, subroutine, undispatched
-from models.radio.rates import direct_growth, rate_bps_hz, relay_growth
-from models.slot.problem import (
-    NOBODY,
-    Choice,
-    Problem,
-    access_gain,
-    backhaul_gain,
-    direct_gain,
-    distance_m,
+from models.radio.rates import (
+    BASE_STATION,
+    BUFFER,
+    Coding,
+    LinkModel,
+    coding_of,
+    direct_growth,
+    has_link_model,
+    phase_growth,
+    rate_bps_hz,
+    relay_growth,
+    usable_part,
 )
+from models.slot.problem import NOBODY, Choice, Problem, backhaul_gain, distance_m, snrs_on
 from models.slot.state import Decision, SlotState
 from models.units import TOLERANCE, Floats
 
@@ -111,40 +115,42 @@ def _check_limits(problem: Problem, choice: Choice, sent_w: Floats) -> Finding:
 
 
 @subroutine
-def _add_rates(problem: Problem, choice: Choice, rates: Floats) -> Finding:
+def _add_rates(problem: Problem, coding: Coding, choice: Choice, rates: Floats) -> Finding:
     """Add up each UE's rate, and report the first link that is under its floor."""
-    system, short = problem.system, 1.0 - TOLERANCE
-    x_m, y_m, z_m = choice.uav_position_m[0], choice.uav_position_m[1], choice.uav_position_m[2]
-    to_bs = backhaul_gain(system, x_m, y_m, z_m)
+    system, short, at_m = problem.system, 1.0 - TOLERANCE, choice.uav_position_m
+    to_bs, buffers = backhaul_gain(system, at_m[0], at_m[1], at_m[2]), coding.protocol == BUFFER
     for k in range(len(choice.owner)):
-        ue, power_w = choice.owner[k], choice.ue_power_w[k]
+        ue = choice.owner[k]
         if ue == NOBODY:
             continue
-        if choice.relay[ue]:
-            to_uav = access_gain(system, problem.ue_position_m[ue], x_m, y_m, z_m)
-            access = power_w * to_uav * problem.fading_access[ue, k]
-            backhaul = choice.uav_power_w[k] * to_bs * problem.fading_backhaul[k]
-            if not access >= system.access_floor * short:
-                return _ACCESS_FLOOR, k, access, system.access_floor
-            if not backhaul >= system.backhaul_floor * short:
-                return _BACKHAUL_FLOOR, k, backhaul, system.backhaul_floor
-            rates[ue] += rate_bps_hz(relay_growth(access, backhaul))
-        else:
-            snr = power_w * direct_gain(problem, ue) * problem.fading_direct[ue, k]
+        snr, backhaul = snrs_on(problem, choice, k, to_bs)
+        if not choice.relay[ue]:
             if not snr / system.ici_factor >= system.direct_floor * short:
                 return _DIRECT_FLOOR, k, snr / system.ici_factor, system.direct_floor
-            rates[ue] += rate_bps_hz(direct_growth(snr, system.ici_factor))
+            rates[ue] += rate_bps_hz(direct_growth(coding, snr, system.ici_factor))
+            continue
+        # With a buffer, a hop may rest.
+        if not (snr >= system.access_floor * short or (buffers and choice.ue_power_w[k] == 0.0)):
+            return _ACCESS_FLOOR, k, snr, system.access_floor
+        if not (
+            backhaul >= system.backhaul_floor * short or (buffers and choice.uav_power_w[k] == 0.0)
+        ):
+            return _BACKHAUL_FLOOR, k, backhaul, system.backhaul_floor
+        growth = phase_growth(coding, backhaul) if buffers else relay_growth(coding, snr, backhaul)
+        rates[ue] += rate_bps_hz(growth)
     return _FEASIBLE, 0, 0.0, 0.0
 
 
 @kernel
-def judge(problem: Problem, choice: Choice, rates: Floats) -> tuple[Finding, float, int, int]:
+def judge(
+    problem: Problem, link: LinkModel | None, choice: Choice, rates: Floats
+) -> tuple[Finding, float, int, int]:
     """The first violation, the objective, and the counts of served and relayed UEs.
 
     It fills ``rates``, and clears in a feasible choice what has no effect: power on a link that
     is not in use, and the relay flag of a UE without a subchannel.
     """
-    ues = len(rates)
+    ues, coding = len(rates), coding_of(link)
     scratch = np.zeros(ues)
     for ue in range(ues):
         rates[ue] = 0.0
@@ -152,7 +158,7 @@ def judge(problem: Problem, choice: Choice, rates: Floats) -> tuple[Finding, flo
     if finding[0] == _FEASIBLE:
         finding = _check_limits(problem, choice, scratch)
     if finding[0] == _FEASIBLE:
-        finding = _add_rates(problem, choice, rates)
+        finding = _add_rates(problem, coding, choice, rates)
     if finding[0] != _FEASIBLE:
         return finding, -math.inf, 0, 0
 
@@ -163,10 +169,11 @@ def judge(problem: Problem, choice: Choice, rates: Floats) -> tuple[Finding, flo
             choice.ue_power_w[k] = 0.0
         else:
             held[ue] += 1.0
-        if ue == NOBODY or not choice.relay[ue]:
+        if ue == NOBODY or not choice.relay[ue] or coding.protocol == BASE_STATION:
             choice.uav_power_w[k] = 0.0
     objective, served, relayed = 0.0, 0, 0
     for ue in range(ues):
+        rates[ue] = usable_part(link, int(choice.relay[ue]), ue, rates[ue])
         objective += problem.weights[ue] * rates[ue]
         choice.relay[ue] = choice.relay[ue] and held[ue] > 0.0
         served += held[ue] > 0.0
@@ -174,7 +181,7 @@ def judge(problem: Problem, choice: Choice, rates: Floats) -> tuple[Finding, flo
     return finding, objective, served, relayed
 
 
-_judge = undispatched(judge)
+_judge = undispatched(judge, has_link_model)
 _FIELD_TYPES = (np.float64, np.int64, np.bool_, np.float64, np.float64)
 _FLOAT, _INT, _BOOL = np.dtype(np.float64), np.dtype(np.int64), np.dtype(np.bool_)
 
@@ -230,7 +237,9 @@ def assess(state: SlotState, decision: Decision) -> Assessment:
     rates = np.empty(len(problem.weights))
     if state.by_position and np.isfinite(choice.uav_position_m).all():
         problem = state.problem_at(choice.uav_position_m)
-    (code, at, value, limit), objective, served, relayed = _judge(problem, choice, rates)
+    (code, at, value, limit), objective, served, relayed = _judge(
+        problem, state.link, choice, rates
+    )
     is_bad_flight = code in (_POSITION, _REACH, _TOO_LOW, _TOO_HIGH)
     if (
         state.course

@@ -20,3 +20,5 @@ class Slot(NamedTuple):
     flight_energy_j: float
     decision_time_s: float
     recorded: Recorded | None
+    backlog: tuple[Floats, ...] = ()
+    """With queues or a buffer: this slot's rows of their datasets, in a result file's order."""

@@ -82,6 +82,32 @@ def direct_gain(problem: Problem, ue: int) -> float:
     return 1.0 / (problem.direct_loss[ue] * problem.system.noise_w)
 
 
+@inlined
+def snrs_on(problem: Problem, choice: Choice, k: int, to_bs: float) -> tuple[float, float]:
+    """A used subchannel's SNR from its owner, and from the UAV, whose `backhaul_gain` is given."""
+    ue, at_m = choice.owner[k], choice.uav_position_m
+    if not choice.relay[ue]:
+        return choice.ue_power_w[k] * direct_gain(problem, ue) * problem.fading_direct[ue, k], 0.0
+    to_uav = access_gain(problem.system, problem.ue_position_m[ue], at_m[0], at_m[1], at_m[2])
+    return (
+        choice.ue_power_w[k] * to_uav * problem.fading_access[ue, k],
+        choice.uav_power_w[k] * to_bs * problem.fading_backhaul[k],
+    )
+
+
+@kernel
+def mean_snr_per_watt(problem: Problem, positions_m: Floats) -> Floats:
+    """[position, each UE and then the backhaul]: of the air links, before fading."""
+    system, ues = problem.system, len(problem.weights)
+    gains = np.empty((len(positions_m), ues + 1))
+    for at in range(len(positions_m)):
+        x_m, y_m, z_m = positions_m[at, 0], positions_m[at, 1], positions_m[at, 2]
+        for ue in range(ues):
+            gains[at, ue] = access_gain(system, problem.ue_position_m[ue], x_m, y_m, z_m)
+        gains[at, ues] = backhaul_gain(system, x_m, y_m, z_m)
+    return gains
+
+
 @kernel
 def snr_per_watt(problem: Problem, position_m: Floats) -> tuple[Floats, Floats]:
     """SNR per watt from the UEs, [direct or access, ue, subchannel], and of the backhaul."""

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 import numpy as np
 
 from models.motion.airframe import Rotor
+from models.radio.rates import BUFFER, PROTOCOLS, Coding, LinkModel
 from models.slot import problem as slot_problem
 from models.slot.objective import AlphaFair
 from models.slot.problem import NOBODY, Problem, System
@@ -54,6 +55,16 @@ class RunConstants(NamedTuple):
     rician_k: float
     follows_path: bool
     limits: FlightLimits
+    coding: Coding
+    csi_correlation: float
+    deadline_s: float
+
+
+class Queues(NamedTuple):
+    """What is waiting to be sent. Each is [ue]."""
+
+    bits: Floats
+    oldest_age_s: Floats
 
 
 class LinkValues(NamedTuple):
@@ -82,6 +93,8 @@ class SlotState(NamedTuple):
     last_leg_m: tuple[Floats, Floats] = (np.zeros(3), np.zeros(3))
     course: "Course | None" = None
     by_position: tuple[ByPosition, ...] = ()
+    link: LinkModel | None = None
+    queues: Queues | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _restored_state, tuple(self)
@@ -214,6 +227,47 @@ class SlotState(NamedTuple):
         system = self.problem.system
         return system.direct_floor, system.access_floor, system.backhaul_floor
 
+    @property
+    def relay_protocol(self) -> str:
+        """The scenario's ``radio.relay``."""
+        return PROTOCOLS[self.constants.coding.protocol]
+
+    @property
+    def csi_correlation(self) -> float:
+        """Between the fading that this state shows and the true one."""
+        return self.constants.csi_correlation
+
+    @property
+    def deadline_s(self) -> float:
+        """The delay past which a packet is dropped; infinite if there is none."""
+        return self.constants.deadline_s
+
+    @property
+    def has_queues(self) -> bool:
+        """False if every UE always has data."""
+        return self.queues is not None
+
+    @property
+    def queue_bits(self) -> Floats:
+        """[ue]: what is on its way to the BS, a UAV's buffer included. Infinite without queues."""
+        return self.queues.bits if self.queues else np.full(self.ue_count, np.inf)
+
+    @property
+    def oldest_age_s(self) -> Floats:
+        """[ue]: how long its oldest packet has waited; 0 if it has none."""
+        return self.queues.oldest_age_s if self.queues else np.zeros(self.ue_count)
+
+    @property
+    def waiting_bps_hz(self) -> Floats:
+        """[ue]: the rate that would send, in this slot, all that is still at the UE."""
+        return self.link.usable_bps_hz[0] if self.link else np.full(self.ue_count, np.inf)
+
+    @property
+    def buffered_bps_hz(self) -> Floats:
+        """[ue]: the rate that would forward, in this slot, all of its data on the UAV."""
+        has_buffer = self.link and self.link.coding.protocol == BUFFER
+        return self.link.usable_bps_hz[1] if self.link and has_buffer else np.zeros(self.ue_count)
+
     def with_weights(self, weights: Any) -> "SlotState":
         """The same slot with other weights, [ue], so that the blocks maximise their sum of w R."""
         new = np.array(weights, dtype=np.float64)
@@ -238,6 +292,15 @@ class SlotState(NamedTuple):
         position_m = position_or_present(self, position)
         from_ue, backhaul = slot_problem.snr_per_watt(self.problem_at(position_m), position_m)
         return LinkValues(from_ue[0], from_ue[1], backhaul)
+
+    def mean_snr_per_watt(self, positions: Any) -> tuple[Floats, Floats]:
+        """Before fading, at UAV positions [..., axis]: access, [..., ue], and backhaul, [...]."""
+        positions_m = np.array(positions, dtype=np.float64, order="C")
+        if positions_m.shape[-1:] != (3,) or not np.isfinite(positions_m).all():
+            raise ValueError(f"positions are finite, of shape [..., 3]; got {positions!r:.80}")
+        gains = slot_problem.mean_snr_per_watt(self.problem, positions_m.reshape(-1, 3))
+        gains = gains.reshape(*positions_m.shape[:-1], -1)
+        return gains[..., :-1], gains[..., -1]
 
 
 def _restored_state(*fields: Any) -> SlotState:

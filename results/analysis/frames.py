@@ -19,6 +19,7 @@ KINDS = {
     "subchannels": ("slot", "subchannel"),
 }
 _SLOT_SUMS = ("rate_bps_hz", "weight", "relay")
+_BACKLOG = ("arrived_bits", "queue_bits", "dropped_bits", "buffered_bps_hz")
 
 
 def _names(results: ResultArrays, kind: str, point: int) -> list[str]:
@@ -26,7 +27,11 @@ def _names(results: ResultArrays, kind: str, point: int) -> list[str]:
     names = [dataset.name for dataset in results.datasets(point) if dataset.axes == axes]
     more = {
         "runs": metrics.available(results.scenario(point)),
-        "slots": ["uav_position_m", *_SLOT_SUMS],
+        "slots": [
+            "uav_position_m",
+            *_SLOT_SUMS,
+            *filter(_BACKLOG.__contains__, results.names(point)),
+        ],
         "ue-slots": ["ue_position_m"],
     }
     return list(dict.fromkeys(["ok", *names, *more.get(kind, [])]))
@@ -42,6 +47,8 @@ def _columns(kind: str, arrays: Arrays, bandwidth_hz: float | None) -> Arrays:
     if kind == "slots":
         rate, weight, relay = (arrays.pop(name) for name in _SLOT_SUMS)
         arrays["sum_rate_bps_hz"], arrays["objective"] = rate.sum(-1), (weight * rate).sum(-1)
+        for name in arrays.keys() & _BACKLOG:
+            arrays[name] = arrays[name].sum(-1)
         arrays["served_ues"] = np.where(ok, (rate > 0).sum(-1), np.nan)
         arrays["relayed_ues"] = np.where(ok, relay.sum(-1), np.nan)
     for name in ("rate_bps_hz", "sum_rate_bps_hz"):

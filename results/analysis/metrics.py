@@ -1,11 +1,12 @@
 """The metrics of every summary and frame: a run's stored figures, and those that follow."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from models.errors import InputError, suggestion
+from results.storage.layout import BANDWIDTH, ESTIMATES, PACKETS, Condition
 
 Read = Callable[[str], np.ndarray]
 
@@ -15,7 +16,7 @@ class RunFigure(NamedTuple):
     unit: str = ""
     better: int = 1  # 1 if more is better, -1 if less is, 0 if neither
     derive: Callable[[Read, Mapping[str, Any]], np.ndarray] | None = None
-    needs_bandwidth: bool = False
+    needs: Condition | None = None
 
     @property
     def label(self) -> str:
@@ -35,7 +36,7 @@ def _never_served(read: Read, _: Any) -> np.ndarray:
 
 METRICS = {
     "sum_rate_bps_hz": RunFigure("Sum rate", "bit/s/Hz"),
-    "sum_rate_bps": RunFigure("Sum rate", "bit/s", needs_bandwidth=True),
+    "sum_rate_bps": RunFigure("Sum rate", "bit/s", needs=BANDWIDTH),
     "jain_index": RunFigure("Jain's index"),
     "pf_utility": RunFigure("PF utility"),
     "min_rate_bps_hz": RunFigure(
@@ -53,21 +54,36 @@ METRICS = {
     "bits_per_joule": RunFigure(
         "Bits per joule", "bit/J", 1,
         lambda read, scenario: read("sum_rate_bps") * _duration_s(scenario) / read("energy_j"),
-        needs_bandwidth=True,
+        needs=BANDWIDTH,
     ),
+    "mean_delay_s": RunFigure("Mean delay", "s", -1, needs=PACKETS),
+    "p95_delay_s": RunFigure("P95 delay", "s", -1, needs=PACKETS),
+    "dropped_share": RunFigure("Share dropped", "", -1, needs=PACKETS),
+    "queued_share": RunFigure("Share still queued", "", -1, needs=PACKETS),
+    "outage_share": RunFigure("Share of links in outage", "", -1, needs=ESTIMATES),
 }  # fmt: skip
+# Those that tables and reports show unasked, where a scenario has them.
+MAIN = ("sum_rate_bps_hz", "jain_index", "pf_utility")
+OF_DELIVERY = ("mean_delay_s", "p95_delay_s", "dropped_share", "queued_share", "outage_share")
 
 
 def available(scenario: Mapping[str, Any]) -> list[str]:
-    has_bandwidth = scenario["radio"]["subchannel_bandwidth_hz"] is not None
-    return [name for name, metric in METRICS.items() if has_bandwidth or not metric.needs_bandwidth]
+    return [
+        name for name, each in METRICS.items() if not each.needs or each.needs.holds_in(scenario)
+    ]
+
+
+def main_figures(scenarios: Iterable[Mapping[str, Any]]) -> list[str]:
+    """Of those, the ones that all of these scenarios have."""
+    known = set.intersection(*(set(available(scenario)) for scenario in scenarios))
+    return [name for name in (*MAIN, *OF_DELIVERY) if name in known]
 
 
 def checked_figure(name: str, scenario: Mapping[str, Any]) -> RunFigure:
     if name not in METRICS:
         raise InputError(f"unknown metric '{name}'; {suggestion(name, available(scenario))}")
     if name not in available(scenario):
-        raise InputError(f"the metric {name} needs radio.subchannel_bandwidth_hz in the scenario")
+        raise InputError(f"the metric {name} needs {METRICS[name].needs} in the scenario")
     return METRICS[name]
 
 

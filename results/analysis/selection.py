@@ -208,6 +208,11 @@ class ResultArrays(Axes):
                     arrays[name] = metrics.values_of(name, read, self.header.scenarios[point])
                 elif _is_ours(name) and (name in group or _is_always_there(name)):
                     arrays[name] = read(name)
+                elif name in layout.DATASETS:
+                    raise InputError(
+                        f"there is no dataset '{name}': it needs {layout.DATASETS[name].needs} in "
+                        "the scenario"
+                    )
                 else:
                     raise InputError(
                         f"there is no dataset '{name}'; {suggestion(name, self.names(point))}"

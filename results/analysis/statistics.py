@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Rows = list[dict[str, Any]]
-COMPARED = ("sum_rate_bps_hz", "jain_index", "pf_utility")
 _RESAMPLES = 400
 
 
@@ -188,7 +187,7 @@ def _differences(first: Sample, second: Sample, compared: list[Metric]) -> Itera
 
 
 def compare_rows(study: Study, baseline: str | None = None, given: Any = ()) -> Rows:
-    labels, compared = study.schedulers, metrics_named(given or COMPARED, study.scenario())
+    labels, asked = study.schedulers, metrics_named(given, study.scenario()) if given else []
     if len(labels) < 2:
         raise InputError(f"{study.path} has only the scheduler {labels[0]}; a comparison needs two")
     pairs = list(combinations(labels, 2))
@@ -197,6 +196,8 @@ def compare_rows(study: Study, baseline: str | None = None, given: Any = ()) -> 
         pairs = [(label, against) for label in labels if label != against]
     rows: Rows = []
     for point in study.select_points(None):
+        scenarios = study.scenarios(point)
+        compared = asked or metrics_named(metrics.main_figures(scenarios), scenarios[0])
         samples = study.samples(point, values_of(compared))
         place = {"point": point, **sweep_columns(study.points[point])}
         for first, second in (pair for pair in pairs if samples.keys() >= set(pair)):

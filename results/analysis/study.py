@@ -140,13 +140,14 @@ class Study(Axes):
             for name, parts in found
         }
 
-    def scenario(self, point: Any = 0) -> dict[str, Any]:
-        """A point's settings, in the first file that has it."""
+    def scenarios(self, point: Any = 0) -> list[dict[str, Any]]:
+        """A point's settings, in each file that has it."""
         number = self.one_point(point)
-        file, own = next(
-            (f, own) for f, own in zip(self.files, self._own_points, strict=True) if number in own
-        )
-        return file.scenario(own[number])
+        files = zip(self.files, self._own_points, strict=True)
+        return [file.scenario(own[number]) for file, own in files if number in own]
+
+    def scenario(self, point: Any = 0) -> dict[str, Any]:
+        return self.scenarios(point)[0]
 
     def pieces(self, point: int, series: str) -> list[Piece]:
         """In one file, all seeds, so that those not run are counted. In several, each run once."""

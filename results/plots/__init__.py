@@ -2,7 +2,8 @@
 
 from results.plots.adjusting import adjust
 from results.plots.allocations import allocation
-from results.plots.curves import cdf, convergence
+from results.plots.backlogs import queues
+from results.plots.curves import cdf, convergence, delay_cdf
 from results.plots.flights import flight_profile
 from results.plots.maps import animation, flight_map
 from results.plots.previews import scenario_map
@@ -15,9 +16,11 @@ __all__ = [
     "animation",
     "cdf",
     "convergence",
+    "delay_cdf",
     "flight_map",
     "flight_profile",
     "metric",
+    "queues",
     "save",
     "scenario_map",
 ]

@@ -1,6 +1,6 @@
-"""The distribution of the UEs' rates, and the convergence of a slot's blocks."""
+"""The distributions of the UEs' rates and of delays, and the convergence of a slot's blocks."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,19 +14,40 @@ from results.publishing.naming import shown_names, value_label
 _CDF_STEPS = 2000
 
 
-def _steps(rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+Curve = tuple[np.ndarray, np.ndarray]
+
+
+def _rate_steps(rates: np.ndarray) -> Curve:
     rates = np.sort(rates, axis=None)
     shown = np.unique(np.linspace(0, len(rates) - 1, min(len(rates), _CDF_STEPS), dtype=int))
     shares = (shown + 1) / max(len(rates), 1)
     return np.append(rates[:1], rates[shown]), np.append(rates[:1] * 0, shares)
 
 
-def cdf(
-    source: Any, point: Any = 0, scheduler: Any = None, *, names: Mapping[str, str] | None = None
+def _delay_steps(percentiles_s: np.ndarray, dropped: np.ndarray, queued: np.ndarray) -> Curve:
+    """The mean over the runs of the share of all packets that is delivered within some delay."""
+    has_delays = ~np.isnan(percentiles_s[:, 0])
+    if not has_delays.any():
+        return np.empty(0), np.empty(0)
+    delays_s = np.quantile(percentiles_s[has_delays], np.linspace(0.0, 1.0, _CDF_STEPS))
+    shares, levels = np.zeros(_CDF_STEPS), np.linspace(0.0, 1.0, percentiles_s.shape[1])
+    for run_s, delivered in zip(
+        percentiles_s[has_delays], (1.0 - dropped - queued)[has_delays], strict=True
+    ):
+        shares += delivered * np.interp(delays_s, run_s, levels)
+    return delays_s, shares / np.count_nonzero(~np.isnan(dropped))
+
+
+def _distribution(
+    source: Any,
+    point: Any,
+    scheduler: Any,
+    names: Mapping[str, str] | None,
+    datasets: list[str],
+    steps_of: Callable[..., Curve],
 ) -> Plot:
-    """The distribution of the UEs' mean rates, over all seeds of one point."""
     study = as_study(source)
-    point, wanted = study.one_point(point), ["ok", "mean_rate_bps_hz"]
+    point, wanted = study.one_point(point), ["ok", *datasets]
     samples = study.samples(point, lambda file, *run: file.read_many(wanted, *run), scheduler)
     if not samples:
         raise InputError(f"{study.path} have no run of {scheduler} at point {point}")
@@ -35,14 +56,37 @@ def cdf(
         figure, axes = new_figure()
         handles = []
         for index, (label, sample) in enumerate(samples.items()):
-            steps = _steps(sample.arrays["mean_rate_bps_hz"][sample.arrays["ok"]])
+            steps = steps_of(*(sample.arrays[name][sample.arrays["ok"]] for name in datasets))
             markers = 0.04 * index, 0.15
             handles += axes.step(*steps, where="post", markevery=markers, **styles[label])
-        axes.set(xlabel="Mean UE rate (bit/s/Hz)", ylabel="Share of UEs", ylim=(0, 1.02))
+        axes.set(ylim=(0, 1.02))
         sweep = sweep_columns(study.points[point])
         axes.set_title("\n".join(value_label(*item) for item in sweep.items()))
         add_legend(figure, handles, [shown[label] for label in samples])
     figure.note_left_out(sum(int((~sample.arrays["ok"]).sum()) for sample in samples.values()))
+    return figure
+
+
+def cdf(
+    source: Any, point: Any = 0, scheduler: Any = None, *, names: Mapping[str, str] | None = None
+) -> Plot:
+    """The distribution of the UEs' mean rates, over all seeds of one point."""
+    figure = _distribution(source, point, scheduler, names, ["mean_rate_bps_hz"], _rate_steps)
+    with styled():
+        figure.axes[0].set(xlabel="Mean UE rate (bit/s/Hz)", ylabel="Share of UEs")
+    return figure
+
+
+def delay_cdf(
+    source: Any, point: Any = 0, scheduler: Any = None, *, names: Mapping[str, str] | None = None
+) -> Plot:
+    """The share of all packets delivered within a delay. Those that never are keep it under 1."""
+    datasets = ["delay_percentiles_s", "dropped_share", "queued_share"]
+    figure = _distribution(source, point, scheduler, names, datasets, _delay_steps)
+    with styled():
+        figure.axes[0].set(
+            xlabel="Delay (s)", ylabel="Share of all packets delivered", xlim=(0, None)
+        )
     return figure
 
 

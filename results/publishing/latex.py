@@ -9,7 +9,8 @@ from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from results.analysis.metric_lookup import label_of
-from results.analysis.statistics import COMPARED, Rows
+from results.analysis.metrics import MAIN, OF_DELIVERY
+from results.analysis.statistics import Rows
 from results.publishing import tables
 from results.publishing.naming import one_line, readable, value_label
 
@@ -135,7 +136,11 @@ def _span(counts: list[int]) -> str:
 
 def summary(rows: Rows, metrics: list[str], names: Mapping[str, str]) -> str:
     has_bandwidth = all("sum_rate_bps" in row for row in rows)
-    metrics = metrics or ["sum_rate_bps" if has_bandwidth else COMPARED[0], *COMPARED[1:]]
+    metrics = metrics or [
+        "sum_rate_bps" if has_bandwidth else MAIN[0],
+        *MAIN[1:],
+        *filter(rows[0].__contains__, OF_DELIVERY),
+    ]
     groups: Groups = {}
     for row in rows:
         cells = {m: _cell(m, row[m], row[f"{m}_ci95"]) for m in metrics if m in row}

@@ -7,12 +7,12 @@ import textwrap
 from typing import Any, NamedTuple
 
 from results.analysis.metric_lookup import label_of
-from results.analysis.metrics import METRICS
+from results.analysis.metrics import METRICS, OF_DELIVERY
 from results.analysis.statistics import Rows
 from results.publishing import terminal
 from results.publishing.naming import one_line, readable
 
-_SUMMARY_METRICS = ("sum_rate_bps_hz", "sum_rate_bps", "jain_index", "pf_utility")
+_SUMMARY_METRICS = ("sum_rate_bps_hz", "sum_rate_bps", "jain_index", "pf_utility", *OF_DELIVERY)
 _P5_NOTE = (
     "The 5th percentile is over the UEs of all runs, and its interval is a bootstrap over seeds."
 )
@@ -111,6 +111,10 @@ def summary_notes(rows: Rows, names: tuple[str, ...]) -> list[str]:
         notes.append(_P5_NOTE)
     if any(row["jain_index_undefined"] for row in rows):
         notes.append("Jain's index is undefined, and left out, where no UE was ever served.")
+    if any("mean_delay_s" in row for row in rows) and not names:
+        notes.append(
+            "Delays are of delivered packets; read them with the shares dropped and queued."
+        )
     if missing := sum(row["not_run"] for row in rows):
         made = sum(row["runs"] + row["failed"] for row in rows)
         notes.append(f"Incomplete: {made:,} of {made + missing:,} runs are in.")

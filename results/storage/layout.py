@@ -1,7 +1,7 @@
 """Format 1: which datasets a result file has, and their axes, types and units."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,34 @@ BLOCK_BYTES = 2_000_000
 Arrays = dict[str, np.ndarray]
 
 
+def setting(scenario: Mapping[str, Any], key: str) -> Any:
+    section, name = key.split(".")
+    return scenario[section].get(name)
+
+
+class Condition(NamedTuple):
+    """What a scenario must have, for a dataset or a metric to exist."""
+
+    key: str
+    words: str = ""  # what follows the key where the condition is written out
+    test: Callable[[Any], bool] = lambda value: value is not None
+
+    def __str__(self) -> str:
+        return f"{self.key} {self.words}".strip()
+
+    def holds_in(self, scenario: Mapping[str, Any]) -> bool:
+        return self.test(setting(scenario, self.key))
+
+
+BANDWIDTH = Condition("radio.subchannel_bandwidth_hz")
+PACKETS = Condition(
+    "traffic.model", '= "poisson" or "periodic"', lambda model: model != "full-buffer"
+)
+ESTIMATES = Condition("radio.csi_correlation", "under 1", lambda rho: rho < 1.0)
+BUFFER = Condition("radio.relay", '= "buffer"', lambda relay: relay == "buffer")
+_ELEVATION = Condition("channel.rician_k_by_elevation_db")
+
+
 class Dataset(NamedTuple):
     name: str
     level: str
@@ -26,7 +54,7 @@ class Dataset(NamedTuple):
     units: str
     description: str
     dtype: str = "f8"
-    needs: str | None = None  # a scenario key that must be set
+    needs: Condition | None = None
 
     @property
     def blank(self) -> Any:
@@ -39,7 +67,6 @@ class Dataset(NamedTuple):
 
 _RUN = ("scheduler", "seed")
 _SLOT, _SHARED = (*_RUN, "slot"), ("seed", "slot")
-_BANDWIDTH, _ELEVATION = "radio.subchannel_bandwidth_hz", "channel.rician_k_by_elevation_db"
 
 # fmt: off
 DATASETS = {dataset.name: dataset for dataset in (
@@ -55,8 +82,21 @@ DATASETS = {dataset.name: dataset for dataset in (
     Dataset("energy_j", "summary", _RUN, "J", "Flight energy of the run"),
     Dataset("solver_failures", "summary", _RUN, "1", "Solver failures that the scheduler counted"),
     Dataset("mean_rate_bps_hz", "summary", (*_RUN, "ue"), "bit/s/Hz", "A UE's mean rate"),
-    Dataset("sum_rate_bps", "summary", _RUN, "bit/s", "Sum rate", needs=_BANDWIDTH),
-    Dataset("mean_rate_bps", "summary", (*_RUN, "ue"), "bit/s", "Mean rate", needs=_BANDWIDTH),
+    Dataset("sum_rate_bps", "summary", _RUN, "bit/s", "Sum rate", needs=BANDWIDTH),
+    Dataset("mean_rate_bps", "summary", (*_RUN, "ue"), "bit/s", "Mean rate", needs=BANDWIDTH),
+    Dataset("outage_share", "summary", _RUN, "1", "Of the links in use, those that failed",
+            needs=ESTIMATES),
+    Dataset("mean_delay_s", "summary", _RUN, "s", "Mean delay of the packets delivered",
+            needs=PACKETS),
+    Dataset("p95_delay_s", "summary", _RUN, "s", "Their 95th percentile", needs=PACKETS),
+    Dataset("delay_percentiles_s", "summary", (*_RUN, "percent"), "s",
+            "Their percentiles, from 0 to 100", needs=PACKETS),
+    Dataset("dropped_share", "summary", _RUN, "1", "Of the packets that arrived, those dropped",
+            needs=PACKETS),
+    Dataset("queued_share", "summary", _RUN, "1", "And those still waiting at the end",
+            needs=PACKETS),
+    Dataset("queued_bits", "summary", (*_RUN, "ue"), "bit", "A UE's data still waiting at the end",
+            needs=PACKETS),
     Dataset("uav_start_m", "slots", ("seed", "axis"), "m", "The UAV's position before slot 0"),
     Dataset("ue_position_m", "slots", (*_SHARED, "ue", "axis"), "m", "A UE's position"),
     Dataset("uav_position_m", "slots", (*_SLOT, "axis"), "m", "Where the UAV serves from"),
@@ -69,6 +109,13 @@ DATASETS = {dataset.name: dataset for dataset in (
     Dataset("flight_energy_j", "slots", _SLOT, "J", "Flight energy of the slot"),
     Dataset("decision_time_s", "slots", _SLOT, "s", "Wall time that the scheduler took"),
     Dataset("iterations", "slots", _SLOT, "1", "Rounds that the scheduler reported, else 0"),
+    Dataset("arrived_bits", "slots", (*_SLOT, "ue"), "bit", "Arrived during the slot",
+            needs=PACKETS),
+    Dataset("queue_bits", "slots", (*_SLOT, "ue"), "bit",
+            "Waiting at the end of the slot, at the UE or on a UAV", needs=PACKETS),
+    Dataset("dropped_bits", "slots", (*_SLOT, "ue"), "bit", "Dropped in the slot", needs=PACKETS),
+    Dataset("buffered_bps_hz", "slots", (*_SLOT, "ue"), "bit/s/Hz",
+            "On a UAV at the end of the slot, as the rate that forwards it in one", needs=BUFFER),
     Dataset("fading_direct", "full", (*_SHARED, "ue", "subchannel"), "1", "Direct fading power"),
     Dataset("fading_access", "full", (*_SHARED, "ue", "subchannel"), "1", "Access fading power"),
     Dataset("fading_backhaul", "full", (*_SHARED, "subchannel"), "1", "Backhaul fading power"),
@@ -134,17 +181,12 @@ def name_by_axis(name: str, in_slot: tuple[int, ...], sizes: Mapping[str, int]) 
     return f"{name}_by_{diagnostic(name, in_slot, sizes).axes[-1]}"
 
 
-def setting(scenario: Mapping[str, Any], key: str) -> Any:
-    section, name = key.split(".")
-    return scenario[section].get(name)
-
-
 def datasets_of(scenario: Mapping[str, Any], record: str) -> list[Dataset]:
     return [
         dataset
         for dataset in DATASETS.values()
         if LEVELS.index(dataset.level) <= LEVELS.index(record)
-        and (dataset.needs is None or setting(scenario, dataset.needs) is not None)
+        and (dataset.needs is None or dataset.needs.holds_in(scenario))
     ]
 
 
@@ -154,7 +196,7 @@ def sizes_of(scenario: Mapping[str, Any]) -> dict[str, int]:
         "ue": scenario["ues"]["count"],
         "subchannel": scenario["radio"]["subchannels"],
         "axis": 3,
-    }
+    } | ({"percent": 101} if PACKETS.holds_in(scenario) else {})
 
 
 def run_bytes(scenario: Mapping[str, Any], record: str, shared: bool = True) -> int:

@@ -13,6 +13,14 @@ _ADDED_KEYS: dict[str, dict[str, Any]] = {
         ("max_climb_mps", "max_descent_mps", "max_acceleration_mps2", "end_m", "no_fly")
     )
     | {"energy_model": "paper"},
+    "radio": {
+        "relay": "amplify",
+        "link_margin_db": 0.0,
+        "max_efficiency_bps_hz": None,
+        "csi_correlation": 1.0,
+    },
+    "traffic": {"model": "full-buffer"}
+    | dict.fromkeys(("packet_bits", "packets_per_s", "deadline_s", "queue_packets")),
     "channel": {"access": "al-hourani"},
     "fairness": {"alpha": 1.0},
     "positions_file": _NO_HINTS,

@@ -39,10 +39,12 @@ class Scenery:
             row = {"ue_position_m": world.ue_position_m}
             if record == "full":
                 row["fading_direct"], row["path_loss_direct_db"] = (
-                    world.fading_direct,
+                    world.fades.direct,
                     world.direct_loss_db,
                 )
-                row["fading_access"], row["fading_backhaul"] = world.air_fading(world.uav_start_m)
+                row["fading_access"], row["fading_backhaul"] = world.fades.air(
+                    world.uav_start_m, world.ue_position_m
+                )
             rows.append(row)
         self._slot += slots
         return {name: np.array([[row[name] for row in rows]]) for name in rows[0]}
@@ -52,16 +54,12 @@ class Tape:
     """An observer that keeps slots as bytes, so that their many small arrays are freed at once."""
 
     def __init__(self, settings: Settings, record: str) -> None:
-        by_elevation = settings.channel.rician_k_by_elevation_db is not None
-        self._met_fading = record == "full" and by_elevation
-        names = (
-            (*_TAPED, "met_fading_access", "met_fading_backhaul") if self._met_fading else _TAPED
-        )
-        sizes = self._sizes = {
-            "ue": settings.ues.count,
-            "subchannel": settings.radio.subchannels,
-            "axis": 3,
-        }
+        scenario = settings.as_tables()
+        optional = [
+            d.name for d in layout.datasets_of(scenario, record) if d.needs and "slot" in d.axes
+        ]
+        names, self._met_fading = (*_TAPED, *optional), "met_fading_access" in optional
+        sizes = self._sizes = layout.sizes_of(scenario)
         shapes = [layout.DATASETS[name].shape_of_run(sizes | {"slot": 1})[1:] for name in names]
         types = [{"owner": "i8", "relay": "?"}.get(name, "f8") for name in names]
         self._row = np.dtype(list(zip(names, types, shapes, strict=True)))
@@ -72,9 +70,9 @@ class Tape:
         return len(self._rows)
 
     def __call__(self, slot: Slot) -> None:
-        state, choice, rates, _, energy_j, time_s, recorded = slot
+        state, choice, rates, _, energy_j, time_s, recorded, backlog = slot
         problem = state.problem
-        fields = [*choice, rates, problem.weights, problem.ue_position_m]
+        fields = [*choice, rates, problem.weights, problem.ue_position_m, *backlog]
         if self._met_fading:
             fields += problem.fading_access, problem.fading_backhaul
         self._rows.append(b"".join([_TWO_NUMBERS.pack(energy_j, time_s), *map(_BYTES, fields)]))

@@ -10,7 +10,7 @@ from models.motion.battery import Battery
 from models.motion.flight import Flight, FlightLimit
 from models.motion.route import Route
 from models.radio import fading
-from models.slot.demand import FullBuffers
+from models.radio.rates import Coding
 from models.slot.flown_ici import FlownIci
 from models.slot.objective import AlphaFair
 from models.slot.problem import System
@@ -35,6 +35,13 @@ def _objective(settings: Settings) -> AlphaFair:
     return AlphaFair(fairness.alpha, priority, fairness.weight_offset_bps_hz, is_proportional)
 
 
+def coding_in(settings: Settings) -> Coding:
+    radio = settings.radio
+    return Coding.of(
+        radio.relay, from_db(radio.link_margin_db), radio.max_efficiency_bps_hz or math.inf
+    )
+
+
 def _constants(settings: Settings) -> RunConstants:
     radio, uav, dbm = settings.radio, settings.uav, settings.ues.max_power_dbm
     system = System(
@@ -43,7 +50,7 @@ def _constants(settings: Settings) -> RunConstants:
         ici_factor=1.0 + from_db(radio.ici_dbm - radio.noise_dbm),
         direct_floor=radio.direct_snr_floor,
         access_floor=radio.access_snr_floor,
-        backhaul_floor=radio.backhaul_snr_floor,
+        backhaul_floor=0.0 if radio.relay == "base-station" else radio.backhaul_snr_floor,
         bs_height_m=settings.cell.bs_height_m,
         min_altitude_m=uav.min_altitude_m or 0.0,
         max_altitude_m=uav.max_altitude_m or math.inf,
@@ -68,6 +75,9 @@ def _constants(settings: Settings) -> RunConstants:
             tuple(uav.no_fly or ()),
             uav.energy_model,
         ),
+        coding=coding_in(settings),
+        csi_correlation=radio.csi_correlation,
+        deadline_s=settings.traffic.deadline_s or math.inf,
     )
 
 
@@ -146,6 +156,3 @@ class Site:
             limits,
             start_m,
         )
-
-    def new_demand(self) -> FullBuffers:
-        return FullBuffers(self.settings.ues.count)

@@ -9,6 +9,7 @@ from models.slot.check import ConstraintError, checked
 from models.slot.finished import Recorded, Slot
 from models.slot.problem import Choice, Problem
 from models.slot.state import Decision, SlotState
+from scenarios.worlds.traffic import new_demand
 from scenarios.worlds.world import World
 
 
@@ -17,17 +18,15 @@ class SlotSteps:
 
     def __init__(self, world: World) -> None:
         self.world, self._site = world, world.site
-        self._flight, self._demand = (
-            world.site.new_flight(world.uav_start_m),
-            world.site.new_demand(),
-        )
+        self._flight = world.site.new_flight(world.uav_start_m)
+        self._demand = new_demand(world.site, world.arrivals, world.true_fades)
         self.finished_slots = 0
 
     def open(self) -> SlotState:
         """Gather what the scheduler may know: the channels, the flight's limits and the weights."""
         world, constants, earned = self.world, self._site.constants, self._demand.earned_bps_hz
         position_m, reach_m, max_energy_j, course = self._flight.allowance()
-        access, backhaul = world.air_fading(position_m)
+        access, backhaul = world.fades.air(position_m, world.ue_position_m)
         weights, weight_scale = constants.objective.weights(earned, self.finished_slots)
         problem = Problem(
             constants.system,
@@ -36,7 +35,7 @@ class SlotSteps:
             reach_m,
             world.ue_position_m,
             world.direct_loss,
-            world.fading_direct,
+            world.fades.direct,
             access,
             backhaul,
             self._site.ue_max_power_w,
@@ -53,6 +52,8 @@ class SlotSteps:
             self._flight.last_leg_m,
             course,
             self._site.by_position,
+            self._demand.link,
+            self._demand.queues,
         )
 
     def _apply_rules(self, state: SlotState, choice: Choice) -> None:
@@ -72,12 +73,21 @@ class SlotSteps:
         """Check the decision, deliver its data and fly it. A bad one raises `ConstraintError`."""
         offered = checked(state, decision)
         self._apply_rules(state, offered.choice)
-        rates = self._demand.serve(offered)
+        rates = self._demand.serve(state, offered)
         energy_j = self._flight.fly(offered.choice.uav_position_m)
         if not math.isfinite(offered.objective + self._flight.energy_j):
             raise ArithmeticError(f"the rates {rates} or the energy {energy_j} J are not finite")
         self.finished_slots += 1
-        return Slot(state, offered.choice, rates, offered.objective, energy_j, time_s, recorded)
+        return Slot(
+            state,
+            offered.choice,
+            rates,
+            offered.objective,
+            energy_j,
+            time_s,
+            recorded,
+            self._demand.backlog,
+        )
 
     def next_state(self) -> SlotState:
         """Change the world and open the slot, where no engine does the first."""

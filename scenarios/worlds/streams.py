@@ -16,12 +16,15 @@ class Stream(IntEnum):
     LOS_AND_SHADOWING = 5
     MOBILITY = 6
     FLYABLE_START = 7
+    ESTIMATION_ERROR = 8
+    ARRIVALS = 9
 
 
-def generator(seed: int, stream: Stream) -> np.random.Generator:
+def generator(seed: int, stream: Stream, *parts: int) -> np.random.Generator:
+    """``parts`` tell apart several streams of one kind."""
     # The same entropy as the plain integer, in the form that numpy takes twice as fast.
     words = np.array((seed & 0xFFFFFFFF, seed >> 32, 0, 0), np.uint32)
-    sequence = np.random.SeedSequence(words, spawn_key=(int(stream),))
+    sequence = np.random.SeedSequence(words, spawn_key=(int(stream), *map(int, parts)))
     return np.random.Generator(np.random.PCG64(sequence))
 
 

@@ -1,17 +1,19 @@
-"""What one seed makes of a scenario: layout, UE movement and fading. No scheduler affects it."""
+"""What one seed makes of a scenario: layout, movement, fading, packets. No scheduler affects it."""
 
 import math
 from collections.abc import Callable, Iterator
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from models.errors import InputError
-from models.radio import fading, ground
+from models.radio import ground
+from models.traffic.arrivals import Arrivals
 from models.units import Floats, frozen
+from scenarios.worlds.fades import Fades
 from scenarios.worlds.site import Site
 from scenarios.worlds.streams import SchedulerRng, Stream, generator
+from scenarios.worlds.traffic import new_arrivals
 
 
 class Change(NamedTuple):
@@ -32,14 +34,8 @@ class World:
         if site.direct_model.has_los_state:
             self._large_scale = self._draw_large_scale()
         self.place_ues(site.crowd.start_m(seed, layout) if track is None else next(track))
-        self._k_range_db = settings.channel.rician_k_by_elevation_db
-        air_k = site.constants.rician_k if self._k_range_db is None else None
-        self._draws = zip(
-            self._fading_draws(Stream.DIRECT_FADING, settings.ues.count, 0.0),
-            self._fading_draws(Stream.ACCESS_FADING, settings.ues.count, air_k),
-            self._fading_draws(Stream.BACKHAUL_FADING, 1, air_k),
-            strict=False,
-        )
+        self.fades, rho = Fades(site, seed), settings.radio.csi_correlation
+        self.true_fades = Fades(site, seed, rho) if rho < 1.0 else None
         slots = settings.time.slots
         self.changes = [
             Change(range(0, slots, settings.channel.coherence_slots), World._draw_fading)
@@ -48,6 +44,10 @@ class World:
         if site.crowd.moves:
             self._walk = track or site.crowd.walk(seed, self.ue_position_m)
             self.changes.insert(0, Change(range(1, slots), World._move_ues))
+        self.arrivals: list[Arrivals] = []
+        if settings.traffic.has_packets:
+            self.arrivals, self._slots_begun = new_arrivals(settings, seed), 0
+            self.changes.append(Change(range(slots), World._bring_packets))
 
     def _draw_large_scale(self) -> tuple[Floats, Floats]:
         settings = self.site.settings
@@ -57,21 +57,6 @@ class World:
         if settings.channel.direct_los != "random":
             los_draw[:] = -1.0 if settings.channel.direct_los == "always" else 2.0
         return los_draw, shadowing_draw
-
-    def _fading_draws(
-        self, stream: Stream, links: int, rician_k: float | None
-    ) -> Iterator[np.ndarray]:
-        """Fading powers, draw by draw; or the bare scatter, if K is not known in advance."""
-        site = self.site
-        shape = (site.draws, links, site.settings.radio.subchannels)
-        rng = generator(self.seed, stream)
-        blocks: Iterator[np.ndarray]
-        if rician_k is None:
-            blocks = fading.scatter_blocks(rng, shape, site.correlation)
-        else:
-            blocks = fading.power_blocks(rng, shape, rician_k, site.correlation)
-        # Copies, since a view would lead a scheduler to the later draws of its block.
-        return map(frozen, map(np.ndarray.copy, chain.from_iterable(blocks)))
 
     def place_ues(self, position_m: Floats) -> None:
         """Put the UEs at [ue, axis], and bring their direct path loss up to date."""
@@ -97,22 +82,18 @@ class World:
         self.place_ues(position_m)
 
     def _draw_fading(self) -> None:
-        self.fading_direct, self._access, self._backhaul = next(self._draws)
+        self.fades.draw()
+        if self.true_fades:
+            self.true_fades.draw()
+
+    def _bring_packets(self) -> None:
+        """Those that arrive during this slot. They join their queues when it ends."""
+        self._slots_begun += 1
+        for arrivals in self.arrivals:
+            arrivals.advance_to(self._slots_begun * self.site.constants.slot_s)
 
     def advance_to(self, slot: int) -> None:
         """Make the changes of the next slot. In the engine, each has a process of its own."""
         for slots, happen in self.changes:
             if slot in slots:
                 happen(self)
-
-    def air_fading(self, uav_position_m: Floats) -> tuple[Floats, Floats]:
-        """Access and backhaul fading. The position matters only if K goes by elevation."""
-        if self._k_range_db is None:
-            return self._access, self._backhaul[0]
-        bs_m = [0.0, 0.0, self.site.constants.system.bs_height_m]
-        offset_m = uav_position_m - np.vstack([self.ue_position_m, bs_m])
-        elevation_rad = np.arctan2(offset_m[:, 2], np.hypot(offset_m[:, 0], offset_m[:, 1]))
-        rician_k = fading.rician_k_by_elevation(elevation_rad, *self._k_range_db)
-        rows = zip([*self._access, *self._backhaul], rician_k.tolist(), strict=True)
-        power = frozen(np.array([fading.fading_power(row, k) for row, k in rows]))
-        return power[:-1], power[-1]

@@ -6,6 +6,7 @@ import numpy as np
 
 from models.compiled import undispatched
 from models.motion.airframe import affordable_speed_mps
+from models.radio.rates import has_link_model
 from models.slot.check import as_choice
 from schedulers.base import Decision, Scheduler, SlotState
 from schedulers.blocks import (
@@ -15,11 +16,11 @@ from schedulers.blocks import (
     make_feasible,
     optimal_powers,
 )
-from schedulers.moving import best_position, safely_moved
+from schedulers.moving import best_position, no_worse_than, safely_moved
 from schedulers.solvers import rounds
 from schedulers.solvers.links import SUM_RATE
 
-_alternate = undispatched(rounds.alternate)
+_alternate = undispatched(rounds.alternate, has_link_model)
 
 
 def _with_cautious_reach(state: SlotState) -> SlotState:
@@ -85,7 +86,7 @@ class JMSTP(Scheduler):
                 if state.course is not None and block == self.move:
                     proposal = safely_moved(state, decision, proposal)
                 objective = evaluate(state, proposal).objective
-                if objective >= trace[-1] * (1.0 - 1e-9):
+                if objective >= no_worse_than(state, trace[-1]):
                     decision = proposal
                 else:
                     rejected += 1
@@ -100,7 +101,9 @@ class JMSTP(Scheduler):
         choice = as_choice(state.problem, self.start(state))
         trace = np.empty(3 * self.max_rounds + 1)
         stopping = rounds.Stopping(self.epsilon * state.weight_scale, self.to_epsilon)
-        count = _alternate(state.problem, choice, SUM_RATE, stopping, keeps_owners, trace)
+        count = _alternate(
+            state.problem, state.link, choice, SUM_RATE, stopping, keeps_owners, trace
+        )
         self.trace = trace[: 3 * count + 1]
         self.record(iterations=count)
         return Decision(*choice)
@@ -109,8 +112,12 @@ class JMSTP(Scheduler):
         state = _with_cautious_reach(state)
         if state.by_position:
             return self._run_by_position(state)
-        # The compiled loop knows only the built-in blocks, and a ball to fly in.
-        if type(self) in (JMSTP, Random) and state.course is None:
+        # The compiled loop knows only the built-in blocks, a ball to fly in, and no buffer.
+        if (
+            type(self) in (JMSTP, Random)
+            and state.course is None
+            and state.relay_protocol != "buffer"
+        ):
             return self._run_compiled(state, keeps_owners=type(self) is Random)
         return self.run_blocks(state)
 

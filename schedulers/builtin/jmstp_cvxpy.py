@@ -141,6 +141,8 @@ class JMSTPCvxpy(JMSTP):
     is_slow = True
 
     def check_scenario(self, state: SlotState) -> str | None:
+        if state.link is not None:
+            return 'its surrogates need radio.relay = "amplify", full buffers, no margin and no cap'
         air = state.problem.system.air
         for key, model in (("access", air.access_model), ("backhaul", air.backhaul_model)):
             if model != AL_HOURANI:

@@ -15,7 +15,7 @@ from schedulers import (
     evaluate,
     optimal_powers,
 )
-from schedulers.bounds import too_large
+from schedulers.bounds import no_bound, too_large
 from schedulers.builtin.jmstp import JMSTP
 from schedulers.reach import no_reach_bound
 
@@ -46,7 +46,11 @@ class Optimal(Scheduler):
         self._directions, self._reach, self._tolerance = _directions(directions), reach, tolerance
 
     def check_scenario(self, state: SlotState) -> str | None:
-        return too_large(state.subchannel_count) or (no_reach_bound(state) if self._reach else None)
+        return (
+            too_large(state.subchannel_count)
+            or no_bound(state)
+            or (no_reach_bound(state) if self._reach else None)
+        )
 
     def _search(self, state: SlotState) -> Decision:
         def objective(decision: Decision) -> float:

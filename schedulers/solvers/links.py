@@ -1,8 +1,9 @@
-"""A slot with the UAV at one position, in the terms that all solvers share.
+"""A slot with the UAVs at fixed positions, in the terms that all solvers share.
 
-Each power is a share of its budget, and each SNR is that with the whole budget. A link's SNR floor
-then becomes a least share, and an assignment is feasible if the least shares of each UE's links,
-and those of all relayed links at the UAV, add up to no more than 1.
+A UE's mode is `DIRECT`, or the number of its UAV, counted from 1. Each power is a share of its
+budget, and each SNR is that with the whole budget. A link's SNR floor then becomes a least share,
+and an assignment is feasible if the least shares of each UE's links, and those of all relayed links
+at a UAV, add up to no more than 1.
 """
 
 import math
@@ -11,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from models.compiled import allocating, inlined, kernel, subroutine
-from models.slot.problem import NOBODY, Choice, Problem, snr_per_watt
+from models.radio.rates import AMPLIFY, BASE_STATION, Coding, LinkModel, coding_of, usable_part
+from models.slot.problem import NOBODY, Problem, snr_per_watt
 from models.units import Floats, Ints
 
 DIRECT, RELAY = 0, 1
@@ -22,13 +24,15 @@ FITS = 1.0 + 1e-9
 _LEAST_SNR = 1e-12
 # A weight of zero counts as this share of the largest, so that its water level stays finite.
 _LEAST_WEIGHT = 1e-30
+# The SNR of a hop that is not there, and so must hold no link back.
+FREE_HOP_SNR = 1e30
 
 
 class Links(NamedTuple):
     snr: Floats  # [mode, ue, subchannel], with the UE's whole budget
     least: Floats  # [mode, ue, subchannel], the share that meets the floor
-    backhaul_snr: Floats  # [subchannel], with the UAV's whole budget
-    uav_least: Floats  # [subchannel]
+    backhaul_snr: Floats  # [mode, subchannel], with the UAV's whole budget; 0 for direct links
+    uav_least: Floats  # [mode, subchannel]
     weights: Floats  # [ue]
     earned: Floats  # [ue], see `utility_of`
     alpha: float
@@ -36,6 +40,16 @@ class Links(NamedTuple):
     uav_max_power_w: float
     ici_factor: float
     concave: bool  # whether the floors keep the relay rate jointly concave
+    model: LinkModel | None
+
+
+class Allocation(NamedTuple):
+    """What the solvers start from, and change in place."""
+
+    owner: Ints  # [subchannel]
+    mode: Ints  # [ue]
+    ue_power_w: Floats  # [subchannel]
+    uav_power_w: Floats  # [subchannel]
 
 
 class Assignment(NamedTuple):
@@ -58,12 +72,23 @@ class Goal(NamedTuple):
 SUM_RATE = Goal(relaying=True, earned=np.empty(0), alpha=0.0)
 
 
+@inlined
+def _is_concave(coding: Coding, access_floor: float, backhaul_floor: float) -> bool:
+    """Only amplify-and-forward is not, at low SNR. With a margin, this test is on the safe side."""
+    if coding.protocol != AMPLIFY or coding.margin == 1.0:
+        return coding.protocol != AMPLIFY or access_floor * backhaul_floor >= 0.5
+    snr = access_floor * backhaul_floor / (access_floor + backhaul_floor + 1.0)
+    return 8.0 * (snr * (snr + 1.0)) ** 1.5 >= coding.margin + snr
+
+
 @kernel
-def links_at(problem: Problem, position_m: Floats, goal: Goal) -> Links:
-    system = problem.system
-    snr, backhaul_snr = snr_per_watt(problem, position_m)
+def links_at(problem: Problem, model: LinkModel | None, position_m: Floats, goal: Goal) -> Links:
+    """Of one UAV. A fleet's are those of its UAVs, joined along the axis of the modes."""
+    system, has_backhaul = problem.system, coding_of(model).protocol != BASE_STATION
+    snr, per_watt = snr_per_watt(problem, position_m)
     _, ues, subchannels = snr.shape
-    least, uav_least = np.empty(snr.shape), np.empty(subchannels)
+    least = np.empty(snr.shape)
+    backhaul_snr, uav_least = np.zeros((2, subchannels)), np.zeros((2, subchannels))
     weights, largest = np.empty(ues), 0.0
     for weight in problem.weights:
         largest = max(largest, weight)
@@ -75,10 +100,11 @@ def links_at(problem: Problem, position_m: Floats, goal: Goal) -> Links:
                 snr[mode, ue, k] *= problem.ue_max_power_w[ue]
                 least[mode, ue, k] = max(floors[mode], _LEAST_SNR) / snr[mode, ue, k]
     for k in range(subchannels):
-        backhaul_snr[k] *= system.uav_max_power_w
-        uav_least[k] = max(system.backhaul_floor, _LEAST_SNR) / backhaul_snr[k]
-        if not goal.relaying:
-            uav_least[k] = math.inf
+        backhaul = per_watt[k] * system.uav_max_power_w if has_backhaul else FREE_HOP_SNR
+        backhaul_snr[RELAY, k] = backhaul
+        uav_least[RELAY, k] = (
+            max(system.backhaul_floor, _LEAST_SNR) / backhaul if goal.relaying else math.inf
+        )
     return Links(
         snr,
         least,
@@ -88,19 +114,21 @@ def links_at(problem: Problem, position_m: Floats, goal: Goal) -> Links:
         goal.earned,
         goal.alpha,
         problem.ue_max_power_w,
-        system.uav_max_power_w,
+        system.uav_max_power_w if has_backhaul else 0.0,
         system.ici_factor,
-        system.access_floor * system.backhaul_floor >= 0.5,
+        _is_concave(coding_of(model), system.access_floor, system.backhaul_floor),
+        model,
     )
 
 
 @inlined
-def utility_of(links: Links, ue: int, rate_bps_hz: float) -> float:
-    """What a rate R adds to the objective: w R.
+def utility_of(links: Links, mode: int, ue: int, rate_bps_hz: float) -> float:
+    """What a rate adds to the objective: w R, where R is as much of it as the UE can use.
 
     If the UE's ``earned`` e is given, it is the gain in alpha-fair utility from e to e + R,
     scaled so that its slope starts at w: w e ((1 + R/e)^(1 - alpha) - 1) / (1 - alpha).
     """
+    rate_bps_hz = usable_part(links.model, mode, ue, rate_bps_hz)
     if len(links.earned) == 0:
         return links.weights[ue] * rate_bps_hz
     earned = links.earned[ue]
@@ -130,21 +158,27 @@ def assign(assignment: Assignment, k: int, ue: int) -> None:
 
 
 @allocating
-def assignment_in(choice: Choice) -> Assignment:
-    ues, subchannels = len(choice.relay), len(choice.owner)
+def assignment_in(allocation: Allocation) -> Assignment:
+    ues, subchannels = len(allocation.mode), len(allocation.owner)
     owner, held = np.empty(subchannels, np.int64), np.empty((ues, subchannels), np.int64)
     assignment = Assignment(owner, np.empty(ues, np.int64), np.empty(ues, np.int64), held)
     for ue in range(ues):
-        assignment.mode[ue], assignment.size[ue] = choice.relay[ue], 0
+        assignment.mode[ue], assignment.size[ue] = allocation.mode[ue], 0
     for k in range(subchannels):
         owner[k] = NOBODY
-        assign(assignment, k, choice.owner[k])
+        assign(assignment, k, allocation.owner[k])
     return assignment
 
 
 @inlined
-def is_relayed(assignment: Assignment, k: int) -> bool:
-    return assignment.owner[k] != NOBODY and assignment.mode[assignment.owner[k]] == RELAY
+def mode_on(assignment: Assignment, k: int) -> int:
+    """Of a subchannel's owner. One without an owner counts as direct: it loads no UAV."""
+    return DIRECT if assignment.owner[k] == NOBODY else assignment.mode[assignment.owner[k]]
+
+
+@inlined
+def is_served_in(assignment: Assignment, mode: int, ue: int) -> bool:
+    return assignment.mode[ue] == mode and assignment.size[ue] > 0
 
 
 @inlined
@@ -157,12 +191,12 @@ def ue_load(links: Links, assignment: Assignment, ue: int) -> float:
 
 
 @inlined
-def uav_load(links: Links, assignment: Assignment) -> float:
-    """The share of the UAV's budget that the backhaul floors take."""
+def uav_load(links: Links, assignment: Assignment, mode: int) -> float:
+    """The share of a UAV's budget that the backhaul floors take."""
     load = 0.0
     for k in range(len(assignment.owner)):
-        if is_relayed(assignment, k):
-            load += links.uav_least[k]
+        if mode_on(assignment, k) == mode:
+            load += links.uav_least[mode, k]
     return load
 
 
@@ -172,7 +206,7 @@ def drop_until_feasible(links: Links, assignment: Assignment) -> None:
     owner = assignment.owner
     for k in range(len(owner)):
         # A link that the UAV cannot carry at all must not crowd out its UE's other links.
-        if is_relayed(assignment, k) and links.uav_least[k] > FITS:
+        if links.uav_least[mode_on(assignment, k), k] > FITS:
             assign(assignment, k, NOBODY)
     for ue in range(len(assignment.size)):
         least = links.least[assignment.mode[ue], ue]
@@ -182,17 +216,18 @@ def drop_until_feasible(links: Links, assignment: Assignment) -> None:
                 if least[k] > least[costliest]:
                     costliest = k
             assign(assignment, costliest, NOBODY)
-    while uav_load(links, assignment) > FITS:
-        costliest, most = 0, 0.0
-        for k in range(len(owner)):
-            if is_relayed(assignment, k) and links.uav_least[k] > most:
-                costliest, most = k, links.uav_least[k]
-        assign(assignment, costliest, NOBODY)
+    for mode in range(RELAY, len(links.snr)):
+        while uav_load(links, assignment, mode) > FITS:
+            costliest, most = 0, 0.0
+            for k in range(len(owner)):
+                if mode_on(assignment, k) == mode and links.uav_least[mode, k] > most:
+                    costliest, most = k, links.uav_least[mode, k]
+            assign(assignment, costliest, NOBODY)
 
 
 @subroutine
-def store_assignment(assignment: Assignment, choice: Choice) -> None:
+def store_assignment(assignment: Assignment, allocation: Allocation) -> None:
     for k in range(len(assignment.owner)):
-        choice.owner[k] = assignment.owner[k]
+        allocation.owner[k] = assignment.owner[k]
     for ue in range(len(assignment.mode)):
-        choice.relay[ue] = assignment.mode[ue] == RELAY and assignment.size[ue] > 0
+        allocation.mode[ue] = assignment.mode[ue] if assignment.size[ue] > 0 else DIRECT

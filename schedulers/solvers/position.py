@@ -14,7 +14,15 @@ from typing import NamedTuple
 import numpy as np
 
 from models.compiled import inlined, merged, subroutine
-from models.radio.rates import rate_bps_hz, relay_growth
+from models.radio.rates import (
+    BUFFER,
+    Coding,
+    LinkModel,
+    coding_of,
+    rate_bps_hz,
+    relay_growth,
+    usable_part,
+)
 from models.slot.problem import (
     NOBODY,
     Choice,
@@ -45,10 +53,12 @@ class Relayed(NamedTuple):
     access: Floats  # [link]: power times fading
     backhaul: Floats  # [link]
     weight: Floats  # [link]
+    usable_bps_hz: Floats  # [node]
+    coding: Coding
 
 
 @merged
-def _relayed(problem: Problem, choice: Choice) -> Relayed:
+def _relayed(problem: Problem, link: LinkModel | None, choice: Choice) -> Relayed:
     system, size = problem.system, len(choice.owner)
     node_m, least_gain = np.zeros((size + 1, 3)), np.zeros(size + 1)
     node, access, backhaul, weight = (
@@ -57,7 +67,7 @@ def _relayed(problem: Problem, choice: Choice) -> Relayed:
         np.empty(size),
         np.empty(size),
     )
-    nodes, count = 1, 0
+    nodes, count, usable_bps_hz, coding = 1, 0, np.empty(size + 1), coding_of(link)
     for ue in range(len(choice.relay)):
         first = count
         for k in range(size if choice.relay[ue] else 0):
@@ -65,16 +75,27 @@ def _relayed(problem: Problem, choice: Choice) -> Relayed:
                 node[count], weight[count] = nodes, problem.weights[ue]
                 access[count] = choice.ue_power_w[k] * problem.fading_access[ue, k]
                 backhaul[count] = choice.uav_power_w[k] * problem.fading_backhaul[k]
-                if system.access_floor > 0.0:
+                if system.access_floor > 0.0 and access[count] > 0.0:
                     least_gain[nodes] = max(least_gain[nodes], system.access_floor / access[count])
-                if system.backhaul_floor > 0.0:
+                if system.backhaul_floor > 0.0 and backhaul[count] > 0.0:
                     least_gain[0] = max(least_gain[0], system.backhaul_floor / backhaul[count])
                 count += 1
         if count > first:
             for axis in range(3):
                 node_m[nodes, axis] = problem.ue_position_m[ue, axis]
+            usable_bps_hz[nodes] = usable_part(link, int(coding.protocol != BUFFER), ue, math.inf)
             nodes += 1
-    return Relayed(node_m, least_gain, np.empty(nodes), node[:count], access, backhaul, weight)
+    return Relayed(
+        node_m,
+        least_gain,
+        np.empty(nodes),
+        node[:count],
+        access,
+        backhaul,
+        weight,
+        usable_bps_hz,
+        coding,
+    )
 
 
 @subroutine
@@ -90,11 +111,16 @@ def _value(system: System, relayed: Relayed, x_m: float, y_m: float, z_m: float)
     gain, value = relayed.gain, 0.0
     for node in range(len(gain)):
         gain[node] = _gain(system, relayed.node_m, node, x_m, y_m, z_m)
+    left_bps_hz = 0.0
     for i in range(len(relayed.node)):
+        node = relayed.node[i]
+        if i == 0 or node != relayed.node[i - 1]:
+            left_bps_hz = relayed.usable_bps_hz[node]
         growth = relay_growth(
-            relayed.access[i] * gain[relayed.node[i]], relayed.backhaul[i] * gain[0]
+            relayed.coding, relayed.access[i] * gain[node], relayed.backhaul[i] * gain[0]
         )
-        value += relayed.weight[i] * rate_bps_hz(growth)
+        rate = min(rate_bps_hz(growth), left_bps_hz)
+        value, left_bps_hz = value + relayed.weight[i] * rate, left_bps_hz - rate
     return value
 
 
@@ -235,7 +261,9 @@ def _altitude_step(problem: Problem, relayed: Relayed, at_m: Floats, value: floa
 
 
 @merged
-def improve_position(problem: Problem, choice: Choice, objective: float, epsilon: float) -> float:
+def improve_position(
+    problem: Problem, link: LinkModel | None, choice: Choice, objective: float, epsilon: float
+) -> float:
     """Move a feasible choice's UAV until a turn gains under ``epsilon`` of the objective.
 
     Returns the new objective. With nobody relayed, the UAV stays where it is.
@@ -245,7 +273,7 @@ def improve_position(problem: Problem, choice: Choice, objective: float, epsilon
         carries |= ue != NOBODY and choice.relay[ue]
     if not carries or problem.reach_m == 0.0:
         return objective
-    relayed, at_m = _relayed(problem, choice), choice.uav_position_m
+    relayed, at_m = _relayed(problem, link, choice), choice.uav_position_m
     discs = np.empty((len(relayed.gain) + 1, 3))
     value = _value(problem.system, relayed, at_m[0], at_m[1], at_m[2])
     for _ in range(_MAX_STEPS):

@@ -1,24 +1,25 @@
 """Block coordinate ascent (the paper's Algorithm 3), and each of its blocks as a kernel.
 
 A round improves the assignment, then the position, then the powers, each with the others fixed, so
-the objective never falls. Every kernel here changes a choice in place.
+the objective never falls. Every kernel here changes an allocation or a choice in place.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from models.compiled import kernel
-from models.radio.rates import direct_growth, rate_bps_hz, relay_growth
+from models.radio.rates import BUFFER, LinkModel, coding_of, usable_part
 from models.slot.check import judge
-from models.slot.problem import Choice, Problem, distance_m
+from models.slot.problem import NOBODY, Choice, Problem, distance_m
 from models.units import Floats
-from schedulers.solvers.assignment.marginals import can_add
 from schedulers.solvers.assignment.search import improve_assignment
 from schedulers.solvers.assignment.swaps import swap_until_stable
 from schedulers.solvers.links import (
     DIRECT,
-    RELAY,
+    FITS,
+    Allocation,
     Goal,
     Links,
     assignment_in,
@@ -27,44 +28,51 @@ from schedulers.solvers.links import (
     store_assignment,
 )
 from schedulers.solvers.position import improve_position
-from schedulers.solvers.power import fill_all, new_powers, store
+from schedulers.solvers.powers.budgets import drop_surplus, fill_all
+from schedulers.solvers.powers.shares import link_rate, new_powers, store
 
 # A matching stands until the UAV has moved this far from where it was searched for.
 REMATCH_M = 0.5
 
 
 @kernel
-def search(problem: Problem, choice: Choice, goal: Goal) -> tuple[int, int, int]:
-    """The local search at the choice's position, and then the swap phase, whose counts it gives."""
-    links = links_at(problem, choice.uav_position_m, goal)
-    improve_assignment(links, choice)
-    return swap_until_stable(links, choice)
+def search(links: Links, allocation: Allocation) -> tuple[int, int, int]:
+    """The local search, and then the swap phase, whose counts it gives."""
+    improve_assignment(links, allocation)
+    for ue in allocation.owner:
+        if ue != NOBODY and usable_part(links.model, allocation.mode[ue], ue, math.inf) < math.inf:
+            return 0, 0, 0  # A swap would offer it rate that it has no data for.
+    return swap_until_stable(links, allocation)
 
 
 @kernel
-def swap(problem: Problem, choice: Choice, goal: Goal) -> tuple[int, int, int]:
-    return swap_until_stable(links_at(problem, choice.uav_position_m, goal), choice)
+def swap(links: Links, allocation: Allocation) -> tuple[int, int, int]:
+    return swap_until_stable(links, allocation)
 
 
 @kernel
-def move(problem: Problem, choice: Choice, objective: float, epsilon: float) -> float:
-    return improve_position(problem, choice, objective, epsilon)
+def move(
+    problem: Problem, link: LinkModel | None, choice: Choice, objective: float, epsilon: float
+) -> float:
+    return improve_position(problem, link, choice, objective, epsilon)
 
 
 @kernel
-def allocate(problem: Problem, choice: Choice, goal: Goal) -> float:
-    links = links_at(problem, choice.uav_position_m, goal)
-    assignment, powers = assignment_in(choice), new_powers(links)
+def allocate(links: Links, allocation: Allocation) -> tuple[float, Floats, Floats]:
+    """Set the best powers. It returns the objective, and the prices of the UEs and the modes."""
+    assignment, powers = assignment_in(allocation), new_powers(links)
     objective = fill_all(links, assignment, powers)
-    store(links, assignment, powers, choice)
-    return objective
+    store(links, assignment, powers, allocation)
+    return objective, powers.price, powers.uav_price
 
 
 @kernel
-def drop_infeasible(problem: Problem, choice: Choice, goal: Goal) -> None:
-    assignment = assignment_in(choice)
-    drop_until_feasible(links_at(problem, choice.uav_position_m, goal), assignment)
-    store_assignment(assignment, choice)
+def drop_links(links: Links, allocation: Allocation) -> None:
+    """Those whose floors do not fit, and those that their UE has no use for."""
+    assignment = assignment_in(allocation)
+    drop_until_feasible(links, assignment)
+    drop_surplus(links, links.model, assignment, new_powers(links))
+    store_assignment(assignment, allocation)
 
 
 class Stopping(NamedTuple):
@@ -75,6 +83,7 @@ class Stopping(NamedTuple):
 @kernel
 def alternate(
     problem: Problem,
+    link: LinkModel | None,
     choice: Choice,
     goal: Goal,
     stopping: Stopping,
@@ -87,19 +96,29 @@ def alternate(
     This is `JMSTP.run_blocks` without the trips through Python, and tests keep the two equal.
     """
     rates, matched_at_m = np.empty(len(choice.relay)), choice.uav_position_m.copy()
-    trace[0] = judge(problem, choice, rates)[1]
-    rounds = 0
+    trace[0] = judge(problem, link, choice, rates)[1]
+    allocation = Allocation(
+        choice.owner, np.empty(len(rates), np.int64), choice.ue_power_w, choice.uav_power_w
+    )
+    for ue in range(len(rates)):
+        allocation.mode[ue] = choice.relay[ue]
+    start_m, rounds = matched_at_m, 0
+    links = links_at(problem, link, choice.uav_position_m, goal)
     while 3 * rounds + 3 < len(trace):
         at = 3 * rounds
         has_moved = rounds == 0 or distance_m(matched_at_m, choice.uav_position_m) > REMATCH_M
         if has_moved and not keeps_owners:
             matched_at_m = choice.uav_position_m.copy()
-            search(problem, choice, goal)
+            search(links, allocation)
         elif not keeps_owners:
-            swap(problem, choice, goal)
-        trace[at + 1] = max(judge(problem, choice, rates)[1], trace[at])
-        trace[at + 2] = move(problem, choice, trace[at + 1], stopping.move_share)
-        trace[at + 3] = max(allocate(problem, choice, goal), trace[at + 2])
+            swap(links, allocation)
+        for ue in range(len(rates)):
+            choice.relay[ue] = allocation.mode[ue] != DIRECT
+        trace[at + 1] = max(judge(problem, link, choice, rates)[1], trace[at])
+        trace[at + 2] = move(problem, link, choice, trace[at + 1], stopping.move_share)
+        if distance_m(start_m, choice.uav_position_m) > 0.0:
+            links = links_at(problem, link, choice.uav_position_m, goal)
+        trace[at + 3] = max(allocate(links, allocation)[0], trace[at + 2])
         rounds += 1
         if trace[at + 3] - trace[at] < stopping.round_gain:
             break
@@ -107,22 +126,17 @@ def alternate(
 
 
 @kernel
-def budget_prices(links: Links, choice: Choice) -> tuple[float, Floats]:
-    """The objective of a feasible assignment with its best powers, and each budget's price."""
-    powers = new_powers(links)
-    return fill_all(links, assignment_in(choice), powers), powers.price
-
-
-@kernel
-def lone_rates(problem: Problem, position_m: Floats, goal: Goal) -> Floats:
-    """[mode, ue, subchannel]: each link's rate with the whole budgets, or 0 under a floor."""
-    links = links_at(problem, position_m, goal)
-    rates = np.empty(links.snr.shape)
-    for ue in range(len(links.weights)):
-        for k in range(len(links.uav_least)):
-            direct = direct_growth(links.snr[DIRECT, ue, k], links.ici_factor)
-            relayed = relay_growth(links.snr[RELAY, ue, k], links.backhaul_snr[k])
-            for mode, growth in ((DIRECT, direct), (RELAY, relayed)):
-                is_feasible = can_add(links, ue, mode, k, 0.0)
-                rates[mode, ue, k] = rate_bps_hz(growth) if is_feasible else 0.0
+def lone_rates(links: Links, share: float) -> Floats:
+    """[mode, ue, subchannel]: each link's rate with a share of its budgets, or 0 under a floor."""
+    rates, coding = np.empty(links.snr.shape), coding_of(links.model)
+    for mode in range(len(rates)):
+        # What a link brings into a buffer is of use too.
+        source = DIRECT if coding.protocol == BUFFER else mode
+        for ue in range(len(links.weights)):
+            for k in range(len(rates[mode, ue])):
+                is_feasible = (
+                    max(links.least[mode, ue, k], links.uav_least[mode, k]) <= share * FITS
+                )
+                rate = link_rate(links, coding, (mode, ue, k), share, share) if is_feasible else 0.0
+                rates[mode, ue, k] = usable_part(links.model, source, ue, rate)
     return rates

@@ -42,9 +42,7 @@ class Task(NamedTuple):
 
     @property
     def slots_at_once(self) -> int:
-        scenario = self.settings.model_dump(
-            include={"time": True, "radio": True, "channel": True, "ues": {"count"}}
-        )
+        scenario = self.settings.as_tables()
         slot_bytes = layout.run_bytes(scenario, self.record) // self.settings.time.slots
         return min(max(layout.BLOCK_BYTES // max(slot_bytes, 1), 1), _SLOTS_AT_ONCE)
 

@@ -13,7 +13,17 @@ if TYPE_CHECKING:
     from results.analysis.study import Study
     from results.plots.style import Plot
 
-_KINDS = ("metric", "cdf", "map", "flight", "allocation", "convergence", "animation")
+_KINDS = (
+    "metric",
+    "cdf",
+    "delay",
+    "map",
+    "flight",
+    "queues",
+    "allocation",
+    "convergence",
+    "animation",
+)
 
 
 def _text(help: str) -> Any:
@@ -98,12 +108,15 @@ def plot(
         return plots.animation(study, output, points or 0, labels, seed, names=names)
     if kind == "metric":
         figure = plots.metric(study, metric, x, points, labels, names=names)
-    elif kind == "cdf":
-        figure = plots.cdf(study, points or 0, labels, names=names)
+    elif kind in ("cdf", "delay"):
+        figure = (plots.cdf if kind == "cdf" else plots.delay_cdf)(
+            study, points or 0, labels, names=names
+        )
     elif kind == "map":
         figure = plots.flight_map(study, points or 0, labels, seed, slot, names=names)
-    elif kind == "flight":
-        figure = plots.flight_profile(study, points or 0, labels, seed, names=names)
+    elif kind in ("flight", "queues"):
+        draw = plots.flight_profile if kind == "flight" else plots.queues
+        figure = draw(study, points or 0, labels, seed, names=names)
     elif labels and len(labels) > 1:
         raise InputError(f"a plot of the {kind} shows one run; choose one of {', '.join(labels)}")
     elif kind == "allocation":

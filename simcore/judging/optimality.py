@@ -14,7 +14,7 @@ from models.slot.finished import Slot
 from results.analysis.reading import ResultFile, as_file
 from results.analysis.selection import sweep_columns
 from results.analysis.statistics import Rows, as_frame, fifth_percentile
-from schedulers.bounds import too_large, upper_bound
+from schedulers.bounds import no_bound, too_large, upper_bound
 from schedulers.reach import certify_reach, no_reach_bound
 from simcore.warmup import ensure_compiled
 
@@ -36,6 +36,8 @@ class _Cell(NamedTuple):
 
 def _share(slot: Slot, relaying: bool, exact: bool | None, reach: bool) -> float:
     """A slot's objective over its bound; NaN where no link is feasible."""
+    if reason := no_bound(slot.state):
+        raise InputError(f"there is no gap to measure: {reason}")
     may_relay = relaying or bool(slot.decision.relay.any())
     if reach and may_relay:
         if reason := no_reach_bound(slot.state):

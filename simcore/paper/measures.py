@@ -10,8 +10,7 @@ from models.slot.finished import Slot
 from results.analysis.reading import ResultFile
 from schedulers import JMSTP, Decision, evaluate
 from schedulers.builtin.jmstp import Random
-from schedulers.solvers import rounds
-from schedulers.solvers.links import SUM_RATE
+from schedulers.solving import allocation_in, links_of, swap
 from simcore.simulation import Simulation
 
 POWER, SPEED, UAV_POWER, SIZES = (
@@ -69,7 +68,9 @@ def loop_counts(seeds: np.ndarray, ues: int, subchannels: int) -> Loops:
     def count(slot: Slot) -> None:
         start = as_choice(slot.state.problem, Random().start(slot.state))
         before = evaluate(slot.state, Decision(*start)).objective
-        swaps, considered, passes = rounds.swap(slot.state.problem, start, SUM_RATE)
+        swaps, considered, passes = swap(
+            links_of(slot.state, start.uav_position_m), allocation_in(start)
+        )
         gain = evaluate(slot.state, Decision(*start)).objective - before
         trace = scheduler.trace
         shortfall = 1.0 - slot.objective / trace.max() if trace.max() else 0.0

@@ -11,13 +11,17 @@ from pathlib import Path
 from unittest import mock
 
 import pytest
+from helpers import settings_with
 
+from models import InputError
 from models.radio.ground import DIRECT_MODELS
 from results.analysis.metrics import METRICS
 from results.storage.layout import DATASETS
 from scenarios import presets
 from scenarios.schema import sections
 from scenarios.template import meaning, toml_value
+from schedulers.registry import BUILT_IN
+from simcore import Simulation
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -40,11 +44,51 @@ def key_table():
 def dataset_table():
     rows = ["| level | dataset | axes | unit | meaning |", "|---|---|---|---|---|"]
     for name, level, axes, units, description, _, needs in DATASETS.values():
-        condition = f"; with `{needs}`" if needs else ""
+        condition = f"; with `{needs.key}` {needs.words}".rstrip() if needs else ""
         rows.append(
             f"| {level} | `{name}` | {', '.join(axes)} | {units} | {description}{condition} |"
         )
     return "\n".join(rows) + "\n\n"
+
+
+SCENARIOS = {
+    "paper": {},
+    "flight limits": {"uav.max_acceleration_mps2": 3},
+    "decode, base station": {"radio.relay": "decode"},
+    "margin, cap": {"radio.link_margin_db": 3},
+    "buffer": {"radio.relay": "buffer"},
+    "estimation error": {"radio.csi_correlation": 0.9},
+    "packets": {
+        "traffic.model": "poisson",
+        "traffic.packet_bits": 1e5,
+        "traffic.packets_per_s": 9,
+        "radio.subchannel_bandwidth_hz": 1e5,
+    },
+    "K over 12": {"radio.subchannels": 13},
+}
+
+
+def takes(name, changes):
+    """A scheduler that does not refuse a scenario must run it."""
+    small = {"time.slots": 2, "ues.count": 2, "radio.subchannels": 3, "ues.max_power_dbm": 8}
+    try:
+        simulation = Simulation(settings_with(small | changes), name)
+    except InputError:
+        return False
+    simulation.run()
+    return True
+
+
+def scheduler_table():
+    rows = [f"| scheduler | {' | '.join(SCENARIOS)} |", "|---" * (1 + len(SCENARIOS)) + "|"]
+    for name in BUILT_IN:
+        cells = ("yes" if takes(name, changes) else "no" for changes in SCENARIOS.values())
+        rows.append(f"| `{name}` | {' | '.join(cells)} |")
+    return "\n".join(rows) + "\n\n"
+
+
+def test_which_scheduler_takes_which_scenario():
+    assert scheduler_table() in page("choosing.md")
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
@@ -95,4 +139,4 @@ def test_the_gymnasium_example_trains_and_compares(capsys, without_workers):
 
 
 if __name__ == "__main__":
-    print(key_table(), dataset_table(), sep="")
+    print(key_table(), dataset_table(), scheduler_table(), sep="")

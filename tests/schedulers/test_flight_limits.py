@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 import oracle
 import pytest
-from helpers import ROOT, first_state, settings_with
+from helpers import PAPER_READY, ROOT, first_state, settings_with
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
@@ -27,7 +27,6 @@ from schedulers import (
     clip_move,
     evaluate,
 )
-from schedulers.registry import BUILT_IN
 from simcore import Simulation, run_campaign
 
 START = {"uav.start_m": [0, 0, 50]}
@@ -273,7 +272,7 @@ SHORT = {"time.slots": 14, "uav.end_m": [20, 60, 56], "radio.subchannels": 4, "u
 RELEASED = f"{ROOT / 'tests/data/release-0.1.0/released_plugin.py'}:Chaser"
 
 
-@pytest.mark.parametrize("name", [*BUILT_IN, RELEASED], ids=lambda name: name[-20:])
+@pytest.mark.parametrize("name", [*PAPER_READY, RELEASED], ids=lambda name: name[-20:])
 def test_every_scheduler_obeys_and_arrives(name):
     scenario = scenarios.load("mission", SHORT | {"radio.ici_model": "doppler-flown"}).settings
     assert oracle.broken_flight_limits(scenario, flown_m(scenario, name, seed=1)) == []

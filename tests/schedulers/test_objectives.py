@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import first_state, settings_with, slots_of, weighted_state
+from helpers import PAPER_READY, first_state, settings_with, slots_of, weighted_state
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -22,7 +22,6 @@ from schedulers import (
     make_feasible,
     upper_bound,
 )
-from schedulers.registry import BUILT_IN
 from simcore import Simulation, gap, run_campaign
 
 UNEVEN = {
@@ -54,7 +53,7 @@ def test_weights_follow_their_definition(alpha):
 
 def test_every_built_in_keeps_each_ues_budget_and_the_file_audits(without_workers):
     scenario = scenarios.load(set=UNEVEN | {"time.slots": 4})
-    done = run_campaign(scenario, "a.h5", list(BUILT_IN), 2)
+    done = run_campaign(scenario, "a.h5", list(PAPER_READY), 2)
     assert results.audit(done)[2:] == (0, [])
     owner, power_w = done.read("owner"), done.read("ue_power_w")
     most_w = [(power_w * (owner == ue)).sum(axis=-1).max() for ue in range(5)]

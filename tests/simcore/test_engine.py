@@ -7,13 +7,12 @@ import pickle
 import numpy as np
 import oracle
 import pytest
-from helpers import settings_with, slots_of
+from helpers import PAPER_READY, settings_with, slots_of
 
 import results
 from models import InputError
 from models.radio.ground import DIRECT_MODELS, DirectModel, Loss
 from schedulers import JMSTP, Decision, Scheduler, clip_move, evaluate
-from schedulers.registry import BUILT_IN
 from simcore import Simulation, gap, run_campaign
 
 
@@ -178,7 +177,7 @@ EDGES = {
 
 @pytest.mark.parametrize("name", EDGES)
 def test_every_scheduler_runs_every_edge_case_and_passes_the_audit(name, without_workers):
-    names = [n for n in BUILT_IN if (n, name) != ("jmstp-cvxpy", "aerial backhaul")]
+    names = [n for n in PAPER_READY if (n, name) != ("jmstp-cvxpy", "aerial backhaul")]
     done = run_campaign(LOW | EDGES[name], "a.h5", names, seeds=2, record="full")
     assert done.failures() == []
     assert results.audit(done).findings == []

@@ -12,22 +12,24 @@ from typing import NamedTuple
 import numpy as np
 
 from models.compiled import allocating, inlined, subroutine
-from models.radio.rates import BITS_PER_NAT, direct_growth, rate_bps_hz, relay_growth
+from models.radio.rates import BITS_PER_NAT, coding_of, direct_growth, rate_bps_hz, relay_growth
 from models.slot.problem import NOBODY
 from models.units import Floats, Ints
 from schedulers.solvers.links import DIRECT, FITS, Assignment, Links, ue_load, utility_of
-from schedulers.solvers.power import hop_terms, share_at
+from schedulers.solvers.powers.responses import FREE, wanted_share
 
 # A product of growths is turned into a rate before it can overflow.
 _LARGEST_GROWTH = 1e150
 
 # How much of a UE's figures is up to date.
 FRESH, EXCHANGES_STALE, STALE = range(3)
+NO_MODE = -1
 
 
 class Marginals(NamedTuple):
-    uav_price: float
-    uav_level: float  # the same as a water level
+    uav_price: Floats  # [mode]
+    uav_level: Floats  # [mode]: the same as a water level
+    room: Floats  # [mode]: the share of the UAV's budget that its floors leave
     utility: Floats  # [ue]
     take: Floats  # [mode, ue, subchannel]: the UE's gain from one more subchannel
     best_take: Floats  # [mode, subchannel]: the largest such gain, and 0 if none is positive
@@ -39,15 +41,16 @@ class Marginals(NamedTuple):
 
 
 @allocating
-def new_marginals(links: Links, uav_price: float) -> Marginals:
-    _, ues, subchannels = links.snr.shape
+def new_marginals(links: Links, uav_price: Floats) -> Marginals:
+    modes, ues, subchannels = links.snr.shape
     marginals = Marginals(
         uav_price,
-        math.sqrt(BITS_PER_NAT / uav_price),
+        np.empty(modes),
+        np.empty(modes),
         np.zeros(ues),
-        np.empty((2, ues, subchannels)),
-        np.empty((2, subchannels)),
-        np.empty((2, subchannels), np.int64),
+        np.empty((modes, ues, subchannels)),
+        np.empty((modes, subchannels)),
+        np.empty((modes, subchannels), np.int64),
         np.zeros(subchannels),
         np.empty((subchannels, subchannels)),
         np.empty(ues, np.int64),
@@ -55,7 +58,8 @@ def new_marginals(links: Links, uav_price: float) -> Marginals:
     )
     for ue in range(ues):
         marginals.freshness[ue] = STALE
-    for mode in range(2):
+    for mode in range(modes):
+        marginals.uav_level[mode] = math.sqrt(BITS_PER_NAT / max(uav_price[mode], FREE))
         for k in range(subchannels):
             marginals.best_take[mode, k], marginals.taker[mode, k] = 0.0, NOBODY
     return marginals
@@ -81,12 +85,13 @@ def _link(
     links: Links, level: float, ue: int, mode: int, k: int, share: float
 ) -> tuple[float, float]:
     """A link's growth with this share of its UE's budget, and the UAV's share that it buys."""
-    from_ue = links.snr[mode, ue, k] * share
+    from_ue, coding = links.snr[mode, ue, k] * share, coding_of(links.model)
     if mode == DIRECT:
-        return direct_growth(from_ue, links.ici_factor), 0.0
-    noise, offset, curvature = hop_terms(links.backhaul_snr[k], from_ue, links.weights[ue])
-    uav_share = max(min(share_at(level, noise, offset, curvature)[0], 1.0), links.uav_least[k])
-    return relay_growth(from_ue, links.backhaul_snr[k] * uav_share), uav_share
+        return direct_growth(coding, from_ue, links.ici_factor), 0.0
+    backhaul = links.backhaul_snr[mode, k]
+    uav_share = wanted_share(coding, backhaul, from_ue, links.weights[ue], level)
+    uav_share = max(min(uav_share, 1.0), links.uav_least[mode, k])
+    return relay_growth(coding, from_ue, backhaul * uav_share), uav_share
 
 
 @inlined
@@ -101,28 +106,39 @@ def set_utility(
     rate, growth, uav_total = 0.0, 1.0, 0.0
     for i in range(count):
         factor, uav_share = _link(
-            links, marginals.uav_level, ue, mode, held[i], max(least[held[i]], even_share)
+            links, marginals.uav_level[mode], ue, mode, held[i], max(least[held[i]], even_share)
         )
         growth, uav_total = growth * factor, uav_total + uav_share
         if growth > _LARGEST_GROWTH:
             rate, growth = rate + rate_bps_hz(growth), 1.0
-    return utility_of(links, ue, rate + rate_bps_hz(growth)) - marginals.uav_price * uav_total
+    return (
+        utility_of(links, mode, ue, rate + rate_bps_hz(growth))
+        - marginals.uav_price[mode] * uav_total
+    )
 
 
 @inlined
 def _link_utility(
     links: Links, marginals: Marginals, ue: int, mode: int, k: int, share: float
 ) -> float:
-    growth, uav_share = _link(links, marginals.uav_level, ue, mode, k, share)
-    return links.weights[ue] * rate_bps_hz(growth) - marginals.uav_price * uav_share
+    growth, uav_share = _link(links, marginals.uav_level[mode], ue, mode, k, share)
+    return links.weights[ue] * rate_bps_hz(growth) - marginals.uav_price[mode] * uav_share
 
 
 @inlined
 def can_add(links: Links, ue: int, mode: int, k: int, load: float) -> bool:
     """Whether a UE whose floors take ``load`` of its budget could also use subchannel k."""
-    return load + links.least[mode, ue, k] <= FITS and (
-        mode == DIRECT or links.uav_least[k] <= FITS
-    )
+    return load + links.least[mode, ue, k] <= FITS and links.uav_least[mode, k] <= FITS
+
+
+@inlined
+def value_to_others(marginals: Marginals, k: int, but_mode: int) -> float:
+    """What a subchannel would be worth to someone else, in any mode but one."""
+    value = 0.0
+    for mode in range(len(marginals.best_take)):
+        if mode != but_mode:
+            value = max(value, marginals.best_take[mode, k])
+    return value
 
 
 @inlined
@@ -156,7 +172,7 @@ def refresh(links: Links, assignment: Assignment, marginals: Marginals) -> None:
                 set_utility(links, marginals, ue, own_mode, held, count - 1) - utility
             )
             held[i] = k
-        for mode in range(2):
+        for mode in range(len(links.snr)):
             for k in range(len(assignment.owner)):
                 gain = -math.inf
                 may_take = (count == 0 or mode == own_mode) and assignment.owner[k] != ue

@@ -9,21 +9,21 @@ import math
 from models.compiled import inlined, subroutine
 from models.slot.problem import NOBODY
 from schedulers.solvers.assignment.marginals import (
+    NO_MODE,
     STALE,
     Marginals,
     confirm_exchange,
     refresh,
     refresh_exchanges,
+    value_to_others,
 )
 from schedulers.solvers.links import (
     DIRECT,
     FITS,
-    RELAY,
     Assignment,
     Links,
     assign,
-    is_relayed,
-    uav_load,
+    mode_on,
 )
 
 # A move must gain this share of the objective: less finds a little more, in many more moves.
@@ -46,11 +46,30 @@ def hand_over(assignment: Assignment, marginals: Marginals, handover: Handover) 
 
 
 @inlined
-def _extra_load(links: Links, assignment: Assignment, handover: Handover) -> float:
-    """By how much a handover raises the UAV's floors."""
+def _extra_load(links: Links, assignment: Assignment, handover: Handover, of_mode: int) -> float:
+    """By how much a handover raises the floors of one UAV."""
     k, ue, mode = handover
-    change = int(ue != NOBODY and mode == RELAY) - int(is_relayed(assignment, k))
-    return links.uav_least[k] * change if change else 0.0
+    change = int(ue != NOBODY and mode == of_mode) - int(mode_on(assignment, k) == of_mode)
+    return links.uav_least[of_mode, k] * change if change else 0.0
+
+
+@inlined
+def _load_of_trade(
+    links: Links, assignment: Assignment, moved: Handover, passed: Handover, mode: int
+) -> float:
+    return _extra_load(links, assignment, moved, mode) + _extra_load(
+        links, assignment, passed, mode
+    )
+
+
+@inlined
+def _fits(
+    links: Links, assignment: Assignment, marginals: Marginals, moved: Handover, passed: Handover
+) -> bool:
+    for mode in (moved[2], passed[2]):
+        if _load_of_trade(links, assignment, moved, passed, mode) > marginals.room[mode]:
+            return False
+    return True
 
 
 @inlined
@@ -58,12 +77,15 @@ def _best_single(
     links: Links, assignment: Assignment, marginals: Marginals, least_gain: float
 ) -> Handover:
     """The best change of one subchannel's owner."""
-    room, best, move = FITS - uav_load(links, assignment), least_gain, _NO_HANDOVER
-    for mode in range(2):
+    best, move = least_gain, _NO_HANDOVER
+    for mode in range(len(links.snr)):
         for k in range(len(assignment.owner)):
             gain = marginals.best_take[mode, k] + marginals.give_up[k]
             handover = (k, marginals.taker[mode, k], mode)
-            if gain > best and _extra_load(links, assignment, handover) <= room:
+            if (
+                gain > best
+                and _extra_load(links, assignment, handover, mode) <= marginals.room[mode]
+            ):
                 best, move = gain, handover
     return move
 
@@ -75,37 +97,29 @@ def _is_current(marginals: Marginals, ue: int) -> bool:
 
 @inlined
 def _best_trade(
-    links: Links,
-    assignment: Assignment,
-    marginals: Marginals,
-    k: int,
-    least_gain: float,
-    room: float,
+    links: Links, assignment: Assignment, marginals: Marginals, k: int, least_gain: float
 ) -> tuple[Handover, Handover]:
     """The owner of k takes another subchannel; k goes to that one's owner or to a third party."""
     give_up, exchange, ue = marginals.give_up, marginals.exchange, assignment.owner[k]
     best, trade = least_gain, (_NO_HANDOVER, _NO_HANDOVER)
-    passed_on = max(marginals.best_take[DIRECT, k], marginals.best_take[RELAY, k])
+    passed_on, modes = value_to_others(marginals, k, NO_MODE), len(links.snr)
     for other in range(len(assignment.owner)):
         rival = assignment.owner[other]
         returned = exchange[other, k] if rival != NOBODY else -math.inf
         if not exchange[k, other] + max(passed_on + give_up[other], returned) > best:
             continue
         moved = (other, ue, assignment.mode[ue])
-        for option in range(3 if _is_current(marginals, rival) else 0):
-            if option < 2:
+        for option in range(modes + 1 if _is_current(marginals, rival) else 0):
+            if option < modes:
                 passed = (k, marginals.taker[option, k], option)
                 gain = exchange[k, other] + marginals.best_take[option, k] + give_up[other]
                 allowed = passed[1] == NOBODY or passed[1] != rival
             else:
                 passed, allowed = (k, rival, assignment.mode[rival]), rival != NOBODY
                 gain = exchange[k, other] + returned
-            if allowed and gain > best and _is_current(marginals, passed[1]):
-                load = _extra_load(links, assignment, moved) + _extra_load(
-                    links, assignment, passed
-                )
-                if load <= room:
-                    best, trade = gain, (moved, passed)
+            allowed = allowed and gain > best and _is_current(marginals, passed[1])
+            if allowed and _fits(links, assignment, marginals, moved, passed):
+                best, trade = gain, (moved, passed)
     return trade
 
 
@@ -117,10 +131,10 @@ def _trade_pairs(
 
     A UE takes part in one trade at most, as its figures are then stale.
     """
-    room, traded = FITS - uav_load(links, assignment), False
+    traded = False
     for k in range(len(assignment.owner)):
         while assignment.owner[k] != NOBODY and _is_current(marginals, assignment.owner[k]):
-            moved, passed = _best_trade(links, assignment, marginals, k, least_gain, room)
+            moved, passed = _best_trade(links, assignment, marginals, k, least_gain)
             other = moved[0]
             if other == NOBODY:
                 break
@@ -128,9 +142,8 @@ def _trade_pairs(
             if passed[1] != NOBODY and passed[1] == assignment.owner[other]:
                 confirmed &= confirm_exchange(links, assignment, marginals, other, k)
             if confirmed:
-                room -= _extra_load(links, assignment, moved) + _extra_load(
-                    links, assignment, passed
-                )
+                for mode in range(len(links.snr)):
+                    marginals.room[mode] -= _load_of_trade(links, assignment, moved, passed, mode)
                 hand_over(assignment, marginals, moved)
                 hand_over(assignment, marginals, passed)
                 traded = True
@@ -142,6 +155,10 @@ def descend(links: Links, assignment: Assignment, marginals: Marginals) -> float
     """Make moves until none gains, and return the total utility."""
     while True:
         refresh(links, assignment, marginals)
+        for mode in range(len(links.snr)):
+            marginals.room[mode] = FITS
+        for k in range(len(assignment.owner)):
+            marginals.room[mode_on(assignment, k)] -= links.uav_least[mode_on(assignment, k), k]
         total = 0.0
         for utility in marginals.utility:
             total += utility

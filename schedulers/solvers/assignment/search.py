@@ -2,10 +2,10 @@
 
     maximise    the sum of the UEs' utilities
     over        an owner for each subchannel, and a mode for each UE,
-    subject to  the floors fitting each UE's budget and the UAV's.
+    subject to  the floors fitting each UE's budget and each UAV's.
 
-The UAV's budget ties the UEs together, so it is relaxed with a price. At that price the search
-descends by marginal gain (`moves`). Then each UE in turn chooses its subchannels anew, in the
+A UAV's budget ties its UEs together, so it is relaxed with a price. At that price the search
+descends by marginal gain (`moves`). Then each UE in turn chooses its subchannels anew, in each
 other mode and in its own; where that looks promising it is tried out, with another descent. The
 price is then taken from the best powers for the result, and the search is repeated if it moved.
 """
@@ -16,23 +16,32 @@ from typing import NamedTuple
 import numpy as np
 
 from models.compiled import inlined, merged, subroutine
-from models.slot.problem import NOBODY, Choice
+from models.slot.problem import NOBODY
 from models.units import Floats, Ints
-from schedulers.solvers.assignment.marginals import Marginals, can_add, new_marginals, set_utility
+from schedulers.solvers.assignment.marginals import (
+    NO_MODE,
+    Marginals,
+    can_add,
+    new_marginals,
+    set_utility,
+    value_to_others,
+)
 from schedulers.solvers.assignment.moves import descend, hand_over
 from schedulers.solvers.links import (
     DIRECT,
     FITS,
     RELAY,
+    Allocation,
     Assignment,
     Links,
     assignment_in,
     drop_until_feasible,
-    is_relayed,
+    mode_on,
     uav_load,
     ue_load,
 )
-from schedulers.solvers.power import fill_all, new_powers, store
+from schedulers.solvers.powers.budgets import drop_surplus, fill_all, links_in
+from schedulers.solvers.powers.shares import new_powers, store
 
 # A UE's new choice is tried out if its estimated loss is under this share of a mean UE's utility.
 _PROMISING = 0.05
@@ -64,30 +73,16 @@ def _take_stock(assignment: Assignment, marginals: Marginals, scratch: _Scratch)
 
 
 @inlined
-def _relayed_links(assignment: Assignment) -> int:
-    count = 0
-    for k in range(len(assignment.owner)):
-        count += int(is_relayed(assignment, k))
-    return count
-
-
-@inlined
-def _value_to_others(marginals: Marginals, k: int) -> float:
-    """What a subchannel would be worth to someone else."""
-    return max(marginals.best_take[DIRECT, k], marginals.best_take[RELAY, k])
-
-
-@inlined
 def _cheapest_relayed(
-    links: Links, assignment: Assignment, marginals: Marginals, spared: int
+    links: Links, assignment: Assignment, marginals: Marginals, mode: int, spared: int
 ) -> tuple[int, float]:
-    """The relayed link, not of the UE ``spared``, that frees the UAV's budget at the least loss."""
+    """The link, not of the UE ``spared``, that frees a UAV's budget at the least loss."""
     cheapest, least_loss = NOBODY, math.inf
-    for k in range(len(assignment.owner)):
-        if is_relayed(assignment, k) and assignment.owner[k] != spared:
+    for k in range(0 if mode == DIRECT else len(assignment.owner)):
+        if mode_on(assignment, k) == mode and assignment.owner[k] != spared:
             loss = (
-                max(-marginals.give_up[k] - marginals.best_take[DIRECT, k], 0.0)
-                / links.uav_least[k]
+                max(-marginals.give_up[k] - value_to_others(marginals, k, mode), 0.0)
+                / links.uav_least[mode, k]
             )
             if cheapest == NOBODY or loss < least_loss:
                 cheapest, least_loss = k, loss
@@ -108,11 +103,11 @@ def _choose_anew(
     In its own mode it goes by gain per share of its budget, since plain gain led to what it has.
     """
     picks, same_mode = scratch.picks, mode == assignment.mode[ue] and assignment.size[ue] > 0
-    gain, room = -marginals.utility[ue], FITS - uav_load(links, assignment)
+    gain, room = -marginals.utility[ue], marginals.room[mode]
     for k in assignment.held[ue, : assignment.size[ue]]:
-        gain += _value_to_others(marginals, k)
-        room += links.uav_least[k] if assignment.mode[ue] == RELAY else 0.0
-    eviction_price = _cheapest_relayed(links, assignment, marginals, ue)[1]
+        gain += value_to_others(marginals, k, NO_MODE)
+        room += links.uav_least[mode, k] if same_mode else 0.0
+    eviction_price = _cheapest_relayed(links, assignment, marginals, mode, ue)[1]
     for k in range(len(picks)):
         picks[k] = k
     count, kept, load, carried, utility = 0, 0, 0.0, 0.0, 0.0
@@ -120,17 +115,19 @@ def _choose_anew(
         best_score, best_at, best_step, best_utility, best_room = 0.0, NOBODY, 0.0, 0.0, 0.0
         for at in range(count, len(picks)):
             k = picks[at]
-            if not can_add(links, ue, mode, k, load) or (
-                mode == RELAY and carried + links.uav_least[k] > FITS
-            ):
+            if not can_add(links, ue, mode, k, load) or carried + links.uav_least[mode, k] > FITS:
                 continue
             picks[at], picks[count] = picks[count], k
             with_k = set_utility(links, marginals, ue, mode, picks, count + 1)
             picks[count], picks[at] = picks[at], k
             own, room_left = assignment.owner[k] == ue, room
-            step = with_k - utility - (_value_to_others(marginals, k) if own else scratch.cost[k])
-            if mode == RELAY and (own or not is_relayed(assignment, k)):
-                room_left -= links.uav_least[k]
+            step = (
+                with_k
+                - utility
+                - (value_to_others(marginals, k, NO_MODE) if own else scratch.cost[k])
+            )
+            if mode != DIRECT and (own or mode_on(assignment, k) != mode):
+                room_left -= links.uav_least[mode, k]
                 step -= eviction_price * (min(room, 0.0) - room_left) if room_left < 0.0 else 0.0
             score = step / links.least[mode, ue, k] if same_mode else step
             if score > best_score:
@@ -147,7 +144,7 @@ def _choose_anew(
         picks[count], picks[best_at] = k, picks[count]
         count, utility, room, gain = count + 1, best_utility, best_room, gain + best_step
         load += links.least[mode, ue, k]
-        carried += links.uav_least[k] if mode == RELAY else 0.0
+        carried += links.uav_least[mode, k]
         kept += int(same_mode and assignment.owner[k] == ue)
 
 
@@ -159,11 +156,11 @@ def _has_options(
         return (
             mode != assignment.mode[ue]
             or ue_load(links, assignment, ue) > _CRAMPED
-            or mode == RELAY
+            or mode != DIRECT
         )
     # The descent has left this UE out. Only the UAV's budget can have hidden a gain from it.
-    for k in range(len(assignment.owner) if mode == RELAY else 0):
-        if marginals.take[RELAY, ue, k] + marginals.give_up[k] > 0.0:
+    for k in range(len(assignment.owner) if mode != DIRECT else 0):
+        if marginals.take[mode, ue, k] + marginals.give_up[k] > 0.0:
             return True
     return False
 
@@ -176,8 +173,8 @@ def _adopt(
         hand_over(assignment, marginals, (assignment.held[ue, 0], NOBODY, DIRECT))
     for k in picks:
         hand_over(assignment, marginals, (k, ue, mode))
-    while uav_load(links, assignment) > FITS:
-        evicted = _cheapest_relayed(links, assignment, marginals, ue)[0]
+    while uav_load(links, assignment, mode) > FITS:
+        evicted = _cheapest_relayed(links, assignment, marginals, mode, ue)[0]
         hand_over(
             assignment, marginals, (picks[0] if evicted == NOBODY else evicted, NOBODY, DIRECT)
         )
@@ -194,8 +191,8 @@ def _go_back(assignment: Assignment, marginals: Marginals, scratch: _Scratch) ->
 
 
 @merged
-def _search(links: Links, assignment: Assignment, uav_price: float) -> None:
-    ues, subchannels = len(assignment.mode), len(assignment.owner)
+def _search(links: Links, assignment: Assignment, uav_price: Floats) -> None:
+    modes, ues, subchannels = links.snr.shape
     marginals = new_marginals(links, uav_price)
     scratch = _Scratch(
         np.empty(subchannels),
@@ -205,13 +202,13 @@ def _search(links: Links, assignment: Assignment, uav_price: float) -> None:
     )
     total = descend(links, assignment, marginals)
     _take_stock(assignment, marginals, scratch)
-    for turn in range(2 * ues):
-        ue, mode = turn // 2, turn % 2
+    for turn in range(modes * ues):
+        ue, mode = turn // modes, turn % modes
         if not _has_options(links, assignment, marginals, ue, mode):
             continue
         count, gain = _choose_anew(links, assignment, marginals, scratch, ue, mode)
-        leaves_relay = mode == DIRECT and assignment.mode[ue] == RELAY
-        uncertain = leaves_relay and _relayed_links(assignment) > _MANY_LINKS
+        leaves_relay = assignment.mode[ue] not in (mode, DIRECT)
+        uncertain = leaves_relay and links_in(assignment, assignment.mode[ue]) > _MANY_LINKS
         if count == 0 or (gain < -_PROMISING * total / min(ues, subchannels) and not uncertain):
             continue
         _adopt(links, assignment, marginals, ue, mode, scratch.picks[:count])
@@ -224,21 +221,24 @@ def _search(links: Links, assignment: Assignment, uav_price: float) -> None:
 
 
 @merged
-def improve_assignment(links: Links, choice: Choice) -> None:
-    """Search from a choice's assignment, and leave in it the best found with its best powers.
+def improve_assignment(links: Links, allocation: Allocation) -> None:
+    """Search from an allocation's assignment, and leave in it the best found with its best powers.
 
-    The UAV's price comes from the powers of the previous assignment.
+    The UAVs' prices come from the powers of the previous assignment.
     """
-    assignment, powers = assignment_in(choice), new_powers(links)
+    assignment, powers = assignment_in(allocation), new_powers(links)
     drop_until_feasible(links, assignment)
-    best, price = -math.inf, 0.0
+    best, price = -math.inf, np.zeros(len(links.snr))
     for attempt in range(_PRICE_ROUNDS + 1):
         if attempt > 0:
-            _search(links, assignment, max(price, 1e-100))
-        objective = fill_all(links, assignment, powers)
+            _search(links, assignment, price)
+        drop_surplus(links, links.model, assignment, powers)
+        objective, change = fill_all(links, assignment, powers), 0.0
         if objective > best:
             best = objective
-            store(links, assignment, powers, choice)
-        if attempt > 0 and abs(powers.price[-1] - price) <= _PRICE_SETTLED * best:
+            store(links, assignment, powers, allocation)
+        for mode in range(RELAY, len(price)):
+            change = max(change, abs(powers.uav_price[mode] - price[mode]))
+            price[mode] += (powers.uav_price[mode] - price[mode]) / math.sqrt(max(attempt, 1))
+        if attempt > 0 and change <= _PRICE_SETTLED * best:
             break
-        price += (powers.price[-1] - price) / math.sqrt(max(attempt, 1))

@@ -6,38 +6,36 @@ swap left is pairwise stable. Powers go with the UE, so the budgets hold through
 """
 
 from models.compiled import inlined, subroutine
-from models.radio.rates import direct_growth, rate_bps_hz, relay_growth
-from models.slot.problem import NOBODY, Choice
-from schedulers.solvers.links import DIRECT, RELAY, Links
+from models.radio.rates import coding_of, direct_growth, rate_bps_hz, relay_growth
+from models.slot.problem import NOBODY
+from schedulers.solvers.links import DIRECT, Allocation, Links
 
 
 @inlined
-def _growth(links: Links, choice: Choice, now: int, on: int) -> float:
+def _growth(links: Links, allocation: Allocation, now: int, on: int) -> float:
     """The growth that the link now on one subchannel would have on another; 0 under a floor."""
-    ue = choice.owner[now]
-    share = choice.ue_power_w[now] / links.ue_max_power_w[ue]
-    if not choice.relay[ue]:
-        allowed = on == now or share >= links.least[DIRECT, ue, on]
-        return (
-            direct_growth(share * links.snr[DIRECT, ue, on], links.ici_factor) if allowed else 0.0
-        )
-    uav_share = choice.uav_power_w[now] / links.uav_max_power_w
-    allowed = on == now or (
-        share >= links.least[RELAY, ue, on] and uav_share >= links.uav_least[on]
+    ue, coding = allocation.owner[now], coding_of(links.model)
+    mode, share = allocation.mode[ue], allocation.ue_power_w[now] / links.ue_max_power_w[ue]
+    uav_share = (
+        allocation.uav_power_w[now] / links.uav_max_power_w if links.uav_max_power_w else 1.0
     )
-    access, backhaul = share * links.snr[RELAY, ue, on], uav_share * links.backhaul_snr[on]
-    return relay_growth(access, backhaul) if allowed else 0.0
+    if on != now and (share < links.least[mode, ue, on] or uav_share < links.uav_least[mode, on]):
+        return 0.0
+    snr = share * links.snr[mode, ue, on]
+    if mode == DIRECT:
+        return direct_growth(coding, snr, links.ici_factor)
+    return relay_growth(coding, snr, uav_share * links.backhaul_snr[mode, on])
 
 
 @inlined
-def _approved(links: Links, choice: Choice, k: int, other: int) -> bool:
+def _approved(links: Links, allocation: Allocation, k: int, other: int) -> bool:
     """Neither UE and neither subchannel loses, and a UE gains."""
-    ue, rival = choice.owner[k], choice.owner[other]
-    had, gets = _growth(links, choice, k, k), _growth(links, choice, k, other)
+    ue, rival = allocation.owner[k], allocation.owner[other]
+    had, gets = _growth(links, allocation, k, k), _growth(links, allocation, k, other)
     if gets < had:
         return False
-    rival_had = _growth(links, choice, other, other)
-    rival_gets = _growth(links, choice, other, k)
+    rival_had = _growth(links, allocation, other, other)
+    rival_gets = _growth(links, allocation, other, k)
     if rival_gets < rival_had or (gets == had and rival_gets == rival_had):
         return False
     weight, rival_weight = links.weights[ue], links.weights[rival]
@@ -46,12 +44,12 @@ def _approved(links: Links, choice: Choice, k: int, other: int) -> bool:
 
 
 @subroutine
-def swap_until_stable(links: Links, choice: Choice) -> tuple[int, int, int]:
+def swap_until_stable(links: Links, allocation: Allocation) -> tuple[int, int, int]:
     """Make approved swaps until no swap-blocking pair is left.
 
     Returns the number of swaps made, of swaps considered, and of passes over all pairs.
     """
-    owner, ue_w, uav_w = choice.owner, choice.ue_power_w, choice.uav_power_w
+    owner, ue_w, uav_w = allocation.owner, allocation.ue_power_w, allocation.uav_power_w
     swaps, considered, passes, swaps_before = 0, 0, 0, -1
     while swaps > swaps_before:
         swaps_before, passes = swaps, passes + 1
@@ -60,7 +58,7 @@ def swap_until_stable(links: Links, choice: Choice) -> tuple[int, int, int]:
                 if owner[k] == NOBODY or owner[other] == NOBODY or owner[k] == owner[other]:
                     continue
                 considered += 1
-                if _approved(links, choice, k, other):
+                if _approved(links, allocation, k, other):
                     owner[k], owner[other] = owner[other], owner[k]
                     ue_w[k], ue_w[other] = ue_w[other], ue_w[k]
                     uav_w[k], uav_w[other] = uav_w[other], uav_w[k]

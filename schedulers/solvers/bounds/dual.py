@@ -1,6 +1,6 @@
 """The Lagrangian dual bound, for slots of any size.
 
-With a price on every UE's budget and on the UAV's, the problem falls apart by subchannel: each goes
+With a price on each UE's and each UAV's budget, the problem falls apart by subchannel: each goes
 to the link with the highest profit, in N K steps. The sum of those profits and of the prices is an
 upper bound at any prices. Good ones are found by minimising a soft-max version of it with L-BFGS.
 
@@ -13,10 +13,10 @@ import math
 import numpy as np
 
 from models.compiled import kernel
-from models.radio.rates import BITS_PER_NAT
+from models.radio.rates import BITS_PER_NAT, coding_of
 from models.units import Floats
-from schedulers.solvers.bounds.pricing import direct_response, relay_response
 from schedulers.solvers.links import DIRECT, FITS, Links
+from schedulers.solvers.powers.responses import response
 
 # Smoothing, as a share of the mean utility of a subchannel, from coarse to fine.
 _TEMPERATURES = (3e-2, 5e-3, 7e-4)
@@ -45,47 +45,44 @@ def priced_bound(
     temperature: float,
     gradient: Floats,
 ) -> tuple[float, float]:
-    """The bound at these prices, [power or count, UE or last the UAV], and its soft-max version.
+    """The bound at these prices, [power or count, UEs and then UAVs], and its soft-max version.
 
     ``gradient`` gets the latter's gradient.
     """
-    _, ues, subchannels = links.snr.shape
-    bids = np.empty((2, ues, 3))
+    modes, ues, subchannels = links.snr.shape
+    bids, coding = np.empty((modes, ues, 3)), coding_of(links.model)
     bound = 0.0
     for kind in range(2):
-        for budget in range(ues + 1):
+        for budget in range(ues + modes - 1):
             bound += prices[kind, budget]
             gradient[kind, budget] = 1.0
     smooth = bound
     for k in range(subchannels):
         highest = 0.0
         for ue in range(ues):
-            for mode in range(2):
-                if mode == DIRECT:
-                    profit, share, uav_share = direct_response(links, ue, k, prices[_POWER, ue])
-                else:
-                    profit, share, uav_share = relay_response(
-                        links, ue, k, prices[_POWER, ue], prices[_POWER, -1]
-                    )
+            for mode in range(modes):
+                uav = ues + max(mode - 1, 0)  # A direct link takes nothing of it.
+                power_prices = prices[_POWER, ue], prices[_POWER, uav]
+                profit, share, uav_share = response(links, coding, (mode, ue, k), power_prices, 1.0)
                 profit -= (
                     prices[_COUNT, ue] * count_shares[mode, ue, k]
-                    + mode * prices[_COUNT, -1] * uav_count_shares[k]
+                    + prices[_COUNT, uav] * uav_count_shares[mode, k]
                 )
                 bids[mode, ue, 0], bids[mode, ue, 1], bids[mode, ue, 2] = profit, share, uav_share
                 highest = max(highest, profit)
         total = math.exp(-highest / temperature)
-        for mode in range(2):
+        for mode in range(modes):
             for ue in range(ues):
                 lead = (bids[mode, ue, 0] - highest) / temperature
                 bids[mode, ue, 0] = math.exp(lead) if lead > -30.0 else 0.0
                 total += bids[mode, ue, 0]
-        for mode in range(2):
+        for mode in range(modes):
             for ue in range(ues):
-                wins = bids[mode, ue, 0] / total
+                wins, uav = bids[mode, ue, 0] / total, ues + max(mode - 1, 0)
                 gradient[_POWER, ue] -= wins * bids[mode, ue, 1]
-                gradient[_POWER, -1] -= wins * bids[mode, ue, 2]
+                gradient[_POWER, uav] -= wins * bids[mode, ue, 2]
                 gradient[_COUNT, ue] -= wins * count_shares[mode, ue, k]
-                gradient[_COUNT, -1] -= wins * mode * uav_count_shares[k]
+                gradient[_COUNT, uav] -= wins * uav_count_shares[mode, k]
         bound += highest
         smooth += highest + temperature * math.log(total)
     return bound, smooth
@@ -96,11 +93,13 @@ def dual_bound(links: Links, known: float, power_prices: Floats) -> float:
     from scipy.optimize import minimize
 
     count_shares = _count_shares(links.least), _count_shares(links.uav_least)
+    count_shares[1][DIRECT] = 0.0
     if known == 0.0:
         free = np.zeros((2, len(power_prices)))
         return priced_bound(links, *count_shares, free, 1.0, free.copy())[0]
     unit = BITS_PER_NAT * np.sqrt(
-        np.append(links.weights, links.weights.mean()) * links.weights.mean()
+        np.append(links.weights, [links.weights.mean()] * (len(links.snr) - 1))
+        * links.weights.mean()
     )
     least = math.inf
 
@@ -116,10 +115,27 @@ def dual_bound(links: Links, known: float, power_prices: Floats) -> float:
         scaled = minimize(
             smoothed,
             scaled,
-            args=(share * known / len(links.uav_least),),
+            args=(share * known / links.snr.shape[2],),
             jac=True,
             method="L-BFGS-B",
             bounds=[(0.0, None)] * len(scaled),
             options={"maxfun": _STEPS, "ftol": 1e-7},
         ).x
     return least
+
+
+def bound_with_demand(links: Links, known: float, power_prices: Floats, rates: Floats) -> float:
+    """`dual_bound`, which knows no demand; or less, given the ``rates`` of a good decision.
+
+    A UE adds no more than all that it has to send. So those that send all of it in that decision
+    may be counted so, and left out of the rest of the bound.
+    """
+    bound = dual_bound(links, known, power_prices)
+    most = math.inf if links.model is None else links.model.usable_bps_hz.max(axis=0)
+    is_met = rates >= most * (1.0 - 1e-6)
+    if not is_met.any():
+        return bound
+    met = float(links.weights @ np.where(is_met, most, 0.0))
+    others = links._replace(least=np.where(is_met[:, None], math.inf, links.least))
+    rest = dual_bound(others, max(known - met, 0.0), power_prices)
+    return min(bound, met + rest, float(links.weights @ np.broadcast_to(most, rates.shape)))

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.slot.problem import NOBODY, Choice
+from models.slot.problem import NOBODY
 from models.units import Floats, Ints
 from schedulers.solvers.bounds.subsets import branch, joined, relay_table
-from schedulers.solvers.links import Links
+from schedulers.solvers.links import Allocation, Links
 
 MAX_SUBCHANNELS = 12
 
@@ -23,7 +23,7 @@ _MARGIN = 2e-5
 _WORTH_REPRICING = 2e-3
 # Limits on the work for one position. The bound holds when they are reached, but is looser.
 _MAX_SOLUTIONS = 1_000_000
-_MAX_NON_CONCAVE_SOLUTIONS = 2_000
+_MAX_SLOW_SOLUTIONS = 2_000
 _MAX_PATTERNS = 20_000
 
 
@@ -81,8 +81,8 @@ def _owners(direct: Floats, relayed: list[int], subsets: Ints, subchannels: int)
 
 
 def solve(
-    links: Links, idle: Choice, direct: Floats, known: float, uav_price: float, enough: float
-) -> tuple[float, Choice | None]:
+    links: Links, idle: Allocation, direct: Floats, known: float, uav_price: float, enough: float
+) -> tuple[float, Allocation | None]:
     """An upper bound on the objective, and the best assignment if it beats ``known``.
 
     ``direct`` is the `direct_table`. ``known`` is the objective of a feasible decision, and
@@ -91,7 +91,9 @@ def solve(
     _, ues, subchannels = links.snr.shape
     best, upper = max(known, enough / (1.0 + 2.0 * _MARGIN)), known
     priced = _best_price(links, direct, uav_price, best)
-    solutions_left = _MAX_SOLUTIONS if links.concave else _MAX_NON_CONCAVE_SOLUTIONS
+    solutions_left = (
+        _MAX_SOLUTIONS if links.concave and links.model is None else _MAX_SLOW_SOLUTIONS
+    )
     winner: tuple[list[int], Ints] | None = None
     nothing = np.zeros(direct.shape[1])
     # Each entry: its bound, the UEs decided, those relayed, the table of all, of the direct ones.
@@ -130,5 +132,5 @@ def solve(
     upper = max([upper, *(entry[0] for entry in stack)])
     if winner is None:
         return upper, None
-    relay = np.isin(np.arange(ues), winner[0])
-    return upper, idle._replace(owner=_owners(direct, *winner, subchannels), relay=relay)
+    mode = np.isin(np.arange(ues), winner[0]).astype(np.int64)
+    return upper, idle._replace(owner=_owners(direct, *winner, subchannels), mode=mode)

@@ -9,21 +9,24 @@ import math
 import numpy as np
 
 from models.compiled import kernel, merged, subroutine
-from models.radio.rates import BITS_PER_NAT
-from models.slot.problem import NOBODY, Choice
+from models.radio.rates import BITS_PER_NAT, coding_of
+from models.slot.problem import NOBODY
 from models.units import Floats, Ints
-from schedulers.solvers.bounds.pricing import relay_response
 from schedulers.solvers.links import (
     DIRECT,
     FITS,
     RELAY,
+    Allocation,
     Assignment,
     Links,
     assign,
     assignment_in,
     ue_load,
+    utility_of,
 )
-from schedulers.solvers.power import Powers, fill_direct, fill_relayed, new_powers
+from schedulers.solvers.powers.budgets import fill_direct, fill_relayed
+from schedulers.solvers.powers.responses import response
+from schedulers.solvers.powers.shares import Powers, new_powers
 
 # Prices of a UE's power, in units of its weight in nats, from which each subset takes the best.
 _PRICE_GRID = np.concatenate([[0.0], np.geomspace(1 / 32, 64, 56)])
@@ -49,7 +52,7 @@ def _hold(assignment: Assignment, ue: int, subset: int) -> None:
 
 
 @kernel
-def direct_table(links: Links, idle: Choice) -> Floats:
+def direct_table(links: Links, idle: Allocation) -> Floats:
     """[ue, subset]: exactly what a subset is worth in direct mode; -inf if its floors overrun."""
     _, ues, subchannels = links.snr.shape
     table, load = np.empty((ues, 1 << subchannels)), np.empty(1 << subchannels)
@@ -61,7 +64,7 @@ def direct_table(links: Links, idle: Choice) -> Floats:
             table[ue, subset] = -math.inf
             if load[subset] <= FITS:
                 _hold(assignment, ue, subset)
-                table[ue, subset] = fill_direct(links, assignment, powers, ue)
+                table[ue, subset] = fill_direct(links, links.model, assignment, powers, ue)
     return table
 
 
@@ -72,18 +75,20 @@ def relay_table(links: Links, uav_price: float) -> Floats:
     size = 1 << subchannels
     table, profit = np.empty((ues, size)), np.empty(subchannels)
     sums, uav_load = np.empty(size), np.empty(size)
-    _subset_sums(links.uav_least, uav_load)
+    _subset_sums(links.uav_least[RELAY], uav_load)
     for ue in range(ues):
         row, usable = table[ue], False
         _subset_sums(links.least[RELAY, ue], sums)
         for subset in range(size):
             fits = subset > 0 and sums[subset] <= FITS and uav_load[subset] <= FITS
-            row[subset] = math.inf if fits else -math.inf
+            row[subset] = utility_of(links, RELAY, ue, math.inf) if fits else -math.inf
             usable |= fits
         for step in range(len(_PRICE_GRID) if usable else 0):
             price = _PRICE_GRID[step] * BITS_PER_NAT * links.weights[ue]
             for k in range(subchannels):
-                profit[k] = relay_response(links, ue, k, price, uav_price)[0]
+                profit[k] = response(
+                    links, coding_of(links.model), (RELAY, ue, k), (price, uav_price), 1.0
+                )[0]
             _subset_sums(profit, sums)
             for subset in range(size):
                 row[subset] = min(row[subset], price + sums[subset])
@@ -113,21 +118,23 @@ def joined(others: Floats, one: Floats) -> Floats:
 @merged
 def _relayed_utility(links: Links, assignment: Assignment, powers: Powers) -> tuple[float, float]:
     """What the relayed links earn with their best powers, and the dual bound on that."""
-    utility = fill_relayed(links, assignment, powers)
-    bound = powers.price[-1]
+    utility = fill_relayed(links, links.model, assignment, powers, RELAY)
+    bound = powers.uav_price[RELAY]
     for ue in range(len(assignment.size)):
         if assignment.size[ue] > 0:
             # With no power to spare above the floors, the filling leaves the price open.
-            bound += powers.price[ue] * max(ue_load(links, assignment, ue), 1.0)
+            prices = powers.price[ue], powers.uav_price[RELAY]
+            own = powers.price[ue] * max(ue_load(links, assignment, ue), 1.0)
             for k in assignment.held[ue, : assignment.size[ue]]:
-                bound += relay_response(links, ue, k, powers.price[ue], powers.price[-1])[0]
+                own += response(links, coding_of(links.model), (RELAY, ue, k), prices, 1.0)[0]
+            bound += min(own, utility_of(links, RELAY, ue, math.inf))
     return utility, max(bound, utility)
 
 
 @kernel
 def branch(
     links: Links,
-    idle: Choice,
+    idle: Allocation,
     relayed: Ints,
     tables: Floats,
     completions: Floats,
@@ -145,7 +152,7 @@ def branch(
     """
     depth, size = len(relayed), tables.shape[1]
     assignment, powers, uav_load = assignment_in(idle), new_powers(links), np.empty(size)
-    _subset_sums(links.uav_least, uav_load)
+    _subset_sums(links.uav_least[RELAY], uav_load)
     free, subset, gained = np.empty(depth, np.int64), np.empty(depth, np.int64), np.zeros(depth)
     level, upper = 0, -math.inf
     free[0], subset[0], gained[0] = size - 1, size, uav_price

@@ -17,7 +17,7 @@ import numpy as np
 
 from models.compiled import inlined, subroutine
 from models.radio.fading import power_blocks
-from models.radio.rates import direct_growth, rate_bps_hz, relay_growth
+from models.radio.rates import Coding, direct_growth, rate_bps_hz, relay_growth
 from models.slot.problem import Problem, access_gain, backhaul_gain, direct_gain, planar_m
 from models.units import Floats
 
@@ -48,6 +48,7 @@ class Outlook(NamedTuple):
     most_links: float  # that one UE is expected to get in a slot
     priority: Floats  # [ue]
     alpha: float
+    coding: Coding
 
 
 @cache
@@ -93,7 +94,7 @@ def forecast_direct(problem: Problem, outlook: Outlook) -> None:
             each = max(_SELECTION_GAIN * snr / max(links, 1.0), _ABOVE_FLOOR * floor)
             outlook.direct[later, ue, LINKS] = links
             outlook.direct[later, ue, RATE] = links * rate_bps_hz(
-                direct_growth(each, system.ici_factor)
+                direct_growth(outlook.coding, each, system.ici_factor)
             )
 
 
@@ -110,7 +111,10 @@ def relay_can_beat_direct(problem: Problem, outlook: Outlook, ue: int) -> bool:
     links = outlook.direct[1, ue, LINKS]
     access = access_gain(system, ue_m, x_m, y_m, z_m) * problem.ue_max_power_w[ue] / links
     backhaul = backhaul_gain(system, x_m, y_m, z_m) * system.uav_max_power_w / links
-    return links * rate_bps_hz(relay_growth(access, backhaul)) > outlook.direct[1, ue, RATE]
+    return (
+        links * rate_bps_hz(relay_growth(outlook.coding, access, backhaul))
+        > outlook.direct[1, ue, RATE]
+    )
 
 
 @subroutine
@@ -142,7 +146,7 @@ def forecast_relay(
             extra[ue, LINKS], extra[ue, RATE] = 0.0, 0.0
             continue
         access = max(extra[ue, RATE] / max(links, 1.0), access_floor)
-        rate = links * rate_bps_hz(relay_growth(access, backhaul))
+        rate = links * rate_bps_hz(relay_growth(outlook.coding, access, backhaul))
         # A UE has one mode in a slot, so relaying adds little when the direct link is up.
         direct = outlook.direct[0 if now else 1, ue]
         share = 1.0 - min(min(direct[LINKS], 1.0), direct[RATE] / rate)

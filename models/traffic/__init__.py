@@ -1,0 +1,1 @@
+"""Packets: when they arrive, where they wait, and how long that takes."""

@@ -1,0 +1,47 @@
+"""The data that waits in one seed's runs, against time."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from results.plots.flights import flights_of
+from results.plots.style import Plot, Style, legend_of, styled
+from results.storage.layout import BUFFER, PACKETS
+
+
+def queues(
+    source: Any,
+    point: Any = 0,
+    scheduler: Any = None,
+    seed: int | None = None,
+    *,
+    names: Mapping[str, str] | None = None,
+) -> Plot:
+    """The data waiting in all queues, and in the longest. With full buffers, that on the UAV."""
+    runs = flights_of(source, point, scheduler, seed, names)
+    scenario = runs[0].file.scenario(runs[0].run[0])
+    name, unit, factor = "queue_bits", "Mbit", 1e-6
+    if BUFFER.holds_in(scenario) and not PACKETS.holds_in(scenario):
+        name, unit, factor = "buffered_bps_hz", "bit/Hz", scenario["time"]["slot_s"]
+    time_s = (1 + np.arange(scenario["time"]["slots"])) * scenario["time"]["slot_s"]
+    with styled():
+        figure = Plot(3.4)
+        total, longest = figure.subplots(2, sharex=True)
+        for index, each in enumerate(runs):
+            waiting = factor * each.file.read(name, *each.run)[0, 0]
+            style: Style = each.style | {"markevery": (0.04 * index, 0.2), "linewidth": 0.8}
+            total.plot(time_s, waiting.sum(axis=1), **style)
+            longest.plot(time_s, waiting.max(axis=1), **style)
+        total.set(
+            ylabel=f"All UEs ({unit})", ylim=(0, None), title=f"Data waiting, seed {runs[0].run[2]}"
+        )
+        longest.set(
+            ylabel=f"Most of one UE ({unit})",
+            ylim=(0, None),
+            xlabel="Time (s)",
+            xlim=(0, time_s[-1]),
+        )
+        figure.align_ylabels()
+        legend_of(figure, [(each.name, each.style) for each in runs])
+    return figure

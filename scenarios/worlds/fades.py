@@ -1,0 +1,72 @@
+"""A seed's fading, draw by draw: as schedulers see it, or as it truly is."""
+
+import math
+from collections.abc import Iterator
+from itertools import chain, repeat
+
+import numpy as np
+
+from models.radio import fading
+from models.slot.problem import Problem
+from models.units import Floats, frozen
+from scenarios.worlds.site import Site
+from scenarios.worlds.streams import Stream, generator
+
+
+class Fades:
+    def __init__(self, site: Site, seed: int, correlation: float = 1.0) -> None:
+        """With a ``correlation`` under 1, it is the truth behind what schedulers see."""
+        self._site, self._seed, self._correlation = site, seed, correlation
+        self._k_range_db, ues = (
+            site.settings.channel.rician_k_by_elevation_db,
+            site.settings.ues.count,
+        )
+        air_k = site.constants.rician_k if self._k_range_db is None else None
+        self._draws = zip(
+            self._draws_of(Stream.DIRECT_FADING, ues, 0.0),
+            self._draws_of(Stream.ACCESS_FADING, ues, air_k),
+            self._draws_of(Stream.BACKHAUL_FADING, 1, air_k),
+            strict=False,
+        )
+
+    def _draws_of(self, stream: Stream, links: int, rician_k: float | None) -> Iterator[np.ndarray]:
+        """Fading powers; or the bare scatter, if K is not known in advance."""
+        site, rho, rng = self._site, self._correlation, generator(self._seed, stream)
+        shape = (site.draws, links, site.settings.radio.subchannels)
+        blocks: Iterator[np.ndarray]
+        if rician_k is not None and rho == 1.0:
+            blocks = fading.power_blocks(rng, shape, rician_k, site.correlation)
+        else:
+            blocks = fading.scatter_behind(rng, shape, rician_k, site.correlation)
+            if rho < 1.0:
+                fresh = fading.scatter_blocks(
+                    generator(self._seed, Stream.ESTIMATION_ERROR, stream), shape, site.correlation
+                )
+                blocks = map(
+                    lambda seen, error: rho * seen + math.sqrt(1.0 - rho**2) * error, blocks, fresh
+                )
+            if rician_k is not None:
+                blocks = map(fading.fading_power, blocks, repeat(rician_k))
+        # Copies, since a view would lead a scheduler to the later draws of its block.
+        return map(frozen, map(np.ndarray.copy, chain.from_iterable(blocks)))
+
+    def draw(self) -> None:
+        self.direct, self._access, self._backhaul = next(self._draws)
+
+    def air(self, uav_position_m: Floats, ue_position_m: Floats) -> tuple[Floats, Floats]:
+        """Access and backhaul fading. The positions matter only if K goes by elevation."""
+        if self._k_range_db is None:
+            return self._access, self._backhaul[0]
+        bs_m = [0.0, 0.0, self._site.constants.system.bs_height_m]
+        offset_m = uav_position_m - np.vstack([ue_position_m, bs_m])
+        elevation_rad = np.arctan2(offset_m[:, 2], np.hypot(offset_m[:, 0], offset_m[:, 1]))
+        rician_k = fading.rician_k_by_elevation(elevation_rad, *self._k_range_db)
+        rows = zip([*self._access, *self._backhaul], rician_k.tolist(), strict=True)
+        power = frozen(np.array([fading.fading_power(row, k) for row, k in rows]))
+        return power[:-1], power[-1]
+
+    def put_into(self, problem: Problem) -> Problem:
+        access, backhaul = self.air(problem.uav_position_m, problem.ue_position_m)
+        return problem._replace(
+            fading_direct=self.direct, fading_access=access, fading_backhaul=backhaul
+        )

@@ -1,0 +1,45 @@
+"""A seed's packets, and the demand of a run."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from models.radio.rates import PAPER_CODING
+from models.slot.demand import EndlessStock, FullBuffers, Ledger, Stock
+from models.slot.queues import PacketStock, QueueRules
+from models.traffic.arrivals import GAPS, Arrivals
+from scenarios.schema import Settings
+from scenarios.worlds.fades import Fades
+from scenarios.worlds.site import Site
+from scenarios.worlds.streams import Stream, generator
+
+
+def new_arrivals(settings: Settings, seed: int) -> list[Arrivals]:
+    """For each UE. Its draws depend on neither the other UEs nor the length of the run."""
+    traffic = settings.traffic
+    return [
+        Arrivals(
+            partial(GAPS[traffic.model], rate, partial(generator, seed, Stream.ARRIVALS, ue))
+            if rate
+            else None
+        )
+        for ue, rate in enumerate(np.full(settings.ues.count, traffic.packets_per_s).tolist())
+    ]
+
+
+def new_demand(site: Site, arrivals: list[Arrivals], true_fades: Fades | None) -> FullBuffers:
+    settings, constants, ues = site.settings, site.constants, site.settings.ues.count
+    if not (arrivals or true_fades or constants.coding != PAPER_CODING):
+        return FullBuffers(ues)
+    stock: Stock = EndlessStock(ues, 1)
+    if arrivals:
+        rules = QueueRules(
+            settings.value("traffic.packet_bits"),
+            settings.value("radio.subchannel_bandwidth_hz"),
+            constants.slot_s,
+            constants.deadline_s,
+            settings.traffic.queue_packets or math.inf,
+        )
+        stock = PacketStock(arrivals, 1, rules)
+    return Ledger(constants.coding, stock, true_fades.put_into if true_fades else None)

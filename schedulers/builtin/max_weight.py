@@ -1,0 +1,20 @@
+"""The classic scheduler for queues (Tassiulas and Ephremides, 1992)."""
+
+from schedulers import JMSTP, Decision, Scheduler, SlotState
+
+
+class MaxWeight(Scheduler):
+    """Serves the most backlogged UEs first: JMS-T-P with the state of each queue as its weight."""
+
+    def __init__(self, backlog: str = "age") -> None:
+        """A queue weighs by its oldest packet's "age", which keeps delays short, or its "bits"."""
+        if backlog not in ("age", "bits"):
+            raise ValueError('backlog is "age" or "bits"')
+        self._by_age, self._solver = backlog == "age", JMSTP()
+
+    def schedule(self, state: SlotState) -> Decision:
+        if state.has_queues:
+            age_s = (state.oldest_age_s + state.slot_s) * (state.queue_bits > 0.0)
+            weights = state.priority * (age_s if self._by_age else state.queue_bits)
+            state = state.with_weights(weights / (weights.max() or 1.0))
+        return self._solver.schedule(state)
