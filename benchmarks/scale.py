@@ -13,10 +13,30 @@ import numpy as np
 import psutil
 
 import results
+import scenarios
 from models import InputError
+from simcore import Simulation
 
 COMMAND = [str(Path(sys.executable).with_name("uavrelay")), "run", "--scheduler", "jmstp"]
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+PACKETS = {
+    "traffic.model": "poisson",
+    "traffic.packet_bits": 1e4,
+    "traffic.packets_per_s": 200,
+    "radio.subchannel_bandwidth_hz": 1e6,
+}
+OVERLOAD = [
+    f"--set={key}={value}"
+    for key, value in (
+        PACKETS
+        | {
+            "radio.subchannel_bandwidth_hz": 1e4,
+            "traffic.packets_per_s": 100,
+            "ues.count": 2,
+            "radio.subchannels": 2,
+        }
+    ).items()
+]
 BARE_RUNS = """
 import scenarios, schedulers, simcore
 settings = scenarios.load().settings
@@ -45,6 +65,7 @@ def memory(output):
         "runs": [("--seeds", count) for count in (10_000, 100_000)],
         "slots": [("--seeds", 1, "--set", f"time.slots={count}") for count in (100_000, 1_000_000)],
     }
+    sizes["slots, in overload"] = [(*words, *OVERLOAD) for words in sizes["slots"]]
     for what, pair in sizes.items():
         less, more = (measure(output, *words) for words in pair)
         for whose, a, b in zip(("all processes", "main process"), less, more, strict=True):
@@ -52,6 +73,25 @@ def memory(output):
                 f"ten times the {what}, {whose}: {a:.0f} MB to {b:.0f} MB ({b / a - 1:+.1%})",
                 flush=True,
             )
+
+
+def packets(_):
+    """The queues' own time for a million packets: a run, less its decisions."""
+    for slot_s in (1, 0.1, 0.01):
+        changes, slots = PACKETS | {"time.slot_s": slot_s, "time.slots": round(1000 / slot_s)}, []
+        seconds = []
+        for more in ({}, {"traffic.model": "full-buffer"}):
+            slots.clear()
+            simulation = Simulation(
+                scenarios.load(set=changes | more),
+                "cellular",
+                0,
+                [lambda slot, times=slots: times.append(slot.decision_time_s)],
+            )
+            started = time.perf_counter()
+            simulation.run()
+            seconds.append(time.perf_counter() - started - sum(slots))
+        print(f"{len(slots):,} slots: {seconds[0] - seconds[1]:.2f} s more than with full buffers")
 
 
 def bare_runs_s(processes):
@@ -113,7 +153,7 @@ def kills(output, seeds=15_000):
 
 
 if __name__ == "__main__":
-    parts = {"memory": memory, "speed-up": speed_up, "kills": kills}
+    parts = {"memory": memory, "speed-up": speed_up, "kills": kills, "packets": packets}
     with tempfile.TemporaryDirectory() as folder:
         for name in sys.argv[1:] or parts:
             parts[name](Path(folder) / "scale.h5")

@@ -11,13 +11,12 @@ from pathlib import Path
 from unittest import mock
 
 import pytest
-from helpers import settings_with
 
 from models import InputError
 from models.radio.ground import DIRECT_MODELS
 from results.analysis.metrics import METRICS
 from results.storage.layout import DATASETS
-from scenarios import presets
+from scenarios import load, presets
 from scenarios.schema import sections
 from scenarios.template import meaning, toml_value
 from schedulers.registry import BUILT_IN
@@ -72,7 +71,7 @@ def takes(name, changes):
     """A scheduler that does not refuse a scenario must run it."""
     small = {"time.slots": 2, "ues.count": 2, "radio.subchannels": 3, "ues.max_power_dbm": 8}
     try:
-        simulation = Simulation(settings_with(small | changes), name)
+        simulation = Simulation(load(set=small | changes), name)
     except InputError:
         return False
     simulation.run()

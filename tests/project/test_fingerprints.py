@@ -10,13 +10,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import PAPER_READY
 
 import scenarios
+from schedulers.registry import BUILT_IN
 from simcore import Simulation
 
 FILE = Path(__file__).parents[1] / "data" / "fingerprints.json"
-CASES = [("paper", name) for name in PAPER_READY] + [
+CASES = [("paper", name) for name in BUILT_IN if name != "ferry"] + [
     ("urban-3gpp", "jmstp"),
     ("hotspot", "lookahead"),
     ("ferry", "ferry"),
