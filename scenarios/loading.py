@@ -23,7 +23,7 @@ from scenarios.keys import (
 from scenarios.listed.files import Reading
 from scenarios.readers.text import read_text
 from scenarios.resolving import Resolver
-from scenarios.schema import FILE_KEYS, RULES_KEY, Campaign, Settings
+from scenarios.schema import FILE_KEYS, MAX_UAVS, RULES_KEY, Campaign, Settings
 from scenarios.sweeps import Axis, Step, all_points, grid_axes, listed_axis
 from scenarios.user_parts import FUNCTION_KEYS
 from scenarios.values import labelled, parse_seeds, plain
@@ -136,6 +136,8 @@ def _layer(flat: Mapping[str, Any], folder: Path) -> dict[str, Any]:
             value = None
         elif key in FILE_KEYS and isinstance(value, str):
             value = _in_folder(folder, value)
+        elif key == "uav.path" and isinstance(value, list):
+            value = [_in_folder(folder, each) if isinstance(each, str) else each for each in value]
         elif key == RULES_KEY:
             rules = value.split(",") if isinstance(value, str) else value
             value = [
@@ -202,7 +204,8 @@ def load(
     physical = {k: v for k, v in fixed.items() if k == RULES_KEY or not k.startswith("campaign.")}
     steps = list(all_points(physical, listed, grid))
     resolved, readings = _points(steps, "ues.count" in {*changes, *grid, *listed_keys})
-    named = (step.changes.get(key) for step in steps for key in FILE_KEYS)
+    named = [step.changes.get(key) for step in steps for key in FILE_KEYS]
+    named += [each for value in named if isinstance(value, list) for each in value[:MAX_UAVS]]
     inputs = tuple(dict.fromkeys(path.absolute() for path in named if isinstance(path, Path)))
     seeds = parse_seeds(campaign.seeds)
     scenario = Scenario(

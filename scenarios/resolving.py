@@ -12,12 +12,13 @@ from models.radio.air import ENVIRONMENTS
 from models.radio.ici import doppler_ici_ratio
 from models.slot.state import MOST_WEIGHT
 from models.units import Floats
-from scenarios import validity
+from scenarios import fleets, validity
 from scenarios.keys import nested, shown, validated
 from scenarios.listed.files import Files, Reading
 from scenarios.missions import check_flight
 from scenarios.schema import (
     FILE_KEYS,
+    FLEET_KEYS,
     LEAST_DBM,
     MAX_LINKS,
     MAX_UES,
@@ -72,9 +73,9 @@ def _resolve_channel(settings: Settings) -> Settings:
     return settings.changed("channel", **air)
 
 
-def _resolve_altitudes(settings: Settings, route: Floats | None) -> Settings:
+def _resolve_altitudes(settings: Settings, routes: tuple[Floats, ...]) -> Settings:
     uav, valid_m = settings.uav, validity.altitude_range_m(settings)
-    usual_m = min(settings.cell.bs_height_m + 1.0, math.inf if route is None else route[:, 3].min())
+    usual_m = min([settings.cell.bs_height_m + 1.0, *(route[:, 3].min() for route in routes)])
     lowest_m = uav.min_altitude_m or float(max(usual_m, valid_m[0] if valid_m else 1.0))
     highest_m = uav.max_altitude_m
     if valid_m:
@@ -204,7 +205,7 @@ class Resolver:
     def __init__(self) -> None:
         self._user_parts, self._files = UserParts(), Files()
 
-    def resolve(self, flat: Mapping[str, Any]) -> tuple[Settings, Reading]:
+    def _resolve_one(self, flat: Mapping[str, Any]) -> tuple[Settings, Reading]:
         files = {key: flat[key] for key in FILE_KEYS if isinstance(flat.get(key), Path)}
         functions = self._user_parts.functions(flat)
         plain = {key: value for key, value in flat.items() if key not in (*files, RULES_KEY)}
@@ -212,7 +213,7 @@ class Resolver:
         settings = validated(Settings, nested(plain))
         _check_names(settings, functions)
         settings, reading = self._files.resolve(_resolve_channel(settings), files)
-        settings = _resolve_altitudes(settings, reading.whole_route)
+        settings = _resolve_altitudes(settings, reading.whole_routes)
         if settings.ues.positions is None:
             settings = _resolve_drawn_ues(settings)
         elif "ues.placement" in functions:
@@ -235,4 +236,29 @@ class Resolver:
             raise InputError(
                 f'traffic.{next(iter(given))} needs traffic.model = "poisson" or "periodic" too'
             )
-        return self._user_parts.attached(settings, functions), reading
+        return settings, reading
+
+    def _resolve_fleet(self, flats: list[dict[str, Any]]) -> tuple[Settings, Reading]:
+        members: list[Settings] = []
+        reading = Reading({})
+        for uav, flat in enumerate(flats):
+            if uav and all(flat.get(key) is flats[0].get(key) for key in FLEET_KEYS):
+                members.append(members[0])
+                continue
+            # The first route may be what says where on Earth the BS is.
+            common = {"cell.bs_lat_lon": members[0].cell.bs_lat_lon} if members else {}
+            try:
+                settings, own = self._resolve_one(flat | common)
+            except InputError as error:
+                raise InputError(f"UAV {uav}: {error}" if uav else str(error)) from None
+            members.append(settings)
+            reading = Reading(reading.notes | own.notes, reading.whole_routes + own.whole_routes)
+        return fleets.joined(members), reading
+
+    def resolve(self, flat: Mapping[str, Any]) -> tuple[Settings, Reading]:
+        flats = fleets.for_each_uav(flat)
+        settings, reading = self._resolve_fleet(flats) if flats[1:] else self._resolve_one(flats[0])
+        settings = self._user_parts.attached(settings, self._user_parts.functions(flat))
+        if settings.uav.count > 1:
+            fleets.check_fleet(settings)
+        return settings, reading

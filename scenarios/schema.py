@@ -1,6 +1,7 @@
 """Every scenario key, with its default, its range and its meaning."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic import (
@@ -21,6 +22,7 @@ from models.radio.ground import DIRECT_MODELS
 from scenarios.zones import checked_zone
 
 MAX_UES = 5_000
+MAX_UAVS = 16
 MAX_SUBCHANNELS = 4_096
 MAX_LINKS = 2_000_000
 MAX_SLOTS = 100_000_000
@@ -98,13 +100,48 @@ _PLACE = TypeAdapter(
 )
 
 
-def _place_or_start(value: Any, _: Any) -> Any:
+def _place_or_start(value: Any) -> Any:
     if isinstance(value, str) and value != "start":
         raise ValueError('should be [x, y, z] or "start"')
     return value if isinstance(value, str) else _PLACE.validate_python(value)
 
 
-EndPoint = Annotated[tuple[float, float, float] | str, WrapValidator(_place_or_start)]
+_PATH = TypeAdapter(
+    Annotated[
+        list[Annotated[list[Annotated[Number, _Finite]], Field(min_length=3, max_length=4)]],
+        Field(min_length=1),
+    ]
+)
+# The keys that may list one value for each UAV, and how deeply a single value is nested.
+FLEET_KEYS = {"uav.start_m": 1, "uav.end_m": 1, "uav.path": 2}
+
+
+def lists_each_uav(key: str, value: Any) -> bool:
+    for _ in range(FLEET_KEYS[key]):
+        if not isinstance(value, list | tuple) or not value:
+            return False
+        value = value[0]
+        if isinstance(value, Path) or value == "start":
+            return True
+    return isinstance(value, list | tuple)
+
+
+def _for_each_uav(key: str, one: Callable[[Any], Any]) -> Any:
+    def validate(value: Any, _: Any) -> Any:
+        return (
+            [*map(one, value)]
+            if lists_each_uav(key, value)
+            else value
+            if value is None
+            else one(value)
+        )
+
+    return WrapValidator(validate)
+
+
+Starts = Annotated[Any, _for_each_uav("uav.start_m", _PLACE.validate_python)]
+Ends = Annotated[Any, _for_each_uav("uav.end_m", _place_or_start)]
+Paths = Annotated[Any, _for_each_uav("uav.path", _PATH.validate_python)]
 Zone = Annotated[dict[str, Any], BeforeValidator(checked_zone)]
 Limit = Annotated[Number, Field(ge=1e-3, le=1e6)]
 
@@ -166,11 +203,13 @@ class Ues(Section):
 
 
 class Uav(Section):
+    count: Count = key(
+        1, "Number of UAVs, M; start_m, end_m and path may list one value for each", le=MAX_UAVS
+    )
+    min_separation_m: Length = key(10, "The least distance between two UAVs, at any moment")
     max_power_w: NonNegative = key(0.3, "The UAV's transmit power budget", le=1e7)
     max_speed_mps: Speed = key(15, "Top speed; 0 makes it a hovering relay")
-    start_m: tuple[Coordinate, Coordinate, Length] | None = key(
-        None, "Where it starts; unset: uniform over the cell", [0, 0, 120]
-    )
+    start_m: Starts = key(None, "Where it starts; unset: uniform over the cell", [0, 0, 120])
     start_altitude_m: tuple[Length, Length] = key([100, 200], "Range of a random start's altitude")
     min_altitude_m: Length | None = key(
         None, "Lowest altitude; unset: 1 m above the BS, or lower if the path goes lower", 31, ge=1
@@ -179,16 +218,14 @@ class Uav(Section):
         None, "Highest altitude; unset: none, or 300 with a 3GPP backhaul", 300
     )
     battery_j: Positive | None = key(None, "Energy for flying; unset: unlimited", 2000)
-    path: list[Annotated[list[Number], Field(min_length=3, max_length=4)]] | None = key(
+    path: Paths = key(
         None, "Fly this instead of being steered: a file, or a list of [x, y, z] or [t, x, y, z]",
-        "mission.plan", min_length=1,
+        "mission.plan",
     )  # fmt: skip
     max_climb_mps: Limit | None = key(None, "Fastest climb; unset: the top speed", 5)
     max_descent_mps: Limit | None = key(None, "Fastest descent; unset: the top speed", 3)
     max_acceleration_mps2: Limit | None = key(None, "Largest acceleration; unset: any", 3)
-    end_m: EndPoint | None = key(
-        None, 'Where it is in the last slot: [x, y, z] or "start"', "start"
-    )
+    end_m: Ends = key(None, 'Where it is in the last slot: [x, y, z] or "start"', "start")
     no_fly: list[Zone] | None = key(
         None, "Zones to keep out of: a list of circles and polygons, a GeoJSON file or a plan",
         [{"centre_m": [80, 0], "radius_m": 30, "top_m": 150}],
@@ -371,6 +408,18 @@ class Settings(Section):
     def value(self, key: str) -> Any:
         section, name = key.split(".")
         return getattr(getattr(self, section), name)
+
+    def each_uav(self) -> list["Settings"]:
+        """The settings of each UAV, as if it flew alone."""
+        if self.uav.count == 1:
+            return [self]
+        listed = {
+            key[4:]: self.value(key) for key in FLEET_KEYS if lists_each_uav(key, self.value(key))
+        }
+        return [
+            self.changed("uav", count=1, **{name: values[uav] for name, values in listed.items()})
+            for uav in range(self.uav.count)
+        ]
 
     def as_tables(self) -> dict[str, Any]:
         """All but the schedulers' options, by section. Long lists are shared, and not copied."""

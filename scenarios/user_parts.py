@@ -86,11 +86,16 @@ def _crowd_extent(settings: Settings) -> Extent:
     return Extent((0.0, farthest_m), (low_m, high_m))
 
 
-def _flight_extent(settings: Settings) -> Extent:
-    uav, time = settings.uav, settings.time
-    starts_m = [uav.start_m or (settings.cell.radius_m, 0.0, uav.start_altitude_m[1])]
+def _flight_extent(members: list[Settings]) -> Extent:
+    settings, uav, time = members[0], members[0].uav, members[0].time
+    starts_m = [
+        each.uav.start_m or (settings.cell.radius_m, 0.0, uav.start_altitude_m[1])
+        for each in members
+    ]
     flown_m = 0.0 if uav.path else min(uav.max_speed_mps * time.slots * time.slot_s, MAX_LENGTH_M)
-    places_m = np.array([knot[1:] for knot in uav.path] if uav.path else starts_m)
+    places_m = np.array(
+        [knot[1:] for each in members for knot in each.uav.path] if uav.path else starts_m
+    )
     farthest_m = float(np.hypot(places_m[:, 0], places_m[:, 1]).max()) + flown_m
     highest_m = min(float(places_m[:, 2].max()) + flown_m, uav.max_altitude_m or math.inf)
     return Extent((0.0, farthest_m), (uav.min_altitude_m or 0.0, highest_m))
@@ -140,7 +145,7 @@ class UserParts:
             for part, each in called.items()
         }
         settings = settings.with_parts(parts, called)
-        ues, uav = _crowd_extent(settings), _flight_extent(settings)
+        ues, uav = _crowd_extent(settings), _flight_extent(settings.each_uav())
         bs = Extent((0.0, 0.0), (settings.cell.bs_height_m, settings.cell.bs_height_m))
         ends = {
             "channel.direct": (ues, bs),

@@ -1,5 +1,7 @@
 from .base import ConstraintError as ConstraintError
 from .base import Decision as Decision
+from .base import FleetDecision as FleetDecision
+from .base import FleetState as FleetState
 from .base import Scheduler as Scheduler
 from .base import SlotState as SlotState
 from .blocks import approved_swaps as approved_swaps

@@ -8,10 +8,11 @@ import numpy as np
 
 from models.slot.check import ConstraintError
 from models.slot.finished import Recorded
+from models.slot.fleet import FleetDecision, FleetState
 from models.slot.state import Decision, SlotState
 from models.units import Floats
 
-__all__ = ["ConstraintError", "Decision", "Scheduler", "SlotState"]
+__all__ = ["ConstraintError", "Decision", "FleetDecision", "FleetState", "Scheduler", "SlotState"]
 
 _COUNTS = ("iterations", "solver_failures")
 _LONGEST_NAME = 200
@@ -44,14 +45,26 @@ class Scheduler(ABC):
     is_slow = False
     """True if a slot takes milliseconds: even a small campaign is then worth its workers."""
 
+    handles_fleets: bool | str = False
+    """True if it takes a `FleetState`, for any number of UAVs from 1, and gives a `FleetDecision`.
+
+    With "either", it gets a `SlotState` where there is one UAV. A subclass does not inherit that.
+    """
+
     # A class-level default, so that a subclass need not call this class's constructor.
     _recorded: Recorded | None = None
 
-    @abstractmethod
-    def schedule(self, state: SlotState) -> Decision:
-        """The decision for this slot."""
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # One who changes a block of a built-in has written it for one UAV, unless they say more.
+        if cls.handles_fleets == "either" and "handles_fleets" not in vars(cls):
+            cls.handles_fleets = False
 
-    def check_scenario(self, state: SlotState) -> str | None:
+    @abstractmethod
+    def schedule(self, state: Any) -> Any:
+        """The `Decision` for a `SlotState`; or see `handles_fleets`."""
+
+    def check_scenario(self, state: Any) -> str | None:
         """Say why this scheduler cannot run a scenario, to refuse it before anything runs.
 
         ``state`` is a first slot of that scenario.

@@ -4,13 +4,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from models.slot.check import ConstraintError, as_choice, assess, checked
-from models.slot.problem import NOBODY, Choice
-from models.slot.state import Decision, LinkValues, SlotState, position_or_present
+from models.slot.assessing import assess, checked, choice_in
+from models.slot.check import ConstraintError
+from models.slot.fleet import AnyDecision, FleetDecision, FleetState, State
+from models.slot.problem import NOBODY
+from models.slot.state import Decision, LinkValues, SlotState
 from models.units import Floats, frozen
 from schedulers import solving
 from schedulers.buffering import Hops, room_without_a_plan
-from schedulers.solvers.links import SUM_RATE, Goal
+from schedulers.solvers.links import LEAST_WEIGHT, SUM_RATE, Goal
 from schedulers.solving import allocation_in, decision_of, links_of
 
 # Past this alpha, all but the worst-served UE would vanish in the rounding of a sum of utilities.
@@ -33,20 +35,20 @@ class Evaluation(NamedTuple):
         return self.violation is None
 
 
-def evaluate(state: SlotState, decision: Decision) -> Evaluation:
+def evaluate(state: State, decision: Decision | FleetDecision) -> Evaluation:
     """The objective, rates and first violation of a decision, exactly as the engine finds them."""
     assessment = assess(state, decision)
     return Evaluation(assessment.objective, assessment.rate_bps_hz, assessment.violation)
 
 
-def check(state: SlotState, decision: Decision) -> None:
+def check(state: State, decision: Decision | FleetDecision) -> None:
     """Raise `ConstraintError` if the engine would refuse this decision."""
     checked(state, decision)
 
 
-def assignment_of(state: SlotState, decision: Decision) -> Choice:
+def assignment_of(state: State, decision: Decision | FleetDecision) -> Any:
     """A copy that is safe to hand to a solver: owners in range, and a finite position."""
-    choice = as_choice(state.problem, decision)
+    choice = choice_in(state, decision)
     owners = choice.owner.tolist()
     if (
         min(owners) < NOBODY
@@ -60,10 +62,10 @@ def assignment_of(state: SlotState, decision: Decision) -> Choice:
     return choice
 
 
-def least_powers(state: SlotState, position: Any = None) -> LinkValues:
+def least_powers(state: State, position: Any = None) -> LinkValues:
     """The watts that each link needs to meet its floor, with the UAV at ``position``."""
-    position_m = position_or_present(state, position)
-    snr, ici_factor = state.snr_per_watt(position_m), state.problem_at(position_m).system.ici_factor
+    position_m = state.as_position(position)
+    snr, ici_factor = state.snr_per_watt(position_m), links_of(state, position_m).ici_factor
     direct, access, backhaul = state.snr_floors
     with np.errstate(divide="ignore"):
         return LinkValues(
@@ -72,19 +74,19 @@ def least_powers(state: SlotState, position: Any = None) -> LinkValues:
 
 
 def link_rates(
-    state: SlotState, position: Any = None, budget_share: float = 1.0
+    state: State, position: Any = None, budget_share: float = 1.0
 ) -> tuple[Floats, Floats]:
     """The direct and the relayed rate, [ue, subchannel], of each link if it had both budgets alone.
 
     With ``budget_share`` it has that part of each. A link that cannot meet its floors has 0,
-    and none has more than its UE has to send.
+    and none has more than its UE has to send. For a fleet, relayed rates are [uav, ue, subchannel].
     """
-    links = links_of(state, position_or_present(state, position))
-    direct, relayed = solving.lone_rates(links, float(budget_share))
-    return direct, relayed
+    links = links_of(state, state.as_position(position))
+    rates = solving.lone_rates(links, float(budget_share))
+    return rates[0], rates[1] if isinstance(state, SlotState) else rates[1:]
 
 
-def make_feasible(state: SlotState, decision: Decision) -> Decision:
+def make_feasible(state: State, decision: AnyDecision) -> AnyDecision:
     """Drop the costliest links until all floors fit the budgets, and give the rest optimal powers.
 
     The decision's powers are ignored, and its position is kept. Links that a UE has no data for
@@ -99,7 +101,7 @@ def make_feasible(state: SlotState, decision: Decision) -> Decision:
     return decision_of(choice.uav_position_m, allocation)
 
 
-def optimal_powers(state: SlotState, decision: Decision) -> Decision:
+def optimal_powers(state: State, decision: AnyDecision) -> AnyDecision:
     """The best powers for the decision's position, owners and modes.
 
     Raises `ConstraintError` if their floors overrun a budget; `make_feasible` drops links instead.
@@ -121,17 +123,29 @@ def optimal_powers(state: SlotState, decision: Decision) -> Decision:
     return powered
 
 
-def arrived_at(state: SlotState, position_m: Floats) -> SlotState:
+def arrived_at(state: State, position_m: Floats) -> Any:
     """The same slot with the UAV already at a position, and nothing more to ask of its flight."""
+    if isinstance(state, FleetState):
+        uavs = map(arrived_at, state.uavs, position_m)
+        return FleetState(tuple(uavs), None, state.link)
     problem = state.problem_at(position_m)._replace(uav_position_m=frozen(position_m.copy()))
     return state._replace(problem=problem, course=None, by_position=())
 
 
 def _searched(
-    state: SlotState, decision: Decision, goal: Goal, room_bps_hz: Floats | None = None
-) -> Decision:
+    state: State,
+    decision: AnyDecision,
+    goal: Goal,
+    room_bps_hz: Floats | None = None,
+    weights: Floats | None = None,
+) -> AnyDecision:
     choice = assignment_of(state, decision)
     links, allocation = links_of(state, choice.uav_position_m, goal), allocation_in(choice)
+    links = (
+        links
+        if weights is None
+        else links._replace(weights=np.maximum(weights, LEAST_WEIGHT * weights.max()))
+    )
     if goal.relaying and state.relay_protocol == "buffer":
         room_bps_hz = room_without_a_plan(state, links) if room_bps_hz is None else room_bps_hz
         allocation = Hops(links, room_bps_hz).searched(allocation)
@@ -140,7 +154,7 @@ def _searched(
     return decision_of(choice.uav_position_m, allocation)
 
 
-def best_assignment(state: SlotState, decision: Decision, relaying: bool = True) -> Decision:
+def best_assignment(state: State, decision: AnyDecision, relaying: bool = True) -> AnyDecision:
     """Near-optimal modes and subchannels at the decision's position, with optimal powers.
 
     The search starts from the decision's assignment, and never returns a worse one. Without
@@ -149,7 +163,7 @@ def best_assignment(state: SlotState, decision: Decision, relaying: bool = True)
     return _searched(state, decision, SUM_RATE if relaying else _WITHOUT_RELAY)
 
 
-def store_and_forward(state: SlotState, decision: Decision, room_bps_hz: Any) -> Decision:
+def store_and_forward(state: State, decision: AnyDecision, room_bps_hz: Any) -> AnyDecision:
     """`best_assignment` on a relay with a buffer, for a scheduler that knows where it will fly.
 
     ``room_bps_hz``, one number or [ue], is the most that a UE may add to its buffer in this slot.
@@ -162,7 +176,7 @@ def store_and_forward(state: SlotState, decision: Decision, room_bps_hz: Any) ->
     return _searched(state, decision, SUM_RATE, room)
 
 
-def _as_earned(state: SlotState, earned_bps_hz: Any) -> Floats:
+def _as_earned(state: State, earned_bps_hz: Any) -> Floats:
     earned = np.array(earned_bps_hz, dtype=np.float64)
     if earned.shape != (state.ue_count,) or not ((earned > 0.0) & np.isfinite(earned)).all():
         raise ValueError(
@@ -172,12 +186,12 @@ def _as_earned(state: SlotState, earned_bps_hz: Any) -> Floats:
     return earned
 
 
-def utility_weights(state: SlotState, earned_bps_hz: Any) -> Floats:
+def utility_weights(state: State, earned_bps_hz: Any) -> Floats:
     """[ue]: the slope of each UE's alpha-fair utility at these rates, for `with_weights`."""
     return state.priority / _as_earned(state, earned_bps_hz) ** min(state.alpha, MOST_ALPHA)
 
 
-def fairest_assignment(state: SlotState, decision: Decision, earned_bps_hz: Any) -> Decision:
+def fairest_assignment(state: State, decision: AnyDecision, earned_bps_hz: Any) -> AnyDecision:
     """`best_assignment` for the sum of priority U(earned + R), with U the alpha-fair utility.
 
     ``earned_bps_hz`` is [ue]: the rate, summed over the other slots, that each UE gets anyway.
@@ -186,11 +200,10 @@ def fairest_assignment(state: SlotState, decision: Decision, earned_bps_hz: Any)
     goal = Goal(
         relaying=True, earned=_as_earned(state, earned_bps_hz), alpha=min(state.alpha, MOST_ALPHA)
     )
-    problem = state.problem._replace(weights=frozen(utility_weights(state, goal.earned)))
-    return _searched(state._replace(problem=problem), decision, goal)
+    return _searched(state, decision, goal, weights=utility_weights(state, goal.earned))
 
 
-def approved_swaps(state: SlotState, decision: Decision) -> Decision:
+def approved_swaps(state: State, decision: AnyDecision) -> AnyDecision:
     """MSMA's swap phase on a feasible decision, until its matching is pairwise stable.
 
     Two UEs exchange a subchannel each, and take their powers along, if one of them gains and

@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from models.slot.check import as_choice
-from models.slot.state import Decision, SlotState, position_or_present
+from models.slot.assessing import choice_in
+from models.slot.fleet import FleetState, State
+from models.slot.state import Decision, SlotState
 from models.units import TOLERANCE, frozen
 from schedulers import solving
 from schedulers.blocks import arrived_at, best_assignment, evaluate, make_feasible
@@ -26,32 +27,36 @@ class Certificate(NamedTuple):
         return 1.0 - self.objective / self.bound if self.bound > 0.0 else 0.0
 
 
+def _lenient(state: SlotState) -> SlotState:
+    """The check lets a decision overstep each limit a little, and a bound must cover that."""
+    system, more, less = state.problem.system, 1.0 + TOLERANCE, 1.0 - TOLERANCE
+    system = system._replace(
+        uav_max_power_w=system.uav_max_power_w * more,
+        direct_floor=system.direct_floor * less,
+        access_floor=system.access_floor * less,
+        backhaul_floor=system.backhaul_floor * less,
+    )
+    return state._replace(
+        problem=state.problem._replace(
+            system=system, ue_max_power_w=frozen(state.ue_budgets_w * more)
+        )
+    )
+
+
 class Bounder:
     """Bounds on one slot, at any position and with any gains to the UAV."""
 
-    def __init__(self, state: SlotState, relaying: bool, exact: bool) -> None:
-        # The check lets a decision overstep each limit a little, and a bound must cover that.
-        system, more, less = state.problem.system, 1.0 + TOLERANCE, 1.0 - TOLERANCE
-        self._lenient = system._replace(
-            uav_max_power_w=system.uav_max_power_w * more,
-            direct_floor=system.direct_floor * less,
-            access_floor=system.access_floor * less,
-            backhaul_floor=system.backhaul_floor * less,
-        )
-        self._budgets_w = frozen(state.ue_budgets_w * more)
+    def __init__(self, state: Any, relaying: bool, exact: bool) -> None:
         self._goal = SUM_RATE._replace(relaying=bool(relaying))
-        self._idle = solving.allocation_in(as_choice(state.problem, Decision.idle(state)))
+        self._idle = solving.allocation_in(choice_in(state, Decision.idle(state)))
         # Direct links do not depend on the UAV, so their table is made once.
         self._direct = subsets.direct_table(self._links(state), self._idle) if exact else None
 
-    def _links(self, state: SlotState) -> Links:
-        problem = state.problem._replace(system=self._lenient, ue_max_power_w=self._budgets_w)
-        return solving.links_of(
-            state._replace(problem=problem), state.uav_position_m.copy(), self._goal
-        )
+    def _links(self, state: State) -> Links:
+        return solving.links_of(state.with_each(_lenient), state.uav_position_m.copy(), self._goal)
 
     def bound(
-        self, state: SlotState, start: Decision, enough: float = 0.0
+        self, state: State, start: Decision, enough: float = 0.0
     ) -> tuple[float, Decision | None]:
         """The bound where ``state`` has the UAV, and an assignment that beats ``start``, if found.
 
@@ -59,7 +64,7 @@ class Bounder:
         """
         links = self._links(state)
         known, prices, uav_prices = solving.allocate(
-            links, solving.allocation_in(as_choice(state.problem, start))
+            links, solving.allocation_in(choice_in(state, start))
         )
         if self._direct is None:
             prices = np.nan_to_num(np.append(prices, uav_prices[RELAY:]), posinf=0.0)
@@ -72,22 +77,25 @@ class Bounder:
         return bound, better and solving.decision_of(start.uav_position_m, better)
 
 
-def no_bound(state: SlotState) -> str | None:
+def no_bound(state: State) -> str | None:
     """Why a slot's objective has no bound worth the name, if it has none."""
     if state.relay_protocol == "buffer":
         return 'with radio.relay = "buffer" a slot also works for later ones, and has no optimum'
     return None
 
 
-def _prepare(state: SlotState, position: Any, relaying: bool) -> tuple[SlotState, Decision]:
+def _prepare(state: Any, position: Any, relaying: bool) -> tuple[Any, Any]:
     """The slot with the UAV at a position, and a good decision there."""
     if reason := no_bound(state):
         raise ValueError(reason)
-    state = arrived_at(state, position_or_present(state, position))
+    state = arrived_at(state, state.as_position(position))
     return state, best_assignment(state, Decision.idle(state), relaying)
 
 
-def too_large(subchannels: int) -> str | None:
+def not_exact(subchannels: int, is_fleet: bool = False) -> str | None:
+    """Why the exact solver cannot take a slot, if it cannot."""
+    if is_fleet:
+        return "the exact solver is for one UAV; upper_bound gives a fleet's dual bound"
     if subchannels <= exact.MAX_SUBCHANNELS:
         return None
     return (
@@ -96,9 +104,9 @@ def too_large(subchannels: int) -> str | None:
     )
 
 
-def certify(state: SlotState, position: Any = None, relaying: bool = True) -> Certificate:
+def certify(state: State, position: Any = None, relaying: bool = True) -> Certificate:
     """The optimal modes, subchannels and powers with the UAV at ``position``, and their bound."""
-    if reason := too_large(state.subchannel_count):
+    if reason := not_exact(state.subchannel_count, isinstance(state, FleetState)):
         raise ValueError(reason)
     state, best = _prepare(state, position, relaying)
     bound, better = Bounder(state, relaying, exact=True).bound(state, best)
@@ -109,10 +117,12 @@ def certify(state: SlotState, position: Any = None, relaying: bool = True) -> Ce
 
 
 def upper_bound(
-    state: SlotState, position: Any = None, relaying: bool = True, exact: bool | None = None
+    state: State, position: Any = None, relaying: bool = True, exact: bool | None = None
 ) -> float:
     """A bound on the objective at ``position``: exact for small K, else the looser dual bound."""
-    if exact or (exact is None and not too_large(state.subchannel_count)):
+    if exact or (
+        exact is None and not not_exact(state.subchannel_count, isinstance(state, FleetState))
+    ):
         return certify(state, position, relaying).bound
     state, start = _prepare(state, position, relaying)
     return Bounder(state, relaying, exact=False).bound(state, start)[0]

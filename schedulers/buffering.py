@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from models.radio.rates import DECODE, LinkModel
-from models.slot.state import SlotState
+from models.slot.fleet import State
 from models.units import Floats, frozen
 from schedulers import solving
 from schedulers.solvers.links import DIRECT, FREE_HOP_SNR, RELAY, Allocation, Links
@@ -69,7 +69,7 @@ class Hops:
         return max(map(self.powered, found), key=lambda pair: pair[0])[1]
 
 
-def room_without_a_plan(state: SlotState, links: Links) -> Floats:
+def room_without_a_plan(state: State, links: Links) -> Floats:
     """[uav, ue]. In the last slot there is none."""
     assert links.model is not None
     coding = links.model.coding

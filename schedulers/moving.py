@@ -1,15 +1,18 @@
-"""The building blocks that move the UAV. Their positions are legal, and never a dead end."""
+"""The building blocks that move UAVs. Their positions are legal, and never a dead end."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 from models.compiled import undispatched
+from models.motion.ball import Ball
 from models.radio.rates import has_link_model
-from models.slot.check import assess, checked
-from models.slot.problem import Problem
-from models.slot.state import Decision, SlotState, as_position
+from models.slot.assessing import assess, checked
+from models.slot.check import Assessment
+from models.slot.fleet import AnyDecision, FleetDecision, FleetState, State, as_decision
+from models.slot.problem import Choice, Problem
+from models.slot.state import Decision, SlotState
+from models.space.vectors import as_vector
 from models.units import Floats, frozen
 from schedulers.blocks import make_feasible
 from schedulers.solvers import rounds
@@ -20,21 +23,35 @@ _BACK_OFFS = 6
 _move = undispatched(rounds.move, has_link_model)
 
 
-def clip_move(state: SlotState, target: Any, stopping: bool = True) -> Floats:
+def clip_move(state: State, target: Any, stopping: bool = True) -> Floats:
     """Where the UAV gets in this slot on its way to ``target``, within all of its limits.
 
     It goes round no-fly zones, slows down so as to stop at the target, and turns for its end point
     in time. Without ``stopping``, the target is the position wished for in this very slot, and the
-    UAV gets as near to it as it may.
+    UAV gets as near to it as it may. A fleet has targets [uav, axis], and its UAVs keep apart.
     """
-    target_m, start_m = as_position(target), state.uav_position_m
-    target_m[2] = min(max(target_m[2], state.min_altitude_m), state.max_altitude_m)
-    if state.course is not None:
-        return np.array(state.course.toward(tuple(target_m.tolist()), stopping=bool(stopping)))
-    distance_m = float(np.linalg.norm(target_m - start_m))
-    if distance_m <= state.reach_m:
-        return target_m
-    return start_m + (target_m - start_m) * (state.reach_m / distance_m)
+    target_m = state.as_position(target)
+    if isinstance(state, FleetState):
+        if state.formation is not None:
+            return state.formation.toward(target_m, stopping=bool(stopping))
+        return np.array(
+            [clip_move(uav, at_m, stopping) for uav, at_m in zip(state.uavs, target_m, strict=True)]
+        )
+    mover = state.course or Ball(
+        as_vector(state.uav_position_m), state.reach_m, state.min_altitude_m, state.max_altitude_m
+    )
+    return np.array(
+        mover.toward(mover.within_altitudes(as_vector(target_m)), stopping=bool(stopping))
+    )
+
+
+def is_safe(state: State, position_m: Floats) -> bool:
+    """Whether a position in reach is no dead end."""
+    if isinstance(state, SlotState):
+        return state.course is None or state.course.is_safe(as_vector(position_m))
+    if state.formation is not None:
+        return state.formation.ways_after(position_m) is not None
+    return all(map(is_safe, state.uavs, position_m))
 
 
 def within_agility(state: SlotState, problem: Problem, slack: float = 0.0) -> Problem:
@@ -57,45 +74,69 @@ def within_agility(state: SlotState, problem: Problem, slack: float = 0.0) -> Pr
     )
 
 
-def no_worse_than(state: SlotState, objective: float) -> float:
+def no_worse_than(state: State, objective: float) -> float:
     """The least objective that a step may leave. Loading a buffer is worth a loss in this slot."""
     return 0.0 if state.relay_protocol == "buffer" else objective * (1.0 - 1e-9)
 
 
-def safely_moved(state: SlotState, safe: Decision, moved: Decision) -> Decision:
+def safely_moved(state: State, safe: AnyDecision, moved: AnyDecision) -> AnyDecision:
     """``moved`` if it is safe, feasible and no worse; else as much of its move as is."""
     least = no_worse_than(state, assess(state, safe).objective)
     start_m = np.array(safe.uav_position_m)
     to_m = np.array(moved.uav_position_m, dtype=np.float64)
-    if state.course is not None and np.isfinite(to_m).all():
-        to_m = np.array(state.course.farthest(tuple(start_m.tolist()), tuple(to_m.tolist())))
+    if isinstance(state, SlotState) and state.course and np.isfinite(to_m).all():
+        to_m = np.array(state.course.farthest(as_vector(start_m), as_vector(to_m)))
     for _ in range(_BACK_OFFS):
         trial = moved.replace(uav_position_m=to_m)
-        is_safe = state.course is None or state.course.is_safe(tuple(to_m.tolist()))
-        if assess(state, trial).objective >= least and is_safe:
+        if assess(state, trial).objective >= least and is_safe(state, to_m):
             return trial
         to_m = 0.5 * (start_m + to_m)
     return safe
 
 
-def best_position(state: SlotState, decision: Decision, epsilon: float = 0.01) -> Decision:
+def _best_of_one(state: SlotState, start: Decision, objective: float, epsilon: float) -> Decision:
+    choice = Choice(
+        start.uav_position_m.copy(), start.owner, start.relay, start.ue_power_w, start.uav_power_w
+    )
+    problem = within_agility(state, state.problem_at(start.uav_position_m))
+    _move(problem, state.link, choice, objective, epsilon)
+    is_exact = state.course is None and not state.by_position
+    if is_exact or (start.uav_position_m == choice.uav_position_m).all():
+        return Decision(*choice)
+    return safely_moved(state, start, Decision(*choice))
+
+
+def _best_of_fleet(state: FleetState, found: Assessment, epsilon: float) -> FleetDecision:
+    """Each UAV seeks its own best. Those that would get in each other's way then move in turn."""
+    decision, wanted_m = as_decision(found.choice), found.choice.uav_position_m.copy()
+    for number, (uav, part) in enumerate(zip(state.uavs, found.parts, strict=True)):
+        if part.relay.any():
+            wanted_m[number] = _best_of_one(
+                uav, Decision(*part), found.objective, epsilon
+            ).uav_position_m
+    movers = np.flatnonzero((wanted_m != decision.uav_position_m).any(axis=1)).tolist()
+    if not movers or (not state.by_position and is_safe(state, wanted_m)):
+        return decision.replace(uav_position_m=wanted_m)
+    for number in movers:
+        to_m = decision.uav_position_m.copy()
+        to_m[number] = wanted_m[number]
+        decision = safely_moved(state, decision, decision.replace(uav_position_m=to_m))
+    return decision
+
+
+def best_position(state: State, decision: AnyDecision, epsilon: float = 0.01) -> AnyDecision:
     """TO: move the UAV within its limits for a feasible decision, keeping assignment and powers.
 
     It stops when a horizontal and an altitude step gain under ``epsilon`` of the objective. A
     decision whose own position is a dead end is first brought to a safe one, and made feasible.
     """
-    choice, _, objective, *_ = checked(state, decision)
-    if state.course is None and not state.by_position:
-        _move(state.problem, state.link, choice, objective, float(epsilon))
-        return Decision(*choice)
-    if state.course and not state.course.is_safe(tuple(choice.uav_position_m.tolist())):
-        safe_m = clip_move(state, choice.uav_position_m, stopping=False)
-        choice, _, objective, *_ = assess(
-            state, make_feasible(state, decision.replace(uav_position_m=safe_m))
-        )
-    start = Decision(*choice).replace(uav_position_m=choice.uav_position_m.copy())
-    problem = within_agility(state, state.problem_at(choice.uav_position_m))
-    _move(problem, state.link, choice, objective, float(epsilon))
-    if math.dist(start.uav_position_m, choice.uav_position_m) == 0.0:
-        return start
-    return safely_moved(state, start, Decision(*choice))
+    found = checked(state, decision)
+    if not is_safe(state, found.choice.uav_position_m):
+        safe_m = clip_move(state, found.choice.uav_position_m, stopping=False)
+        found = assess(state, make_feasible(state, decision.replace(uav_position_m=safe_m)))
+    best: Any = (
+        _best_of_fleet(state, found, float(epsilon))
+        if isinstance(state, FleetState)
+        else _best_of_one(state, Decision(*found.choice), found.objective, float(epsilon))
+    )
+    return best

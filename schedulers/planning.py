@@ -9,6 +9,7 @@ import numpy as np
 from models.compiled import undispatched
 from models.motion.airframe import affordable_speed_mps, flight_power_w
 from models.motion.limits.manoeuvre import Situation
+from models.slot.fleet import FleetState, State
 from models.slot.objective import UTILITY_OFFSET_BPS_HZ
 from models.slot.state import SlotState
 from models.units import Floats, Ints
@@ -35,11 +36,12 @@ _improve_freely, _improve_within_limits = (undispatched(planner.improve_plan) fo
 
 class FlightPlan(NamedTuple):
     position_m: Floats
-    """[step, axis]: where the UAV is to be. Step 0 is this slot; later ones may span several."""
+    """[step, axis]: where the UAV is to be. Step 0 is this slot; later ones may span several.
+    For a fleet it is [step, uav, axis]."""
     earned_bps_hz: Floats
     """[ue]: the rate, summed over the slots, that each UE should get apart from this slot."""
-    steps: planner.Plan
-    """What the next slot's plan starts from."""
+    steps: tuple[planner.Plan, ...]
+    """For each UAV, what the next slot's plan starts from."""
 
 
 class _Steps(NamedTuple):
@@ -112,45 +114,77 @@ def _outlook(state: SlotState, spans: Floats) -> forecast.Outlook:
         priority=state.priority,
         alpha=min(state.alpha, MOST_ALPHA),
         coding=state.constants.coding,
+        others=np.zeros((len(spans), state.ue_count, 2)),
     )
 
 
 def _carried_over(
-    state: SlotState, previous: FlightPlan | None, source: Ints, top_speed_mps: float
+    state: SlotState, old: planner.Plan | None, source: Ints, top_speed_mps: float
 ) -> planner.Plan:
     """The last slot's plan, one step on; at first, a plan to hover."""
     plan = planner.new_plan(len(source), state.ue_count)
-    if previous is None:
-        plan.target_m[:], plan.speed_mps[:] = state.uav_position_m, top_speed_mps
+    if old is None:
+        plan.target_m[:], plan.speed_mps[:], plan.extra[:] = (
+            state.uav_position_m,
+            top_speed_mps,
+            0.0,
+        )
     else:
-        old, source = previous.steps, np.minimum(source, len(previous.position_m) - 1)
-        plan.target_m[:], plan.speed_mps[:] = old.target_m[source], old.speed_mps[source]
+        source = np.minimum(source, len(old.speed_mps) - 1)
+        plan.target_m[:], plan.speed_mps[:], plan.extra[:] = (
+            old.target_m[source],
+            old.speed_mps[source],
+            old.extra[source],
+        )
     return plan
 
 
-def plan_flight(
-    state: SlotState, previous: FlightPlan | None = None, trials: int = 50
-) -> FlightPlan:
+def _best_of(plans: list[planner.Plan]) -> Floats:
+    """[step, ue, links or rate], through whichever of these UAVs gives the UE most."""
+    extras = np.array([plan.extra for plan in plans])
+    best = extras[..., forecast.RATE].argmax(axis=0)
+    return np.take_along_axis(extras, best[None, ..., None], axis=0)[0]
+
+
+def _improved(
+    state: SlotState,
+    outlook: forecast.Outlook,
+    airframe: planner.Airframe,
+    plan: planner.Plan,
+    trials: int,
+) -> Floats:
+    """Change one UAV's plan in place, and return what the UEs are then expected to earn."""
+    problem, limits = state.problem, _limits(state, airframe)
+    if state.relay_protocol == "base-station":
+        problem = problem._replace(system=problem.system._replace(uav_max_power_w=FREE_HOP_SNR))
+    draws = state.rng.random((trials, planner.DRAWS_PER_TRIAL))
+    scratch = planner.new_plan(len(outlook.span), state.ue_count)
+    improve = _improve_freely if limits is None else _improve_within_limits
+    return improve(problem, outlook, airframe, limits, plan, scratch, draws)
+
+
+def plan_flight(state: State, previous: FlightPlan | None = None, trials: int = 50) -> FlightPlan:
     """Plan the coming slots for the run's alpha-fair utility, from path loss and fading statistics.
 
     It starts from the ``previous`` slot's plan, and tries this many random changes, which it
-    draws from ``state.rng``.
+    draws from ``state.rng``. A fleet's UAVs plan in turn, each given the plans of the others.
     """
-    airframe = _airframe(state)
-    spans, source = _steps(state, previous, airframe.top_speed_mps)
-    outlook, limits = _outlook(state, spans), _limits(state, airframe)
-    if airframe.top_speed_mps == 0.0:
-        trials = 0
-    elif previous is None:
-        trials *= _FIRST_EFFORT
-    plan = _carried_over(state, previous, source, airframe.top_speed_mps)
-    draws = state.rng.random((trials, planner.DRAWS_PER_TRIAL))
-    scratch = planner.new_plan(len(spans), state.ue_count)
-    improve = _improve_freely if limits is None else _improve_within_limits
-    problem = state.problem
-    if state.relay_protocol == "base-station":
-        problem = problem._replace(system=problem.system._replace(uav_max_power_w=FREE_HOP_SNR))
-    earned = improve(problem, outlook, airframe, limits, plan, scratch, draws)
-    if limits is not None:
-        plan.position_m[0] = clip_move(state, plan.position_m[0], stopping=False)
-    return FlightPlan(plan.position_m, earned, plan)
+    uavs, airframes = state.uavs, list(map(_airframe, state.uavs))
+    top_mps = airframes[0].top_speed_mps
+    spans, source = _steps(uavs[0], previous, top_mps)
+    trials = 0 if top_mps == 0.0 else trials * (1 if previous else _FIRST_EFFORT)
+    plans = [
+        _carried_over(uav, previous and previous.steps[n], source, top_mps)
+        for n, uav in enumerate(uavs)
+    ]
+    for number, (uav, airframe, plan) in enumerate(zip(uavs, airframes, plans, strict=True)):
+        outlook, others = _outlook(uav, spans), plans[:number] + plans[number + 1 :]
+        outlook = outlook._replace(others=_best_of(others)) if others else outlook
+        earned = _improved(uav, outlook, airframe, plan, trials)
+    is_fleet = isinstance(state, FleetState)
+    position_m = (
+        np.stack([plan.position_m for plan in plans], 1) if is_fleet else plans[0].position_m
+    )
+    if uavs[0].course is not None:
+        position_m[0] = clip_move(state, position_m[0], stopping=False)
+    return FlightPlan(position_m, earned, tuple(plans))

@@ -18,10 +18,11 @@ import numpy as np
 
 from models.compiled import undispatched
 from models.radio.least_loss import BOUNDED_MODELS
+from models.slot.fleet import State
 from models.slot.state import Decision, SlotState
 from models.units import TOLERANCE, Floats, frozen
 from schedulers.blocks import best_assignment, evaluate, make_feasible
-from schedulers.bounds import Bounder, Certificate, certify, no_bound, too_large
+from schedulers.bounds import Bounder, Certificate, certify, no_bound, not_exact
 from schedulers.moving import best_position, clip_move, within_agility
 from schedulers.solvers.bounds import boxes
 
@@ -60,8 +61,10 @@ class _Box(NamedTuple):
     cover: _Cover
 
 
-def no_reach_bound(state: SlotState) -> str | None:
+def no_reach_bound(state: State) -> str | None:
     """Why this slot has no bound over its reach, if it has none."""
+    if not isinstance(state, SlotState):
+        return "the bound over the reach is for one UAV"
     air = state.problem.system.air
     for key, model in (("access", air.access_model), ("backhaul", air.backhaul_model)):
         if model not in BOUNDED_MODELS:
@@ -226,7 +229,7 @@ def certify_reach(
             f"the tolerance is a share above 0 and under 1, and max_boxes is at least 1; got "
             f"{tolerance!r} and {max_boxes!r}"
         )
-    size_refusal = too_large(state.subchannel_count)
+    size_refusal = not_exact(state.subchannel_count)
     exact = size_refusal is None if exact is None else exact
     if reason := no_reach_bound(state) or (exact and size_refusal):
         raise ValueError(reason)

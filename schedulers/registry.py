@@ -27,6 +27,7 @@ _RESERVED = {
 # A package may have registered these names before we did, and so keeps them.
 BUILT_IN = _RESERVED | {
     "chaser": "schedulers.builtin.chaser:Chaser",
+    "centroid": "schedulers.builtin.centroid:Centroid",
     "ferry": "schedulers.builtin.ferry:Ferry",
     "max-weight": "schedulers.builtin.max_weight:MaxWeight",
     "jmstp-literal": "schedulers.builtin.literal:JMSTPLiteral",

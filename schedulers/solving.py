@@ -7,12 +7,13 @@ import numpy as np
 
 from models.compiled import undispatched
 from models.radio.rates import has_link_model
+from models.slot.fleet import FleetChoice, FleetDecision, State, modes_in
 from models.slot.problem import Choice
 from models.slot.state import Decision, SlotState
 from models.units import Floats
 from schedulers.solvers import links as slot_links
 from schedulers.solvers import rounds
-from schedulers.solvers.links import DIRECT, SUM_RATE, Allocation, Goal, Links
+from schedulers.solvers.links import DIRECT, RELAY, SUM_RATE, Allocation, Goal, Links
 
 
 def _on_links(kernel: Callable[..., Any]) -> Callable[..., Any]:
@@ -25,17 +26,28 @@ lone_rates = _on_links(rounds.lone_rates)
 _links_at = undispatched(slot_links.links_at, has_link_model)
 
 
-def links_of(state: SlotState, position_m: Floats, goal: Goal = SUM_RATE) -> Links:
-    return _links_at(state.problem_at(position_m), state.link, position_m, goal)
+def links_of(state: State, position_m: Floats, goal: Goal = SUM_RATE) -> Links:
+    if isinstance(state, SlotState):
+        return _links_at(state.problem_at(position_m), state.link, position_m, goal)
+    each = [links_of(uav, at_m, goal) for uav, at_m in zip(state.uavs, position_m, strict=True)]
+    direct = each[state.loudest(position_m)]
+    by_mode: dict[str, Any] = {
+        name: np.array(
+            [getattr(direct, name)[DIRECT], *(getattr(one, name)[RELAY] for one in each)]
+        )
+        for name in ("snr", "least", "backhaul_snr", "uav_least")
+    }
+    return direct._replace(**by_mode, model=state.link)
 
 
-def allocation_in(choice: Choice) -> Allocation:
+def allocation_in(choice: Choice | FleetChoice) -> Allocation:
     """It shares the owners and the powers."""
-    return Allocation(
-        choice.owner, choice.relay.astype(np.int64), choice.ue_power_w, choice.uav_power_w
-    )
+    return Allocation(choice.owner, modes_in(choice), choice.ue_power_w, choice.uav_power_w)
 
 
-def decision_of(position_m: Floats, allocation: Allocation) -> Decision:
+def decision_of(position_m: Floats, allocation: Allocation) -> Any:
+    """A `Decision`; or for positions [uav, axis], a `FleetDecision`."""
     owner, mode, ue_power_w, uav_power_w = allocation
-    return Decision(position_m, owner, mode != DIRECT, ue_power_w, uav_power_w)
+    if position_m.ndim == 1:
+        return Decision(position_m, owner, mode != DIRECT, ue_power_w, uav_power_w)
+    return FleetDecision(position_m, owner, mode - 1, ue_power_w, uav_power_w)

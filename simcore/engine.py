@@ -11,10 +11,11 @@ from simpy.events import URGENT, EventPriority
 
 from models.slot.check import ConstraintError
 from models.slot.finished import Slot
+from models.slot.fleet import State
 from models.slot.objective import rate_metrics
-from models.slot.state import SlotState
 from scenarios.worlds.steps import SlotSteps
 from scenarios.worlds.world import World
+from schedulers.adapting import deciding
 from schedulers.base import Scheduler
 from simcore.diagnostics import Diagnostics
 
@@ -48,8 +49,9 @@ class Engine:
         self.env = simpy.Environment()
         self.steps = SlotSteps(world)
         self._diagnostics = Diagnostics(world.site.settings)
+        self._decide = deciding(scheduler, len(world.site.uavs))
         self._slots = world.site.constants.slots
-        self._state: SlotState | None = None
+        self._state: State | None = None
         self._error: BaseException | None = None
         for priority, (slots, happen) in enumerate(world.changes, _FIRST_CHANGE):
             self.env.process(self._recurring(slots, priority, partial(happen, world)))
@@ -83,7 +85,7 @@ class Engine:
     def _play_slot(self) -> None:
         state, self._state = self._state or self.steps.open(), None
         started_s = perf_counter()
-        decision = self.scheduler.schedule(state)
+        decision = self._decide(self.scheduler, state)
         time_s, recorded = perf_counter() - started_s, self.scheduler.take_records()
         if recorded is not None:
             self._diagnostics.take(recorded)
@@ -103,7 +105,7 @@ class Engine:
             raise ValueError(f"UE positions are finite, of shape {shape}; got {position_m!r:.80}")
         self.world.place_ues(position_m)
 
-    def next_state(self) -> SlotState:
+    def next_state(self) -> Any:
         """Advance to the moment before the next decision, and return the state for it."""
         if self.finished_slots == self._slots:
             raise RuntimeError("the run is over")

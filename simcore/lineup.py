@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 from models.errors import InputError, named_error
 from models.plugins.references import Plugin
-from models.slot.state import SlotState
 from results.storage.migration import upgraded_source
 from scenarios.schema import Settings
 from scenarios.values import labelled
 from scenarios.worlds.site import Site
 from scenarios.worlds.steps import SlotSteps
 from scenarios.worlds.world import World
+from schedulers.adapting import refusal
 from schedulers.base import ConstraintError, Decision, Scheduler
 from schedulers.compiling import KERNEL_GROUPS
 from schedulers.registry import check_options, find, load_class
@@ -66,7 +66,7 @@ def entrant(scheduler: Any, settings: Settings, label: str | None = None) -> Ent
     return Entrant(label, plugin, load_class(plugin) if isinstance(scheduler, str) else scheduler)
 
 
-def first_state(settings: Settings) -> SlotState:
+def first_state(settings: Settings) -> Any:
     return SlotSteps(World(Site(settings), 0)).next_state()
 
 
@@ -101,10 +101,14 @@ def check_entrant(entrant: Entrant, settings: Settings) -> None:
         json.dumps(options)
     except TypeError as error:
         raise InputError(f"the options of scheduler {label} cannot be stored: {error}") from None
-    if not options and cls.check_scenario is Scheduler.check_scenario:
+    if (
+        not options
+        and cls.check_scenario is Scheduler.check_scenario
+        and (cls.handles_fleets or settings.uav.count == 1)
+    ):
         return
     try:
-        reason = cls(**entrant.options(settings)).check_scenario(first_state(settings))
+        reason = refusal(cls(**entrant.options(settings)), first_state(settings))
     except (Exception, SystemExit) as error:
         given = ", ".join(f"{name} = {value!r}" for name, value in options.items()) or "no options"
         raise InputError(f"scheduler {label} with {given}: {named_error(error)}") from error

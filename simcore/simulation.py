@@ -3,13 +3,15 @@
 from collections.abc import Iterable
 from typing import Any
 
+from models.errors import InputError
 from scenarios.loading import single_point
 from scenarios.values import parse_seeds
 from scenarios.worlds.site import Site
 from scenarios.worlds.world import World
+from schedulers.adapting import refusal
 from schedulers.base import Scheduler
 from simcore.engine import Engine, Observer
-from simcore.lineup import instance_for
+from simcore.lineup import first_state, instance_for
 from simcore.warmup import compile_for, ensure_compiled
 
 
@@ -31,5 +33,7 @@ class Simulation(Engine):
         ensure_compiled("solvers", [settings])
         if not isinstance(scheduler, Scheduler):
             scheduler = instance_for(scheduler, settings)
+        elif settings.uav.count > 1 and (reason := refusal(scheduler, first_state(settings))):
+            raise InputError(f"{type(scheduler).__name__} cannot run this scenario: {reason}")
         compile_for(scheduler, [settings])
         super().__init__(World(Site(settings), seed), scheduler, observers)

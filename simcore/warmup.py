@@ -19,6 +19,7 @@ from scenarios.schema import Settings
 from scenarios.worlds.site import Site, coding_in
 from scenarios.worlds.steps import SlotSteps
 from scenarios.worlds.world import World
+from schedulers.adapting import refusal
 from schedulers.base import Scheduler
 from schedulers.compiling import KERNEL_GROUPS
 from schedulers.registry import is_built_in
@@ -115,7 +116,7 @@ def compile_for(scheduler: type[Scheduler] | Scheduler, points: Iterable[Setting
 @cache
 def _try_one_slot(cls: type[Scheduler], features: Features) -> None:
     engine = Engine(_world(features), cls())
-    if not engine.scheduler.check_scenario(engine.next_state()):
+    if not refusal(engine.scheduler, engine.next_state()):
         engine.step()
 
 

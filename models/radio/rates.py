@@ -8,7 +8,7 @@ import math
 from typing import Any, NamedTuple
 
 from models.compiled import inlined
-from models.units import Floats
+from models.units import Floats, frozen
 
 BITS_PER_NAT = 0.5 / math.log(2.0)
 
@@ -41,6 +41,9 @@ class LinkModel(NamedTuple):
 
     coding: Coding
     usable_bps_hz: Floats  # [mode, ue]: the rate that delivers all that is waiting
+
+    def of_uav(self, uav: int) -> "LinkModel":
+        return LinkModel(self.coding, frozen(self.usable_bps_hz[[0, 1 + uav]]))
 
 
 def has_link_model(_: Any, link: LinkModel | None, *__: Any) -> bool:

@@ -55,7 +55,7 @@ _MESSAGES = {
     _BACKHAUL_FLOOR: "backhaul SNR floor: the UAV, relaying UE {ue}, " + _NEEDS,
 }
 
-_USE_THE_BLOCKS = " (clip_move keeps every flight limit)"
+USE_THE_BLOCKS = " (clip_move keeps every flight limit)"
 
 # Which constraint, at which index, the value found, and its limit.
 Finding = tuple[int, int, float, float]
@@ -68,12 +68,14 @@ class ConstraintError(ValueError):
 class Assessment(NamedTuple):
     """A decision as it is carried out, and what it earns."""
 
-    choice: Choice
+    choice: Any  # a `Choice`, or a `FleetChoice`
     rate_bps_hz: Floats
     objective: float
     served_ues: int
     relayed_ues: int
     violation: str | None
+    parts: tuple[Choice, ...] = ()
+    """Of a fleet's choice: what each UAV carries. One of them has the direct links too."""
 
 
 @subroutine
@@ -186,22 +188,22 @@ _FIELD_TYPES = (np.float64, np.int64, np.bool_, np.float64, np.float64)
 _FLOAT, _INT, _BOOL = np.dtype(np.float64), np.dtype(np.int64), np.dtype(np.bool_)
 
 
-def _convert(name: str, given: Any, dtype: type, size: int) -> Any:
+def converted(name: str, given: Any, dtype: type, shape: tuple[int, ...]) -> Any:
     try:
         array = np.asarray(given)
     except (TypeError, ValueError):
         array = np.array(None)
     if array.dtype.kind not in "biuf":
         raise ConstraintError(f"type: {name} must be real numbers, and is {given!r:.80}")
-    if array.shape != (size,):
-        raise ConstraintError(f"shape: {name} has shape {array.shape}, and must have ({size},)")
+    if array.shape != shape:
+        raise ConstraintError(f"shape: {name} has shape {array.shape}, and must have {shape}")
     with np.errstate(invalid="ignore"):
-        converted: np.ndarray = array.astype(dtype)
-    if dtype is not np.float64 and (converted != array).any():
-        at = int(np.argmax(converted != array))
+        exact: np.ndarray = array.astype(dtype)
+    if dtype is not np.float64 and (exact != array).any():
+        at = int(np.argmax(exact != array))
         expected = "true or false" if dtype is np.bool_ else "a whole number"
         raise ConstraintError(f"type: {name}[{at}] is {array[at]}, and must be {expected}")
-    return converted
+    return exact
 
 
 def as_choice(problem: Problem, decision: Decision) -> Choice:
@@ -226,11 +228,11 @@ def as_choice(problem: Problem, decision: Decision) -> Choice:
             position.copy(), owner.copy(), relay.copy(), ue_power.copy(), uav_power.copy()
         )
     given = (position, owner, relay, ue_power, uav_power)
-    sizes = (3, subchannels, ues, subchannels, subchannels)
-    return Choice(*map(_convert, Choice._fields, given, _FIELD_TYPES, sizes))
+    shapes = (3,), (subchannels,), (ues,), (subchannels,), (subchannels,)
+    return Choice(*map(converted, Choice._fields, given, _FIELD_TYPES, shapes))
 
 
-def assess(state: SlotState, decision: Decision) -> Assessment:
+def assess_one(state: SlotState, decision: Decision) -> Assessment:
     """Check a decision and compute its rates. Only a malformed one raises `ConstraintError`."""
     problem = state.problem
     choice = as_choice(problem, decision)
@@ -246,7 +248,7 @@ def assess(state: SlotState, decision: Decision) -> Assessment:
         and not is_bad_flight
         and (broken := state.course.violation(choice.uav_position_m))
     ):
-        return Assessment(choice, np.zeros_like(rates), -math.inf, 0, 0, broken + _USE_THE_BLOCKS)
+        return Assessment(choice, np.zeros_like(rates), -math.inf, 0, 0, broken + USE_THE_BLOCKS)
     if code == _FEASIBLE:
         return Assessment(choice, rates, objective, served, relayed, None)
     ue = choice.owner[at] if code >= _DIRECT_FLOOR else None
@@ -257,11 +259,3 @@ def assess(state: SlotState, decision: Decision) -> Assessment:
     elif code == _REACH and limit < constants.max_speed_mps * constants.slot_s:
         violation += f" on the {state.max_energy_j:.8g} J that the battery allows in this slot"
     return Assessment(choice, np.zeros_like(rates), objective, 0, 0, violation)
-
-
-def checked(state: SlotState, decision: Decision) -> Assessment:
-    """`assess`, raising `ConstraintError` for any violation."""
-    assessment = assess(state, decision)
-    if assessment.violation is not None:
-        raise ConstraintError(assessment.violation)
-    return assessment

@@ -8,8 +8,9 @@ import numpy as np
 from models.radio.rates import BUFFER, PAPER_CODING, Coding, LinkModel
 from models.slot.carrying import FORWARDED, SENT, STORED, carried
 from models.slot.check import Assessment
+from models.slot.fleet import State, modes_in
 from models.slot.problem import Problem
-from models.slot.state import Queues, SlotState
+from models.slot.state import Queues
 from models.units import Floats, Ints, frozen
 
 
@@ -26,10 +27,10 @@ class FullBuffers:
         self.earned_bps_hz = frozen(np.zeros(ues))
         self._served_ues = self._relayed_ues = 0
 
-    def _delivered(self, state: SlotState, offered: Assessment) -> Floats:
+    def _delivered(self, state: State, offered: Assessment) -> Floats:
         return offered.rate_bps_hz
 
-    def serve(self, state: SlotState, offered: Assessment) -> Floats:
+    def serve(self, state: State, offered: Assessment) -> Floats:
         """Book one slot's links, and return the rates that they delivered."""
         rates = self._delivered(state, offered)
         self.slots_served += 1
@@ -86,11 +87,11 @@ class EndlessStock:
 class Ledger(FullBuffers):
     """The demand where links have a model of their own or may fail, or where data runs out.
 
-    ``truth`` gives a slot's problem with the true fading, if schedulers see only an estimate.
+    ``truth`` gives a UAV's problem with the true fading, if schedulers see only an estimate.
     """
 
     def __init__(
-        self, coding: Coding, stock: Stock, truth: Callable[[Problem], Problem] | None
+        self, coding: Coding, stock: Stock, truth: Callable[[Problem, int], Problem] | None
     ) -> None:
         super().__init__(stock.held_bps_hz.shape[1])
         self._coding, self._stock, self._truth = coding, stock, truth
@@ -104,16 +105,23 @@ class Ledger(FullBuffers):
         if self.queues or self._coding != PAPER_CODING:
             self.link = LinkModel(self._coding, frozen(usable))
 
-    def _delivered(self, state: SlotState, offered: Assessment) -> Floats:
-        choice = offered.choice
-        estimate = truth = state.problem_at(choice.uav_position_m)
-        if self._truth:
-            truth = state._replace(problem=self._truth(state.problem)).problem_at(
-                choice.uav_position_m
+    def _delivered(self, state: State, offered: Assessment) -> Floats:
+        rates = np.zeros((3, len(offered.rate_bps_hz)))
+        for number, (uav, part) in enumerate(
+            zip(state.uavs, offered.parts or [offered.choice], strict=True)
+        ):
+            estimate = truth = uav.problem_at(part.uav_position_m)
+            if self._truth:
+                truth = uav._replace(problem=self._truth(uav.problem, number)).problem_at(
+                    part.uav_position_m
+                )
+            own, links, outages = carried(estimate, truth, self._coding, part)
+            rates, self._links, self._outages = (
+                rates + own,
+                self._links + links,
+                self._outages + outages,
             )
-        rates, links, outages = carried(estimate, truth, self._coding, choice)
-        self._links, self._outages = self._links + links, self._outages + outages
-        delivered, self.backlog = self._stock.move(choice.relay.astype(np.int64), rates)
+        delivered, self.backlog = self._stock.move(modes_in(offered.choice), rates)
         if self._coding.protocol == BUFFER:
             self.backlog += (self._stock.held_bps_hz[1:].sum(axis=0),)
         self._take_stock()

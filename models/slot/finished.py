@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from models.slot.fleet import FleetChoice, State
 from models.slot.problem import Choice
-from models.slot.state import SlotState
 from models.units import Floats
 
 # A scheduler's diagnostics by name: a number, or one for each UE or subchannel.
@@ -13,11 +13,11 @@ Recorded = dict[str, float | Floats]
 class Slot(NamedTuple):
     """A finished slot, as observers see it."""
 
-    state: SlotState
-    decision: Choice
+    state: State
+    decision: Choice | FleetChoice
     rate_bps_hz: Floats
     objective: float
-    flight_energy_j: float
+    flight_energy_j: float | Floats  # of a fleet, [uav]
     decision_time_s: float
     recorded: Recorded | None
     backlog: tuple[Floats, ...] = ()

@@ -2,8 +2,9 @@
 
 import copy
 import dataclasses
+import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, overload
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from models.units import Bools, Floats, Ints, frozen
 
 if TYPE_CHECKING:
     from models.motion.limits.course import Course
+    from models.slot.fleet import FleetDecision, FleetState
 
 # Past this, the solvers' prices would overflow.
 MOST_WEIGHT = 1e100
@@ -58,6 +60,8 @@ class RunConstants(NamedTuple):
     coding: Coding
     csi_correlation: float
     deadline_s: float
+    min_separation_m: float
+    cell_radius_m: float
 
 
 class Queues(NamedTuple):
@@ -268,6 +272,21 @@ class SlotState(NamedTuple):
         has_buffer = self.link and self.link.coding.protocol == BUFFER
         return self.link.usable_bps_hz[1] if self.link and has_buffer else np.zeros(self.ue_count)
 
+    @property
+    def uavs(self) -> tuple["SlotState", ...]:
+        """As in a fleet's state, for code that takes both."""
+        return (self,)
+
+    def with_each(self, change: Callable[["SlotState"], "SlotState"]) -> "SlotState":
+        return change(self)
+
+    def as_position(self, position: Any) -> Floats:
+        """A fresh array of x, y and z. None stands for where the UAV is if it is not steered."""
+        position_m = np.array(self.idle_position_m if position is None else position, np.float64)
+        if position_m.shape != (3,) or not math.isfinite(sum(position_m.tolist())):
+            raise ValueError(f"a position is three finite numbers, x, y and z; got {position!r}")
+        return position_m
+
     def with_weights(self, weights: Any) -> "SlotState":
         """The same slot with other weights, [ue], so that the blocks maximise their sum of w R."""
         new = np.array(weights, dtype=np.float64)
@@ -289,7 +308,7 @@ class SlotState(NamedTuple):
 
     def snr_per_watt(self, position: Any = None) -> LinkValues:
         """SNR per watt of every link, with the UAV at ``position`` (default: if idle)."""
-        position_m = position_or_present(self, position)
+        position_m = self.as_position(position)
         from_ue, backhaul = slot_problem.snr_per_watt(self.problem_at(position_m), position_m)
         return LinkValues(from_ue[0], from_ue[1], backhaul)
 
@@ -316,19 +335,6 @@ def _freeze(value: Any) -> None:
         _freeze(part)
 
 
-def as_position(position: Any) -> Floats:
-    """A fresh array of x, y and z."""
-    position_m = np.array(position, dtype=np.float64)
-    if position_m.shape != (3,) or not np.isfinite(position_m).all():
-        raise ValueError(f"a position is three finite numbers, x, y and z; got {position!r}")
-    return position_m
-
-
-def position_or_present(state: SlotState, position: Any) -> Floats:
-    """`as_position`, with None for where the UAV is if it is not steered."""
-    return as_position(state.idle_position_m if position is None else position)
-
-
 @dataclasses.dataclass(slots=True, eq=False)
 class Decision:
     """Where the UAV flies, and who sends how on each subchannel. Lists serve as arrays."""
@@ -344,12 +350,20 @@ class Decision:
     uav_power_w: Floats
     """[subchannel]: the UAV's power."""
 
+    @overload
     @classmethod
-    def idle(cls, state: SlotState) -> "Decision":
+    def idle(cls, state: SlotState) -> "Decision": ...
+    @overload
+    @classmethod
+    def idle(cls, state: "FleetState") -> "FleetDecision": ...
+    @classmethod
+    def idle(cls, state: "SlotState | FleetState") -> "Decision | FleetDecision":
         """Serve nobody, and hover; or brake, or head for the end point, if the limits ask for it.
 
-        The arrays are fresh, to be filled in.
+        The arrays are fresh, to be filled in. A fleet's state gives a `FleetDecision`.
         """
+        if not isinstance(state, SlotState):
+            return state.idle_decision()
         problem = state.problem
         ues, subchannels = problem.fading_direct.shape
         owner = np.empty(subchannels, np.int64)

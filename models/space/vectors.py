@@ -1,6 +1,9 @@
 """Vectors of x, y and z as tuples, which compiled code handles without allocating."""
 
 import math
+from typing import Any
+
+import numpy as np
 
 from models.compiled import inlined
 from models.units import Floats
@@ -57,3 +60,19 @@ def at_most(a: Vector, longest: float) -> Vector:
 @inlined
 def at_height(a: Vector, z: float) -> Vector:
     return a[0], a[1], z
+
+
+def as_vector(position_m: Any) -> Vector:
+    x_m, y_m, z_m = position_m.tolist() if isinstance(position_m, np.ndarray) else position_m
+    return float(x_m), float(y_m), float(z_m)
+
+
+def sideways(ahead: Floats) -> Floats:
+    """[right, up, left, down; axis]: unit vectors across a direction."""
+    level_m = math.hypot(ahead[0], ahead[1])
+    if level_m < 1e-9:
+        right, up = np.eye(3)[:2] * math.copysign(1.0, ahead[2])
+    else:
+        right = np.array([ahead[1], -ahead[0], 0.0]) / level_m
+        up = np.append(-ahead[2] * ahead[:2] / level_m, level_m) / math.hypot(level_m, ahead[2])
+    return np.array([right, up, -right, -up])

@@ -43,12 +43,13 @@ def first_difference(stored: np.ndarray, wanted: np.ndarray) -> tuple[Any, ...] 
     return np.unravel_index(np.argmax(wrong), wrong.shape) if wrong.any() else None
 
 
-def _mismatch(expected: Arrays, block: Block, row: int) -> str | None:
+def _mismatch(expected: Arrays, block: Block, row: int, scenario: dict) -> str | None:
     """The first stored value of a run that is not the expected one."""
     for name, wanted in expected.items():
         stored, wanted = block.data[name][row], wanted[0]
         if (at := first_difference(stored, wanted)) is not None:
-            axes = [a for a in layout.dataset_named(name).axes if a not in ("scheduler", "seed")]
+            known = {each.name: each for each in layout.datasets_of(scenario, "full")}
+            axes = [a for a in known[name].axes if a not in ("scheduler", "seed")]
             place = "".join(
                 f", {axis} {index + block.first_slot * (axis == 'slot')}"
                 for axis, index in zip(axes, at, strict=True)
@@ -124,7 +125,7 @@ class _RunAudit:
             return
         if block.ends_runs:
             expected |= self._expected_summary(block, row)
-        self.finding = _mismatch(expected, block, row) or (
+        self.finding = _mismatch(expected, block, row, self._scenario) or (
             _impossible(block, row) if self._ok else None
         )
 

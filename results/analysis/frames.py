@@ -16,6 +16,7 @@ KINDS = {
     "ues": ("ue",),
     "slots": ("slot",),
     "ue-slots": ("slot", "ue"),
+    "uav-slots": ("slot", "uav"),
     "subchannels": ("slot", "subchannel"),
 }
 _SLOT_SUMS = ("rate_bps_hz", "weight", "relay")
@@ -33,13 +34,23 @@ def _names(results: ResultArrays, kind: str, point: int) -> list[str]:
             *filter(_BACKLOG.__contains__, results.names(point)),
         ],
         "ue-slots": ["ue_position_m"],
+        "uav-slots": ["uav_position_m", "flight_energy_j"],
     }
+    more["slots"].append("flight_energy_j")
     return list(dict.fromkeys(["ok", *names, *more.get(kind, [])]))
 
 
 def _columns(kind: str, arrays: Arrays, bandwidth_hz: float | None) -> Arrays:
     """Arrays that broadcast to the frame's axes."""
     ok = arrays["ok"] = arrays["ok"].reshape(arrays["ok"].shape + (1,) * len(KINDS[kind]))
+    is_fleet = "uav_position_m" in arrays and arrays["uav_position_m"].ndim == 5
+    if kind == "slots" and is_fleet:
+        del arrays["uav_position_m"]
+        arrays["flight_energy_j"] = arrays["flight_energy_j"].sum(axis=-1)
+    if kind == "uav-slots" and not is_fleet:
+        arrays |= {
+            name: arrays[name][:, :, :, None] for name in ("uav_position_m", "flight_energy_j")
+        }
     for name, prefix in (("uav_position_m", "uav_"), ("ue_position_m", "")):
         if name in arrays:
             position_m = np.moveaxis(arrays.pop(name), -1, 0)
@@ -68,7 +79,7 @@ def frame(results: ResultArrays, kind: str, point: Any, scheduler: Any, seed: An
         arrays = results.read_many(_names(results, kind, index), index, scheduler, seed)
         arrays = _columns(kind, arrays, scenario["radio"]["subchannel_bandwidth_hz"])
         scales = {"scheduler": np.array(labels, dtype=object), "seed": seeds}
-        scales |= {axis: np.arange(layout.sizes_of(scenario)[axis]) for axis in KINDS[kind]}
+        scales |= {axis: np.arange(layout.sizes_of(scenario).get(axis, 1)) for axis in KINDS[kind]}
         grid = dict(
             zip(scales, np.meshgrid(*scales.values(), indexing="ij", sparse=True), strict=True)
         )

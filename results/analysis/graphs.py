@@ -22,6 +22,7 @@ def slot_graph(results: ResultArrays, run: tuple[int, str, int], slot: int) -> n
     with opened(results.source) as file:
         group = group_of(file, point)
         uav_m, owner, relay, ue_w, uav_w, rate, weight = (group[n][row, at, slot] for n in _OWN)
+        via = group["via"][row, at, slot] if "via" in group else relay - 1
         ues_m = group["ue_position_m"][at, slot]
 
     graph = nx.DiGraph(point=point, scheduler=label, seed=int(seed), slot=slot)
@@ -39,21 +40,18 @@ def slot_graph(results: ResultArrays, run: tuple[int, str, int], slot: int) -> n
         )
 
     add_node("bs", "bs", np.array([0.0, 0.0, scenario["cell"]["bs_height_m"]]))
-    add_node("uav", "uav", uav_m)
+    uavs = ["uav"] if uav_m.ndim == 1 else [f"uav{number}" for number in range(len(uav_m))]
+    for name, position_m in zip(uavs, uav_m.reshape(-1, 3), strict=True):
+        add_node(name, "uav", position_m)
     for ue, position_m in enumerate(ues_m):
         held = np.flatnonzero(owner == ue)
         mode = "idle" if not len(held) else "relay" if relay[ue] else "direct"
         add_node(f"ue{ue}", "ue", position_m, mode=mode, pf_weight=float(weight[ue]))
         if mode == "relay":
-            add_edge((f"ue{ue}", "uav"), "access", held, ue_w, rate[ue])
+            add_edge((f"ue{ue}", uavs[via[ue]]), "access", held, ue_w, rate[ue])
         elif mode == "direct":
             add_edge((f"ue{ue}", "bs"), "direct", held, ue_w, rate[ue])
-    if relay.any():
-        add_edge(
-            ("uav", "bs"),
-            "backhaul",
-            np.flatnonzero((owner >= 0) & relay[owner]),
-            uav_w,
-            rate[relay].sum(),
-        )
+    for uav in np.unique(via[relay]):
+        carried = np.flatnonzero((owner >= 0) & (via[owner] == uav))
+        add_edge((uavs[uav], "bs"), "backhaul", carried, uav_w, rate[via == uav].sum())
     return graph

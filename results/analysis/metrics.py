@@ -30,7 +30,8 @@ def _duration_s(scenario: Mapping[str, Any]) -> float:
 def _never_served(read: Read, _: Any) -> np.ndarray:
     unserved = read("mean_rate_bps_hz") == 0.0
     # A product with ones is several times faster than a sum along so short an axis.
-    count = unserved.astype(np.float32) @ np.ones(unserved.shape[-1], np.float32)
+    with np.errstate(invalid="ignore"):  # Some BLAS builds raise that flag for nothing.
+        count = unserved.astype(np.float32) @ np.ones(unserved.shape[-1], np.float32)
     return np.where(read("ok"), count.astype(float) / unserved.shape[-1], np.nan)
 
 

@@ -1,10 +1,11 @@
 """Playing stored decisions back against the regenerated world."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from models.slot.finished import Slot
+from models.slot.fleet import FleetChoice, as_decision
 from models.slot.problem import Choice
-from models.slot.state import Decision
 from models.units import Floats
 from results.analysis.selection import ResultArrays
 from results.storage import layout
@@ -33,10 +34,11 @@ def stored_world(results: ResultArrays, point: int, seed: int, site: Site | None
 
 def played_back(steps: SlotSteps, stored: Arrays, row: int) -> Iterator[Slot]:
     """The next slots, from one run of a block. A bad decision raises `ConstraintError`."""
-    fields = [stored[name][row] for name in Choice._fields]
+    kind: Any = FleetChoice if "via" in stored else Choice
+    fields = [stored[name][row] for name in kind._fields]
     fields[1] = fields[1].astype(int)
-    for *decision, time_s in zip(*fields, stored["decision_time_s"][row], strict=True):
-        yield steps.close(steps.next_state(), Decision(*decision), time_s, None)
+    for *choice, time_s in zip(*fields, stored["decision_time_s"][row], strict=True):
+        yield steps.close(steps.next_state(), as_decision(kind(*choice)), time_s, None)
 
 
 def slots_of_run(results: ResultArrays, point: int, label: str, seed: int) -> Iterator[Slot]:

@@ -72,6 +72,12 @@ class ResultFile(ResultArrays):
         """A row for each run, slot and UE."""
         return self._frame("ue-slots", point, scheduler, seed)
 
+    def uav_slots(
+        self, point: Any = None, scheduler: Any = None, seed: Any = None
+    ) -> "pd.DataFrame":
+        """A row for each run, slot and UAV."""
+        return self._frame("uav-slots", point, scheduler, seed)
+
     def subchannels(
         self, point: Any = None, scheduler: Any = None, seed: Any = None
     ) -> "pd.DataFrame":

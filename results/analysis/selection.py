@@ -184,7 +184,9 @@ class ResultArrays(Axes):
                 set(group),
                 diagnostics_in(group, layout.sizes_of(self.scenario(point))),
             )
-        return [each for each in layout.DATASETS.values() if each.name in stored] + diagnostics
+        return [
+            each for each in layout.datasets_of(self.scenario(point), "full") if each.name in stored
+        ] + diagnostics
 
     def names(self, point: Any = 0) -> list[str]:
         """The datasets of a point."""
@@ -224,6 +226,14 @@ class ResultArrays(Axes):
     ) -> np.ndarray:
         """One dataset or metric, with all of its axes."""
         return self.read_many([name], point, scheduler, seed)[name]
+
+    def flown_m(self, point: int, scheduler: str, seed: int) -> np.ndarray:
+        """[uav, the start and then each slot, axis] of one run, for one UAV or a fleet."""
+        start_m, later_m = self.read_many(
+            ["uav_start_m", "uav_position_m"], point, scheduler, seed
+        ).values()
+        flown_m = np.concatenate([start_m, later_m[0, 0]])
+        return flown_m.reshape(len(flown_m), -1, 3).swapaxes(0, 1)
 
     def failed(self, point: Any = 0, scheduler: Any = None) -> np.ndarray:
         """[scheduler, seed]: whether that run was made and failed."""

@@ -19,8 +19,8 @@ class Flight(NamedTuple):
     run: tuple[int, str, int]
     name: str
     style: Style
-    position_m: np.ndarray  # [start and then each slot, axis]
-    relaying: np.ndarray  # [slot]
+    position_m: np.ndarray  # [uav, start and then each slot, axis]
+    relaying: np.ndarray  # [uav, slot]
 
 
 def flights_of(
@@ -31,9 +31,9 @@ def flights_of(
     flights: list[Flight] = []
     for label in study.select_schedulers(scheduler or study.schedulers[0]):
         file, run = study.one_run(point, label, seed)
-        seed, stored = run[2], file.read_many(["uav_start_m", "uav_position_m", "relay"], *run)
-        position_m = np.vstack([stored["uav_start_m"], stored["uav_position_m"][0, 0]])
-        relaying = stored["relay"][0, 0].any(axis=-1)
+        seed, position_m = run[2], file.flown_m(*run)
+        via = file.read("via", *run) if len(position_m) > 1 else file.read("relay", *run) - 1
+        relaying = np.array([(via[0, 0] == uav).any(axis=-1) for uav in range(len(position_m))])
         flights.append(Flight(file, run, shown[label], styles[label], position_m, relaying))
     first, *others = (Piece(f.file, *f.run[:2], f.file.seeds == seed) for f in flights)
     for other in (other for other in others if not worlds_agree(first, other)):
@@ -60,15 +60,13 @@ def flight_profile(
         figure = Plot(4.2)
         speed, climb, battery = figure.subplots(3, sharex=True)
         for index, flight in enumerate(flights):
-            velocity_mps = (
-                np.diff(flight.position_m, axis=0, prepend=flight.position_m[:1]) / slot_s
-            )
-            used_kj = (
-                np.cumsum([0.0, *flight.file.read("flight_energy_j", *flight.run)[0, 0]]) / 1e3
-            )
+            flown_m = flight.position_m.swapaxes(0, 1)
+            velocity_mps = np.diff(flown_m, axis=0, prepend=flown_m[:1]) / slot_s
+            used_j = flight.file.read("flight_energy_j", *flight.run).reshape(len(time_s) - 1, -1)
+            used_kj = np.vstack([0.0 * used_j[0], used_j]).cumsum(axis=0) / 1e3
             style: Style = flight.style | {"markevery": (0.04 * index, 0.2), "markersize": 2.5}
-            speed.plot(time_s, np.linalg.norm(velocity_mps, axis=1), **style)
-            climb.plot(time_s, velocity_mps[:, 2], **style)
+            speed.plot(time_s, np.linalg.norm(velocity_mps, axis=-1), **style)
+            climb.plot(time_s, velocity_mps[..., 2], **style)
             battery.plot(
                 time_s, uav.battery_j / 1e3 - used_kj if uav.battery_j else used_kj, **style
             )

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 
 from models.errors import InputError
 from results.plots.flights import Flight, flights_of
-from results.plots.plans import BS, START, UE, Square, cell_entries, draw_cell
+from results.plots.plans import BS, LINKS, START, UE, Square, cell_entries, draw_cell
 from results.plots.style import (
     COLOURS,
     Plot,
@@ -38,18 +38,13 @@ _NODES: dict[str, tuple[str, Style]] = {
         {"marker": "o", "color": "0.35", "markersize": 4.5, "markerfacecolor": "w"},
     ),
 }
-_EDGES: dict[str, Style] = {
-    "direct": {"color": COLOURS[2], "linestyle": "-", "linewidth": 0.7},
-    "access": {"color": COLOURS[1], "linestyle": "--", "linewidth": 0.8},
-    "backhaul": {"color": COLOURS[1], "linestyle": "--", "linewidth": 1.5},
-}
 
 
 def _views(flights: list[Flight]) -> tuple[Square, Square]:
     """The whole cell, and the part of it that the map shows."""
     file, run = flights[0][:2]
     radius_m = file.scenario(run[0])["cell"]["radius_m"]
-    flown_m = np.vstack([flight.position_m for flight in flights])
+    flown_m = np.vstack([flight.position_m.reshape(-1, 3) for flight in flights])
     both_m = np.vstack([flown_m, file.read("ue_position_m", *run)[0].reshape(-1, 3)])
     whole = Square(np.zeros(2), 1.08 * max(radius_m, np.abs(both_m[:, :2]).max()))
     parts = map(Square.around, [both_m, flown_m] if len(flights) > 1 else [both_m])
@@ -78,7 +73,7 @@ def _draw_graph(
     crowded = len(ues) > _MAX_LABELLED_UES
     for start, end, link in graph.edges(data="link"):
         faint: Style = {"linewidth": 0.3} if crowded and link != "backhaul" else {}
-        axes.plot(*zip(at[start], at[end], strict=True), **_EDGES[link] | faint)
+        axes.plot(*zip(at[start], at[end], strict=True), **LINKS[link] | faint)
     for name, place in ues.items():
         mode = graph.nodes[name]["mode"]
         small: Style = {"markersize": 1.5 if mode == "idle" else 3, "mew": 0.3} if crowded else {}
@@ -109,31 +104,32 @@ def _end_style(flight: Flight) -> Style:
 
 def _draw_plan(axes: Axes, flights: list[Flight], slot: int, view: Square, is_main: bool) -> None:
     file, run = flights[0][:2]
-    draw_cell(axes, file.settings(run[0]), flights[0].position_m[0], in_detail=is_main)
+    draw_cell(axes, file.settings(run[0]), flights[0].position_m[:, 0], in_detail=is_main)
     graph, with_links = file.graph(*run, slot), is_main and len(flights) == 1
     ues_m = np.array([(n["x_m"], n["y_m"]) for n in graph.nodes.values() if n["kind"] == "ue"])
     cluster = Square.around(ues_m)
     is_tight = with_links and len(ues_m) > 2 and cluster.half_m < _INSET_BELOW * view.half_m
     _draw_graph(axes, graph, None if is_tight else 0.06 * view.half_m, with_links)
     if is_tight:
-        shown_m = np.vstack([ues_m, np.zeros(2), flights[0].position_m[:, :2]])
+        shown_m = np.vstack([ues_m, np.zeros(2), *flights[0].position_m[..., :2]])
         _draw_inset(axes, graph, cluster, (shown_m - view.centre_m) / view.half_m)
     if is_main:
-        axes.plot(*flights[0].position_m[0, :2], **START, zorder=4)
+        axes.plot(*flights[0].position_m[:, 0, :2].T, **START, linestyle="", zorder=4)
     for flight in flights:
         style = _end_style(flight) if is_main else flight.style | {"marker": "", "linewidth": 0.6}
-        axes.plot(*flight.position_m[: slot + 2, :2].T, markevery=[-1], zorder=5, **style)
+        axes.plot(*flight.position_m[:, : slot + 2, :2].T, markevery=[-1], zorder=5, **style)
     view.show_in(axes)
 
 
 def _draw_altitudes(axes: Axes, flights: list[Flight], slot: int) -> None:
     file, run = flights[0][:2]
-    time_s = np.arange(len(flights[0].position_m)) * file.scenario(run[0])["time"]["slot_s"]
+    time_s = np.arange(flights[0].position_m.shape[1]) * file.scenario(run[0])["time"]["slot_s"]
     for flight in flights:
-        relaying = (1 + np.flatnonzero(flight.relaying[: slot + 1])).tolist()
-        style: Style = flight.style | {"markersize": 2.5, "markevery": relaying}
-        axes.plot(time_s[: slot + 2], flight.position_m[: slot + 2, 2], **style)
-    highest_m = max(flight.position_m[:, 2].max() for flight in flights)
+        for position_m, relaying in zip(flight.position_m, flight.relaying, strict=True):
+            marked = (1 + np.flatnonzero(relaying[: slot + 1])).tolist()
+            style: Style = flight.style | {"markersize": 2.5, "markevery": marked}
+            axes.plot(time_s[: slot + 2], position_m[: slot + 2, 2], **style)
+    highest_m = max(flight.position_m[..., 2].max() for flight in flights)
     axes.set(xlim=(0, 1.02 * time_s[-1]), ylim=(0, 1.2 * highest_m))
     axes.set(xlabel="Time (s); marks are slots with relaying", ylabel="Altitude (m)")
 
@@ -154,7 +150,9 @@ def _draw_slot(figure: Plot, flights: list[Flight], slot: int) -> None:
     marks = list(_NODES.values()) if len(flights) == 1 else [_NODES["bs"], ("UE", UE)]
     entries = [
         (
-            f"{flight.name} (now)" if slot + 1 < len(flight.relaying) else f"{flight.name} (end)",
+            f"{flight.name} (now)"
+            if slot + 1 < len(flight.relaying[0])
+            else f"{flight.name} (end)",
             _end_style(flight),
         )
         for flight in flights
@@ -176,7 +174,7 @@ def flight_map(
     flights = flights_of(source, point, scheduler, seed, names)
     with styled():
         figure = Plot(_HEIGHT_IN)
-        _draw_slot(figure, flights, len(flights[0].relaying) - 1 if slot is None else slot)
+        _draw_slot(figure, flights, len(flights[0].relaying[0]) - 1 if slot is None else slot)
     return figure
 
 
@@ -193,7 +191,7 @@ def animation(
     if Path(path).suffix.lower() != ".gif":
         raise InputError(f"{path}: an animation's name ends in .gif")
     flights = flights_of(source, point, scheduler, seed, names)
-    slots = len(flights[0].relaying)
+    slots = len(flights[0].relaying[0])
     with styled(), replacing_own(Path(path)) as temporary:
         figure, writer = Plot(_HEIGHT_IN), PillowWriter(fps=2 if slots <= 30 else 5)
         writer.setup(figure, temporary, dpi=130)

@@ -8,12 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle, PathPatch, Rectangle
 from matplotlib.path import Path
 
-from results.plots.style import Style
+from results.plots.style import COLOURS, Style
 from scenarios.schema import Settings
 
 BS: Style = {"marker": "^", "color": "black", "markersize": 7}
 UE: Style = {"marker": "o", "color": "0.55", "markersize": 3, "mew": 0}
 START: Style = {"marker": "*", "mec": "black", "mfc": "gold", "mew": 0.5, "markersize": 9}
+LINKS: dict[str, Style] = {
+    "direct": {"color": COLOURS[2], "linestyle": "-", "linewidth": 0.7},
+    "access": {"color": COLOURS[1], "linestyle": "--", "linewidth": 0.8},
+    "backhaul": {"color": COLOURS[1], "linestyle": "--", "linewidth": 1.5},
+}
 _END: Style = {
     "marker": "o",
     "mec": "0.25",
@@ -74,14 +79,15 @@ def _draw_zones(axes: Axes, settings: Settings, *, in_detail: bool) -> None:
 
 
 def draw_cell(
-    axes: Axes, settings: Settings, start_m: np.ndarray, *, in_detail: bool = True
+    axes: Axes, settings: Settings, starts_m: np.ndarray, *, in_detail: bool = True
 ) -> None:
     """Its edge, its no-fly zones, and where the flight must end."""
     axes.add_patch(Circle((0, 0), settings.cell.radius_m, fill=False, color="0.6", lw=0.6))
     if settings.uav.no_fly:
         _draw_zones(axes, settings, in_detail=in_detail)
-    if in_detail and (end_m := settings.uav.end_m):
-        axes.plot(*(start_m if end_m == "start" else end_m)[:2], **_END, zorder=3.5)
+    for alone, start_m in zip(settings.each_uav(), starts_m, strict=True):
+        if in_detail and (end_m := alone.uav.end_m):
+            axes.plot(*(start_m if end_m == "start" else end_m)[:2], **_END, zorder=3.5)
 
 
 def cell_entries(settings: Settings) -> list[tuple[str, Style]]:

@@ -42,41 +42,45 @@ def _draw_route(plan: Axes, side: Axes, knots: Floats, run_s: float) -> list[tup
     for _, style, piece in pieces:
         plan.plot(piece[:, 1], piece[:, 2], **style)
         side.plot(piece[:, 0], piece[:, 3], **style)
-    side.set(
-        xlabel="Time (s)", ylabel="Altitude (m)", xlim=(0, None), ylim=(0, 1.2 * knots[:, 3].max())
-    )
     return [(name, style) for name, style, _ in pieces]
 
 
 def scenario_map(scenario: Any, point: int = 0, seed: int | None = None) -> Plot:
     """The world of one seed (default: the first), for anything that `scenarios.load` takes."""
     scenario = as_now(scenario)
-    settings, knots = scenario.points[point].settings, scenario.readings[point].whole_route
+    settings, routes = scenario.points[point].settings, scenario.readings[point].whole_routes
     world = World(Site(settings), int(scenario.seeds[0]) if seed is None else seed)
     with styled():
-        figure = Plot(3.8 if knots is None else 4.9)
-        heights = [3.4] if knots is None else [3.4, 1]
+        figure = Plot(4.9 if routes else 3.8)
+        heights = [3.4, 1] if routes else [3.4]
         grid = figure.add_gridspec(len(heights), height_ratios=heights)
         plan, tracks_m = figure.add_subplot(grid[0]), _tracks_m(world, figure)
-        plans.draw_cell(plan, settings, world.uav_start_m)
+        starts_m = world.uav_start_m.reshape(-1, 3)
+        plans.draw_cell(plan, settings, starts_m)
         entries: list[tuple[str, Style]] = [
             (name, style | {"linestyle": ""})
             for name, style in (("BS", plans.BS), ("UE", plans.UE), ("UAV's start", plans.START))
         ]
-        shown_m = [np.zeros(2), world.uav_start_m[:2], tracks_m.reshape(-1, 2)]
+        shown_m = [np.zeros(2), starts_m[:, :2], tracks_m.reshape(-1, 2)]
         if tracks_m.shape[1] > 1:
             plan.add_collection(LineCollection(list(tracks_m), **_TRACK))
             entries.append(("UE's track", _TRACK))
-        if knots is not None:
-            run_s = settings.time.slots * settings.time.slot_s
-            entries += _draw_route(plan, figure.add_subplot(grid[1]), knots, run_s)
-            shown_m.append(knots[:, 1:3])
-        if isinstance(settings.uav.end_m, tuple):
-            shown_m.append(np.array(settings.uav.end_m[:2]))
+        if routes:
+            side, run_s = figure.add_subplot(grid[1]), settings.time.slots * settings.time.slot_s
+            entries += dict(
+                each for knots in routes for each in _draw_route(plan, side, knots, run_s)
+            ).items()
+            highest_m = max(knots[:, 3].max() for knots in routes)
+            side.set(
+                xlabel="Time (s)", ylabel="Altitude (m)", xlim=(0, None), ylim=(0, 1.2 * highest_m)
+            )
+            shown_m += [knots[:, 1:3] for knots in routes]
+        ends_m = (alone.uav.end_m for alone in settings.each_uav())
+        shown_m += [np.array(end_m[:2]) for end_m in ends_m if isinstance(end_m, tuple)]
         if settings.ues.positions is None:
             shown_m.append(0.96 * settings.cell.radius_m * np.array([[-1, -1], [1, 1]]))
         for at_m, (_, style) in zip(
-            [np.zeros(2), tracks_m[:, 0].T, world.uav_start_m[:2]], entries, strict=False
+            [np.zeros(2), tracks_m[:, 0].T, starts_m[:, :2].T], entries, strict=False
         ):
             plan.plot(*at_m, zorder=3, **style)
         plans.Square.around(np.vstack(shown_m)).show_in(plan)

@@ -1,5 +1,6 @@
 """Results for other programs: CSV, MATLAB, LaTeX, GraphML, waypoints and GeoJSON."""
 
+import contextlib
 import json
 import os
 import re
@@ -164,8 +165,26 @@ def _write_runs(results: ResultFile, path: Path, table: str, chosen: _Selection,
     else:
         from results.publishing import flights
 
-        write = flights.geojson if suffix == ".geojson" else flights.waypoint_file
-        path.write_text(write(results, chosen.one_run(results)), encoding="utf-8")
+        path.write_text(flights.geojson(results, chosen.one_run(results)), encoding="utf-8")
+
+
+def _write_missions(
+    results: ResultFile, path: Path, chosen: _Selection, inputs: dict[str, str]
+) -> None:
+    """A fleet gets a file for each UAV, with its number in the name."""
+    from results.publishing import flights
+
+    run = chosen.one_run(results)
+    count = results.scenario(run[0])["uav"]["count"]
+    paths = (
+        [path.with_stem(f"{path.stem}-uav{uav}") for uav in range(count)] if count > 1 else [path]
+    )
+    with contextlib.ExitStack() as files:
+        for uav, each in enumerate(paths):
+            temporary = files.enter_context(replacing_own(each, inputs=inputs))
+            temporary.write_text(flights.waypoint_file(results, run, uav), encoding="utf-8")
+    if count > 1:
+        note(f"A mission for each UAV: {paths[0]} to {paths[-1].name}.")
 
 
 def _table_for(suffix: str, table: str | None, metrics: Any, baseline: str | None) -> str:
@@ -206,7 +225,7 @@ def export(
     ``table`` is for .csv (default: runs) and .tex (default: summary). The tables summary and
     compare take several files and ``metrics``; a ``baseline`` chooses compare, and ``names``
     renames schedulers in LaTeX. The formats .graphml, .waypoints and .geojson hold one run, by
-    default the first.
+    default the first. A fleet's .waypoints become NAME-uav0.waypoints and so on.
     """
     study, path, chosen = as_study(source), Path(path), _Selection(point, scheduler, seed)
     suffix = path.suffix.lower()
@@ -216,6 +235,8 @@ def export(
     if table not in _STATISTICS and len(study.files) > 1:
         raise InputError(f"{path.name} would hold runs, which come from one file; merge them first")
     inputs = {name: mark for file in study.files for name, mark in file.header.inputs.items()}
+    if suffix == ".waypoints":
+        return _write_missions(study.files[0], path, chosen, inputs)
     with replacing_own(path, inputs=inputs) as temporary:
         if table not in _STATISTICS:
             return _write_runs(study.files[0], temporary, table, chosen, slot)

@@ -25,8 +25,7 @@ def _flown(results: ResultFile, run: Run) -> tuple[Floats, LatLon]:
             f"{results.path} does not say where on Earth the BS is; run with "
             "--set 'cell.bs_lat_lon=[LAT, LON]'"
         )
-    stored = results.read_many(["uav_start_m", "uav_position_m"], *run)
-    return np.vstack([stored["uav_start_m"], stored["uav_position_m"][0, 0]]), tuple(origin)
+    return results.flown_m(*run), tuple(origin)
 
 
 class _Mission:
@@ -72,10 +71,10 @@ class _Mission:
         return "\n".join(["QGC WPL 110", *lines, ""])
 
 
-def waypoint_file(results: ResultFile, run: Run) -> str:
+def waypoint_file(results: ResultFile, run: Run, uav: int = 0) -> str:
     """Home is beneath the start. Speeds and stays are set so that the timing is kept."""
-    position_m, origin = _flown(results, run)
-    scenario = results.scenario(run[0])
+    flown_m, origin = _flown(results, run)
+    position_m, scenario = flown_m[uav], results.scenario(run[0])
     slot_s = scenario["time"]["slot_s"]
     places = np.column_stack([geo.to_degrees(position_m, origin), position_m[:, 2]]).round(
         _DECIMALS
@@ -101,8 +100,8 @@ def waypoint_file(results: ResultFile, run: Run) -> str:
 
 
 def geojson(results: ResultFile, run: Run) -> str:
-    """The flight as a line, and the BS and the UEs' first positions as points."""
-    position_m, origin = _flown(results, run)
+    """Each flight as a line, and the BS and the UEs' first positions as points."""
+    flown_m, origin = _flown(results, run)
     scenario = results.scenario(run[0])
     cell, ground_m = scenario["cell"], 0.0
     about: dict[str, object] = {"heights": "m above ground"}
@@ -123,7 +122,16 @@ def geojson(results: ResultFile, run: Run) -> str:
         }
 
     features = [
-        feature("LineString", coordinates(position_m), kind="uav", **about),
+        *(
+            feature(
+                "LineString",
+                coordinates(position_m),
+                kind="uav",
+                **about,
+                **({"uav": uav} if len(flown_m) > 1 else {}),
+            )
+            for uav, position_m in enumerate(flown_m)
+        ),
         feature("Point", [origin[1], origin[0], ground_m + cell["bs_height_m"]], kind="bs"),
     ]
     ues_m = results.read("ue_position_m", *run)[0, 0]

@@ -44,6 +44,7 @@ PACKETS = Condition(
 )
 ESTIMATES = Condition("radio.csi_correlation", "under 1", lambda rho: rho < 1.0)
 BUFFER = Condition("radio.relay", '= "buffer"', lambda relay: relay == "buffer")
+FLEET = Condition("uav.count", "over 1", lambda count: count > 1)
 _ELEVATION = Condition("channel.rician_k_by_elevation_db")
 
 
@@ -109,6 +110,7 @@ DATASETS = {dataset.name: dataset for dataset in (
     Dataset("flight_energy_j", "slots", _SLOT, "J", "Flight energy of the slot"),
     Dataset("decision_time_s", "slots", _SLOT, "s", "Wall time that the scheduler took"),
     Dataset("iterations", "slots", _SLOT, "1", "Rounds that the scheduler reported, else 0"),
+    Dataset("via", "slots", (*_SLOT, "ue"), "1", "The UAV that serves the UE, or -1", "i4", FLEET),
     Dataset("arrived_bits", "slots", (*_SLOT, "ue"), "bit", "Arrived during the slot",
             needs=PACKETS),
     Dataset("queue_bits", "slots", (*_SLOT, "ue"), "bit",
@@ -126,6 +128,27 @@ DATASETS = {dataset.name: dataset for dataset in (
             "Backhaul fading power with K from this flight's elevation", needs=_ELEVATION),
 )}
 # fmt: on
+# In a fleet's file these have the axis "uav" too, after the scheduler, the seed and the slot.
+_BY_UAV = (
+    "uav_start_m",
+    "uav_position_m",
+    "flight_energy_j",
+    "fading_access",
+    "fading_backhaul",
+    "met_fading_access",
+    "met_fading_backhaul",
+)
+_OF_FLEETS = DATASETS | {
+    name: DATASETS[name]._replace(
+        axes=tuple(
+            sorted(
+                (*DATASETS[name].axes, "uav"),
+                key=lambda axis: 0 if axis in _SLOT else 1 if axis == "uav" else 2,
+            )
+        )
+    )
+    for name in _BY_UAV
+}
 
 
 class Block(NamedTuple):
@@ -184,19 +207,23 @@ def name_by_axis(name: str, in_slot: tuple[int, ...], sizes: Mapping[str, int]) 
 def datasets_of(scenario: Mapping[str, Any], record: str) -> list[Dataset]:
     return [
         dataset
-        for dataset in DATASETS.values()
+        for dataset in (_OF_FLEETS if FLEET.holds_in(scenario) else DATASETS).values()
         if LEVELS.index(dataset.level) <= LEVELS.index(record)
         and (dataset.needs is None or dataset.needs.holds_in(scenario))
     ]
 
 
 def sizes_of(scenario: Mapping[str, Any]) -> dict[str, int]:
-    return {
-        "slot": scenario["time"]["slots"],
-        "ue": scenario["ues"]["count"],
-        "subchannel": scenario["radio"]["subchannels"],
-        "axis": 3,
-    } | ({"percent": 101} if PACKETS.holds_in(scenario) else {})
+    return (
+        {
+            "slot": scenario["time"]["slots"],
+            "ue": scenario["ues"]["count"],
+            "subchannel": scenario["radio"]["subchannels"],
+            "axis": 3,
+        }
+        | ({"percent": 101} if PACKETS.holds_in(scenario) else {})
+        | ({"uav": scenario["uav"]["count"]} if FLEET.holds_in(scenario) else {})
+    )
 
 
 def run_bytes(scenario: Mapping[str, Any], record: str, shared: bool = True) -> int:

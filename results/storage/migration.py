@@ -12,7 +12,7 @@ _ADDED_KEYS: dict[str, dict[str, Any]] = {
     "uav": dict.fromkeys(
         ("max_climb_mps", "max_descent_mps", "max_acceleration_mps2", "end_m", "no_fly")
     )
-    | {"energy_model": "paper"},
+    | {"energy_model": "paper", "count": 1, "min_separation_m": 10.0},
     "radio": {
         "relay": "amplify",
         "link_margin_db": 0.0,

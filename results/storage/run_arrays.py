@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from models.slot.finished import Recorded, Slot
+from models.slot.fleet import FleetChoice
 from models.slot.objective import rate_metrics
 from models.slot.problem import Choice
 from results.storage import layout
@@ -14,15 +15,7 @@ from results.storage.layout import Arrays
 from scenarios.schema import Settings
 from scenarios.worlds.world import World
 
-_TAPED = (
-    "flight_energy_j",
-    "decision_time_s",
-    *Choice._fields,
-    "rate_bps_hz",
-    "weight",
-    "ue_position_m",
-)
-_TWO_NUMBERS, _BYTES = struct.Struct("dd"), np.ndarray.tobytes
+_NUMBER, _BYTES = struct.Struct("d").pack, np.ndarray.tobytes
 
 
 class Scenery:
@@ -42,8 +35,13 @@ class Scenery:
                     world.fades.direct,
                     world.direct_loss_db,
                 )
-                row["fading_access"], row["fading_backhaul"] = world.fades.air(
-                    world.uav_start_m, world.ue_position_m
+                starts_m = world.uav_start_m.reshape(-1, 3)
+                air = [
+                    world.fades.air(uav, at_m, world.ue_position_m)
+                    for uav, at_m in enumerate(starts_m)
+                ]
+                row["fading_access"], row["fading_backhaul"] = (
+                    map(np.array, zip(*air, strict=True)) if air[1:] else air[0]
                 )
             rows.append(row)
         self._slot += slots
@@ -55,13 +53,28 @@ class Tape:
 
     def __init__(self, settings: Settings, record: str) -> None:
         scenario = settings.as_tables()
+        datasets, sizes = (
+            {d.name: d for d in layout.datasets_of(scenario, "full")},
+            layout.sizes_of(scenario),
+        )
+        decided = (FleetChoice if "uav" in sizes else Choice)._fields
         optional = [
-            d.name for d in layout.datasets_of(scenario, record) if d.needs and "slot" in d.axes
+            d.name
+            for d in layout.datasets_of(scenario, record)
+            if d.needs and "slot" in d.axes and d.name not in decided
         ]
-        names, self._met_fading = (*_TAPED, *optional), "met_fading_access" in optional
-        sizes = self._sizes = layout.sizes_of(scenario)
-        shapes = [layout.DATASETS[name].shape_of_run(sizes | {"slot": 1})[1:] for name in names]
-        types = [{"owner": "i8", "relay": "?"}.get(name, "f8") for name in names]
+        names = (
+            "flight_energy_j",
+            "decision_time_s",
+            *decided,
+            "rate_bps_hz",
+            "weight",
+            "ue_position_m",
+            *optional,
+        )
+        self._sizes, self._met_fading = sizes, "met_fading_access" in optional
+        shapes = [datasets[name].shape_of_run(sizes)[1:] for name in names]
+        types = [datasets[name].dtype.replace("i4", "i8") for name in names]
         self._row = np.dtype(list(zip(names, types, shapes, strict=True)))
         self._rows: list[bytes] = []
         self._recorded: list[Recorded | None] = []
@@ -71,11 +84,13 @@ class Tape:
 
     def __call__(self, slot: Slot) -> None:
         state, choice, rates, _, energy_j, time_s, recorded, backlog = slot
-        problem = state.problem
+        problem = state.uavs[0].problem
         fields = [*choice, rates, problem.weights, problem.ue_position_m, *backlog]
         if self._met_fading:
-            fields += problem.fading_access, problem.fading_backhaul
-        self._rows.append(b"".join([_TWO_NUMBERS.pack(energy_j, time_s), *map(_BYTES, fields)]))
+            fields += [uav.problem.fading_access for uav in state.uavs]
+            fields += [uav.problem.fading_backhaul for uav in state.uavs]
+        energy = _NUMBER(energy_j) if isinstance(energy_j, float) else energy_j.tobytes()
+        self._rows.append(b"".join([energy, _NUMBER(time_s), *map(_BYTES, fields)]))
         self._recorded.append(recorded)
 
     def rewind(self, length: int) -> None:

@@ -22,7 +22,8 @@ class Reading(NamedTuple):
 
     notes: dict[Any, str]
     """By what each is about, so that a sweep says it once."""
-    whole_route: Floats | None = None
+    whole_routes: tuple[Floats, ...] = ()
+    """Of each UAV that has one."""
 
 
 class _Source(NamedTuple):
@@ -148,4 +149,4 @@ class Files:
         if of_route is None:
             return settings, Reading(notes)
         settings, whole_route = self._with_route(settings, of_route, notes)
-        return settings, Reading(notes, whole_route)
+        return settings, Reading(notes, (whole_route,))

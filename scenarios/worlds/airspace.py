@@ -9,9 +9,10 @@ import shapely
 
 from models.motion.airframe import Rotor, flight_power_w
 from models.motion.limits.airways import airways_of
-from models.motion.limits.course import Airspace, Course, Pilot, as_vector
+from models.motion.limits.course import Airspace, Course, Pilot
 from models.motion.limits.envelope import Agility, Envelope
 from models.space.solids import Solids
+from models.space.vectors import as_vector
 from models.units import Floats
 from scenarios.schema import Settings
 

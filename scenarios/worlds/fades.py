@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from itertools import chain, repeat
+from typing import Any
 
 import numpy as np
 
@@ -22,16 +23,19 @@ class Fades:
             site.settings.ues.count,
         )
         air_k = site.constants.rician_k if self._k_range_db is None else None
-        self._draws = zip(
-            self._draws_of(Stream.DIRECT_FADING, ues, 0.0),
-            self._draws_of(Stream.ACCESS_FADING, ues, air_k),
-            self._draws_of(Stream.BACKHAUL_FADING, 1, air_k),
-            strict=False,
-        )
+        draws = [self._draws_of((Stream.DIRECT_FADING,), ues, 0.0)]
+        for uav in range(len(site.uavs)):
+            # The first UAV has the streams that it would have alone.
+            own = (uav,) if uav else ()
+            draws.append(self._draws_of((Stream.ACCESS_FADING, *own), ues, air_k))
+            draws.append(self._draws_of((Stream.BACKHAUL_FADING, *own), 1, air_k))
+        self._draws = zip(*draws, strict=False)
 
-    def _draws_of(self, stream: Stream, links: int, rician_k: float | None) -> Iterator[np.ndarray]:
+    def _draws_of(
+        self, stream: tuple[Any, ...], links: int, rician_k: float | None
+    ) -> Iterator[np.ndarray]:
         """Fading powers; or the bare scatter, if K is not known in advance."""
-        site, rho, rng = self._site, self._correlation, generator(self._seed, stream)
+        site, rho, rng = self._site, self._correlation, generator(self._seed, *stream)
         shape = (site.draws, links, site.settings.radio.subchannels)
         blocks: Iterator[np.ndarray]
         if rician_k is not None and rho == 1.0:
@@ -40,7 +44,7 @@ class Fades:
             blocks = fading.scatter_behind(rng, shape, rician_k, site.correlation)
             if rho < 1.0:
                 fresh = fading.scatter_blocks(
-                    generator(self._seed, Stream.ESTIMATION_ERROR, stream), shape, site.correlation
+                    generator(self._seed, Stream.ESTIMATION_ERROR, *stream), shape, site.correlation
                 )
                 blocks = map(
                     lambda seen, error: rho * seen + math.sqrt(1.0 - rho**2) * error, blocks, fresh
@@ -51,22 +55,23 @@ class Fades:
         return map(frozen, map(np.ndarray.copy, chain.from_iterable(blocks)))
 
     def draw(self) -> None:
-        self.direct, self._access, self._backhaul = next(self._draws)
+        self.direct, *self._air = next(self._draws)
 
-    def air(self, uav_position_m: Floats, ue_position_m: Floats) -> tuple[Floats, Floats]:
+    def air(self, uav: int, uav_position_m: Floats, ue_position_m: Floats) -> tuple[Floats, Floats]:
         """Access and backhaul fading. The positions matter only if K goes by elevation."""
+        access, backhaul = self._air[2 * uav], self._air[2 * uav + 1]
         if self._k_range_db is None:
-            return self._access, self._backhaul[0]
+            return access, backhaul[0]
         bs_m = [0.0, 0.0, self._site.constants.system.bs_height_m]
         offset_m = uav_position_m - np.vstack([ue_position_m, bs_m])
         elevation_rad = np.arctan2(offset_m[:, 2], np.hypot(offset_m[:, 0], offset_m[:, 1]))
         rician_k = fading.rician_k_by_elevation(elevation_rad, *self._k_range_db)
-        rows = zip([*self._access, *self._backhaul], rician_k.tolist(), strict=True)
+        rows = zip([*access, *backhaul], rician_k.tolist(), strict=True)
         power = frozen(np.array([fading.fading_power(row, k) for row, k in rows]))
         return power[:-1], power[-1]
 
-    def put_into(self, problem: Problem) -> Problem:
-        access, backhaul = self.air(problem.uav_position_m, problem.ue_position_m)
+    def put_into(self, problem: Problem, uav: int) -> Problem:
+        access, backhaul = self.air(uav, problem.uav_position_m, problem.ue_position_m)
         return problem._replace(
             fading_direct=self.direct, fading_access=access, fading_backhaul=backhaul
         )

@@ -1,14 +1,11 @@
 """A scenario as finished parts: all that its seeds share, worked out once."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from models.motion.airframe import Rotor
-from models.motion.battery import Battery
-from models.motion.flight import Flight, FlightLimit
-from models.motion.route import Route
+from models.motion.fleet import FleetFlight
 from models.radio import fading
 from models.radio.rates import Coding
 from models.slot.flown_ici import FlownIci
@@ -18,11 +15,8 @@ from models.slot.state import ByPosition, FlightLimits, RunConstants
 from models.units import Floats, dbm_to_w, from_db, frozen
 from scenarios.schema import Settings
 from scenarios.worlds import propagation
-from scenarios.worlds.streams import Stream, generator
+from scenarios.worlds.uavs import Aircraft, first_ways_m, fleet_starts_m
 from scenarios.worlds.ues import Crowd
-
-if TYPE_CHECKING:
-    from scenarios.worlds.airspace import Mission
 
 
 def _for_each_ue(value: float | Floats | list[float], settings: Settings) -> Floats:
@@ -77,6 +71,8 @@ def _constants(settings: Settings) -> RunConstants:
         ),
         coding=coding_in(settings),
         csi_correlation=radio.csi_correlation,
+        min_separation_m=uav.min_separation_m,
+        cell_radius_m=settings.cell.radius_m,
         deadline_s=settings.traffic.deadline_s or math.inf,
     )
 
@@ -89,24 +85,6 @@ def _correlation(settings: Settings) -> fading.Correlation:
         delay_cycles = channel.delay_spread_s * settings.radio.subchannel_bandwidth_hz
     version = channel.doppler_version or fading.FADING_VERSION
     return fading.Correlation(doppler_cycles, delay_cycles, version)
-
-
-def _flight_limits(settings: Settings) -> list[FlightLimit]:
-    uav = settings.uav
-    limits = (
-        uav.battery_j and Battery(uav.battery_j, settings.time.slots),
-        uav.path and Route(np.array(uav.path)),
-    )
-    return [limit for limit in limits if limit]
-
-
-def _mission(settings: Settings) -> "Mission | None":
-    """A fixed route was checked against the limits when the scenario was loaded."""
-    if not settings.uav.is_limited or settings.uav.path:
-        return None
-    from scenarios.worlds.airspace import Mission
-
-    return Mission(settings)
 
 
 def _by_position(settings: Settings) -> tuple[ByPosition, ...]:
@@ -126,33 +104,19 @@ class Site:
         self.correlation = _correlation(settings)
         self.draws = -(-settings.time.slots // settings.channel.coherence_slots)
         self.rules = settings.rules()
-        self._flight_limits, self._mission = _flight_limits(settings), _mission(settings)
+        self.uavs = [Aircraft(each, self.constants) for each in settings.each_uav()]
         self.by_position = _by_position(settings)
 
-    def uav_start_m(self, seed: int, rng: np.random.Generator) -> Floats:
-        # Always drawn, so that fixing the start leaves the UEs where they were.
-        area_share, turn, height_share = rng.random(3).tolist()
-        uav = self.settings.uav
-        if uav.path is not None:
-            return np.array(uav.path[0][1:])
-        if uav.start_m is not None:
-            return np.array(uav.start_m)
-        radius_m, angle = self.settings.cell.radius_m * math.sqrt(area_share), math.tau * turn
-        low_m, high_m = uav.start_altitude_m
-        altitude_m = low_m + height_share * (high_m - low_m)
-        start_m = np.array([radius_m * math.cos(angle), radius_m * math.sin(angle), altitude_m])
-        if self._mission is None or self._mission.can_fly(start_m):
-            return start_m
-        return next(self._mission.flyable_starts_m(generator(seed, Stream.FLYABLE_START), 10**7))
+    def uav_start_m(self, seed: int, layout: np.random.Generator) -> Floats:
+        """[axis]; or of a fleet, [uav, axis]."""
+        first_m = self.uavs[0].lone_start_m(seed, layout)
+        return fleet_starts_m(self.uavs, seed, first_m) if self.uavs[1:] else first_m
 
-    def new_flight(self, start_m: Floats) -> Flight:
-        constants, limits = self.constants, self._flight_limits
-        limits = [*limits, self._mission.new_pilot(start_m)] if self._mission else limits
-        return Flight(
-            constants.rotor,
-            constants.limits.energy_model,
-            constants.slot_s,
-            constants.max_speed_mps,
-            limits,
-            start_m,
+    def new_fleet(self, starts_m: Floats) -> FleetFlight:
+        system, is_steered = self.constants.system, not self.constants.follows_path
+        return FleetFlight(
+            [uav.new_flight(start_m) for uav, start_m in zip(self.uavs, starts_m, strict=True)],
+            first_ways_m(self.uavs, starts_m) if is_steered else None,
+            self.constants.min_separation_m,
+            (system.min_altitude_m, system.max_altitude_m),
         )

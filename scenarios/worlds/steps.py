@@ -5,10 +5,14 @@ import math
 from typing import Any
 
 from models.errors import named_error
-from models.slot.check import ConstraintError, checked
+from models.motion.flight import Allowance, Flight
+from models.radio.rates import LinkModel
+from models.slot.assessing import checked
+from models.slot.check import ConstraintError
 from models.slot.finished import Recorded, Slot
-from models.slot.problem import Choice, Problem
-from models.slot.state import Decision, SlotState
+from models.slot.fleet import FleetState, State, as_decision
+from models.slot.problem import Problem
+from models.slot.state import SlotState
 from scenarios.worlds.traffic import new_demand
 from scenarios.worlds.world import World
 
@@ -18,15 +22,31 @@ class SlotSteps:
 
     def __init__(self, world: World) -> None:
         self.world, self._site = world, world.site
-        self._flight = world.site.new_flight(world.uav_start_m)
+        site, start_m = world.site, world.uav_start_m
+        self._flight = (
+            site.new_fleet(start_m) if site.uavs[1:] else site.uavs[0].new_flight(start_m)
+        )
         self._demand = new_demand(world.site, world.arrivals, world.true_fades)
         self.finished_slots = 0
 
-    def open(self) -> SlotState:
+    def open(self) -> State:
         """Gather what the scheduler may know: the channels, the flight's limits and the weights."""
+        link = self._demand.link
+        if isinstance(self._flight, Flight):
+            return self._seen_by(0, self._flight, self._flight.allowance(), link)
+        allowances, formation = self._flight.allowances()
+        uavs = (
+            self._seen_by(uav, flight, allowances[uav], link and link.of_uav(uav))
+            for uav, flight in enumerate(self._flight.flights)
+        )
+        return FleetState(tuple(uavs), formation, link)
+
+    def _seen_by(
+        self, uav: int, flight: Flight, allowance: Allowance, link: LinkModel | None
+    ) -> SlotState:
         world, constants, earned = self.world, self._site.constants, self._demand.earned_bps_hz
-        position_m, reach_m, max_energy_j, course = self._flight.allowance()
-        access, backhaul = world.fades.air(position_m, world.ue_position_m)
+        position_m, reach_m, max_energy_j, course = allowance
+        access, backhaul = world.fades.air(uav, position_m, world.ue_position_m)
         weights, weight_scale = constants.objective.weights(earned, self.finished_slots)
         problem = Problem(
             constants.system,
@@ -43,23 +63,23 @@ class SlotSteps:
         return SlotState(
             self.finished_slots,
             earned,
-            constants.battery_j - self._flight.energy_j,
+            constants.battery_j - flight.energy_j,
             max_energy_j,
             problem,
             constants,
             world.scheduler_rng,
             weight_scale,
-            self._flight.last_leg_m,
+            flight.last_leg_m,
             course,
             self._site.by_position,
-            self._demand.link,
+            link,
             self._demand.queues,
         )
 
-    def _apply_rules(self, state: SlotState, choice: Choice) -> None:
+    def _apply_rules(self, state: State, choice: Any) -> None:
         for rule in self._site.rules:
             try:
-                message = rule.call(state, Decision(*copy.deepcopy(choice)))
+                message = rule.call(state, as_decision(copy.deepcopy(choice)))
             except (Exception, SystemExit) as error:
                 raise RuntimeError(f"{rule} raises {named_error(error)}") from error
             if not (message is None or (isinstance(message, str) and message)):
@@ -67,9 +87,7 @@ class SlotSteps:
             if message:
                 raise ConstraintError(f"rule {rule.name}: {message}")
 
-    def close(
-        self, state: SlotState, decision: Decision, time_s: float, recorded: Recorded | None
-    ) -> Slot:
+    def close(self, state: State, decision: Any, time_s: float, recorded: Recorded | None) -> Slot:
         """Check the decision, deliver its data and fly it. A bad one raises `ConstraintError`."""
         offered = checked(state, decision)
         self._apply_rules(state, offered.choice)
@@ -89,7 +107,7 @@ class SlotSteps:
             self._demand.backlog,
         )
 
-    def next_state(self) -> SlotState:
+    def next_state(self) -> Any:
         """Change the world and open the slot, where no engine does the first."""
         self.world.advance_to(self.finished_slots)
         return self.open()

@@ -18,6 +18,7 @@ class Stream(IntEnum):
     FLYABLE_START = 7
     ESTIMATION_ERROR = 8
     ARRIVALS = 9
+    FLEET_START = 10
 
 
 def generator(seed: int, stream: Stream, *parts: int) -> np.random.Generator:

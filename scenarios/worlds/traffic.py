@@ -32,7 +32,7 @@ def new_demand(site: Site, arrivals: list[Arrivals], true_fades: Fades | None) -
     settings, constants, ues = site.settings, site.constants, site.settings.ues.count
     if not (arrivals or true_fades or constants.coding != PAPER_CODING):
         return FullBuffers(ues)
-    stock: Stock = EndlessStock(ues, 1)
+    stock: Stock = EndlessStock(ues, len(site.uavs))
     if arrivals:
         rules = QueueRules(
             settings.value("traffic.packet_bits"),
@@ -41,5 +41,5 @@ def new_demand(site: Site, arrivals: list[Arrivals], true_fades: Fades | None) -
             constants.deadline_s,
             settings.traffic.queue_packets or math.inf,
         )
-        stock = PacketStock(arrivals, 1, rules)
+        stock = PacketStock(arrivals, len(site.uavs), rules)
     return Ledger(constants.coding, stock, true_fades.put_into if true_fades else None)

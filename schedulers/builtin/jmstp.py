@@ -1,13 +1,16 @@
 """The paper's JMS-T-P (Algorithm 3), and its random baseline."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from models.compiled import undispatched
 from models.motion.airframe import affordable_speed_mps
 from models.radio.rates import has_link_model
+from models.slot.assessing import choice_in
 from models.slot.check import as_choice
+from models.slot.fleet import FleetState, as_decision
 from schedulers.base import Decision, Scheduler, SlotState
 from schedulers.blocks import (
     approved_swaps,
@@ -41,6 +44,8 @@ class JMSTP(Scheduler):
     the objective at the start and after every block.
     """
 
+    handles_fleets: bool | str = "either"
+
     trace: np.ndarray
     _matched_at_m: np.ndarray
 
@@ -56,34 +61,41 @@ class JMSTP(Scheduler):
             max_rounds,
         )
 
-    def start(self, state: SlotState) -> Decision:
+    def start(self, state: Any) -> Any:
         """The feasible decision that the first round starts from."""
         return Decision.idle(state)
 
-    def match(self, state: SlotState, decision: Decision) -> Decision:
+    def match(self, state: Any, decision: Any) -> Any:
         """Modes and subchannels (MSMA)."""
-        if math.dist(self._matched_at_m, decision.uav_position_m) > rounds.REMATCH_M:
+        if (
+            math.dist(self._matched_at_m.ravel(), decision.uav_position_m.ravel())
+            > rounds.REMATCH_M
+        ):
             self._matched_at_m = decision.uav_position_m.copy()
             return best_assignment(state, decision)
         return approved_swaps(state, decision)
 
-    def move(self, state: SlotState, decision: Decision) -> Decision:
+    def move(self, state: Any, decision: Any) -> Any:
         """The UAV's position (TO)."""
         return best_position(state, decision, self.to_epsilon)
 
-    def allocate(self, state: SlotState, decision: Decision) -> Decision:
+    def allocate(self, state: Any, decision: Any) -> Any:
         """The powers."""
         return optimal_powers(state, decision)
 
-    def run_blocks(self, state: SlotState) -> Decision:
+    def run_blocks(self, state: Any) -> Any:
         """The loop. A block's result is kept only if it is feasible and no worse."""
-        self._matched_at_m = np.full(3, math.inf)
+        self._matched_at_m = np.full(3 * len(state.uavs), math.inf)
         decision = self.start(state)
         trace, rejected = [evaluate(state, decision).objective], 0
         for _ in range(self.max_rounds):
             for block in (self.match, self.move, self.allocate):
-                proposal = block(state, Decision(*as_choice(state.problem, decision)))
-                if state.course is not None and block == self.move:
+                proposal = block(state, as_decision(choice_in(state, decision)))
+                if (
+                    block == self.move
+                    and type(self).move is not JMSTP.move
+                    and state.uavs[0].course
+                ):
                     proposal = safely_moved(state, decision, proposal)
                 objective = evaluate(state, proposal).objective
                 if objective >= no_worse_than(state, trace[-1]):
@@ -108,25 +120,22 @@ class JMSTP(Scheduler):
         self.record(iterations=count)
         return Decision(*choice)
 
-    def schedule(self, state: SlotState) -> Decision:
-        state = _with_cautious_reach(state)
+    def schedule(self, state: Any) -> Any:
+        state = state.with_each(_with_cautious_reach)
         if state.by_position:
             return self._run_by_position(state)
-        # The compiled loop knows only the built-in blocks, a ball to fly in, and no buffer.
-        if (
-            type(self) in (JMSTP, Random)
-            and state.course is None
-            and state.relay_protocol != "buffer"
-        ):
+        # The compiled loop knows only the built-in blocks, one ball to fly in, and no buffer.
+        is_plain = isinstance(state, SlotState) and state.course is None
+        if is_plain and type(self) in (JMSTP, Random) and state.relay_protocol != "buffer":
             return self._run_compiled(state, keeps_owners=type(self) is Random)
         return self.run_blocks(state)
 
-    def _run_by_position(self, state: SlotState) -> Decision:
+    def _run_by_position(self, state: Any) -> Any:
         """Powers that just meet their floors in hover would allow no move that adds ICI.
 
         So it also plans for the top speed, and takes the better of the two.
         """
-        as_if_fast = self.run_blocks(state._replace(by_position=()))
+        as_if_fast = self.run_blocks(state.with_each(lambda uav: uav._replace(by_position=())))
         moved = self.allocate(state, make_feasible(state, as_if_fast))
         return max(moved, self.run_blocks(state), key=lambda each: evaluate(state, each).objective)
 
@@ -134,11 +143,17 @@ class JMSTP(Scheduler):
 class Random(JMSTP):
     """The paper's baseline: random owners and modes, then JMS-T-P's trajectory and power."""
 
-    def start(self, state: SlotState) -> Decision:
-        decision = Decision.idle(state)
+    handles_fleets = "either"
+
+    def start(self, state: Any) -> Any:
+        decision: Any = Decision.idle(state)
         decision.owner = state.rng.integers(state.ue_count, size=state.subchannel_count)
-        decision.relay = state.rng.random(state.ue_count) < 0.5
+        draws = state.rng.random(state.ue_count)
+        if isinstance(state, FleetState):
+            decision.via = np.where(draws < 0.5, (2.0 * draws * state.uav_count).astype(int), -1)
+        else:
+            decision.relay = draws < 0.5
         return make_feasible(state, decision)
 
-    def match(self, state: SlotState, decision: Decision) -> Decision:
+    def match(self, state: Any, decision: Any) -> Any:
         return decision

@@ -1,10 +1,11 @@
 """A scheduler that plans the flight over the coming slots, for the utility of the whole run."""
 
+from typing import Any
+
 from schedulers import (
     Decision,
     FlightPlan,
     Scheduler,
-    SlotState,
     best_position,
     clip_move,
     fairest_assignment,
@@ -16,6 +17,7 @@ from schedulers import (
 class Lookahead(Scheduler):
     """Plans the flight from path loss and fading statistics, for the run's fair utility."""
 
+    handles_fleets = "either"
     compiles = ("planner",)
 
     def __init__(self, trials: int = 50) -> None:
@@ -25,7 +27,7 @@ class Lookahead(Scheduler):
         self.trials = trials
         self._plan: FlightPlan | None = None
 
-    def schedule(self, state: SlotState) -> Decision:
+    def schedule(self, state: Any) -> Any:
         self._plan = plan = plan_flight(state, self._plan, self.trials)
         there = Decision.idle(state).replace(uav_position_m=clip_move(state, plan.position_m[0]))
         decision = fairest_assignment(state, there, plan.earned_bps_hz)

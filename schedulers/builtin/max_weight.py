@@ -1,10 +1,14 @@
 """The classic scheduler for queues (Tassiulas and Ephremides, 1992)."""
 
-from schedulers import JMSTP, Decision, Scheduler, SlotState
+from typing import Any
+
+from schedulers import JMSTP, FleetState, Scheduler, SlotState
 
 
 class MaxWeight(Scheduler):
     """Serves the most backlogged UEs first: JMS-T-P with the state of each queue as its weight."""
+
+    handles_fleets = "either"
 
     def __init__(self, backlog: str = "age") -> None:
         """A queue weighs by its oldest packet's "age", which keeps delays short, or its "bits"."""
@@ -12,7 +16,7 @@ class MaxWeight(Scheduler):
             raise ValueError('backlog is "age" or "bits"')
         self._by_age, self._solver = backlog == "age", JMSTP()
 
-    def schedule(self, state: SlotState) -> Decision:
+    def schedule(self, state: SlotState | FleetState) -> Any:
         if state.has_queues:
             age_s = (state.oldest_age_s + state.slot_s) * (state.queue_bits > 0.0)
             weights = state.priority * (age_s if self._by_age else state.queue_bits)

@@ -15,7 +15,7 @@ from schedulers import (
     evaluate,
     optimal_powers,
 )
-from schedulers.bounds import no_bound, too_large
+from schedulers.bounds import no_bound, not_exact
 from schedulers.builtin.jmstp import JMSTP
 from schedulers.reach import no_reach_bound
 
@@ -47,7 +47,7 @@ class Optimal(Scheduler):
 
     def check_scenario(self, state: SlotState) -> str | None:
         return (
-            too_large(state.subchannel_count)
+            not_exact(state.subchannel_count)
             or no_bound(state)
             or (no_reach_bound(state) if self._reach else None)
         )

@@ -23,7 +23,7 @@ FITS = 1.0 + 1e-9
 # A floor of zero counts as this, so that every link in use has some power.
 _LEAST_SNR = 1e-12
 # A weight of zero counts as this share of the largest, so that its water level stays finite.
-_LEAST_WEIGHT = 1e-30
+LEAST_WEIGHT = 1e-30
 # The SNR of a hop that is not there, and so must hold no link back.
 FREE_HOP_SNR = 1e30
 
@@ -94,7 +94,7 @@ def links_at(problem: Problem, model: LinkModel | None, position_m: Floats, goal
         largest = max(largest, weight)
     floors = (system.direct_floor * system.ici_factor, system.access_floor)
     for ue in range(ues):
-        weights[ue] = max(problem.weights[ue], _LEAST_WEIGHT * (largest if largest > 0.0 else 1.0))
+        weights[ue] = max(problem.weights[ue], LEAST_WEIGHT * (largest if largest > 0.0 else 1.0))
         for mode in range(2):
             for k in range(subchannels):
                 snr[mode, ue, k] *= problem.ue_max_power_w[ue]

@@ -124,7 +124,8 @@ def export(
     table: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="runs, ues, slots, ue-slots, subchannels, summary or compare."
+            metavar="NAME",
+            help="runs, ues, slots, ue-slots, uav-slots, subchannels, summary or compare.",
         ),
     ] = None,
     point: Points = None,

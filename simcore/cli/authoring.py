@@ -85,17 +85,23 @@ def new_scenario(
     note("Edit it, and then: " + command_line("run", file, "-o", f"{file.stem}.h5"))
 
 
-def new_scheduler(file: NewFile) -> None:
+def new_scheduler(
+    file: NewFile,
+    fleet: Annotated[bool, typer.Option("--fleet", help="One for several UAVs.")] = False,
+) -> None:
     """Write a short, working scheduler to start from."""
     from importlib.resources import files
 
     if file.suffix != ".py":
         raise InputError(f"{file}: a scheduler's file name ends in .py")
-    _create(file, (files("schedulers") / "new_scheduler.template").read_text())
+    _create(file, (files("schedulers") / f"new_{'fleet_' * fleet}scheduler.template").read_text())
     name = f"{file}:MyScheduler"
     note("Check it:  " + command_line("check-scheduler", name))
     schedulers = "--scheduler", name, "--scheduler", "jmstp"
-    note("Run it:    " + command_line("run", *schedulers, "-o", f"{file.stem}.h5"))
+    note(
+        "Run it:    "
+        + command_line("run", *["fleet"] * fleet, *schedulers, "-o", f"{file.stem}.h5")
+    )
 
 
 def new_model(file: NewFile) -> None:

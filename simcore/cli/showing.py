@@ -17,14 +17,19 @@ if TYPE_CHECKING:
 def _outline(settings: "Settings", reading: "Reading") -> list[str]:
     from scenarios.listed.placing import extent, rounded
 
-    ues, uav, time, knots = settings.ues, settings.uav, settings.time, reading.whole_route
+    ues, uav, time = settings.ues, settings.uav, settings.time
     moves = "along their tracks" if "ues.positions" in settings.parts else ues.mobility
     flight = f"steered by the scheduler, at up to {uav.max_speed_mps:g} m/s"
-    if knots is not None:
-        flight = f"a route of {rounded(knots[-1, 0])} s, {extent(knots[:, 1:])}"
+    routes = [
+        f"a route of {rounded(knots[-1, 0])} s, {extent(knots[:, 1:])}"
+        for knots in reading.whole_routes
+    ]
+    name = (
+        "UAV" if uav.count == 1 else f"{uav.count} UAVs, at least {uav.min_separation_m:g} m apart"
+    )
     return [
         f"UEs: {ues.count:,}; {'listed' if ues.positions else ues.placement}; {moves}",
-        f"UAV: {flight}; no lower than {uav.min_altitude_m:g} m",
+        f"{name}: {'; '.join(routes) or flight}; no lower than {uav.min_altitude_m:g} m",
         f"Run: {time.slots:,} slot(s) of {time.slot_s:g} s, {settings.radio.subchannels} "
         "subchannel(s)",
     ]

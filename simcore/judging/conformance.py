@@ -18,6 +18,7 @@ from models.slot.finished import Slot
 from results.publishing.tables import table_of
 from results.storage.layout import Block
 from scenarios.schema import Settings
+from schedulers.adapting import refusal
 from simcore.campaigns.tasks import Task
 from simcore.campaigns.worker import Worker
 from simcore.judging.optimality import shares_of_bound
@@ -76,7 +77,29 @@ class Report(NamedTuple):
         return table_of(rows, ["", *notes, f"{self.scheduler} {verdict}."]).text()
 
 
-def edge_cases() -> dict[str, dict[str, Any]]:
+def _fleet_cases(low_power: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    crossing_m = [[-20, 0, 60], [20, 0, 60]]
+    return {
+        "two UAVs": low_power | {"uav.count": 2},
+        "more UAVs than UEs": low_power | {"uav.count": 5, "ues.count": 2},
+        "crowded fleet": low_power
+        | {
+            "uav.start_m": [[10 * uav, 0, 60] for uav in range(4)],
+            "ues.positions": [[180, 0], [185, 5]],
+        },
+        "fleet on fixed paths": low_power
+        | {"uav.path": [[at_m, [at_m[0], 90, 60]] for at_m in crossing_m]},
+        f"fleet {_MISSION}": low_power
+        | {
+            "uav.start_m": crossing_m,
+            "uav.end_m": crossing_m[::-1],
+            "uav.max_acceleration_mps2": 4,
+            "time.slots": 16,
+        },
+    }
+
+
+def edge_cases(fleets: bool = False) -> dict[str, dict[str, Any]]:
     """Changes to the paper's scenario, by name."""
     low_power = {"ues.max_power_dbm": 11}
     pair = low_power | {"ues.positions": [[150, 0], [-60, 120]]}
@@ -101,6 +124,7 @@ def edge_cases() -> dict[str, dict[str, Any]]:
         | {"uav.no_fly": [{"centre_m": [22, 0], "radius_m": 6}], "uav.energy_model": "3d"},
         _LARGE: {"ues.count": 50, "radio.subchannels": 100, "time.slots": 2},
     }
+    cases |= _fleet_cases(low_power) if fleets else {}
     return {name: {"time.slots": _SLOTS} | changes for name, changes in cases.items()}
 
 
@@ -118,18 +142,18 @@ def _explained(error: BaseException) -> str:
 
 def _run_case(name: str, chosen: Entrant, settings: Settings) -> Case:
     slots: list[Slot] = []
-    for seed in range(1 if name in (_LARGE, _MISSION) else _SEEDS):
+    for seed in range(1 if name.endswith((_LARGE, _MISSION)) else _SEEDS):
         first, generators = len(slots), _global_generators()
         try:
             scheduler = chosen.cls(**chosen.options(settings))
-            if reason := scheduler.check_scenario(first_state(settings)):
+            if reason := refusal(scheduler, first_state(settings)):
                 return Case(name, "skipped", reason)
             Simulation(settings, scheduler, seed, [slots.append]).run()
         except (Exception, SystemExit) as error:
             detail = f"seed {seed}, slot {len(slots) - first}: {_explained(error)}"
             return (
                 Case(name, "unready", detail + _FOR_MISSIONS)
-                if name == _MISSION
+                if name.endswith(_MISSION)
                 else Case(name, "FAULT", detail)
             )
         if name == "paper" and _global_generators() != generators:
@@ -185,19 +209,18 @@ def check_scheduler(scheduler: Any, options: Mapping[str, Any] | None = None) ->
     """Check a scheduler, given as for a campaign. In a test: ``assert report.passed, report``."""
     label = label_of(scheduler)
     given = {f"schedulers.{label}.{name}": value for name, value in (options or {}).items()}
-    cases = {
-        name: scenarios.load(set=changes | given).settings for name, changes in edge_cases().items()
-    }
-    chosen = entrant(scheduler, cases["paper"])
+    chosen = entrant(scheduler, scenarios.load(set=given).settings)
+    edges = edge_cases(fleets=bool(chosen.cls.handles_fleets))
+    cases = {name: scenarios.load(set=changes | given).settings for name, changes in edges.items()}
     check_declarations(chosen, cases["paper"])
     compile_for(chosen.cls, cases.values())
     ensure_compiled("bounds")
     longer = [
-        scenarios.load(set=edge_cases()[name] | given | {"time.slots": 10}).settings
+        scenarios.load(set=edges[name] | given | {"time.slots": 10}).settings
         for name in ("low power", "paper")
     ]
     repeatability, survives = _check_repeatability(
         chosen, [(longer[0], 0), (longer[1], 1), (longer[0], 2)]
     )
-    edges = [_run_case(name, chosen, settings) for name, settings in cases.items() if survives]
-    return Report(label, edges + repeatability)
+    found = [_run_case(name, chosen, settings) for name, settings in cases.items() if survives]
+    return Report(label, found + repeatability)

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from models.slot.state import Decision, SlotState
+from models.slot.fleet import FleetDecision, State
+from models.slot.state import Decision
 
 _SEEN = (
     "uav_position_m", "velocity_mps", "idle_position_m",
@@ -30,12 +31,12 @@ def _line(name: str, value: Any) -> str:
     )
 
 
-def refused_slot(state: SlotState, decision: Any) -> str:
+def refused_slot(state: State, decision: Any) -> str:
     lines = [f"The state in slot {state.slot}:", *(_line(n, getattr(state, n)) for n in _SEEN)]
     lines += [_line(f"snr_per_watt {n}", v) for n, v in state.snr_per_watt()._asdict().items()]
     lines.append("The decision:")
-    if isinstance(decision, Decision):
-        lines += [_line(each.name, getattr(decision, each.name)) for each in fields(Decision)]
+    if isinstance(decision, Decision | FleetDecision):
+        lines += [_line(each.name, getattr(decision, each.name)) for each in fields(decision)]
     else:
         lines.append(f"  {decision!r:.300}")
     return "\n".join(lines)

@@ -14,7 +14,7 @@ from models.slot.finished import Slot
 from results.analysis.reading import ResultFile, as_file
 from results.analysis.selection import sweep_columns
 from results.analysis.statistics import Rows, as_frame, fifth_percentile
-from schedulers.bounds import no_bound, too_large, upper_bound
+from schedulers.bounds import no_bound, not_exact, upper_bound
 from schedulers.reach import certify_reach, no_reach_bound
 from simcore.warmup import ensure_compiled
 
@@ -42,7 +42,7 @@ def _share(slot: Slot, relaying: bool, exact: bool | None, reach: bool) -> float
     if reach and may_relay:
         if reason := no_reach_bound(slot.state):
             raise InputError(f"there is no share over the reach: {reason}")
-        bound = certify_reach(slot.state, exact=exact).bound
+        bound = certify_reach(slot.state.uavs[0], exact=exact).bound
     else:
         bound = upper_bound(slot.state, slot.decision.uav_position_m, may_relay, exact)
     return slot.objective / bound if bound > 0.0 else math.nan
@@ -87,7 +87,9 @@ def gap_rows(
     cells = []
     for point, label in product(range(len(results.points)), results.schedulers):
         scenario, ok = results.scenario(point), results.read("ok", point, label)
-        exact = not dual and not too_large(scenario["radio"]["subchannels"])
+        exact = not dual and not not_exact(
+            scenario["radio"]["subchannels"], scenario["uav"]["count"] > 1
+        )
         total = int(ok.sum()) * scenario["time"]["slots"]
         count = min(sample or _SAMPLES[exact, reach], total)
         cells.append(_Cell(point, label, exact, count, total, int((~ok).sum())))

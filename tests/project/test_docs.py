@@ -63,6 +63,7 @@ SCENARIOS = {
         "traffic.packets_per_s": 9,
         "radio.subchannel_bandwidth_hz": 1e5,
     },
+    "fleet": {"uav.count": 2},
     "K over 12": {"radio.subchannels": 13},
 }
 

@@ -11,13 +11,15 @@ gymnasium = pytest.importorskip("gymnasium")
 from gymnasium.utils.env_checker import check_env  # noqa: E402
 
 from simcore import run_campaign  # noqa: E402
-from simcore.gym import RelayEnv, as_scheduler  # noqa: E402
+from simcore.gym import RelayEnv, as_scheduler, decide  # noqa: E402
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("assignment", [False, True])
-def test_gymnasiums_own_check(assignment):
-    check_env(gymnasium.make("uavrelay/Relay-v0", assignment=assignment).unwrapped)
+@pytest.mark.parametrize("flat", [False, True])
+def test_gymnasiums_own_check(assignment, flat):
+    env = gymnasium.make("uavrelay/Relay-v0", assignment=assignment, flat=flat).unwrapped
+    check_env(env, skip_render_check=not (flat and assignment))
 
 
 def toward_ue_0(observation):
@@ -68,3 +70,43 @@ def test_a_copy_of_the_environment_goes_on_alone_and_alike(copied):
     rewards = [[each.step(np.array([0, 1, 0]))[1] for _ in range(7)] for each in (twin, env)]
     assert rewards[0] == rewards[1]
     assert twin.reset()[1] == env.reset()[1]
+
+
+PLACES_M = [[150, 0], [0, -40], [-90, 0]]
+
+
+def test_the_flat_observation_does_not_depend_on_the_ues_numbers():
+    scenarios = (
+        {"ues": {"positions": places_m}, "uav": {"start_m": [50, 0, 100]}}
+        for places_m in (PLACES_M, PLACES_M[::-1])
+    )
+    first, second = (RelayEnv(scenario, flat=True).reset(seed=0)[0] for scenario in scenarios)
+    assert (first == second).all()
+    direct_snr = 10**-1.3 / 50**4 / 10**-12.6
+    assert first[[0, 2, 5, 6, 7]] == pytest.approx(
+        [0.25, 0.5, -0.25, -0.2, np.log10(direct_snr / 300)], rel=1e-6
+    )
+
+
+def test_a_flat_action_assigns_in_the_observations_order():
+    env = RelayEnv(
+        {"ues": {"positions": PLACES_M, "max_power_dbm": 40}, "radio": {"subchannels": 2}},
+        True,
+        flat=True,
+    )
+    env.reset(seed=0)
+    decision = decide(env.state, [0, 0, 0, -1, -1, 1, 0.9, 0, 0, 0, 0, 0.5])
+    assert (decision.owner.tolist(), decision.relay.tolist()) == ([1, 0], [True, False, False])
+
+
+def test_a_reward_of_ones_own_and_a_picture():
+    env = RelayEnv(reward=lambda slot: -slot.flight_energy_j, render_mode="rgb_array")
+    env.reset(seed=0)
+    before = env.render()
+    assert env.step(np.zeros(3))[1] == pytest.approx(-168.48, abs=0.01)
+    assert (before.shape, before.dtype) == ((512, 512, 3), np.uint8)
+    assert (env.render() != before).any()
+    broken = RelayEnv(reward=lambda slot: slot.rate_bps_hz)
+    broken.reset(seed=0)
+    with pytest.raises(ValueError, match="one finite number"):
+        broken.step(np.zeros(3))

@@ -4,37 +4,28 @@ A move is safe if the rest of the flight can still meet every limit, as a plan s
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from models.compiled import undispatched
-from models.motion.airframe import POWER_MODELS
 from models.motion.flight import Allowance, Flight
-from models.motion.limits import manoeuvre, steering
+from models.motion.limits import steering
+from models.motion.limits.diversions import ANYWHERE, diversions, energy_j, first_met, plan_from
 from models.motion.limits.envelope import Envelope
-from models.motion.limits.manoeuvre import NO_PLAN, Situation
-from models.space import prisms
+from models.motion.limits.manoeuvre import Situation
 from models.space.prisms import NONE
-from models.space.vectors import Vector
-from models.units import TOLERANCE, Floats, frozen
+from models.space.vectors import Vector, as_vector
+from models.units import TOLERANCE, Floats
 
 END_TOLERANCE_M = 1e-3
 
 # The blocks stay this far inside what the check allows.
 _STRICT = 1e-9
 _HALVINGS = 7
-_LONGEST_PLAN = 2_000_000
-_ANYWHERE = (math.nan,) * 3
 
-_find_plan, _steered = undispatched(manoeuvre.find_plan), undispatched(steering.steered)
-_first_met = undispatched(prisms.first_met)
-
-
-def as_vector(position_m: Any) -> Vector:
-    x_m, y_m, z_m = position_m.tolist() if isinstance(position_m, np.ndarray) else position_m
-    return float(x_m), float(y_m), float(z_m)
+_steered = undispatched(steering.steered)
 
 
 class Airspace(NamedTuple):
@@ -47,14 +38,9 @@ class Airspace(NamedTuple):
     def envelope_for(self, *places: Vector) -> Envelope:
         """The roomy one, unless the UAV is at a zone's very edge."""
         is_hemmed = any(
-            _first_met(self.roomy.zones, at, at) != NONE for at in places if not math.isnan(at[0])
+            first_met(self.roomy.zones, at, at) != NONE for at in places if not math.isnan(at[0])
         )
         return self.exact if is_hemmed else self.roomy
-
-
-def _energy_j(envelope: Envelope, step_m: Vector) -> float:
-    power_w = POWER_MODELS["3d" if envelope.climbing_costs else "paper"]
-    return power_w(envelope.rotor, (0.0, 0.0, 0.0), step_m, envelope.slot_s) * envelope.slot_s
 
 
 class Course(NamedTuple):
@@ -80,9 +66,9 @@ class Course(NamedTuple):
         slots_left: int,
         max_energy_j: float = math.inf,
     ) -> "Course":
-        at, end = as_vector(at_m), _ANYWHERE if end_m is None else as_vector(end_m)
+        at, end = as_vector(at_m), ANYWHERE if end_m is None else as_vector(end_m)
         step, envelope = as_vector(np.subtract(at, before_m)), airspace.envelope_for(at, end)
-        return cls(airspace, envelope, at, step, end, slots_left, max_energy_j, _ANYWHERE, None)
+        return cls(airspace, envelope, at, step, end, slots_left, max_energy_j, ANYWHERE, None)
 
     def _step_to(self, to: Vector) -> Vector:
         return to[0] - self.at[0], to[1] - self.at[1], to[2] - self.at[2]
@@ -90,8 +76,8 @@ class Course(NamedTuple):
     def _spare_j(self, step: Vector) -> float:
         if self.max_energy_j == math.inf:
             return math.inf
-        hover_j = _energy_j(self.envelope, (0.0, 0.0, 0.0))
-        return max(self.max_energy_j, hover_j) - _energy_j(self.envelope, step)
+        hover_j = energy_j(self.envelope, (0.0, 0.0, 0.0))
+        return max(self.max_energy_j, hover_j) - energy_j(self.envelope, step)
 
     def _excess(self, step: Vector, tolerance: float) -> str | None:
         agility, slot_s = self.envelope.agility, self.envelope.slot_s
@@ -118,7 +104,7 @@ class Course(NamedTuple):
         step = self._step_to(to)
         if excess := self._excess(step, TOLERANCE):
             return excess
-        if (zone := _first_met(self.airspace.exact.zones, self.at, to)) != NONE:
+        if (zone := first_met(self.airspace.exact.zones, self.at, to)) != NONE:
             leg = " to ".join("({:.6g}, {:.6g}, {:.6g})".format(*at) for at in (self.at, to))
             return f"no-fly zone: the leg from {leg} m enters {self.airspace.zone_name(zone)}"
         if (spare_j := self._spare_j(step)) < -TOLERANCE * self.max_energy_j:
@@ -132,19 +118,36 @@ class Course(NamedTuple):
         """How the flight can go on after this move, if it can."""
         if to == self.idle:
             return self.idle_plan_m
+        return plan_from(self.envelope, self._after(to))
+
+    def _after(self, to: Vector) -> Situation:
         step = self._step_to(to)
-        now = Situation(to, step, self.end, self.slots_left - 1, max(self._spare_j(step), 0.0))
-        return plan_from(self.envelope, now)
+        return Situation(to, step, self.end, self.slots_left - 1, max(self._spare_j(step), 0.0))
+
+    def plans_after(self, to: Vector, spacing_m: float) -> Iterator[Floats]:
+        """Of a safe move: its own plan, and then diversions round UAVs that keep this spacing."""
+        if self._is_allowed(to) and (plan_m := self.plan_after(to)) is not None:
+            yield plan_m
+            yield from diversions(self.envelope, self._after(to), spacing_m)
+
+    def within_altitudes(self, target: Vector) -> Vector:
+        return (
+            target[0],
+            target[1],
+            min(max(target[2], self.envelope.lowest_m), self.envelope.highest_m),
+        )
 
     def is_safe(self, to: Vector) -> bool:
+        return to == self.idle or (self._is_allowed(to) and self.plan_after(to) is not None)
+
+    def _is_allowed(self, to: Vector) -> bool:
         envelope, step = self.envelope, self._step_to(to)
         return to == self.idle or (
             math.hypot(*step) <= envelope.agility.step_m * (1.0 + _STRICT)
             and envelope.lowest_m - _STRICT <= to[2] <= envelope.highest_m + _STRICT
             and self._excess(step, _STRICT) is None
             and self._spare_j(step) >= 0.0
-            and _first_met(envelope.zones, self.at, to) == NONE
-            and self.plan_after(to) is not None
+            and first_met(envelope.zones, self.at, to) == NONE
         )
 
     def farthest(self, safe: Vector, wanted: Vector) -> Vector:
@@ -164,14 +167,7 @@ class Course(NamedTuple):
         if self.is_safe(target):
             return target
         wanted = _steered(self.envelope, self.at, self.last_step, target, stopping)
-        height_m = min(max(wanted[2], self.envelope.lowest_m), self.envelope.highest_m)
-        return self.farthest(self.idle, (wanted[0], wanted[1], height_m))
-
-
-def plan_from(envelope: Envelope, now: Situation) -> Floats | None:
-    plan_m = np.empty((min(now.slots_left, _LONGEST_PLAN), 3))
-    count = _find_plan(envelope, now, plan_m)
-    return None if count == NO_PLAN else frozen(plan_m[:count].copy())
+        return self.farthest(self.idle, self.within_altitudes(wanted))
 
 
 class Pilot:
@@ -179,16 +175,22 @@ class Pilot:
 
     def __init__(self, airspace: Airspace, end_m: Any, slots: int) -> None:
         self._airspace, self._slots = airspace, slots
-        self._end = _ANYWHERE if end_m is None else as_vector(end_m)
+        self._end = ANYWHERE if end_m is None else as_vector(end_m)
         self._last: Course | None = None
 
-    def first_plan(self, start: Vector, spare_j: float) -> Floats | None:
+    def first_plans(self, start: Vector, spare_j: float, spacing_m: float) -> Iterator[Floats]:
+        """From rest: the shortest way to finish the flight, and then diversions."""
         envelope = self._airspace.envelope_for(start, self._end)
-        if _first_met(envelope.zones, start, start) != NONE:
-            return None
-        return plan_from(
-            envelope, Situation(start, (0.0, 0.0, 0.0), self._end, self._slots, spare_j)
-        )
+        now = Situation(start, (0.0, 0.0, 0.0), self._end, self._slots, spare_j)
+        if (
+            first_met(envelope.zones, start, start) == NONE
+            and (plan_m := plan_from(envelope, now)) is not None
+        ):
+            yield plan_m
+            yield from diversions(envelope, now, spacing_m)
+
+    def first_plan(self, start: Vector, spare_j: float) -> Floats | None:
+        return next(self.first_plans(start, spare_j, 0.0), None)
 
     def _course(self, flight: Flight, max_energy_j: float) -> Course:
         slots_left = max(self._slots - flight.slots_flown, 1)

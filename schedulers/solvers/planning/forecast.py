@@ -49,6 +49,7 @@ class Outlook(NamedTuple):
     priority: Floats  # [ue]
     alpha: float
     coding: Coding
+    others: Floats  # [step, ue, LINKS or RATE]: the best that the other UAVs of a fleet add
 
 
 @cache
@@ -173,6 +174,14 @@ def _use(
     return max(min(target - earned / rate, 1.0), 0.0)
 
 
+@inlined
+def best_relay(outlook: Outlook, extra: Floats, step: int, ue: int) -> tuple[float, float]:
+    """The links and the rate through this UAV or another: a UE uses one in a slot."""
+    if outlook.others[step, ue, RATE] > extra[step, ue, RATE]:
+        return outlook.others[step, ue, LINKS], outlook.others[step, ue, RATE]
+    return extra[step, ue, LINKS], extra[step, ue, RATE]
+
+
 @subroutine
 def net_utility(
     outlook: Outlook, extra: Floats, price: float, totals: Floats
@@ -190,8 +199,8 @@ def net_utility(
             sure = min(outlook.direct[later, ue, LINKS] / _SURE_LINKS, 1.0) if later else 1.0
             direct_links += slots * sure * outlook.direct[later, ue, LINKS]
             direct_rate += slots * sure * outlook.direct[later, ue, RATE]
-            relay_links += slots * extra[step, ue, LINKS]
-            relay_rate += slots * extra[step, ue, RATE]
+            links, rate = best_relay(outlook, extra, step, ue)
+            relay_links, relay_rate = relay_links + slots * links, relay_rate + slots * rate
         totals[ue] = outlook.earned[ue]
         supplies = ((direct_links, direct_rate), (relay_links, relay_rate))
         relay_first = relay_rate * direct_links > direct_rate * relay_links

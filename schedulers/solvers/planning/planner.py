@@ -17,6 +17,7 @@ from schedulers.solvers.planning.forecast import (
     LINKS,
     RATE,
     Outlook,
+    best_relay,
     forecast_direct,
     forecast_relay,
     net_utility,
@@ -208,9 +209,11 @@ def _adopt(source: Plan, target: Plan) -> None:
 def _leave_out_present(outlook: Outlook, plan: Plan, totals: Floats) -> None:
     """Take from each UE's forecast the part that the present slot's supply stands for."""
     for ue in range(len(totals)):
-        now, later = outlook.direct[0, ue, RATE] + plan.extra[0, ue, RATE], 0.0
+        now, later = outlook.direct[0, ue, RATE] + best_relay(outlook, plan.extra, 0, ue)[RATE], 0.0
         for step in range(1, len(outlook.span)):
-            later += outlook.span[step] * (outlook.direct[1, ue, RATE] + plan.extra[step, ue, RATE])
+            later += outlook.span[step] * (
+                outlook.direct[1, ue, RATE] + best_relay(outlook, plan.extra, step, ue)[RATE]
+            )
         if now > 0.0:
             totals[ue] -= (totals[ue] - outlook.earned[ue]) * now / (now + later)
 

@@ -1,0 +1,55 @@
+"""A run so far as an image, for the learning environments."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+from models.units import Floats
+from results.plots import plans
+from results.plots.style import COLOURS, Plot, styled
+from scenarios.schema import Settings
+
+_SIDE_IN, _DPI = 4.0, 128
+
+
+def snapshot(
+    settings: Settings, start_m: Floats, decisions: Sequence[Any], ues_m: Floats
+) -> np.ndarray:
+    """[row, column, red green or blue]: the cell, the flights, and the last slot's links."""
+    flown_m = np.array([start_m, *(each.uav_position_m for each in decisions)]).reshape(
+        len(decisions) + 1, -1, 3
+    )
+    with styled():
+        figure = Plot(_SIDE_IN)
+        figure.set(figwidth=_SIDE_IN, dpi=_DPI)
+        axes = figure.add_subplot(
+            title=f"After {len(decisions)} slot(s)", xlabel="East (m)", ylabel="North (m)"
+        )
+        plans.draw_cell(axes, settings, flown_m[0])
+        for last in decisions[-1:]:
+            via = getattr(last, "via", np.asarray(last.relay) - 1)
+            for ue in np.unique(last.owner[last.owner >= 0]):
+                hops_m = [
+                    ues_m[ue, :2],
+                    *([flown_m[-1, via[ue], :2]] if via[ue] >= 0 else []),
+                    [0, 0],
+                ]
+                axes.plot(
+                    *np.transpose(hops_m), **plans.LINKS["access" if via[ue] >= 0 else "direct"]
+                )
+        axes.plot(*ues_m[:, :2].T, linestyle="", **plans.UE)
+        axes.plot(0, 0, **plans.BS)
+        axes.plot(
+            *flown_m[..., :2].transpose(2, 0, 1),
+            color=COLOURS[0],
+            marker="X",
+            markersize=7,
+            markevery=[-1],
+        )
+        half_m = 1.08 * max(settings.cell.radius_m, np.abs(ues_m[:, :2]).max())
+        plans.Square(np.zeros(2), half_m).show_in(axes)
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()
+    return np.array(canvas.buffer_rgba())[..., :3].copy()
