@@ -4,6 +4,7 @@ Name functions of this file as arguments, to make only their tables.
 `lookahead` was tuned on seeds from 10,000 on, and is measured here on seeds from 0.
 """
 
+import os
 import sys
 import tempfile
 import time
@@ -264,6 +265,54 @@ def ferrying(_):
         figure.savefig(Path(__file__).parents[1] / "docs/figures/ferry.png", dpi=150)
 
 
+def fleet(path):
+    done, before = run_campaign("fleet", path, seeds=200, overwrite=True, record="summary"), None
+    for point, swept in enumerate(done.points):
+        ours, centroid, jmstp = done.read("pf_utility", point)
+        yield {
+            "UAVs": swept["uav.count"],
+            "lookahead": mean_of(ours),
+            "over centroid": mean_of(ours - centroid),
+            "over jmstp": mean_of(ours - jmstp),
+            "over half as many UAVs": "" if before is None else mean_of(ours - before),
+        }
+        before = ours
+
+
+def city(path):
+    """The preset; and with CITY_GEOJSON set, those buildings around a BS at their centre."""
+    blind = {"schedulers.blind.use": "lookahead", "schedulers.blind.use_map": False}
+    places = {"preset": {}}
+    if file := os.environ.get("CITY_GEOJSON"):
+        places["file"] = {"cell.buildings": file, "cell.bs_height_m": 50}
+    names = ["lookahead", "blind", "chaser", "jmstp", "cellular"]
+    for place, changes in places.items():
+        for channel, more in {
+            "buildings": {},
+            "dense-urban curve": {"cell.buildings": "none"},
+            "paper's curve": {
+                "cell.buildings": "none",
+                "channel.los_a": 9.6,
+                "channel.los_b": 0.28,
+            },
+        }.items():
+            scenario = scenarios.load("city", blind | changes | more)
+            done = run_campaign(scenario, path, names, 100, overwrite=True, record="summary")
+            ours, *others = done.read("pf_utility")
+            leads = {
+                f"over {name}": mean_of(ours - other)
+                for name, other in zip(names[1:], others, strict=True)
+            }
+            jmstp_gain = mean_of(others[-2] - others[-1])
+            yield {
+                "city": place,
+                "loss by": channel,
+                "lookahead": mean_of(ours),
+                **leads,
+                "jmstp over cellular": jmstp_gain,
+            }
+
+
 if __name__ == "__main__":
     tables = (
         all_schedulers,
@@ -276,6 +325,8 @@ if __name__ == "__main__":
         mission,
         delays,
         ferrying,
+        fleet,
+        city,
     )
     with tempfile.TemporaryDirectory() as folder:
         for rows in (each for each in tables if each.__name__ in sys.argv or not sys.argv[1:]):

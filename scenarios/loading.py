@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from models.errors import InputError, note, suggestion
+from models.space.cities import CITIES
 from models.units import Ints
 from scenarios.keys import (
     by_role,
@@ -134,7 +135,11 @@ def _layer(flat: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         check_known(key, value)
         if value == "none" and can_be_unset(key):
             value = None
-        elif key in FILE_KEYS and isinstance(value, str):
+        elif (
+            key in FILE_KEYS
+            and isinstance(value, str)
+            and not (key == "cell.buildings" and value in CITIES)
+        ):
             value = _in_folder(folder, value)
         elif key == "uav.path" and isinstance(value, list):
             value = [_in_folder(folder, each) if isinstance(each, str) else each for each in value]

@@ -135,7 +135,8 @@ def _check_random_starts(settings: Settings, mission: Any) -> None:
                 f"even the nearest random start, {shown(np.round(nearest_m, 1).tolist())},",
             )
     raise InputError(
-        "hardly any random start is outside the no-fly zones and near enough to the end; set "
+        "hardly any random start is outside the no-fly zones and buildings, on the map, and near "
+        "enough to the end; set "
         "uav.start_m, or change uav.start_altitude_m or time.slots"
     )
 
@@ -159,7 +160,7 @@ def _check_route(settings: Settings, mission: Any, knots: Floats) -> None:
 
 def check_flight(settings: Settings) -> None:
     _check_flight_power(settings)
-    if not settings.uav.is_limited:
+    if not settings.is_limited:
         return _check_battery(settings)
     from scenarios.worlds.airspace import Mission
 

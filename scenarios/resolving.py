@@ -46,6 +46,11 @@ def _resolve_channel(settings: Settings) -> Settings:
     check_range("radio.frequency_hz =", radio.frequency_hz, direct.frequency_hz, model)
     if not direct.has_los_state and channel.shadowing:
         raise InputError(f"channel.shadowing = true, but {model} has no shadowing")
+    if channel.shadowing_decorrelates and not (channel.shadowing and direct.decorrelation_m):
+        raise InputError(
+            "channel.shadowing_decorrelates = true needs channel.shadowing = true, and a 3GPP "
+            "channel.direct"
+        )
     if not direct.has_los_state and channel.direct_los != "random":
         raise InputError(
             f'channel.direct_los = "{channel.direct_los}", but {model} has no LoS state'

@@ -19,6 +19,7 @@ from models.plugins.functions import UserFunction
 from models.radio.air import ACCESS_MODELS, BACKHAUL_MODELS, ENVIRONMENTS
 from models.radio.fading import FADING_VERSION
 from models.radio.ground import DIRECT_MODELS
+from scenarios.buildings import checked_buildings
 from scenarios.zones import checked_zone
 
 MAX_UES = 5_000
@@ -39,7 +40,7 @@ POWER_KEYS = (
 )
 # The keys that may name a file; and for some, the section that says how to read it.
 HINTS = {"ues.positions": "positions_file", "uav.path": "path_file"}
-FILE_KEYS = (*HINTS, "uav.no_fly")
+FILE_KEYS = (*HINTS, "uav.no_fly", "cell.buildings", "channel.gain_map")
 RULES_KEY = "campaign.rules"
 # Keys whose value names a row in a table of models.
 MODEL_KEYS: dict[str, Collection[str]] = {
@@ -171,6 +172,11 @@ class Cell(Section):
     geoid_height_m: Number = key(
         0, "Sea level above the WGS 84 ellipsoid, for heights counted from that", ge=-200, le=200
     )
+    buildings: Annotated[Any, BeforeValidator(checked_buildings)] = key(
+        None, "A GeoJSON file, a list of polygons with heights, or a city to make up", "urban"
+    )
+    building_height_m: Length = key(10, "Height of a file's buildings that give none", gt=0)
+    storey_m: Length = key(3, "Height of a storey, where a file gives only their number", gt=0)
 
 
 class Ues(Section):
@@ -231,12 +237,7 @@ class Uav(Section):
         [{"centre_m": [80, 0], "radius_m": 30, "top_m": 150}],
     )  # fmt: skip
     energy_model: Literal["paper", "3d"] = key("paper", "Flight power by speed, or by climb too")
-
-    @property
-    def is_limited(self) -> bool:
-        """Whether more than a ball and two altitudes limit where it can go."""
-        limits = self.max_climb_mps, self.max_descent_mps, self.max_acceleration_mps2, self.end_m
-        return any((*limits, self.no_fly, self.battery_j and self.energy_model == "3d"))
+    building_margin_m: Length = key(2, "How far it keeps from walls and roofs", le=1000)
 
 
 def _name_or_number(value: Any, _: Any) -> Any:
@@ -327,6 +328,12 @@ class Channel(Section):
     path_loss_exponent: Positive = key(4, "Exponent of the power law", le=10)
     direct_los: Literal["random", "always", "never"] = key("random", "LoS state, in 3GPP models")
     shadowing: bool = key(False, "Log-normal shadowing of the direct link, in 3GPP models")
+    shadowing_decorrelates: bool = key(
+        False, "A UE's shadowing changes with the distance that it moves"
+    )
+    gain_map: str | None = key(
+        None, "An HDF5 file of mean gains on a grid of UAV positions", "gains.h5"
+    )
     environment: str = key("paper", "The Al-Hourani set of the air links")
     los_a: Positive | None = key(None, "Replaces the environment's a", 9.6, le=90)
     los_b: Positive | None = key(None, "Replaces the environment's b", 0.28, le=3)
@@ -408,6 +415,23 @@ class Settings(Section):
     def value(self, key: str) -> Any:
         section, name = key.split(".")
         return getattr(getattr(self, section), name)
+
+    @property
+    def is_limited(self) -> bool:
+        """Whether more than a ball and two altitudes limit where a UAV can go."""
+        uav = self.uav
+        limits = (
+            uav.max_climb_mps,
+            uav.max_descent_mps,
+            uav.max_acceleration_mps2,
+            uav.end_m,
+            uav.no_fly,
+        )
+        return any((*limits, uav.battery_j and uav.energy_model == "3d", self.has_map))
+
+    @property
+    def has_map(self) -> bool:
+        return bool(self.cell.buildings or self.channel.gain_map)
 
     def each_uav(self) -> list["Settings"]:
         """The settings of each UAV, as if it flew alone."""

@@ -12,15 +12,25 @@ from models.slot.check import Assessment
 from models.slot.fleet import AnyDecision, FleetDecision, FleetState, State, as_decision
 from models.slot.problem import Choice, Problem
 from models.slot.state import Decision, SlotState
-from models.space.vectors import as_vector
+from models.space.vectors import as_vector, directions
 from models.units import Floats, frozen
 from schedulers.blocks import make_feasible
-from schedulers.solvers import rounds
+from schedulers.solvers import position, rounds
 
 # Where the search's own model is not the whole truth, its move is halved this often at most.
 _BACK_OFFS = 6
 
-_move = undispatched(rounds.move, has_link_model)
+# On a map: the points tried, the shares of the reach that they span in turn, and how many of the
+# best are checked for a safe one.
+_SCAN = np.vstack(
+    [radius * directions(count) for radius, count in ((1.0, 40), (0.6, 20), (0.25, 8))]
+)
+_SCAN_SHARES, _SCAN_CHECKS = (1.0, 0.3, 0.08), 8
+
+_move, _values_at = (
+    undispatched(rounds.move, has_link_model),
+    undispatched(position.values_at, has_link_model),
+)
 
 
 def clip_move(state: State, target: Any, stopping: bool = True) -> Floats:
@@ -94,10 +104,46 @@ def safely_moved(state: State, safe: AnyDecision, moved: AnyDecision) -> AnyDeci
     return safe
 
 
+def _scanned(state: SlotState, start: Decision, choice: Choice, objective: float) -> Decision:
+    """On a map the loss jumps, so gradients mislead. It tries the whole reach, and then closer."""
+    ball = within_agility(state, state.problem)
+    centre_m, around_m, best = ball.uav_position_m, ball.uav_position_m, start
+    for share in _SCAN_SHARES:
+        offsets_m = around_m + share * ball.reach_m * _SCAN - centre_m
+        lengths_m = np.maximum(np.linalg.norm(offsets_m, axis=1, keepdims=True), 1e-300)
+        tried_m = np.vstack(
+            [
+                best.uav_position_m,
+                centre_m + offsets_m * np.minimum((1.0 - 1e-12) * ball.reach_m / lengths_m, 1.0),
+            ]
+        )
+        tried_m[:, 2] = tried_m[:, 2].clip(ball.system.min_altitude_m, ball.system.max_altitude_m)
+        values = _values_at(
+            state.problem, state.link, choice, np.column_stack(state.mean_snr_per_watt(tried_m))
+        )
+        for at in np.argsort(-values, kind="stable")[:_SCAN_CHECKS]:
+            if not values[at] > max(values[0], 0.0) * (1.0 + 1e-9):
+                break
+            trial = start.replace(uav_position_m=tried_m[at].copy())
+            if is_safe(state, trial.uav_position_m) and assess(
+                state, trial
+            ).objective >= no_worse_than(state, objective):
+                best = trial
+                break
+        around_m = best.uav_position_m
+    return best
+
+
 def _best_of_one(state: SlotState, start: Decision, objective: float, epsilon: float) -> Decision:
     choice = Choice(
         start.uav_position_m.copy(), start.owner, start.relay, start.ue_power_w, start.uav_power_w
     )
+    if state.has_map:
+        return (
+            _scanned(state, start, choice, objective)
+            if start.relay.any() and state.reach_m
+            else start
+        )
     problem = within_agility(state, state.problem_at(start.uav_position_m))
     _move(problem, state.link, choice, objective, epsilon)
     is_exact = state.course is None and not state.by_position
@@ -112,7 +158,7 @@ def _best_of_fleet(state: FleetState, found: Assessment, epsilon: float) -> Flee
     for number, (uav, part) in enumerate(zip(state.uavs, found.parts, strict=True)):
         if part.relay.any():
             wanted_m[number] = _best_of_one(
-                uav, Decision(*part), found.objective, epsilon
+                uav, Decision(*part), 0.0 if state.has_map else found.objective, epsilon
             ).uav_position_m
     movers = np.flatnonzero((wanted_m != decision.uav_position_m).any(axis=1)).tolist()
     if not movers or (not state.by_position and is_safe(state, wanted_m)):

@@ -9,6 +9,7 @@ import numpy as np
 from models.compiled import undispatched
 from models.motion.airframe import affordable_speed_mps, flight_power_w
 from models.motion.limits.manoeuvre import Situation
+from models.radio.air_maps import BY_FORMULA, NO_GRID, AirMap
 from models.slot.fleet import FleetState, State
 from models.slot.objective import UTILITY_OFFSET_BPS_HZ
 from models.slot.state import SlotState
@@ -29,6 +30,8 @@ _FAIR_SHARES_AT_ONCE = 3.0
 _FIRST_EFFORT = 4
 # Within limits a plan looks farther, in this many steps of one length.
 _LIMITED_HORIZON_M, _LIMITED_STEPS = 900.0, 12
+# Among buildings, a UE may be in sight only from steeply above.
+_SLOPES_ON_A_MAP = 1.0
 
 # One for each type of the argument ``limits``.
 _improve_freely, _improve_within_limits = (undispatched(planner.improve_plan) for _ in range(2))
@@ -80,11 +83,16 @@ def _steps(state: SlotState, previous: FlightPlan | None, top_speed_mps: float) 
     return _free_steps(slots, len(previous.position_m) if previous else 0)
 
 
-def _limits(state: SlotState, airframe: planner.Airframe) -> Limits | None:
+def _limits(state: SlotState, airframe: planner.Airframe, use_map: bool) -> Limits | None:
     if (course := state.course) is None:
         return None
     now = Situation(course.at, course.last_step, course.end, course.slots_left, airframe.spare_j)
-    return Limits(course.envelope, now)
+    mapped = state.constants.mapped if use_map else None
+    return Limits(
+        course.envelope,
+        now,
+        mapped.air_map if mapped else AirMap(BY_FORMULA, course.envelope.zones, NO_GRID),
+    )
 
 
 def _airframe(state: SlotState) -> planner.Airframe:
@@ -152,9 +160,11 @@ def _improved(
     airframe: planner.Airframe,
     plan: planner.Plan,
     trials: int,
+    use_map: bool,
 ) -> Floats:
     """Change one UAV's plan in place, and return what the UEs are then expected to earn."""
-    problem, limits = state.problem, _limits(state, airframe)
+    problem, limits = state.problem, _limits(state, airframe, use_map)
+    airframe = airframe._replace(slopes=_SLOPES_ON_A_MAP) if state.has_map and use_map else airframe
     if state.relay_protocol == "base-station":
         problem = problem._replace(system=problem.system._replace(uav_max_power_w=FREE_HOP_SNR))
     draws = state.rng.random((trials, planner.DRAWS_PER_TRIAL))
@@ -163,11 +173,14 @@ def _improved(
     return improve(problem, outlook, airframe, limits, plan, scratch, draws)
 
 
-def plan_flight(state: State, previous: FlightPlan | None = None, trials: int = 50) -> FlightPlan:
+def plan_flight(
+    state: State, previous: FlightPlan | None = None, trials: int = 50, *, use_map: bool = True
+) -> FlightPlan:
     """Plan the coming slots for the run's alpha-fair utility, from path loss and fading statistics.
 
     It starts from the ``previous`` slot's plan, and tries this many random changes, which it
     draws from ``state.rng``. A fleet's UAVs plan in turn, each given the plans of the others.
+    Without ``use_map`` it goes by the formulas of loss, even among buildings or on a gain map.
     """
     uavs, airframes = state.uavs, list(map(_airframe, state.uavs))
     top_mps = airframes[0].top_speed_mps
@@ -180,7 +193,7 @@ def plan_flight(state: State, previous: FlightPlan | None = None, trials: int = 
     for number, (uav, airframe, plan) in enumerate(zip(uavs, airframes, plans, strict=True)):
         outlook, others = _outlook(uav, spans), plans[:number] + plans[number + 1 :]
         outlook = outlook._replace(others=_best_of(others)) if others else outlook
-        earned = _improved(uav, outlook, airframe, plan, trials)
+        earned = _improved(uav, outlook, airframe, plan, trials, use_map)
     is_fleet = isinstance(state, FleetState)
     position_m = (
         np.stack([plan.position_m for plan in plans], 1) if is_fleet else plans[0].position_m

@@ -40,7 +40,7 @@ class _Feature(NamedTuple):
 
 _FEATURES = {
     "flight limits": _Feature(
-        lambda settings: settings.uav.is_limited and not settings.uav.path,
+        lambda settings: settings.is_limited and not settings.uav.path,
         {"uav.max_acceleration_mps2": 3, "uav.energy_model": "3d"},
         ("models.motion.limits.course",),
         ("planner",),

@@ -45,6 +45,7 @@ class DirectModel(NamedTuple):
     ue_height_m: tuple[float, float] = ANY
     bs_height_m: tuple[float, float] = ANY
     frequency_hz: tuple[float, float] = ANY
+    decorrelation_m: tuple[float, float] | None = None  # of the shadowing, with LoS and without
 
 
 def _power_law(at: Geometry) -> Loss:
@@ -108,9 +109,11 @@ def _rma(at: Geometry) -> Loss:
 
 DIRECT_MODELS = {
     "power-law": DirectModel(_power_law),
-    "3gpp-uma": DirectModel(_uma, True, (10, 5000), (1.5, 13), (10, 150), (0.5e9, 100e9)),
-    "3gpp-umi": DirectModel(_umi, True, (10, 5000), (1.5, 22.5), (10, 150), (0.5e9, 100e9)),
-    "3gpp-rma": DirectModel(_rma, True, (10, 5000), (1, 10), (10, 150), (0.5e9, 30e9)),
+    "3gpp-uma": DirectModel(_uma, True, (10, 5000), (1.5, 13), (10, 150), (0.5e9, 100e9), (37, 50)),
+    "3gpp-umi": DirectModel(
+        _umi, True, (10, 5000), (1.5, 22.5), (10, 150), (0.5e9, 100e9), (10, 13)
+    ),
+    "3gpp-rma": DirectModel(_rma, True, (10, 5000), (1, 10), (10, 150), (0.5e9, 30e9), (37, 120)),
 }
 RMA_LOS_FARTHEST_M = 10_000
 _OWN_MODELS = dict(DIRECT_MODELS)

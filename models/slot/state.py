@@ -18,6 +18,7 @@ from models.units import Bools, Floats, Ints, frozen
 if TYPE_CHECKING:
     from models.motion.limits.course import Course
     from models.slot.fleet import FleetDecision, FleetState
+    from models.slot.mapped import Mapped
 
 # Past this, the solvers' prices would overflow.
 MOST_WEIGHT = 1e100
@@ -62,6 +63,7 @@ class RunConstants(NamedTuple):
     deadline_s: float
     min_separation_m: float
     cell_radius_m: float
+    mapped: "Mapped | None"
 
 
 class Queues(NamedTuple):
@@ -247,6 +249,11 @@ class SlotState(NamedTuple):
         return self.constants.deadline_s
 
     @property
+    def has_map(self) -> bool:
+        """Whether buildings or a gain map decide the loss of the air links."""
+        return self.constants.mapped is not None
+
+    @property
     def has_queues(self) -> bool:
         """False if every UE always has data."""
         return self.queues is not None
@@ -317,7 +324,10 @@ class SlotState(NamedTuple):
         positions_m = np.array(positions, dtype=np.float64, order="C")
         if positions_m.shape[-1:] != (3,) or not np.isfinite(positions_m).all():
             raise ValueError(f"positions are finite, of shape [..., 3]; got {positions!r:.80}")
-        gains = slot_problem.mean_snr_per_watt(self.problem, positions_m.reshape(-1, 3))
+        gains_at = (
+            self.constants.mapped.gains if self.constants.mapped else slot_problem.mean_snr_per_watt
+        )
+        gains = gains_at(self.problem, positions_m.reshape(-1, 3))
         gains = gains.reshape(*positions_m.shape[:-1], -1)
         return gains[..., :-1], gains[..., -1]
 

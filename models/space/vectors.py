@@ -76,3 +76,10 @@ def sideways(ahead: Floats) -> Floats:
         right = np.array([ahead[1], -ahead[0], 0.0]) / level_m
         up = np.append(-ahead[2] * ahead[:2] / level_m, level_m) / math.hypot(level_m, ahead[2])
     return np.array([right, up, -right, -up])
+
+
+def directions(count: int) -> Floats:
+    """Unit vectors spread evenly over the sphere, on a Fibonacci spiral."""
+    up = 1.0 - (2.0 * np.arange(count) + 1.0) / count
+    around = np.sqrt(1.0 - up**2) * np.exp(1j * np.pi * (3.0 - 5.0**0.5) * np.arange(count))
+    return np.column_stack([around.real, around.imag, up])

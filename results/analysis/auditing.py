@@ -35,11 +35,13 @@ class Audit(NamedTuple):
         return not self.findings
 
 
-def first_difference(stored: np.ndarray, wanted: np.ndarray) -> tuple[Any, ...] | None:
+def first_difference(
+    stored: np.ndarray, wanted: np.ndarray, relative: float = _RELATIVE
+) -> tuple[Any, ...] | None:
     """The first index at which two arrays differ by more than rounding."""
     if np.array_equal(stored, wanted):
         return None
-    wrong = ~np.isclose(stored, wanted, _RELATIVE, _ABSOLUTE, equal_nan=True)
+    wrong = ~np.isclose(stored, wanted, relative, _ABSOLUTE, equal_nan=True)
     return np.unravel_index(np.argmax(wrong), wrong.shape) if wrong.any() else None
 
 

@@ -1,5 +1,7 @@
 """One slot as a graph of UEs, UAV and BS."""
 
+from typing import TYPE_CHECKING
+
 import networkx as nx
 import numpy as np
 
@@ -7,7 +9,19 @@ from models.errors import InputError
 from results.analysis.selection import ResultArrays
 from results.storage.file_reader import group_of, opened
 
+if TYPE_CHECKING:
+    from scenarios.schema import Settings
+
 _OWN = ("uav_position_m", "owner", "relay", "ue_power_w", "uav_power_w", "rate_bps_hz", "weight")
+
+
+def _mark_sight(graph: nx.DiGraph, settings: "Settings") -> None:
+    from scenarios.worlds.maps import city_of
+
+    city = city_of(settings)
+    for *ends, edge in graph.edges(data=True) if city else ():
+        ends_m = ([graph.nodes[end][f"{axis}_m"] for axis in "xyz"] for end in ends)
+        edge["in_sight"] = bool(city and city.is_clear(*ends_m))
 
 
 def slot_graph(results: ResultArrays, run: tuple[int, str, int], slot: int) -> nx.DiGraph:
@@ -54,4 +68,6 @@ def slot_graph(results: ResultArrays, run: tuple[int, str, int], slot: int) -> n
     for uav in np.unique(via[relay]):
         carried = np.flatnonzero((owner >= 0) & (via[owner] == uav))
         add_edge((uavs[uav], "bs"), "backhaul", carried, uav_w, rate[via == uav].sum())
+    if scenario["cell"]["buildings"]:
+        _mark_sight(graph, results.settings(point))
     return graph

@@ -13,7 +13,16 @@ from matplotlib.axes import Axes
 
 from models.errors import InputError
 from results.plots.flights import Flight, flights_of
-from results.plots.plans import BS, LINKS, START, UE, Square, cell_entries, draw_cell
+from results.plots.plans import (
+    BLOCKED,
+    BS,
+    LINKS,
+    START,
+    Square,
+    cell_entries,
+    draw_cell,
+    ue_style,
+)
 from results.plots.style import (
     COLOURS,
     Plot,
@@ -62,18 +71,22 @@ def _label_ues(axes: Axes, at: Mapping[str, tuple[float, float]], size_m: float)
 
 
 def _draw_graph(
-    axes: Axes, graph: nx.DiGraph, text_m: float | None, with_links: bool = True
+    axes: Axes, graph: nx.DiGraph, text_m: float | None, plain_ue: Style | None = None
 ) -> None:
     at = {name: (node["x_m"], node["y_m"]) for name, node in graph.nodes(data=True)}
     ues = {name: place for name, place in at.items() if name.startswith("ue")}
     axes.plot(*at["bs"], **_NODES["bs"][1], zorder=3)
-    if not with_links:
-        axes.plot(*zip(*ues.values(), strict=True), linestyle="", **UE)
+    if plain_ue:
+        axes.plot(*zip(*ues.values(), strict=True), linestyle="", **plain_ue)
         return
     crowded = len(ues) > _MAX_LABELLED_UES
-    for start, end, link in graph.edges(data="link"):
+    for start, end, edge in graph.edges(data=True):
+        link = edge["link"]
         faint: Style = {"linewidth": 0.3} if crowded and link != "backhaul" else {}
-        axes.plot(*zip(at[start], at[end], strict=True), **LINKS[link] | faint)
+        axes.plot(
+            *zip(at[start], at[end], strict=True),
+            **(LINKS[link] if edge.get("in_sight", True) else BLOCKED) | faint,
+        )
     for name, place in ues.items():
         mode = graph.nodes[name]["mode"]
         small: Style = {"markersize": 1.5 if mode == "idle" else 3, "mew": 0.3} if crowded else {}
@@ -104,12 +117,18 @@ def _end_style(flight: Flight) -> Style:
 
 def _draw_plan(axes: Axes, flights: list[Flight], slot: int, view: Square, is_main: bool) -> None:
     file, run = flights[0][:2]
-    draw_cell(axes, file.settings(run[0]), flights[0].position_m[:, 0], in_detail=is_main)
+    settings = file.settings(run[0])
+    draw_cell(axes, settings, flights[0].position_m[:, 0], in_detail=is_main)
     graph, with_links = file.graph(*run, slot), is_main and len(flights) == 1
     ues_m = np.array([(n["x_m"], n["y_m"]) for n in graph.nodes.values() if n["kind"] == "ue"])
     cluster = Square.around(ues_m)
     is_tight = with_links and len(ues_m) > 2 and cluster.half_m < _INSET_BELOW * view.half_m
-    _draw_graph(axes, graph, None if is_tight else 0.06 * view.half_m, with_links)
+    _draw_graph(
+        axes,
+        graph,
+        None if is_tight else 0.06 * view.half_m,
+        None if with_links else ue_style(settings),
+    )
     if is_tight:
         shown_m = np.vstack([ues_m, np.zeros(2), *flights[0].position_m[..., :2]])
         _draw_inset(axes, graph, cluster, (shown_m - view.centre_m) / view.half_m)
@@ -147,7 +166,10 @@ def _draw_slot(figure: Plot, flights: list[Flight], slot: int) -> None:
         overview = figure.add_subplot(grid[1, 1], xticks=[], yticks=[], xlabel="Whole cell")
         _draw_plan(overview, flights, slot, whole, is_main=False)
         view.outline_in(overview)
-    marks = list(_NODES.values()) if len(flights) == 1 else [_NODES["bs"], ("UE", UE)]
+    settings = flights[0].file.settings(flights[0].run[0])
+    marks = (
+        list(_NODES.values()) if len(flights) == 1 else [_NODES["bs"], ("UE", ue_style(settings))]
+    )
     entries = [
         (
             f"{flight.name} (now)"
@@ -158,7 +180,10 @@ def _draw_slot(figure: Plot, flights: list[Flight], slot: int) -> None:
         for flight in flights
     ]
     entries += [(name, style | {"linestyle": ""}) for name, style in [("Start", START), *marks]]
-    legend_of(figure, entries + cell_entries(flights[0].file.settings(flights[0].run[0])))
+    entries += (
+        [("Link out of sight", BLOCKED)] if settings.cell.buildings and len(flights) == 1 else []
+    )
+    legend_of(figure, entries + cell_entries(settings))
 
 
 def flight_map(

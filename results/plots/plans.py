@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
 from matplotlib.patches import Circle, PathPatch, Rectangle
 from matplotlib.path import Path
 
 from results.plots.style import COLOURS, Style
 from scenarios.schema import Settings
+from scenarios.worlds.maps import city_of, grid_of
 
 BS: Style = {"marker": "^", "color": "black", "markersize": 7}
 UE: Style = {"marker": "o", "color": "0.55", "markersize": 3, "mew": 0}
@@ -28,6 +30,9 @@ _END: Style = {
     "linestyle": "",
 }
 _ZONE: Style = {"marker": "s", "mec": "#A03030", "mfc": "#F6DADA", "markersize": 7, "linestyle": ""}
+_BUILDING: Style = {"marker": "s", "color": "0.6", "markersize": 7, "linestyle": ""}
+_MAP_EDGE: Style = {"color": "0.4", "linewidth": 0.6, "linestyle": "-."}
+BLOCKED: Style = {"color": "#B0109A", "linestyle": (0, (1, 1.2)), "linewidth": 1.1}
 _DISC_CORNERS, _MOST_LABELLED_ZONES = 128, 10
 
 
@@ -49,11 +54,28 @@ class Square(NamedTuple):
         axes.set(xlim=x_m, ylim=y_m, aspect="equal")
 
 
-def _patch(outline: Any, **style: Any) -> PathPatch:
+def _path(outline: Any) -> Path:
     """Normalised, a polygon's holes turn the other way round than its outline, and stay empty."""
     rings = shapely.get_rings(shapely.get_parts(shapely.normalize(outline)))
     paths = (Path(shapely.get_coordinates(ring), closed=True) for ring in rings)
-    return PathPatch(Path.make_compound_path(*paths), **style)
+    return Path.make_compound_path(*paths)
+
+
+def _draw_buildings(axes: Axes, settings: Settings) -> None:
+    """The taller, the darker."""
+    if city := city_of(settings):
+        shades = 0.86 - 0.5 * np.minimum(
+            city.solids.top_m / np.percentile(city.solids.top_m, 98), 1.0
+        )
+        paths = list(map(_path, city.solids.footprints))
+        axes.add_collection(
+            PathCollection(paths, facecolors=np.tile(shades[:, None], 3), lw=0, zorder=0.55),
+            autolim=False,
+        )
+        axes.grid(False)
+    if gridded := grid_of(settings):
+        x_m, y_m = gridded[0].x_m, gridded[0].y_m
+        axes.plot(x_m[[0, -1, -1, 0, 0]], y_m[[0, 0, -1, -1, 0]], **_MAP_EDGE)
 
 
 def _draw_zones(axes: Axes, settings: Settings, *, in_detail: bool) -> None:
@@ -62,7 +84,9 @@ def _draw_zones(axes: Axes, settings: Settings, *, in_detail: bool) -> None:
     zones = zone_solids(settings.uav.no_fly or [])
     for outline, top_m in zip(zones.outlines(_DISC_CORNERS), zones.top_m, strict=True):
         axes.add_artist(
-            _patch(outline, facecolor=_ZONE["mfc"], edgecolor=_ZONE["mec"], lw=0.6, zorder=0.6)
+            PathPatch(
+                _path(outline), facecolor=_ZONE["mfc"], edgecolor=_ZONE["mec"], lw=0.6, zorder=0.6
+            )
         )
         if in_detail and top_m < np.inf and len(zones.top_m) <= _MOST_LABELLED_ZONES:
             at = shapely.point_on_surface(outline)
@@ -81,8 +105,9 @@ def _draw_zones(axes: Axes, settings: Settings, *, in_detail: bool) -> None:
 def draw_cell(
     axes: Axes, settings: Settings, starts_m: np.ndarray, *, in_detail: bool = True
 ) -> None:
-    """Its edge, its no-fly zones, and where the flight must end."""
+    """Its edge, its buildings and no-fly zones, and where the flight must end."""
     axes.add_patch(Circle((0, 0), settings.cell.radius_m, fill=False, color="0.6", lw=0.6))
+    _draw_buildings(axes, settings)
     if settings.uav.no_fly:
         _draw_zones(axes, settings, in_detail=in_detail)
     for alone, start_m in zip(settings.each_uav(), starts_m, strict=True):
@@ -90,7 +115,21 @@ def draw_cell(
             axes.plot(*(start_m if end_m == "start" else end_m)[:2], **_END, zorder=3.5)
 
 
+def ue_style(settings: Settings) -> Style:
+    """Among buildings, a grey dot would be lost."""
+    return (
+        UE | {"color": "black", "mec": "white", "mew": 0.5, "markersize": 4.5}
+        if settings.cell.buildings
+        else UE
+    )
+
+
 def cell_entries(settings: Settings) -> list[tuple[str, Style]]:
     """What `draw_cell` adds to a legend."""
-    uav = settings.uav
-    return [("End point", _END)] * bool(uav.end_m) + [("No-fly zone", _ZONE)] * bool(uav.no_fly)
+    entries = (
+        ("End point", _END, settings.uav.end_m),
+        ("No-fly zone", _ZONE, settings.uav.no_fly),
+        ("Building (dark: tall)", _BUILDING, settings.cell.buildings),
+        ("Edge of the gain map", _MAP_EDGE, settings.channel.gain_map),
+    )
+    return [(name, style) for name, style, is_there in entries if is_there]

@@ -5,16 +5,25 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap
 
+from models.errors import InputError
 from models.motion.route import positions_at
-from models.units import Floats
+from models.units import Floats, frozen
 from results.plots import plans
 from results.plots.style import COLOURS, Plot, Style, legend_of, styled
 from scenarios.loading import as_now
+from scenarios.schema import MAX_LENGTH_M
 from scenarios.worlds.site import Site
+from scenarios.worlds.steps import SlotSteps
 from scenarios.worlds.world import World
 
 _MOST_SLOTS, _MOST_POSITIONS = 20_000, 400_000
+_PIXELS = 400
+_COVERAGE = LinearSegmentedColormap.from_list(
+    "coverage", ["#6F93C4", "#C9DDF0", "#FFF6C8", "#FFD36B"]
+)
+_VIEWPOINT: Style = {"marker": "+", "color": "black", "markersize": 13, "linestyle": ""}
 _TRACK: Style = {"color": COLOURS[2], "linewidth": 0.6}
 _FLOWN: Style = {"color": COLOURS[1], "linewidth": 1.2}
 _LATER: Style = {"color": COLOURS[1], "linewidth": 0.7, "linestyle": ":"}
@@ -45,8 +54,67 @@ def _draw_route(plan: Axes, side: Axes, knots: Floats, run_s: float) -> list[tup
     return [(name, style) for name, style, _ in pieces]
 
 
-def scenario_map(scenario: Any, point: int = 0, seed: int | None = None) -> Plot:
-    """The world of one seed (default: the first), for anything that `scenarios.load` takes."""
+def _draw_coverage(
+    figure: Plot, plan: Axes, world: World, view: plans.Square, from_m: Floats
+) -> None:
+    """The mean SNR at the UAV, of a UE that sends from each place with its whole budget."""
+    settings, state = world.site.settings, SlotSteps(world).next_state().uavs[0]
+    along_m = view.half_m * ((2 * np.arange(_PIXELS) + 1) / _PIXELS - 1)
+    ground_m = view.centre_m + np.stack(np.meshgrid(along_m, along_m), axis=-1).reshape(-1, 2)
+    ues_m = frozen(np.column_stack([ground_m, np.full(len(ground_m), settings.ues.height_m)]))
+    everywhere = state._replace(
+        problem=state.problem._replace(ue_position_m=ues_m, weights=frozen(np.ones(len(ues_m))))
+    )
+    snr_db = 10.0 * np.log10(
+        everywhere.mean_snr_per_watt(from_m)[0] * state.ue_budgets_w.max() + 1e-30
+    )
+    (west_m, east_m), (south_m, north_m) = np.add.outer(view.centre_m, [-view.half_m, view.half_m])
+    image = plan.imshow(
+        snr_db.reshape(_PIXELS, -1),
+        _COVERAGE,
+        origin="lower",
+        extent=(west_m, east_m, south_m, north_m),
+        zorder=0.3,
+    )
+    label = "Mean SNR (dB) at a UAV at ({:.0f}, {:.0f}, {:.0f}) m".format(*from_m)
+    figure.colorbar(
+        image, ax=plan, location="bottom", label=label, shrink=0.85, aspect=30, pad=0.02
+    )
+    figure.set_figheight(figure.get_figheight() + 0.6)
+    plan.plot(*from_m[:2], **_VIEWPOINT, zorder=4)
+
+
+def _viewpoint_m(world: World, given: Any) -> Floats | None:
+    settings = world.site.settings
+    if given is None:
+        return (
+            world.uav_start_m.reshape(-1, 3)[0]
+            if world.site.city and not settings.channel.gain_map
+            else None
+        )
+    if settings.channel.gain_map:
+        raise InputError("channel.gain_map has gains for its own UEs only, so there is no coverage")
+    try:
+        at_m = np.array(given.split(",") if isinstance(given, str) else given, dtype=float).reshape(
+            3
+        )
+    except (TypeError, ValueError):
+        at_m = np.full(3, np.nan)
+    if not (np.abs(at_m).max() <= MAX_LENGTH_M and at_m[2] > 0.0):
+        raise InputError(
+            f"coverage is drawn from a place x,y,z above the ground; got {given!r:.60}"
+        )
+    return at_m
+
+
+def scenario_map(
+    scenario: Any, point: int = 0, seed: int | None = None, *, coverage_from_m: Any = None
+) -> Plot:
+    """The world of one seed (default: the first), for anything that `scenarios.load` takes.
+
+    The ground is coloured by its coverage from a UAV at ``coverage_from_m``, [axis]. Among
+    buildings, that is by default the UAV's start.
+    """
     scenario = as_now(scenario)
     settings, routes = scenario.points[point].settings, scenario.readings[point].whole_routes
     world = World(Site(settings), int(scenario.seeds[0]) if seed is None else seed)
@@ -59,7 +127,11 @@ def scenario_map(scenario: Any, point: int = 0, seed: int | None = None) -> Plot
         plans.draw_cell(plan, settings, starts_m)
         entries: list[tuple[str, Style]] = [
             (name, style | {"linestyle": ""})
-            for name, style in (("BS", plans.BS), ("UE", plans.UE), ("UAV's start", plans.START))
+            for name, style in (
+                ("BS", plans.BS),
+                ("UE", plans.ue_style(settings)),
+                ("UAV's start", plans.START),
+            )
         ]
         shown_m = [np.zeros(2), starts_m[:, :2], tracks_m.reshape(-1, 2)]
         if tracks_m.shape[1] > 1:
@@ -83,7 +155,12 @@ def scenario_map(scenario: Any, point: int = 0, seed: int | None = None) -> Plot
             [np.zeros(2), tracks_m[:, 0].T, starts_m[:, :2].T], entries, strict=False
         ):
             plan.plot(*at_m, zorder=3, **style)
-        plans.Square.around(np.vstack(shown_m)).show_in(plan)
+        from_m = _viewpoint_m(world, coverage_from_m)
+        view = plans.Square.around(np.vstack(shown_m if from_m is None else [*shown_m, from_m[:2]]))
+        if from_m is not None:
+            _draw_coverage(figure, plan, World(world.site, world.seed), view, from_m)
+            entries.append(("Seen from", _VIEWPOINT))
+        view.show_in(plan)
         plan.set(xlabel="East (m)", ylabel="North (m)", title=f"Seed {world.seed}")
         plan.locator_params(nbins=6)
         legend_of(figure, entries + plans.cell_entries(settings))

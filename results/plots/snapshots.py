@@ -37,9 +37,9 @@ def snapshot(
                     [0, 0],
                 ]
                 axes.plot(
-                    *np.transpose(hops_m), **plans.LINKS["access" if via[ue] >= 0 else "direct"]
+                    *np.array(hops_m).T, **plans.LINKS["access" if via[ue] >= 0 else "direct"]
                 )
-        axes.plot(*ues_m[:, :2].T, linestyle="", **plans.UE)
+        axes.plot(*ues_m[:, :2].T, linestyle="", **plans.ue_style(settings))
         axes.plot(0, 0, **plans.BS)
         axes.plot(
             *flown_m[..., :2].transpose(2, 0, 1),

@@ -7,12 +7,12 @@ from typing import Any
 FIRST_RELEASE = "0.1.0"
 _NO_HINTS = dict.fromkeys(("columns", "units", "heights", "part", "start_s", "bs_at"))
 _ADDED_KEYS: dict[str, dict[str, Any]] = {
-    "cell": {"geoid_height_m": 0.0},
+    "cell": {"geoid_height_m": 0.0, "buildings": None, "building_height_m": 10.0, "storey_m": 3.0},
     "ues": {"priority": 1.0},
     "uav": dict.fromkeys(
         ("max_climb_mps", "max_descent_mps", "max_acceleration_mps2", "end_m", "no_fly")
     )
-    | {"energy_model": "paper", "count": 1, "min_separation_m": 10.0},
+    | {"energy_model": "paper", "count": 1, "building_margin_m": 2.0, "min_separation_m": 10.0},
     "radio": {
         "relay": "amplify",
         "link_margin_db": 0.0,
@@ -21,7 +21,7 @@ _ADDED_KEYS: dict[str, dict[str, Any]] = {
     },
     "traffic": {"model": "full-buffer"}
     | dict.fromkeys(("packet_bits", "packets_per_s", "deadline_s", "queue_packets")),
-    "channel": {"access": "al-hourani"},
+    "channel": {"access": "al-hourani", "gain_map": None, "shadowing_decorrelates": False},
     "fairness": {"alpha": 1.0},
     "positions_file": _NO_HINTS,
     "path_file": _NO_HINTS | {"height_m": None},

@@ -9,6 +9,7 @@ Sweep = dict[str, Any]
 _GEOMETRY = (
     *("ues.positions", "parts.ues.positions", "ues.count", "cell.bs_lat_lon"),
     *("uav.path", "uav.min_altitude_m", "uav.no_fly"),
+    *("cell.buildings", "parts.cell.buildings"),
 )
 _ALTITUDES = ("uav.min_altitude_m", "uav.max_altitude_m")
 _EXCESS = ("channel.los_a", "channel.los_b", "channel.los_excess_db", "channel.nlos_excess_db")
@@ -32,6 +33,7 @@ _FOLLOWING = {
     "channel.direct": ("ues.min_distance_m",),
     "channel.environment": _EXCESS,
     "channel.backhaul": (*_ALTITUDES, "uav.path"),
+    "channel.gain_map": (*_GEOMETRY, *_ALTITUDES, "parts.channel.gain_map", "uav.start_altitude_m"),
     "channel.doppler_hz": ("channel.doppler_version",),
     "time.": _GEOMETRY,
     "positions_file.": (*_GEOMETRY, "positions_file.columns", "positions_file.units"),

@@ -46,6 +46,10 @@ def _line(source: _Source, listing: Listing, settings: Settings, key: str) -> st
     return " ".join(f"{source.name}: {understood}. Left out: {left_out}.".split())
 
 
+def _with_part(settings: Settings, key: str, part: dict[str, Any]) -> Settings:
+    return settings.with_parts(settings.parts | {key: part}, {})
+
+
 class Files:
     """Each file is read once, and points that agree share what is made of it."""
 
@@ -98,9 +102,45 @@ class Files:
         if source.name != "ues.positions":
             notes[repr(source.identity)] = _line(source, listed.listing, settings, "ues.positions")
         settings = settings.changed("ues", positions=listed.positions, count=len(listed.positions))
-        return (
-            settings.with_parts({"ues.positions": listed.tracks}, {}) if listed.tracks else settings
+        return _with_part(settings, "ues.positions", listed.tracks) if listed.tracks else settings
+
+    def _with_gain_map(self, settings: Settings, path: Path, notes: dict[Any, str]) -> Settings:
+        from scenarios.listed.gain_map import with_gain_map
+        from scenarios.readers.gain_maps import read_gain_map
+        from scenarios.worlds.maps import GAIN_MAP, grid_part
+
+        found = self._once((path, "gains"), lambda: read_gain_map(path))
+        settings, notes[path, "gains"] = with_gain_map(path, found, settings)
+        return _with_part(
+            settings,
+            GAIN_MAP,
+            self._once((path, "grid"), lambda: grid_part(found.grid, found.direct_gain_db)),
         )
+
+    def _with_buildings(
+        self, settings: Settings, path: Path | None, notes: dict[Any, str]
+    ) -> Settings:
+        from scenarios.listed import city
+        from scenarios.readers.maps.footprints import read_buildings
+        from scenarios.worlds.maps import BUILDINGS
+
+        if path is None:
+            given = settings.cell.buildings, settings.cell.radius_m
+            part = self._once(given, lambda: city.listed_part(*given))
+        else:
+            found = self._once((path, "buildings"), lambda: read_buildings(path))
+            cell = settings.cell
+            part, count, notes[path, "buildings"] = self._once(
+                (path, cell.bs_lat_lon, cell.storey_m, cell.building_height_m),
+                lambda: city.mapped_part(path, found, cell),
+            )
+            origin = cell.bs_lat_lon or city.centre_of(found)
+            settings = settings.changed("cell", buildings=f"{count} from a file", bs_lat_lon=origin)
+        settings = _with_part(settings, BUILDINGS, part)
+        city.check_bs(settings)
+        if indoors := city.indoor_ues(settings):
+            notes["indoors"] = indoors
+        return settings
 
     def _with_route(
         self, settings: Settings, source: _Source, notes: dict[Any, str]
@@ -132,11 +172,17 @@ class Files:
 
     def resolve(self, settings: Settings, files: Mapping[str, Path]) -> tuple[Settings, Reading]:
         """With the UEs' positions, the route's knots and the BS's place on Earth."""
+        notes: dict[Any, str] = {}
+        if path := files.get("channel.gain_map"):
+            if "ues.positions" in files:
+                raise InputError(f"{path} holds for its own UEs only; leave out ues.positions")
+            settings = self._with_gain_map(settings, path, notes)
         of_ues, of_route = (self._source(key, settings, files) for key in HINTS)
         settings = self._with_bs(self._with_bs(settings, of_ues), of_route)
-        notes: dict[Any, str] = {}
         if of_ues:
             settings = self._with_ues(settings, of_ues, notes)
+        if "cell.buildings" in files or settings.cell.buildings:
+            settings = self._with_buildings(settings, files.get("cell.buildings"), notes)
         if path := files.get("uav.no_fly"):
             origin, found = (
                 settings.cell.bs_lat_lon,

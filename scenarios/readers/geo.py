@@ -20,6 +20,8 @@ def check_degrees(listing: Listing, hint: str = "") -> None:
         latitude, longitude = listing.ground[row]
         swapped = abs(latitude) <= 180 and abs(longitude) <= 90
         cause = "; they look swapped" if swapped else f", in degrees{hint}"
+        if not hint and min(abs(latitude), abs(longitude)) > 360:
+            cause += "; if they are projected, save the file in WGS 84 (EPSG:4326)"
         pair = f"latitude {latitude:g} and longitude {longitude:g}"
         raise InputError(f"{listing.place(row)}: {pair} are out of range{cause}")
 

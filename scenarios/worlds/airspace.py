@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from models.motion.limits.envelope import Agility, Envelope
 from models.space.solids import Solids
 from models.space.vectors import as_vector
 from models.units import Floats
-from scenarios.schema import Settings
+from scenarios.schema import MAX_LENGTH_M, Settings
+from scenarios.worlds.maps import BUILDINGS, GAIN_MAP, city_of, grid_of
 
 # The check lets a leg touch a zone. The blocks keep clear of it.
 _CHECKED_M, _ROOMY_M = -1e-6, 1e-3
@@ -24,6 +26,7 @@ _KEYS = (
     "uav.no_fly",
     "uav.energy_model",
     "time.slot_s",
+    "uav.building_margin_m",
 )
 
 
@@ -51,16 +54,41 @@ def _agility(settings: Settings) -> Agility:
     return Agility(step_m, climb_m, descent_m, change_m)
 
 
+def _fence(settings: Settings) -> Solids:
+    """All that lies beyond a gain map. Its very edge may still be flown."""
+    if (gridded := grid_of(settings)) is None:
+        return Solids.of([])
+    x_m, y_m, *_ = gridded[0]
+    inside = shapely.box(x_m[0], y_m[0], x_m[-1], y_m[-1]).buffer(2 * _ROOMY_M, join_style="mitre")
+    return Solids.of(
+        [(shapely.box(*4 * MAX_LENGTH_M * np.array([-1, -1, 1, 1])) - inside, math.inf, 0.0)]
+    )
+
+
+def _zone_name(listed: int, fences: int, margin_m: float, zone: int) -> str:
+    if zone < listed + fences:
+        return f"uav.no_fly[{zone}]" if zone < listed else "the space beyond channel.gain_map"
+    return (
+        f"building {zone - listed - fences} or the {margin_m:g} m around it (uav.building_margin_m)"
+    )
+
+
 def _airspace(settings: Settings) -> Airspace:
-    uav, agility, zones = settings.uav, _agility(settings), zone_solids(settings.uav.no_fly or [])
+    uav, agility, fence = settings.uav, _agility(settings), _fence(settings)
     altitudes_m = uav.min_altitude_m or 0.0, uav.max_altitude_m or math.inf
+    zones = flown_round = zone_solids(uav.no_fly or []).joined(fence)
+    if city := city_of(settings):
+        # Ways round each of many buildings would take too long to find, so it flies over them.
+        buildings = city.solids.grown(uav.building_margin_m)
+        flown_round = zones.joined(buildings.where(buildings.top_m >= altitudes_m[1] - 0.01))
+        zones = zones.joined(buildings)
     roomy = zones.grown(_ROOMY_M).indexed()
     bend_m = agility.step_m * (0.5 + agility.step_m / agility.change_m)
     envelope = Envelope(
         agility,
         *altitudes_m,
         roomy,
-        airways_of(zones, roomy, altitudes_m, bend_m),
+        airways_of(flown_round, roomy, altitudes_m, bend_m),
         Rotor(**settings.rotor.model_dump()),
         uav.energy_model == "3d",
         settings.time.slot_s,
@@ -68,7 +96,7 @@ def _airspace(settings: Settings) -> Airspace:
     return Airspace(
         envelope._replace(zones=zones.grown(_CHECKED_M).indexed()),
         envelope,
-        "uav.no_fly[{}]".format,
+        partial(_zone_name, len(uav.no_fly or ()), len(fence.top_m), uav.building_margin_m),
     )
 
 
@@ -77,7 +105,8 @@ _recent: dict[str, Airspace] = {}
 
 def _airspace_once(settings: Settings) -> Airspace:
     """The points of a sweep, and the tasks of a worker, mostly have one airspace."""
-    name = repr((_agility(settings), settings.rotor, *map(settings.value, _KEYS)))
+    maps = [settings.parts.get(key, {}).get("logic") for key in (BUILDINGS, GAIN_MAP)]
+    name = repr((_agility(settings), settings.rotor, *map(settings.value, _KEYS), maps))
     if name not in _recent:
         _recent.clear()
         _recent[name] = _airspace(settings)

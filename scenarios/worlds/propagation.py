@@ -37,7 +37,16 @@ def _tabulated_loss(table: Floats, at: Geometry) -> Loss:
     return Loss(loss_db, loss_db)
 
 
+def _fixed_loss(loss_db: Floats, _: Geometry) -> Loss:
+    return Loss(loss_db, loss_db)
+
+
 def direct_model(settings: Settings) -> DirectModel:
+    if settings.channel.gain_map:
+        from scenarios.worlds.maps import grid_of
+
+        if (gridded := grid_of(settings)) and len(gain_db := gridded[1]):
+            return DirectModel(partial(_fixed_loss, -gain_db))
     table = _table(settings, "channel.direct")
     if table is None:
         return _row(settings, "channel.direct", DIRECT_MODELS)

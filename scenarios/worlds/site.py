@@ -1,6 +1,7 @@
 """A scenario as finished parts: all that its seeds share, worked out once."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,6 +18,10 @@ from scenarios.schema import Settings
 from scenarios.worlds import propagation
 from scenarios.worlds.uavs import Aircraft, first_ways_m, fleet_starts_m
 from scenarios.worlds.ues import Crowd
+
+if TYPE_CHECKING:
+    from models.slot.mapped import Mapped
+    from scenarios.worlds.maps import City
 
 
 def _for_each_ue(value: float | Floats | list[float], settings: Settings) -> Floats:
@@ -36,7 +41,16 @@ def coding_in(settings: Settings) -> Coding:
     )
 
 
-def _constants(settings: Settings) -> RunConstants:
+def _map(settings: Settings) -> tuple["City | None", "Mapped | None"]:
+    if not settings.has_map:
+        return None, None
+    from models.slot.mapped import Mapped
+    from scenarios.worlds.maps import air_map_of, city_of
+
+    return city_of(settings), Mapped(air_map_of(settings))
+
+
+def _constants(settings: Settings, mapped: "Mapped | None") -> RunConstants:
     radio, uav, dbm = settings.radio, settings.uav, settings.ues.max_power_dbm
     system = System(
         uav_max_power_w=uav.max_power_w,
@@ -73,6 +87,7 @@ def _constants(settings: Settings) -> RunConstants:
         csi_correlation=radio.csi_correlation,
         min_separation_m=uav.min_separation_m,
         cell_radius_m=settings.cell.radius_m,
+        mapped=mapped,
         deadline_s=settings.traffic.deadline_s or math.inf,
     )
 
@@ -97,15 +112,16 @@ def _by_position(settings: Settings) -> tuple[ByPosition, ...]:
 
 class Site:
     def __init__(self, settings: Settings) -> None:
-        self.settings, self.constants = settings, _constants(settings)
+        self.city, mapped = _map(settings)
+        self.settings, self.constants = settings, _constants(settings, mapped)
         self.ue_max_power_w = _for_each_ue(self.constants.ue_max_power_w, settings)
         self.direct_model = propagation.direct_model(settings)
-        self.crowd = Crowd(settings, propagation.ue_extent(settings))
+        self.crowd = Crowd(settings, propagation.ue_extent(settings), self.city)
         self.correlation = _correlation(settings)
         self.draws = -(-settings.time.slots // settings.channel.coherence_slots)
         self.rules = settings.rules()
         self.uavs = [Aircraft(each, self.constants) for each in settings.each_uav()]
-        self.by_position = _by_position(settings)
+        self.by_position = _by_position(settings) + ((mapped,) if mapped else ())
 
     def uav_start_m(self, seed: int, layout: np.random.Generator) -> Floats:
         """[axis]; or of a fleet, [uav, axis]."""

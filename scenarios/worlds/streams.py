@@ -19,6 +19,8 @@ class Stream(IntEnum):
     ESTIMATION_ERROR = 8
     ARRIVALS = 9
     FLEET_START = 10
+    OUTDOORS = 11
+    SHADOWING_ON_THE_MOVE = 12
 
 
 def generator(seed: int, stream: Stream, *parts: int) -> np.random.Generator:

@@ -27,7 +27,7 @@ _START_TRIES = 2000
 
 def _mission(settings: Settings) -> "Mission | None":
     """A fixed route was checked against the limits when the scenario was loaded."""
-    if not settings.uav.is_limited or settings.uav.path:
+    if not settings.is_limited or settings.uav.path:
         return None
     from scenarios.worlds.airspace import Mission
 

@@ -1,9 +1,10 @@
 """Where the UEs start and how they move. A user's function has the same form as those here."""
 
+import copy
 import math
 from collections.abc import Callable, Iterator
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -15,6 +16,12 @@ from models.plugins.functions import UserFunction
 from models.units import Floats
 from scenarios.schema import MAX_LENGTH_M, Settings
 from scenarios.worlds.streams import Stream, generator
+
+if TYPE_CHECKING:
+    from scenarios.worlds.maps import City
+
+# UEs that are indoors are drawn again this often. A cluster widens, in case it is all indoors.
+_REDRAWS, _WIDENING = 2000, 1.02
 
 # Positions are [ue, 2], at the heights that the UEs have, or [ue, 3].
 Placement = Callable[[Generator, Settings], Floats]
@@ -64,16 +71,29 @@ def _along_tracks(_: Generator, start_m: Floats, settings: Settings) -> Iterator
     return tracks.along(rows, settings.time.slots, settings.time.slot_s)
 
 
-def _motion(settings: Settings) -> mobility.Motion:
-    return mobility.Motion(settings.ues.speed_mps, settings.time.slot_s, *_ring_m(settings))
+def _motion(settings: Settings, start_m: Floats) -> mobility.Motion:
+    motion = mobility.Motion(settings.ues.speed_mps, settings.time.slot_s, *_ring_m(settings))
+    if not settings.cell.buildings:
+        return motion
+    from scenarios.worlds.maps import city_of
+
+    city, heights_m = city_of(settings), start_m[:, 2:]
+    assert city is not None
+    return motion._replace(
+        is_clear=lambda *ends_m: city.is_clear(*(np.hstack([at_m, heights_m]) for at_m in ends_m))
+    )
 
 
 def _random_waypoint(rng: Generator, start_m: Floats, settings: Settings) -> Iterator[Floats]:
-    return mobility.random_waypoint(rng, start_m[:, :2], _motion(settings), settings.ues.pause_s)
+    return mobility.random_waypoint(
+        rng, start_m[:, :2], _motion(settings, start_m), settings.ues.pause_s
+    )
 
 
 def _gauss_markov(rng: Generator, start_m: Floats, settings: Settings) -> Iterator[Floats]:
-    return mobility.gauss_markov(rng, start_m[:, :2], _motion(settings), settings.ues.memory)
+    return mobility.gauss_markov(
+        rng, start_m[:, :2], _motion(settings, start_m), settings.ues.memory
+    )
 
 
 PLACEMENTS: dict[str, Placement] = {
@@ -118,10 +138,32 @@ def _checked(given: Any, count: int, extent: Extent) -> Floats:
     return position_m
 
 
+def _redraws(settings: Settings, layout: Generator, rng: Generator) -> Iterator[Floats]:
+    """Further placements, in which clusters keep the centres that they drew from ``layout``."""
+    ues = settings.ues
+    centres_m = (
+        ues.cluster_centres_m
+        or placement.in_ring(layout, ues.cluster_count, *_ring_m(settings)).tolist()
+    )
+    for count in range(_REDRAWS):
+        spread_m = min((ues.cluster_spread_m or 1.0) * _WIDENING**count, settings.cell.radius_m)
+        yield PLACEMENTS[ues.placement](
+            rng, settings.changed("ues", cluster_centres_m=centres_m, cluster_spread_m=spread_m)
+        )
+
+
+def _move_outdoors(position_m: Floats, city: "City", redraws: Iterator[Floats]) -> None:
+    while not (is_outdoors := city.is_clear(position_m, position_m)).all():
+        if (drawn_m := next(redraws, None)) is None:
+            raise InputError("cell.buildings leave no open ground where the UEs are to be drawn")
+        position_m[~is_outdoors, :2] = drawn_m[~is_outdoors]
+
+
 class Crowd:
     """A scenario's UEs, for any seed."""
 
-    def __init__(self, settings: Settings, extent: Extent) -> None:
+    def __init__(self, settings: Settings, extent: Extent, city: "City | None" = None) -> None:
+        self._city = city if settings.ues.positions is None else None
         self._settings, self._extent, ues = settings, extent, settings.ues
         self._own = {key: settings.function(key) for key in ("ues.placement", "ues.mobility")}
         has_tracks = "ues.positions" in settings.parts
@@ -154,7 +196,7 @@ class Crowd:
 
     def start_m(self, seed: int, rng: Generator) -> Floats:
         """[ue, axis], from the layout's generator."""
-        settings = self._settings
+        settings, unused = self._settings, copy.deepcopy(rng) if self._city else rng
         if self._place is None:
             place = self._users("ues.placement").call
             given_m = self._guarded("ues.placement", f"seed {seed}", lambda: place(rng, settings))
@@ -163,6 +205,10 @@ class Crowd:
         position_m = np.empty((settings.ues.count, 3))
         position_m[:, 2] = settings.ues.height_m
         position_m[:, : given_m.shape[1]] = given_m
+        if self._city and self._place:
+            _move_outdoors(
+                position_m, self._city, _redraws(settings, unused, generator(seed, Stream.OUTDOORS))
+            )
         return position_m
 
     def walk(self, seed: int, start_m: Floats) -> Iterator[Floats]:

@@ -1,15 +1,13 @@
 """What one seed makes of a scenario: layout, movement, fading, packets. No scheduler affects it."""
 
-import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from models.errors import InputError
-from models.radio import ground
 from models.traffic.arrivals import Arrivals
 from models.units import Floats, frozen
+from scenarios.worlds.direct_links import DirectLinks
 from scenarios.worlds.fades import Fades
 from scenarios.worlds.site import Site
 from scenarios.worlds.streams import SchedulerRng, Stream, generator
@@ -31,8 +29,7 @@ class World:
         self.site, self.seed, self.scheduler_rng = site, seed, SchedulerRng(seed)
         settings, layout = site.settings, generator(seed, Stream.LAYOUT)
         self.uav_start_m = frozen(site.uav_start_m(seed, layout))
-        if site.direct_model.has_los_state:
-            self._large_scale = self._draw_large_scale()
+        self._direct_links = DirectLinks(site, seed)
         self.place_ues(site.crowd.start_m(seed, layout) if track is None else next(track))
         self.fades, rho = Fades(site, seed), settings.radio.csi_correlation
         self.true_fades = Fades(site, seed, rho) if rho < 1.0 else None
@@ -49,31 +46,10 @@ class World:
             self.arrivals, self._slots_begun = new_arrivals(settings, seed), 0
             self.changes.append(Change(range(slots), World._bring_packets))
 
-    def _draw_large_scale(self) -> tuple[Floats, Floats]:
-        settings = self.site.settings
-        rng = generator(self.seed, Stream.LOS_AND_SHADOWING)
-        los_draw = rng.random(settings.ues.count)
-        shadowing_draw = rng.standard_normal(settings.ues.count) * settings.channel.shadowing
-        if settings.channel.direct_los != "random":
-            los_draw[:] = -1.0 if settings.channel.direct_los == "always" else 2.0
-        return los_draw, shadowing_draw
-
     def place_ues(self, position_m: Floats) -> None:
         """Put the UEs at [ue, axis], and bring their direct path loss up to date."""
-        settings, model = self.site.settings, self.site.direct_model
         self.ue_position_m = frozen(np.ascontiguousarray(position_m))
-        frequency_hz, exponent = settings.radio.frequency_hz, settings.channel.path_loss_exponent
-        at = ground.geometry(position_m, settings.cell.bs_height_m, frequency_hz, exponent)
-        loss = model.loss(at)
-        self.direct_loss_db = loss.los_db
-        if model.has_los_state:
-            self.direct_loss_db = ground.realised_loss_db(loss, *self._large_scale)
-        if math.isnan(self.direct_loss_db.sum()):
-            ue = int(np.isnan(self.direct_loss_db).argmax())
-            raise InputError(
-                f'channel.direct = "{settings.channel.direct}" gives a loss of nan for a UE at '
-                f"{position_m[ue].tolist()} m"
-            )
+        self.direct_loss_db = self._direct_links.loss_db(self.ue_position_m)
         self.direct_loss = frozen(10.0 ** (0.1 * self.direct_loss_db))
 
     def _move_ues(self) -> None:

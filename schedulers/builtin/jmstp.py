@@ -11,6 +11,7 @@ from models.radio.rates import has_link_model
 from models.slot.assessing import choice_in
 from models.slot.check import as_choice
 from models.slot.fleet import FleetState, as_decision
+from models.slot.flown_ici import FlownIci
 from schedulers.base import Decision, Scheduler, SlotState
 from schedulers.blocks import (
     approved_swaps,
@@ -122,20 +123,22 @@ class JMSTP(Scheduler):
 
     def schedule(self, state: Any) -> Any:
         state = state.with_each(_with_cautious_reach)
-        if state.by_position:
-            return self._run_by_position(state)
+        if any(isinstance(part, FlownIci) for part in state.by_position):
+            return self._run_with_flown_ici(state)
         # The compiled loop knows only the built-in blocks, one ball to fly in, and no buffer.
         is_plain = isinstance(state, SlotState) and state.course is None
         if is_plain and type(self) in (JMSTP, Random) and state.relay_protocol != "buffer":
             return self._run_compiled(state, keeps_owners=type(self) is Random)
         return self.run_blocks(state)
 
-    def _run_by_position(self, state: Any) -> Any:
+    def _run_with_flown_ici(self, state: Any) -> Any:
         """Powers that just meet their floors in hover would allow no move that adds ICI.
 
         So it also plans for the top speed, and takes the better of the two.
         """
-        as_if_fast = self.run_blocks(state.with_each(lambda uav: uav._replace(by_position=())))
+        as_if_fast = self.run_blocks(
+            state.with_each(lambda uav: uav._replace(by_position=uav.by_position[1:]))
+        )
         moved = self.allocate(state, make_feasible(state, as_if_fast))
         return max(moved, self.run_blocks(state), key=lambda each: evaluate(state, each).objective)
 

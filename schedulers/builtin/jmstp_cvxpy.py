@@ -143,6 +143,8 @@ class JMSTPCvxpy(JMSTP):
     def check_scenario(self, state: SlotState) -> str | None:
         if state.link is not None:
             return 'its surrogates need radio.relay = "amplify", full buffers, no margin and no cap'
+        if state.has_map:
+            return "its surrogates need a smooth loss, and so neither buildings nor a gain map"
         air = state.problem.system.air
         for key, model in (("access", air.access_model), ("backhaul", air.backhaul_model)):
             if model != AL_HOURANI:

@@ -20,15 +20,18 @@ class Lookahead(Scheduler):
     handles_fleets = "either"
     compiles = ("planner",)
 
-    def __init__(self, trials: int = 50) -> None:
-        """Each slot tries this many changes to the plan, and the first slot four times as many."""
+    def __init__(self, trials: int = 50, use_map: bool = True) -> None:
+        """Each slot tries this many changes to the plan, and the first slot four times as many.
+
+        Without ``use_map`` it plans by the statistical curve, even where there are buildings.
+        """
         if not 0 <= trials <= 1_000_000:
             raise ValueError("trials must be from 0 to 1000000")
-        self.trials = trials
+        self.trials, self.use_map = trials, use_map
         self._plan: FlightPlan | None = None
 
     def schedule(self, state: Any) -> Any:
-        self._plan = plan = plan_flight(state, self._plan, self.trials)
+        self._plan = plan = plan_flight(state, self._plan, self.trials, use_map=self.use_map)
         there = Decision.idle(state).replace(uav_position_m=clip_move(state, plan.position_m[0]))
         decision = fairest_assignment(state, there, plan.earned_bps_hz)
         if len(plan.position_m) > 1 or not decision.relay.any():

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from models.space import vectors
 from models.units import Floats
 from schedulers import (
     Decision,
@@ -23,13 +24,6 @@ _REFINED = 3
 _AXES = np.vstack([np.eye(3), -np.eye(3)])
 
 
-def _directions(count: int) -> Floats:
-    """Unit vectors spread evenly over the sphere, on a Fibonacci spiral."""
-    up = 1.0 - (2.0 * np.arange(count) + 1.0) / count
-    around = np.sqrt(1.0 - up**2) * np.exp(1j * np.pi * (3.0 - 5.0**0.5) * np.arange(count))
-    return np.column_stack([around.real, around.imag, up])
-
-
 class Optimal(Scheduler):
     """The best modes, subchannels and powers, certified for a searched position (K up to 12)."""
 
@@ -43,7 +37,11 @@ class Optimal(Scheduler):
         """
         if not (1 <= directions <= 100_000 and 0.0 < tolerance < 1.0):
             raise ValueError("directions must be from 1 to 100000, and tolerance between 0 and 1")
-        self._directions, self._reach, self._tolerance = _directions(directions), reach, tolerance
+        self._directions, self._reach, self._tolerance = (
+            vectors.directions(directions),
+            reach,
+            tolerance,
+        )
 
     def check_scenario(self, state: SlotState) -> str | None:
         return (

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.compiled import inlined, merged, subroutine
+from models.compiled import inlined, kernel, merged, subroutine
 from models.radio.rates import (
     BUFFER,
     Coding,
@@ -47,6 +47,7 @@ class Relayed(NamedTuple):
     """The relayed links, and their nodes: node 0 is the BS, the others are the relayed UEs."""
 
     node_m: Floats  # [node, axis]
+    ue: Ints  # [node]: its number; for the BS, the number of UEs
     least_gain: Floats  # [node]: the gain before fading at which its weakest link meets its floor
     gain: Floats  # [node]: scratch
     node: Ints  # [link]: the UE's node
@@ -67,6 +68,8 @@ def _relayed(problem: Problem, link: LinkModel | None, choice: Choice) -> Relaye
         np.empty(size),
         np.empty(size),
     )
+    of_node = np.empty(size + 1, np.int64)
+    of_node[0] = len(choice.relay)
     nodes, count, usable_bps_hz, coding = 1, 0, np.empty(size + 1), coding_of(link)
     for ue in range(len(choice.relay)):
         first = count
@@ -84,9 +87,10 @@ def _relayed(problem: Problem, link: LinkModel | None, choice: Choice) -> Relaye
             for axis in range(3):
                 node_m[nodes, axis] = problem.ue_position_m[ue, axis]
             usable_bps_hz[nodes] = usable_part(link, int(coding.protocol != BUFFER), ue, math.inf)
-            nodes += 1
+            of_node[nodes], nodes = ue, nodes + 1
     return Relayed(
         node_m,
+        of_node,
         least_gain,
         np.empty(nodes),
         node[:count],
@@ -105,12 +109,9 @@ def _gain(system: System, node_m: Floats, node: int, x_m: float, y_m: float, z_m
     return access_gain(system, node_m[node], x_m, y_m, z_m)
 
 
-@subroutine
-def _value(system: System, relayed: Relayed, x_m: float, y_m: float, z_m: float) -> float:
-    """The relayed links' weighted rate. It leaves each node's gain in the scratch array."""
+@inlined
+def _value_at_gains(relayed: Relayed) -> float:
     gain, value = relayed.gain, 0.0
-    for node in range(len(gain)):
-        gain[node] = _gain(system, relayed.node_m, node, x_m, y_m, z_m)
     left_bps_hz = 0.0
     for i in range(len(relayed.node)):
         node = relayed.node[i]
@@ -125,12 +126,36 @@ def _value(system: System, relayed: Relayed, x_m: float, y_m: float, z_m: float)
 
 
 @inlined
-def _feasible_value(system: System, relayed: Relayed, x_m: float, y_m: float, z_m: float) -> float:
-    value = _value(system, relayed, x_m, y_m, z_m)
+def _meets_floors(relayed: Relayed) -> bool:
     for node in range(len(relayed.gain)):
         if relayed.gain[node] < relayed.least_gain[node] * (1.0 - 1e-10):
-            return -math.inf
-    return value
+            return False
+    return True
+
+
+@subroutine
+def _value(system: System, relayed: Relayed, x_m: float, y_m: float, z_m: float) -> float:
+    """The relayed links' weighted rate. It leaves each node's gain in the scratch array."""
+    for node in range(len(relayed.gain)):
+        relayed.gain[node] = _gain(system, relayed.node_m, node, x_m, y_m, z_m)
+    return _value_at_gains(relayed)
+
+
+@inlined
+def _feasible_value(system: System, relayed: Relayed, x_m: float, y_m: float, z_m: float) -> float:
+    value = _value(system, relayed, x_m, y_m, z_m)
+    return value if _meets_floors(relayed) else -math.inf
+
+
+@kernel
+def values_at(problem: Problem, link: LinkModel | None, choice: Choice, gains: Floats) -> Floats:
+    """The same for each row of mean gains, [position, UEs and then the BS]; -inf under a floor."""
+    relayed, values = _relayed(problem, link, choice), np.empty(len(gains))
+    for at in range(len(gains)):
+        for node in range(len(relayed.gain)):
+            relayed.gain[node] = gains[at, relayed.ue[node]]
+        values[at] = _value_at_gains(relayed) if _meets_floors(relayed) else -math.inf
+    return values
 
 
 @subroutine

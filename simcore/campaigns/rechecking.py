@@ -18,6 +18,8 @@ FEW_RUNS, MANY_RUNS = 3, 32
 _MOST_POINTS = 8
 _BUDGET_S = 20.0
 _COMPARED_SLOTS = 100
+# Another processor rounds a last digit differently, and a solver's finite differences magnify that.
+_RELATIVE = 1e-6
 # What a scheduler reports about itself may be a timing, and an upgrade may take fewer rounds.
 _NOT_COMPARED = ("decision_time_s", "iterations", "solver_failures", "error", layout.DIAGNOSTIC)
 
@@ -57,7 +59,7 @@ def _difference(stored: Arrays, again: Arrays) -> str | None:
             before, now = np.asarray(stored[name]), np.asarray(again[name])
             if before.ndim:
                 before, now = before[: len(now)], now[: len(before)]
-            if (at := first_difference(before, now)) is not None:
+            if (at := first_difference(before, now, _RELATIVE)) is not None:
                 return f" had {name} = {before[at].item():.12g}, and now has {now[at].item():.12g}"
     return None
 

@@ -43,6 +43,9 @@ def show(
     set_: Changes = None,
     point: Annotated[int, typer.Option(metavar="N", help="The point of the sweep, from 0.")] = 0,
     seed: Seed = None,
+    coverage_from: Annotated[
+        str | None, typer.Option(metavar="X,Y,Z", help="Colour the map by coverage from there.")
+    ] = None,
 ) -> None:
     """Say how a scenario's files are read, and draw it."""
     import scenarios
@@ -51,6 +54,8 @@ def show(
     loaded = scenarios.load(scenario, common.typed_values(set_, "--set"))
     if point not in range(len(loaded.points)):
         raise InputError(f"--point {point}: the points are 0 to {len(loaded.points) - 1}")
+    if coverage_from is not None and output is None:
+        raise InputError("--coverage-from draws a map; say where with -o map.png")
     if seed is not None:
         parse_seeds([seed])
     for text in loaded.readings[point].notes.values():
@@ -60,4 +65,4 @@ def show(
     if output is not None:
         from results import plots
 
-        plots.save(plots.scenario_map(loaded, point, seed), output)
+        plots.save(plots.scenario_map(loaded, point, seed, coverage_from_m=coverage_from), output)

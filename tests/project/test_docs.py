@@ -64,6 +64,7 @@ SCENARIOS = {
         "radio.subchannel_bandwidth_hz": 1e5,
     },
     "fleet": {"uav.count": 2},
+    "buildings, gain map": {"cell.buildings": "urban"},
     "K over 12": {"radio.subchannels": 13},
 }
 

@@ -10,21 +10,23 @@ import numpy as np
 import shapely
 
 from models.motion.limits.envelope import Airways
-from models.space.prisms import NONE, Prisms
+from models.space.prisms import NONE, TOP, Prisms
 from models.space.solids import Solids, met_by
 from models.units import Floats, frozen
 
 # How far a way keeps from a zone's corner and top. Wider clearances smooth ragged outlines.
 _CLEARANCES_M = (0.05, 1.0, 5.0, 25.0)
 _MOST_CORNERS, _MOST_ZONES, _MOST_LEVELS = 300, 100, 4
+# Without corners, a level costs next to nothing.
+_MOST_OPEN_LEVELS = 12
 _DISC_CORNERS = 16
 
 
-def _levels_m(tops_m: Floats, lowest_m: float, highest_m: float) -> Floats:
+def _levels_m(tops_m: Floats, lowest_m: float, highest_m: float, most: int) -> Floats:
     """The floor, and just above some of the tops, the highest among them."""
     above_m = np.minimum(np.unique(tops_m[tops_m < highest_m - 0.01]) + _CLEARANCES_M[0], highest_m)
     above_m = above_m[above_m > lowest_m]
-    some = np.linspace(len(above_m), 0, _MOST_LEVELS - 1, endpoint=False).astype(int) - 1
+    some = np.linspace(len(above_m), 0, most - 1, endpoint=False).astype(int) - 1
     return np.unique([lowest_m, *above_m[some[some >= 0]]])
 
 
@@ -58,8 +60,10 @@ def _corners_m(zones: Solids, indexed: Prisms, level_m: float) -> Floats:
 def airways_of(
     zones: Solids, indexed: Prisms, altitudes_m: tuple[float, float], bend_m: float
 ) -> Airways:
-    """``indexed`` has the zones as they are flown round. A bend costs as much as ``bend_m``."""
-    levels_m = _levels_m(zones.top_m, *altitudes_m) if len(zones.top_m) else np.empty(0)
+    """Round ``zones``, and over the others that ``indexed`` has. A bend costs ``bend_m``."""
+    tops_m = indexed.bounds_m[:, TOP] if len(indexed.bounds_m) > len(zones.top_m) else zones.top_m
+    most_levels = _MOST_LEVELS if len(zones.top_m) else _MOST_OPEN_LEVELS
+    levels_m = _levels_m(tops_m, *altitudes_m, most_levels) if len(tops_m) else np.empty(0)
     found = [_corners_m(zones, indexed, level_m) for level_m in levels_m]
     most = max(map(len, found), default=0)
     corners_m = np.zeros((len(found), most, 3))

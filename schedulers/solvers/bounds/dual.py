@@ -92,8 +92,10 @@ def dual_bound(links: Links, known: float, power_prices: Floats) -> float:
     """The least bound found, starting from the prices in a decision that is worth ``known``."""
     from scipy.optimize import minimize
 
-    count_shares = _count_shares(links.least), _count_shares(links.uav_least)
-    count_shares[1][DIRECT] = 0.0
+    of_uavs = _count_shares(links.uav_least)
+    of_uavs[DIRECT] = 0.0
+    # A UE has one UAV, and so no more links than that can carry.
+    count_shares = np.maximum(_count_shares(links.least), of_uavs[:, None]), of_uavs
     if known == 0.0:
         free = np.zeros((2, len(power_prices)))
         return priced_bound(links, *count_shares, free, 1.0, free.copy())[0]

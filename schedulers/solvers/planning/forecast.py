@@ -18,8 +18,10 @@ import numpy as np
 from models.compiled import inlined, subroutine
 from models.radio.fading import power_blocks
 from models.radio.rates import Coding, direct_growth, rate_bps_hz, relay_growth
+from models.slot.mapped import mapped_gain
 from models.slot.problem import Problem, access_gain, backhaul_gain, direct_gain, planar_m
 from models.units import Floats
+from schedulers.solvers.planning.limited import Limits
 
 # The supply curves are tabulated against ln(SNR with the whole budget / floor).
 _LN_FROM, _LN_STEP, _CURVE_POINTS = -3.0, 0.04, 400
@@ -118,9 +120,25 @@ def relay_can_beat_direct(problem: Problem, outlook: Outlook, ue: int) -> bool:
     )
 
 
+@inlined
+def _gain(problem: Problem, limits: Limits | None, node: int, at_m: Floats) -> float:
+    """Of a UE, or of the BS after the last UE. Only a flight with limits can have a map."""
+    if limits is None:
+        if node == len(problem.weights):
+            return backhaul_gain(problem.system, at_m[0], at_m[1], at_m[2])
+        return access_gain(problem.system, problem.ue_position_m[node], at_m[0], at_m[1], at_m[2])
+    return mapped_gain(problem, limits.air_map, node, at_m)
+
+
 @subroutine
 def forecast_relay(
-    problem: Problem, outlook: Outlook, relay_need: Floats, at_m: Floats, now: bool, extra: Floats
+    problem: Problem,
+    limits: Limits | None,
+    outlook: Outlook,
+    relay_need: Floats,
+    at_m: Floats,
+    now: bool,
+    extra: Floats,
 ) -> None:
     """Fill ``extra``, [ue, LINKS or RATE], with what relaying from a position adds in one slot."""
     system, total = problem.system, 0.0
@@ -128,8 +146,7 @@ def forecast_relay(
     for ue in range(len(extra)):
         extra[ue, LINKS], extra[ue, RATE] = 0.0, 0.0
         if relay_need[ue] > 0.0:
-            gain = access_gain(system, problem.ue_position_m[ue], at_m[0], at_m[1], at_m[2])
-            snr = gain * problem.ue_max_power_w[ue]
+            snr = _gain(problem, limits, ue, at_m) * problem.ue_max_power_w[ue]
             links = _covered(outlook.curves[1], outlook.needs[1, ue], snr / access_floor, now)
             extra[ue, LINKS], extra[ue, RATE] = min(links, outlook.most_links), snr
             total += extra[ue, LINKS]
@@ -137,7 +154,7 @@ def forecast_relay(
         for ue in range(len(extra)):
             extra[ue, RATE] = 0.0
         return
-    backhaul = backhaul_gain(system, at_m[0], at_m[1], at_m[2]) * system.uav_max_power_w
+    backhaul = _gain(problem, limits, len(extra), at_m) * system.uav_max_power_w
     margin = backhaul / max(system.backhaul_floor, _LEAST_FLOOR)
     carried = min(total, _covered(outlook.curves[1], outlook.backhaul_needs, margin, now))
     backhaul = max(backhaul / max(carried, 1.0), system.backhaul_floor)

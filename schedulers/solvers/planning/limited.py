@@ -11,6 +11,7 @@ from models.compiled import allocating, inlined
 from models.motion.limits.envelope import Agility, Envelope, is_clear, step_energy_j
 from models.motion.limits.manoeuvre import Situation
 from models.motion.limits.steering import heading, step_toward
+from models.radio.air_maps import AirMap
 from models.space.vectors import (
     ZERO,
     Vector,
@@ -34,6 +35,7 @@ _LONGEST_DETOUR = 3.0
 class Limits(NamedTuple):
     envelope: Envelope
     now: Situation
+    air_map: AirMap
 
 
 @inlined
@@ -74,7 +76,7 @@ def fly_within(
     free_speed_mps: float,
     position_m: Floats,
 ) -> None:
-    envelope, (at, step, end, slots_left, spare_j) = limits
+    envelope, (at, step, end, slots_left, spare_j), _ = limits
     hover_j, left = step_energy_j(envelope, ZERO), float(slots_left)
     for index, span in enumerate(spans):
         moves = min(_MOVES_IN_A_STEP, int(span))

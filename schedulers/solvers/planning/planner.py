@@ -43,6 +43,7 @@ class Airframe(NamedTuple):
     top_speed_mps: float
     free_speed_mps: float  # the highest that costs no more than hovering
     spare_j: float  # beyond hovering to the end
+    slopes: float = 0.5  # the range of heights that is tried, over the distance to the nodes
 
 
 class Plan(NamedTuple):
@@ -110,7 +111,12 @@ def _fly(
 
 @subroutine
 def _forecast(
-    problem: Problem, outlook: Outlook, relay_need: Floats, plan: Plan, known: Plan
+    problem: Problem,
+    limits: Limits | None,
+    outlook: Outlook,
+    relay_need: Floats,
+    plan: Plan,
+    known: Plan,
 ) -> None:
     """Fill in the plan's supplies, reusing those of ``known`` and of hovering."""
     for step in range(len(outlook.span)):
@@ -120,7 +126,7 @@ def _forecast(
         elif step > 1 and distance_m(at_m, plan.position_m[step - 1]) < 1e-9:
             _copy_step(plan, step - 1, plan, step)
         else:
-            forecast_relay(problem, outlook, relay_need, at_m, step == 0, plan.extra[step])
+            forecast_relay(problem, limits, outlook, relay_need, at_m, step == 0, plan.extra[step])
 
 
 @subroutine
@@ -181,7 +187,7 @@ def _change(
             # High enough to see the BS and both UEs at a fair angle.
             apart_m = planar_m(ue_m[0] - other_m[0], ue_m[1] - other_m[1])
             away_m = max(planar_m(target_m[step, 0], target_m[step, 1]), 0.5 * apart_m)
-            target_m[step, 2] = system.bs_height_m + (0.15 + 0.5 * draw[6]) * away_m
+            target_m[step, 2] = system.bs_height_m + (0.15 + airframe.slopes * draw[6]) * away_m
         elif draw[0] < _NUDGING:
             for axis in range(3):
                 target_m[step, axis] += nudge_m * (draw[3 + axis] - 0.5)
@@ -249,7 +255,7 @@ def improve_plan(
     for step in range(len(outlook.span)):
         trial.position_m[step, 0] = math.nan
     _fly(problem, outlook, airframe, limits, plan)
-    _forecast(problem, outlook, relay_need, plan, trial)
+    _forecast(problem, limits, outlook, relay_need, plan, trial)
     price, value = 0.0, 0.0
     for attempt in range(len(draws) if total_need > 0.0 else 0):
         if attempt % _REPRICE_EVERY == 0:
@@ -258,7 +264,7 @@ def improve_plan(
         _adopt(plan, trial)
         _change(problem, airframe, relay_need, draws[attempt], trial)
         _fly(problem, outlook, airframe, limits, trial)
-        _forecast(problem, outlook, relay_need, trial, plan)
+        _forecast(problem, limits, outlook, relay_need, trial, plan)
         trial_value = net_utility(outlook, trial.extra, price, totals)[0]
         if trial_value > value + (1e-9 if outlook.alpha == 1.0 else 1e-13 * abs(value)):
             value = trial_value

@@ -1,0 +1,82 @@
+"""Mean gains to the UAV that depend on the very place: by buildings, or from a grid of samples.
+
+A node is a UE's number, or for the BS the number of UEs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from models.compiled import inlined, subroutine
+from models.radio.air import AL_HOURANI, TABULATED, Air, access_loss, aerial_3gpp, backhaul_loss
+from models.space.prisms import NONE, Prisms, met
+from models.space.vectors import Vector, length, level_length, minus
+from models.units import Floats, frozen
+
+BY_FORMULA, BY_SIGHT, BY_GRID = range(3)
+
+
+class GainGrid(NamedTuple):
+    x_m: Floats
+    y_m: Floats
+    z_m: Floats
+    gain_db: Floats  # [node, x, y, z]
+
+
+NO_GRID = GainGrid._make(frozen(np.zeros(shape)) for shape in (1, 1, 1, (1, 1, 1, 1)))
+
+
+class AirMap(NamedTuple):
+    """One type for all three kinds, so that a kernel which takes it is compiled once."""
+
+    kind: int
+    buildings: Prisms
+    grid: GainGrid
+
+
+@inlined
+def _bracket(axis_m: Floats, at_m: float) -> tuple[int, int, float]:
+    """The samples on both sides, and the share of the way between them. It stops at the ends."""
+    low, high = 0, len(axis_m) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if axis_m[middle] <= at_m else (low, middle)
+    share = (at_m - axis_m[low]) / max(axis_m[high] - axis_m[low], 1e-300)
+    return low, high, min(max(share, 0.0), 1.0)
+
+
+@inlined
+def _interpolated_db(grid: GainGrid, node: int, uav: Vector) -> float:
+    x, y, z = _bracket(grid.x_m, uav[0]), _bracket(grid.y_m, uav[1]), _bracket(grid.z_m, uav[2])
+    gain_db = 0.0
+    for i, x_share in ((x[0], 1.0 - x[2]), (x[1], x[2])):
+        for j, y_share in ((y[0], 1.0 - y[2]), (y[1], y[2])):
+            for k, z_share in ((z[0], 1.0 - z[2]), (z[1], z[2])):
+                gain_db += x_share * y_share * z_share * grid.gain_db[node, i, j, k]
+    return gain_db
+
+
+@subroutine
+def mapped_loss(
+    air_map: AirMap, air: Air, node: int, is_bs: bool, node_at: Vector, uav: Vector
+) -> float:
+    """A user's own loss function takes no notice of buildings."""
+    if air_map.kind == BY_GRID:
+        return 10.0 ** (-0.1 * _interpolated_db(air_map.grid, node, uav))
+    way, model = minus(uav, node_at), air.backhaul_model if is_bs else air.access_model
+    ground_m, distance_m = level_length(way), max(length(way), 1.0)
+    if air_map.kind == BY_FORMULA or model == TABULATED:
+        return (
+            backhaul_loss(air, ground_m, uav[2], node_at[2])
+            if is_bs
+            else access_loss(air, ground_m, way[2])
+        )
+    is_in_sight = met(air_map.buildings, node_at, uav) == NONE
+    if model == AL_HOURANI:
+        return (
+            air.free_space_at_1m
+            * distance_m**2
+            * (air.los_excess if is_in_sight else air.nlos_excess)
+        )
+    _, los_db, nlos_db = aerial_3gpp(model, air.frequency_ghz, ground_m, distance_m, uav[2])
+    return 10.0 ** (0.1 * (los_db if is_in_sight else nlos_db))
