@@ -6,14 +6,16 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.types import unliteral
 
+from models.deferred import SUBROUTINE_COMPILER
 from models.kernel_cache import KernelCache, cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _CONFIG: Any = numba.config
+_FOR_KERNELS = {"no_cpython_wrapper": True, "pipeline_class": SUBROUTINE_COMPILER}
 
 
-def _compiled(function: Function, **options: bool | str) -> Function:
+def _compiled(function: Function, **options: Any) -> Function:
     if _CONFIG.DISABLE_JIT:
         return function
     njit: Any = numba.njit
@@ -38,17 +40,17 @@ def subroutine(function: Function) -> Function:
 
     Without allocation it needs no reference counting, which would dominate the inner loops.
     """
-    return _compiled(function, no_cpython_wrapper=True, _nrt=False)
+    return _compiled(function, _nrt=False, **_FOR_KERNELS)
 
 
 def inlined(function: Function) -> Function:
     """A `subroutine` so short and so hot that passing its arguments would outweigh its work."""
-    return _compiled(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)
+    return _compiled(function, _nrt=False, forceinline=True, **_FOR_KERNELS)
 
 
 def allocating(function: Function) -> Function:
     """Compile a function that only compiled code may call, and that may allocate arrays."""
-    return _compiled(function, no_cpython_wrapper=True)
+    return _compiled(function, **_FOR_KERNELS)
 
 
 def merged(function: Function) -> Function:

@@ -13,13 +13,24 @@ class KernelGroup(NamedTuple):
     modules: tuple[str, ...]
     exercise: Callable[[SlotState], None]
     """Calls each of its kernels, which compiles it or loads it from the cache."""
+    halves: tuple[Callable[[SlotState], None], ...] = ()
+    """Two parts of that, which two processes can do side by side before the rest."""
+
+
+def _exercise_search(state: SlotState) -> None:
+    schedulers.best_assignment(state, schedulers.Decision.idle(state))
+
+
+def _exercise_other_blocks(state: SlotState) -> None:
+    decision = schedulers.make_feasible(state, schedulers.Decision.idle(state))
+    schedulers.best_position(state, schedulers.approved_swaps(state, decision))
+    schedulers.link_rates(state)
 
 
 def _exercise_solvers(state: SlotState) -> None:
-    decision = schedulers.make_feasible(state, schedulers.JMSTP().schedule(state))
-    decision = schedulers.approved_swaps(state, schedulers.best_assignment(state, decision))
-    schedulers.best_position(state, decision)
-    schedulers.link_rates(state)
+    _exercise_search(state)
+    _exercise_other_blocks(state)
+    schedulers.JMSTP().schedule(state)
 
 
 def _exercise_planner(state: SlotState) -> None:
@@ -39,6 +50,7 @@ KERNEL_GROUPS = {
         "solvers",
         (f"{_SOLVERS}.rounds", "models.radio.fading", "models.motion.airframe"),
         _exercise_solvers,
+        (_exercise_search, _exercise_other_blocks),
     ),
     "planner": KernelGroup("flight planner", (f"{_SOLVERS}.planning.planner",), _exercise_planner),
     "bounds": KernelGroup(

@@ -13,6 +13,7 @@ from models.slot.state import Decision, SlotState
 from models.units import Floats
 from schedulers.solvers import links as slot_links
 from schedulers.solvers import rounds
+from schedulers.solvers.assignment.auction import auction
 from schedulers.solvers.links import DIRECT, RELAY, SUM_RATE, Allocation, Goal, Links
 
 
@@ -20,10 +21,22 @@ def _on_links(kernel: Callable[..., Any]) -> Callable[..., Any]:
     return undispatched(kernel, lambda links, *_: links.model is None)
 
 
-search, swap = _on_links(rounds.search), _on_links(rounds.swap)
+_local_search, _auction = _on_links(rounds.search), _on_links(auction)
+swap = _on_links(rounds.swap)
 allocate, drop_links = _on_links(rounds.allocate), _on_links(rounds.drop_links)
 lone_rates = _on_links(rounds.lone_rates)
 _links_at = undispatched(slot_links.links_at, has_link_model)
+
+
+def is_wide(ues: int, subchannels: int) -> bool:
+    """Whether the auction takes over from the local search, whose work grows like K^3 / N."""
+    return subchannels > min(max(128, 2 * ues), 512)
+
+
+def search(links: Links, allocation: Allocation) -> None:
+    (_auction if is_wide(len(allocation.mode), len(allocation.owner)) else _local_search)(
+        links, allocation
+    )
 
 
 def links_of(state: State, position_m: Floats, goal: Goal = SUM_RATE) -> Links:

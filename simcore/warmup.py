@@ -1,11 +1,14 @@
-"""Compiling the kernels once per install, in one process, and telling the user."""
+"""Compiling the kernels once per install, and telling the user."""
 
 import contextlib
+import subprocess
 import sys
+import threading
 import time
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from filelock import FileLock
@@ -23,6 +26,8 @@ from schedulers.adapting import refusal
 from schedulers.base import Scheduler
 from schedulers.compiling import KERNEL_GROUPS
 from schedulers.registry import is_built_in
+from schedulers.solving import is_wide
+from simcore.cores import usable_cores
 from simcore.engine import Engine
 
 # A weak UAV and a battery take every kernel's path.
@@ -51,6 +56,12 @@ _FEATURES = {
         (),
         ("solvers", "bounds"),
     ),
+    "many subchannels": _Feature(
+        lambda settings: is_wide(settings.ues.count, settings.radio.subchannels),
+        {"radio.subchannels": 130},
+        ("schedulers.solvers.assignment.auction",),
+        ("solvers",),
+    ),
 }
 Features = tuple[str, ...]
 
@@ -71,9 +82,44 @@ def _exercise(group: str, features: Features) -> None:
     KERNEL_GROUPS[group].exercise(SlotSteps(_world(features)).next_state())
 
 
+def compile_half(half: int, group: str, features: Features) -> None:
+    KERNEL_GROUPS[group].halves[half](SlotSteps(_world(features)).next_state())
+
+
+def _compile_halves(group: str, features: Features) -> None:
+    """The other process only fills the cache. If it fails, this one does its half later."""
+    call = f"import {__name__} as it; it.compile_half(0, {group!r}, {features!r})"
+    code = f"import sys; sys.path[0:0] = sys.argv[1:]; {call}"
+    words = [sys.executable, "-P", "-c", code, str(Path(__file__).parents[1])]
+    with contextlib.suppress(OSError), subprocess.Popen(words, stderr=subprocess.DEVNULL) as helper:
+        try:
+            compile_half(1, group, features)
+            helper.wait()
+        finally:
+            helper.kill()
+
+
+@contextlib.contextmanager
+def _dots() -> Iterator[None]:
+    """One each second, to show that it is not stuck."""
+    done = threading.Event()
+
+    def tick() -> None:
+        while not done.wait(1.0):
+            print(".", end="", file=sys.stderr, flush=True)
+
+    ticking = threading.Thread(target=tick, daemon=True)
+    ticking.start()
+    try:
+        yield
+    finally:
+        done.set()
+        ticking.join()
+
+
 @cache
 def _compile(group: str, features: Features) -> None:
-    (title, modules, _), folder = KERNEL_GROUPS[group], cache_folder()
+    (title, modules, _, halves), folder = KERNEL_GROUPS[group], cache_folder()
     title += "".join(f" for {name}" for name in features)
     if folder is None:
         return note(
@@ -84,15 +130,17 @@ def _compile(group: str, features: Features) -> None:
     if mark.exists():
         return None
     print(
-        f"Compiling the {title}: about a minute at most, once per install...",
+        f"Compiling the {title}, once per install, in under a minute ",
         end="",
         file=sys.stderr,
         flush=True,
     )
     started_s = time.monotonic()
     # The lock only saves work: two processes may write the cache at once.
-    with FileLock(f"{mark}.lock") if has_locks(folder) else contextlib.nullcontext():
+    with _dots(), FileLock(f"{mark}.lock") if has_locks(folder) else contextlib.nullcontext():
         if not mark.exists():
+            if halves and usable_cores() > 1:
+                _compile_halves(group, features)
             _exercise(group, features)
             with contextlib.suppress(OSError):
                 mark.touch()

@@ -23,6 +23,7 @@ from schedulers.blocks import (
 from schedulers.moving import best_position, no_worse_than, safely_moved
 from schedulers.solvers import rounds
 from schedulers.solvers.links import SUM_RATE
+from schedulers.solving import is_wide
 
 _alternate = undispatched(rounds.alternate, has_link_model)
 
@@ -126,7 +127,11 @@ class JMSTP(Scheduler):
         if any(isinstance(part, FlownIci) for part in state.by_position):
             return self._run_with_flown_ici(state)
         # The compiled loop knows only the built-in blocks, one ball to fly in, and no buffer.
-        is_plain = isinstance(state, SlotState) and state.course is None
+        is_plain = (
+            isinstance(state, SlotState)
+            and state.course is None
+            and not is_wide(state.ue_count, state.subchannel_count)
+        )
         if is_plain and type(self) in (JMSTP, Random) and state.relay_protocol != "buffer":
             return self._run_compiled(state, keeps_owners=type(self) is Random)
         return self.run_blocks(state)

@@ -201,13 +201,7 @@ def uav_load(links: Links, assignment: Assignment, mode: int) -> float:
 
 
 @subroutine
-def drop_until_feasible(links: Links, assignment: Assignment) -> None:
-    """While the floors overrun a budget, drop the link that takes most of it."""
-    owner = assignment.owner
-    for k in range(len(owner)):
-        # A link that the UAV cannot carry at all must not crowd out its UE's other links.
-        if links.uav_least[mode_on(assignment, k), k] > FITS:
-            assign(assignment, k, NOBODY)
+def drop_until_ues_fit(links: Links, assignment: Assignment) -> None:
     for ue in range(len(assignment.size)):
         least = links.least[assignment.mode[ue], ue]
         while ue_load(links, assignment, ue) > FITS:
@@ -216,6 +210,17 @@ def drop_until_feasible(links: Links, assignment: Assignment) -> None:
                 if least[k] > least[costliest]:
                     costliest = k
             assign(assignment, costliest, NOBODY)
+
+
+@subroutine
+def drop_until_feasible(links: Links, assignment: Assignment) -> None:
+    """While the floors overrun a budget, drop the link that takes most of it."""
+    owner = assignment.owner
+    for k in range(len(owner)):
+        # A link that the UAV cannot carry at all must not crowd out its UE's other links.
+        if links.uav_least[mode_on(assignment, k), k] > FITS:
+            assign(assignment, k, NOBODY)
+    drop_until_ues_fit(links, assignment)
     for mode in range(RELAY, len(links.snr)):
         while uav_load(links, assignment, mode) > FITS:
             costliest, most = 0, 0.0

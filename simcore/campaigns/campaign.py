@@ -22,10 +22,10 @@ from scenarios.values import MAX_SEEDS
 from schedulers.registry import is_built_in
 from simcore.campaigns import cluster as dask_cluster
 from simcore.campaigns import pool
-from simcore.campaigns.cores import usable_cores
 from simcore.campaigns.filling import Filler, Options
 from simcore.campaigns.precision import parse_precision, precision_metric
 from simcore.campaigns.worker import WorkerError
+from simcore.cores import usable_cores
 from simcore.lineup import Entrant, line_up
 
 MAX_RUNS = 100_000_000

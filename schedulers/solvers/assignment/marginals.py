@@ -20,6 +20,9 @@ from schedulers.solvers.powers.responses import FREE, wanted_share
 
 # A product of growths is turned into a rate before it can overflow.
 _LARGEST_GROWTH = 1e150
+_FEW_LINKS = 16
+# That share of the likely price of its power, a link must earn to be looked at closely.
+_CAUTION = 0.8
 
 # How much of a UE's figures is up to date.
 FRESH, EXCHANGES_STALE, STALE = range(3)
@@ -35,13 +38,15 @@ class Marginals(NamedTuple):
     best_take: Floats  # [mode, subchannel]: the largest such gain, and 0 if none is positive
     taker: Ints  # [mode, subchannel]: whose it is
     give_up: Floats  # [subchannel]: its owner's gain, mostly negative, from losing it
-    exchange: Floats  # [subchannel, other]: its owner's gain from having the other instead
+    exchange: (
+        Floats  # [subchannel, other]: its owner's gain from having the other instead; or empty
+    )
     freshness: Ints  # [ue]
     link_profit: Floats  # [subchannel]: scratch
 
 
 @allocating
-def new_marginals(links: Links, uav_price: Floats) -> Marginals:
+def new_marginals(links: Links, uav_price: Floats, with_exchanges: bool) -> Marginals:
     modes, ues, subchannels = links.snr.shape
     marginals = Marginals(
         uav_price,
@@ -52,7 +57,7 @@ def new_marginals(links: Links, uav_price: Floats) -> Marginals:
         np.empty((modes, subchannels)),
         np.empty((modes, subchannels), np.int64),
         np.zeros(subchannels),
-        np.empty((subchannels, subchannels)),
+        np.empty((subchannels if with_exchanges else 0, subchannels)),
         np.empty(ues, np.int64),
         np.empty(subchannels),
     )
@@ -66,22 +71,25 @@ def new_marginals(links: Links, uav_price: Floats) -> Marginals:
 
 
 @inlined
-def _even_share(least: Floats, held: Ints, count: int) -> float:
-    """The share of the links that are not held above it by their floors."""
-    share, pinned = 1.0 / count, 0
+def even_share_of(least: Floats, held: Ints, count: int, links: int) -> float:
+    """The share of the links that their floors do not hold above it.
+
+    The budget goes to this many ``links``, and only the first ``count`` of ``held`` have floors.
+    """
+    share, pinned = 1.0 / links, 0
     while True:
         now_pinned, left = 0, 1.0
         for i in range(count):
             if least[held[i]] > share:
                 now_pinned += 1
                 left -= least[held[i]]
-        if now_pinned <= pinned or now_pinned == count:
+        if now_pinned <= pinned or now_pinned == links:
             return share
-        share, pinned = left / (count - now_pinned), now_pinned
+        share, pinned = left / (links - now_pinned), now_pinned
 
 
 @inlined
-def _link(
+def link_at(
     links: Links, level: float, ue: int, mode: int, k: int, share: float
 ) -> tuple[float, float]:
     """A link's growth with this share of its UE's budget, and the UAV's share that it buys."""
@@ -94,34 +102,89 @@ def _link(
     return relay_growth(coding, from_ue, backhaul * uav_share), uav_share
 
 
+# Of some links: the rate, a growth that is not yet in it, and their share of the UAV's budget.
+Tally = tuple[float, float, float]
+
+
 @inlined
-def set_utility(
-    links: Links, marginals: Marginals, ue: int, mode: int, held: Ints, count: int
-) -> float:
-    """What the first ``count`` subchannels of ``held`` are worth to a UE, if their floors fit."""
-    if count == 0:
-        return 0.0
-    least = links.least[mode, ue]
-    even_share = _even_share(least, held, count)
-    rate, growth, uav_total = 0.0, 1.0, 0.0
-    for i in range(count):
-        factor, uav_share = _link(
-            links, marginals.uav_level[mode], ue, mode, held[i], max(least[held[i]], even_share)
-        )
-        growth, uav_total = growth * factor, uav_total + uav_share
-        if growth > _LARGEST_GROWTH:
-            rate, growth = rate + rate_bps_hz(growth), 1.0
+def _with_link(tally: Tally, link: tuple[float, float]) -> Tally:
+    rate, growth, uav_total = tally[0], tally[1] * link[0], tally[2] + link[1]
+    return (
+        (rate + rate_bps_hz(growth), 1.0, uav_total)
+        if growth > _LARGEST_GROWTH
+        else (rate, growth, uav_total)
+    )
+
+
+@inlined
+def _tally(
+    links: Links, marginals: Marginals, ue: int, mode: int, held: Ints, even_share: float
+) -> Tally:
+    tally, least, level = (0.0, 1.0, 0.0), links.least[mode, ue], marginals.uav_level[mode]
+    for k in held:
+        tally = _with_link(tally, link_at(links, level, ue, mode, k, max(least[k], even_share)))
+    return tally
+
+
+@inlined
+def _worth(links: Links, marginals: Marginals, ue: int, mode: int, tally: Tally) -> float:
+    rate, growth, uav_total = tally
     return (
         utility_of(links, mode, ue, rate + rate_bps_hz(growth))
         - marginals.uav_price[mode] * uav_total
     )
 
 
+@subroutine
+def set_utility(
+    links: Links, marginals: Marginals, ue: int, mode: int, held: Ints, count: int
+) -> float:
+    """What the first ``count`` subchannels of ``held`` are worth to a UE, if their floors fit."""
+    if count == 0:
+        return 0.0
+    even_share = even_share_of(links.least[mode, ue], held, count, count)
+    return _worth(
+        links, marginals, ue, mode, _tally(links, marginals, ue, mode, held[:count], even_share)
+    )
+
+
+class Basis(NamedTuple):
+    """A UE's subchannels, ready for trying one more without going through them all again."""
+
+    ue: int
+    mode: int
+    links: int
+    even_share: float  # with one more, unless that one's floor is above it
+    tally: Tally
+
+
+@inlined
+def basis_of(
+    links: Links, marginals: Marginals, ue: int, mode: int, held: Ints, count: int
+) -> Basis:
+    even_share = even_share_of(links.least[mode, ue], held, count, count + 1)
+    return Basis(
+        ue, mode, count, even_share, _tally(links, marginals, ue, mode, held[:count], even_share)
+    )
+
+
+@inlined
+def utility_with(links: Links, marginals: Marginals, basis: Basis, held: Ints, k: int) -> float:
+    """`set_utility` with subchannel k too. ``held`` has room for it."""
+    ue, mode, count, even_share, tally = basis
+    if links.least[mode, ue, k] > even_share:
+        spare, held[count] = held[count], k
+        utility, held[count] = set_utility(links, marginals, ue, mode, held, count + 1), spare
+        return utility
+    link = link_at(links, marginals.uav_level[mode], ue, mode, k, even_share)
+    return _worth(links, marginals, ue, mode, _with_link(tally, link))
+
+
 @inlined
 def _link_utility(
     links: Links, marginals: Marginals, ue: int, mode: int, k: int, share: float
 ) -> float:
-    growth, uav_share = _link(links, marginals.uav_level[mode], ue, mode, k, share)
+    growth, uav_share = link_at(links, marginals.uav_level[mode], ue, mode, k, share)
     return links.weights[ue] * rate_bps_hz(growth) - marginals.uav_price[mode] * uav_share
 
 
@@ -153,34 +216,75 @@ def _update_taker(marginals: Marginals, mode: int, k: int, ue: int) -> None:
         marginals.best_take[mode, k], marginals.taker[mode, k] = marginals.take[mode, ue, k], ue
 
 
+@inlined
+def _refresh_give_ups(links: Links, assignment: Assignment, marginals: Marginals, ue: int) -> None:
+    """Without exchanges the search is a wide one: many links are then tallied only once."""
+    held, count, mode = assignment.held[ue], assignment.size[ue], assignment.mode[ue]
+    least, even_share, tally = links.least[mode, ue], 0.0, (0.0, 1.0, 0.0)
+    if len(marginals.exchange) == 0 and count > _FEW_LINKS:
+        even_share = even_share_of(least, held, count, count - 1)
+        tally = _tally(links, marginals, ue, mode, held[:count], even_share)
+    for i in range(count):
+        k = held[i]
+        if even_share > 0.0:
+            growth, uav_share = link_at(
+                links, marginals.uav_level[mode], ue, mode, k, max(least[k], even_share)
+            )
+            without = _worth(
+                links, marginals, ue, mode, (tally[0], tally[1] / growth, tally[2] - uav_share)
+            )
+        else:
+            held[i] = held[count - 1]
+            without, held[i] = set_utility(links, marginals, ue, mode, held, count - 1), k
+        marginals.give_up[k] = without - marginals.utility[ue]
+
+
+@inlined
+def _may_gain(links: Links, marginals: Marginals, basis: Basis, k: int) -> bool:
+    """A floor above the even share takes power from all other links, which is slow to work out.
+
+    So a wide search first asks whether the link is worth that power, and its owner's loss.
+    """
+    ue, mode, count, even_share, _ = basis
+    share = links.least[mode, ue, k]
+    if share <= even_share or count == 0:
+        return True
+    nats = (2.0 if mode == DIRECT else 1.0) * BITS_PER_NAT * links.weights[ue]
+    gain = _link_utility(links, marginals, ue, mode, k, share) + marginals.give_up[k]
+    return gain > _CAUTION * nats * min(share / even_share, share * count)
+
+
+@inlined
+def _refresh_takes(
+    links: Links, assignment: Assignment, marginals: Marginals, ue: int, mode: int
+) -> None:
+    held, count, load = assignment.held[ue], assignment.size[ue], ue_load(links, assignment, ue)
+    is_open = count == 0 or mode == assignment.mode[ue]
+    basis = basis_of(links, marginals, ue, mode, held, count if is_open else 0)
+    for k in range(len(assignment.owner)):
+        gain = -math.inf
+        may_take = is_open and assignment.owner[k] != ue and can_add(links, ue, mode, k, load)
+        if may_take and (len(marginals.exchange) or _may_gain(links, marginals, basis, k)):
+            gain = utility_with(links, marginals, basis, held, k) - marginals.utility[ue]
+        marginals.take[mode, ue, k] = gain
+        _update_taker(marginals, mode, k, ue)
+
+
 @subroutine
 def refresh(links: Links, assignment: Assignment, marginals: Marginals) -> None:
     """Bring utility, take and give_up up to date for the UEs whose subchannels changed."""
     for ue in range(len(marginals.utility)):
-        if marginals.freshness[ue] != STALE:
-            continue
-        marginals.freshness[ue] = EXCHANGES_STALE
-        held, count, own_mode = assignment.held[ue], assignment.size[ue], assignment.mode[ue]
-        utility, load = (
-            set_utility(links, marginals, ue, own_mode, held, count),
-            ue_load(links, assignment, ue),
-        )
-        marginals.utility[ue] = utility
-        for i in range(count):
-            k, held[i] = held[i], held[count - 1]
-            marginals.give_up[k] = (
-                set_utility(links, marginals, ue, own_mode, held, count - 1) - utility
+        if marginals.freshness[ue] == STALE:
+            held, count = assignment.held[ue], assignment.size[ue]
+            marginals.utility[ue] = set_utility(
+                links, marginals, ue, assignment.mode[ue], held, count
             )
-            held[i] = k
-        for mode in range(len(links.snr)):
-            for k in range(len(assignment.owner)):
-                gain = -math.inf
-                may_take = (count == 0 or mode == own_mode) and assignment.owner[k] != ue
-                if may_take and can_add(links, ue, mode, k, load):
-                    held[count] = k
-                    gain = set_utility(links, marginals, ue, mode, held, count + 1) - utility
-                marginals.take[mode, ue, k] = gain
-                _update_taker(marginals, mode, k, ue)
+            _refresh_give_ups(links, assignment, marginals, ue)
+    for ue in range(len(marginals.utility)):
+        if marginals.freshness[ue] == STALE:
+            marginals.freshness[ue] = EXCHANGES_STALE
+            for mode in range(len(links.snr)):
+                _refresh_takes(links, assignment, marginals, ue, mode)
 
 
 @subroutine
@@ -196,7 +300,7 @@ def refresh_exchanges(links: Links, assignment: Assignment, marginals: Marginals
         if count == 0 or not stale:
             continue
         least, price = links.least[mode, ue], 0.0
-        even_share, load = _even_share(least, held, count), ue_load(links, assignment, ue)
+        even_share, load = even_share_of(least, held, count, count), ue_load(links, assignment, ue)
         if count > 1:
             more = _link_utility(links, marginals, ue, mode, held[0], 1.01 * even_share)
             price = (more - _link_utility(links, marginals, ue, mode, held[0], even_share)) / (

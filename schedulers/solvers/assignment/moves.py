@@ -28,6 +28,8 @@ from schedulers.solvers.links import (
 
 # A move must gain this share of the objective: less finds a little more, in many more moves.
 _WORTHWHILE = 5e-6
+# For each subchannel. Only the estimates of a wide search could go round in circles.
+_MOST_MOVES = 100
 
 # A subchannel, its new owner, and that owner's mode.
 Handover = tuple[int, int, int]
@@ -151,9 +153,10 @@ def _trade_pairs(
 
 
 @subroutine
-def descend(links: Links, assignment: Assignment, marginals: Marginals) -> float:
-    """Make moves until none gains, and return the total utility."""
-    while True:
+def hand_over_singly(links: Links, assignment: Assignment, marginals: Marginals) -> float:
+    """Move single subchannels until none gains, and return the total utility."""
+    total = 0.0
+    for _ in range(_MOST_MOVES * len(assignment.owner)):
         refresh(links, assignment, marginals)
         for mode in range(len(links.snr)):
             marginals.room[mode] = FITS
@@ -162,11 +165,18 @@ def descend(links: Links, assignment: Assignment, marginals: Marginals) -> float
         total = 0.0
         for utility in marginals.utility:
             total += utility
-        least_gain = _WORTHWHILE * abs(total)
-        single = _best_single(links, assignment, marginals, least_gain)
-        if single[0] != NOBODY:
-            hand_over(assignment, marginals, single)
-            continue
+        single = _best_single(links, assignment, marginals, _WORTHWHILE * abs(total))
+        if single[0] == NOBODY:
+            break
+        hand_over(assignment, marginals, single)
+    return total
+
+
+@subroutine
+def descend(links: Links, assignment: Assignment, marginals: Marginals) -> float:
+    """Make moves and trades until none gains, and return the total utility."""
+    while True:
+        total = hand_over_singly(links, assignment, marginals)
         refresh_exchanges(links, assignment, marginals)
-        if not _trade_pairs(links, assignment, marginals, least_gain):
+        if not _trade_pairs(links, assignment, marginals, _WORTHWHILE * abs(total)):
             return total

@@ -21,9 +21,10 @@ from models.units import Floats, Ints
 from schedulers.solvers.assignment.marginals import (
     NO_MODE,
     Marginals,
+    basis_of,
     can_add,
     new_marginals,
-    set_utility,
+    utility_with,
     value_to_others,
 )
 from schedulers.solvers.assignment.moves import descend, hand_over
@@ -73,7 +74,7 @@ def _take_stock(assignment: Assignment, marginals: Marginals, scratch: _Scratch)
 
 
 @inlined
-def _cheapest_relayed(
+def cheapest_relayed(
     links: Links, assignment: Assignment, marginals: Marginals, mode: int, spared: int
 ) -> tuple[int, float]:
     """The link, not of the UE ``spared``, that frees a UAV's budget at the least loss."""
@@ -107,19 +108,18 @@ def _choose_anew(
     for k in assignment.held[ue, : assignment.size[ue]]:
         gain += value_to_others(marginals, k, NO_MODE)
         room += links.uav_least[mode, k] if same_mode else 0.0
-    eviction_price = _cheapest_relayed(links, assignment, marginals, mode, ue)[1]
+    eviction_price = cheapest_relayed(links, assignment, marginals, mode, ue)[1]
     for k in range(len(picks)):
         picks[k] = k
     count, kept, load, carried, utility = 0, 0, 0.0, 0.0, 0.0
     while True:
         best_score, best_at, best_step, best_utility, best_room = 0.0, NOBODY, 0.0, 0.0, 0.0
+        basis = basis_of(links, marginals, ue, mode, picks, count)
         for at in range(count, len(picks)):
             k = picks[at]
             if not can_add(links, ue, mode, k, load) or carried + links.uav_least[mode, k] > FITS:
                 continue
-            picks[at], picks[count] = picks[count], k
-            with_k = set_utility(links, marginals, ue, mode, picks, count + 1)
-            picks[count], picks[at] = picks[at], k
+            with_k = utility_with(links, marginals, basis, picks, k)
             own, room_left = assignment.owner[k] == ue, room
             step = (
                 with_k
@@ -174,7 +174,7 @@ def _adopt(
     for k in picks:
         hand_over(assignment, marginals, (k, ue, mode))
     while uav_load(links, assignment, mode) > FITS:
-        evicted = _cheapest_relayed(links, assignment, marginals, mode, ue)[0]
+        evicted = cheapest_relayed(links, assignment, marginals, mode, ue)[0]
         hand_over(
             assignment, marginals, (picks[0] if evicted == NOBODY else evicted, NOBODY, DIRECT)
         )
@@ -193,7 +193,7 @@ def _go_back(assignment: Assignment, marginals: Marginals, scratch: _Scratch) ->
 @merged
 def _search(links: Links, assignment: Assignment, uav_price: Floats) -> None:
     modes, ues, subchannels = links.snr.shape
-    marginals = new_marginals(links, uav_price)
+    marginals = new_marginals(links, uav_price, True)
     scratch = _Scratch(
         np.empty(subchannels),
         assignment.owner.copy(),

@@ -5,6 +5,8 @@ the other loses none, and neither subchannel's weighted rate falls. A matching w
 swap left is pairwise stable. Powers go with the UE, so the budgets hold throughout.
 """
 
+import math
+
 from models.compiled import inlined, subroutine
 from models.radio.rates import coding_of, direct_growth, rate_bps_hz, relay_growth
 from models.slot.problem import NOBODY
@@ -31,6 +33,13 @@ def _growth(links: Links, allocation: Allocation, now: int, on: int) -> float:
 def _approved(links: Links, allocation: Allocation, k: int, other: int) -> bool:
     """Neither UE and neither subchannel loses, and a UE gains."""
     ue, rival = allocation.owner[k], allocation.owner[other]
+    snr = links.snr[allocation.mode[ue], ue]
+    if (
+        allocation.mode[ue] == DIRECT
+        and snr[other] < snr[k]
+        and coding_of(links.model).most_snr == math.inf
+    ):
+        return False  # The usual case, seen without working out a rate.
     had, gets = _growth(links, allocation, k, k), _growth(links, allocation, k, other)
     if gets < had:
         return False

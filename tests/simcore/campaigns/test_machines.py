@@ -14,9 +14,9 @@ from helpers import command, copy_of_project, python
 
 from results.storage import atomic
 from simcore import run_campaign
-from simcore.campaigns.cores import usable_cores
 from simcore.campaigns.worker import apart_from_terminal
 from simcore.cli.common import command_line
+from simcore.cores import usable_cores
 
 RUN = "run", "-o", "a.h5", "--seeds"
 

@@ -1,0 +1,43 @@
+"""Compiling a subroutine only as a part of the kernels that call it.
+
+numba optimises every function and makes machine code for it, with all that it calls. For one that
+Python never calls, that work is thrown away, and it is repeated at each level of calls. Here such a
+function stays as it is until a kernel links it in.
+"""
+
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+# This reaches into numba, so a version that it has not been tried with compiles in the usual way.
+_TRIED_UP_TO = (0, 68)
+_ENVIRONMENT = "_ZN08NumbaEnv"
+
+
+class _Unoptimised(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        """Callers get the whole module. The engine gets only the variables that numba sets."""
+        library: Any = self
+        library._finalized = True
+        library._get_module_for_linking()
+        variables = library._final_module.global_variables
+        kept = "\n".join(str(each) for each in variables if each.name.startswith(_ENVIRONMENT))
+        library._final_module = llvm.parse_assembly(
+            f"{library._codegen._create_empty_module(library.name)}\n{kept}"
+        )
+        super()._finalize_final_module()
+
+
+class _Deferring(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _Unoptimised(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+SUBROUTINE_COMPILER = _Deferring if numba.version_info.short <= _TRIED_UP_TO else Compiler

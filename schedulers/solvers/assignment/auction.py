@@ -1,0 +1,290 @@
+"""Modes and subchannels where there are too many subchannels for a local search.
+
+It is coordinate descent on the Lagrangian dual. Each UE has a level: the share of its budget that
+it gives a link, unless the floor needs more. The level sets the price of its power, and so its bid
+for each subchannel. In turn, each UE finds the mode and the level at which the subchannels where
+it outbids all others just fill its budget. After each sweep a UAV's price follows the demand for
+its power. The highest bids then give an assignment, which single moves repair and improve.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from models.compiled import allocating, inlined, kernel, subroutine
+from models.radio.rates import BITS_PER_NAT, rate_bps_hz, usable_part
+from models.slot.problem import NOBODY
+from models.units import Floats, Ints
+from schedulers.solvers.assignment.marginals import link_at, new_marginals, refresh
+from schedulers.solvers.assignment.moves import hand_over, hand_over_singly
+from schedulers.solvers.assignment.search import cheapest_relayed
+from schedulers.solvers.links import (
+    DIRECT,
+    FITS,
+    RELAY,
+    Allocation,
+    Assignment,
+    Links,
+    assign,
+    assignment_in,
+    drop_until_feasible,
+    drop_until_ues_fit,
+    uav_load,
+)
+from schedulers.solvers.powers.budgets import drop_surplus, fill_all
+from schedulers.solvers.powers.shares import new_powers, store
+
+# More sweeps come a little nearer to the optimum.
+_SWEEPS = 7
+# A level is sought among the best subchannels: this many, and twice those that the UE had.
+_SHORTLIST, _HALVINGS = 8, 9
+# By what factor one step may change a level and a UAV's price, and the latter's steps in a sweep.
+_LEVEL_RANGE, _PRICE_RANGE, _PRICE_TURNS = 4.0, 2.0, 4
+# Floors make the demand for a UAV's power slow to follow its price.
+_PRICE_FIRMNESS = 3.0
+
+
+class _Book(NamedTuple):
+    """The state of the auction."""
+
+    level: Floats  # [mode, ue]
+    count: Ints  # [mode, ue]: the subchannels that it last won in that mode
+    strongest: Ints  # [mode, ue]: the subchannel whose slope at the level is the price of power
+    weight: Floats  # [ue]: the slope of its utility at the rate that it last won
+    mode: Ints  # [ue]
+    uav_price: Floats  # [mode]
+    uav_share: Floats  # [ue]: what it last won of its UAV's budget
+    bid: Floats  # [ue, subchannel]
+    best: Floats  # [highest or second, subchannel]
+    bidder: Ints  # [highest or second, subchannel]
+    own: Floats  # [mode, subchannel]: scratch for one UE's bids
+    listed: Ints  # scratch
+
+
+class _Won(NamedTuple):
+    load: float  # the share of the UE's budget, or of its demand if that is more
+    uav_share: float
+    rate_bps_hz: float
+    surplus: float  # what its links are worth, beyond the bids of others
+    links: int
+
+
+@inlined
+def _rival(book: _Book, ue: int, k: int) -> float:
+    return book.best[1, k] if book.bidder[0, k] == ue else book.best[0, k]
+
+
+@subroutine
+def _bid(links: Links, book: _Book, ue: int, mode: int, level: float, among: Ints) -> _Won:
+    """Write a UE's bids at a level for some subchannels, and add up those that it would win and fit."""
+    uav_level, weight = math.sqrt(BITS_PER_NAT / book.uav_price[mode]), book.weight[ue]
+    k = book.strongest[mode, ue]
+    here, near = (
+        link_at(links, uav_level, ue, mode, k, level),
+        link_at(links, uav_level, ue, mode, k, 1.01 * level),
+    )
+    price = max(
+        weight * rate_bps_hz(near[0] / here[0]) - book.uav_price[mode] * (near[1] - here[1]), 0.0
+    ) / (0.01 * level)
+    load, fitted, uav_total, rate, surplus, count = 0.0, 0.0, 0.0, 0.0, 0.0, 0
+    for k in among:
+        share, book.own[mode, k] = max(links.least[mode, ue, k], level), 0.0
+        if share > FITS or links.uav_least[mode, k] > FITS:
+            continue
+        growth, uav_share = link_at(links, uav_level, ue, mode, k, share)
+        own_rate = rate_bps_hz(growth)
+        book.own[mode, k] = weight * own_rate - price * share - book.uav_price[mode] * uav_share
+        if book.own[mode, k] > _rival(book, ue, k):
+            load, rate = load + share, rate + own_rate
+            if fitted + share <= FITS:
+                fitted, uav_total, count = fitted + share, uav_total + uav_share, count + 1
+                surplus += book.own[mode, k] + price * share - _rival(book, ue, k)
+    usable = usable_part(links.model, mode, ue, math.inf)
+    return _Won(max(load, rate / (usable + 1e-12)), uav_total, min(rate, usable), surplus, count)
+
+
+@inlined
+def _shortlist(links: Links, book: _Book, ue: int, mode: int) -> int:
+    """List the subchannels with the best lead for their share, and count them."""
+    level, size, length = book.level[mode, ue], 0, 2 * book.count[mode, ue] + _SHORTLIST
+    lead = book.own[mode]
+    for k in range(len(lead)):
+        share = max(links.least[mode, ue, k], level)
+        if share <= FITS and links.uav_least[mode, k] <= FITS:
+            lead[k], book.listed[size], size = (lead[k] - _rival(book, ue, k)) / share, k, size + 1
+    # Quickselect, for the first `length` of them.
+    listed, low, high = book.listed, 0, size - 1
+    while low < high and length < size:
+        pivot, left, right = lead[listed[(low + high) // 2]], low, high
+        while left <= right:
+            while lead[listed[left]] > pivot:
+                left += 1
+            while lead[listed[right]] < pivot:
+                right -= 1
+            if left <= right:
+                listed[left], listed[right], left, right = (
+                    listed[right],
+                    listed[left],
+                    left + 1,
+                    right - 1,
+                )
+        low, high = (low, right) if length <= right else (left if length >= left else high, high)
+    return min(length, size)
+
+
+@subroutine
+def _respond(links: Links, book: _Book, ue: int, mode: int, everything: Ints) -> _Won:
+    """Set the UE's level in one mode."""
+    _bid(links, book, ue, mode, book.level[mode, ue], everything)
+    listed = book.listed[: _shortlist(links, book, ue, mode)]
+    if len(listed) == 0:
+        return _Won(0.0, 0.0, 0.0, -1.0, 0)
+    low, high = book.level[mode, ue] / _LEVEL_RANGE, min(book.level[mode, ue] * _LEVEL_RANGE, 1.0)
+    for _ in range(_HALVINGS):
+        middle = math.sqrt(low * high)
+        low, high = (
+            (low, middle)
+            if _bid(links, book, ue, mode, middle, listed).load > FITS
+            else (middle, high)
+        )
+    # Of the two ends, the one that wins too much is the easier to repair.
+    won = _bid(links, book, ue, mode, high, listed)
+    book.level[mode, ue], book.count[mode, ue] = high, won.links
+    return won
+
+
+@inlined
+def _place_bids(book: _Book, ue: int, mode: int) -> None:
+    for k in range(book.bid.shape[1]):
+        book.bid[ue, k] = book.own[mode, k]
+        is_ranked = book.bidder[0, k] == ue or book.bidder[1, k] == ue
+        if is_ranked:
+            book.best[0, k], book.best[1, k], book.bidder[0, k], book.bidder[1, k] = (
+                0.0,
+                0.0,
+                NOBODY,
+                NOBODY,
+            )
+        for bidder in range(len(book.bid)) if is_ranked else range(ue, ue + 1):
+            bid = book.bid[bidder, k]
+            if bid > book.best[0, k]:
+                book.best[1, k], book.bidder[1, k] = book.best[0, k], book.bidder[0, k]
+                book.best[0, k], book.bidder[0, k] = bid, bidder
+            elif bid > book.best[1, k]:
+                book.best[1, k], book.bidder[1, k] = bid, bidder
+
+
+@subroutine
+def _take_turn(links: Links, book: _Book, ue: int, everything: Ints) -> None:
+    best = _Won(0.0, 0.0, 0.0, -math.inf, 0)
+    for mode in range(len(links.snr)):
+        won = _respond(links, book, ue, mode, everything)
+        if won.surplus > best.surplus:
+            best, book.mode[ue] = won, mode
+    _bid(links, book, ue, book.mode[ue], book.level[book.mode[ue], ue], everything)
+    _place_bids(book, ue, book.mode[ue])
+    book.uav_share[ue] = best.uav_share
+    if len(links.earned):
+        slope = links.weights[ue] * (1.0 + best.rate_bps_hz / links.earned[ue]) ** -links.alpha
+        book.weight[ue] *= (slope / book.weight[ue]) ** (1.0 / (1.0 + links.alpha))
+
+
+@subroutine
+def _price_uav(links: Links, book: _Book, mode: int, everything: Ints) -> None:
+    """Among the UEs that it relays now."""
+    step, was_over = _PRICE_RANGE, False
+    for turn in range(_PRICE_TURNS):
+        demand = 0.0
+        for ue in range(len(book.mode)):
+            demand += book.uav_share[ue] if book.mode[ue] == mode else 0.0
+        if abs(demand - 1.0) <= 0.02:
+            return
+        step, was_over = (
+            math.sqrt(step) if turn and was_over != (demand > 1.0) else step,
+            demand > 1.0,
+        )
+        book.uav_price[mode] *= min(max(demand**_PRICE_FIRMNESS, 1.0 / step), step)
+        for ue in range(len(book.mode)):
+            if book.mode[ue] == mode:
+                won = _respond(links, book, ue, mode, everything)
+                _bid(links, book, ue, mode, book.level[mode, ue], everything)
+                _place_bids(book, ue, mode)
+                book.uav_share[ue] = won.uav_share
+
+
+@allocating
+def _hold_auction(links: Links, assignment: Assignment, uav_price: Floats) -> None:
+    modes, ues, subchannels = links.snr.shape
+    book = _Book(
+        np.empty((modes, ues)),
+        np.empty((modes, ues), np.int64),
+        np.zeros((modes, ues), np.int64),
+        links.weights.copy(),
+        assignment.mode.copy(),
+        uav_price,
+        np.zeros(ues),
+        np.zeros((ues, subchannels)),
+        np.zeros((2, subchannels)),
+        np.full((2, subchannels), NOBODY),
+        np.empty((modes, subchannels)),
+        np.empty(subchannels, np.int64),
+    )
+    everything = np.arange(subchannels)
+    for ue in range(ues):
+        for mode in range(modes):
+            for k in range(subchannels):
+                if links.snr[mode, ue, k] > links.snr[mode, ue, book.strongest[mode, ue]]:
+                    book.strongest[mode, ue] = k
+            book.count[mode, ue] = assignment.size[ue] or subchannels // ues + 1
+            book.level[mode, ue] = 1.0 / book.count[mode, ue]
+        _bid(links, book, ue, book.mode[ue], book.level[DIRECT, ue], everything)
+        _place_bids(book, ue, book.mode[ue])
+    for sweep in range(_SWEEPS):
+        for ue in range(ues):
+            before = book.mode[ue]
+            _take_turn(links, book, ue, everything)
+            # Or else all would rush to a UAV that is cheap, or away from a dear one.
+            if sweep > 1 and book.mode[ue] != before:
+                _price_uav(links, book, book.mode[ue] or before, everything)
+        for mode in range(RELAY, modes):
+            _price_uav(links, book, mode, everything)
+    for k in range(subchannels):
+        assign(assignment, k, book.bidder[0, k])
+    for ue in range(ues):
+        assignment.mode[ue] = book.mode[ue]
+
+
+@allocating
+def _repair(links: Links, assignment: Assignment, uav_price: Floats) -> None:
+    """Drop the links that do not fit a budget, the least useful first; then make single moves."""
+    drop_until_ues_fit(links, assignment)
+    marginals = new_marginals(links, uav_price, False)
+    for mode in range(RELAY, len(links.snr)):
+        while uav_load(links, assignment, mode) > FITS:
+            refresh(links, assignment, marginals)
+            evicted = cheapest_relayed(links, assignment, marginals, mode, NOBODY)[0]
+            hand_over(assignment, marginals, (evicted, NOBODY, DIRECT))
+    hand_over_singly(links, assignment, marginals)
+
+
+@kernel
+def auction(links: Links, allocation: Allocation) -> None:
+    """Leave in an allocation the best assignment found, with its best powers."""
+    assignment, powers = assignment_in(allocation), new_powers(links)
+    drop_until_feasible(links, assignment)
+    best, uav_price = -math.inf, np.empty(len(links.snr))
+    for attempt in range(3):
+        if attempt == 1:
+            for mode in range(len(uav_price)):
+                uav_price[mode] = powers.uav_price[
+                    mode
+                ] or BITS_PER_NAT * links.weights.mean() * len(links.weights)
+            _hold_auction(links, assignment, uav_price)
+        if attempt > 0:
+            _repair(links, assignment, uav_price if attempt == 1 else powers.uav_price)
+        drop_surplus(links, links.model, assignment, powers)
+        objective = fill_all(links, assignment, powers)
+        if objective > best:
+            best = objective
+            store(links, assignment, powers, allocation)
