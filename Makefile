@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+RELEASE := e809633
 
-.PHONY: run test test-lowest lint bench bench-scale
+.PHONY: run test test-lowest lint docs bench bench-scale
 
 run: .venv/installed
 	$(BIN)/uavrelay run paper -o out/paper.h5
@@ -22,9 +23,12 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# The peer is for the benchmark only, so it gets an environment of its own.
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build --strict
+
+# The peer and the first release are for the benchmark only, so they get an environment of their own.
 bench: .venv-bench/installed
-	.venv-bench/bin/python benchmarks/speed.py
+	RELEASE_FOLDER=.venv-bench/release .venv-bench/bin/python benchmarks/speed.py
 
 bench-scale: .venv/installed-dev
 	$(BIN)/python benchmarks/scale.py
@@ -42,5 +46,7 @@ bench-scale: .venv/installed-dev
 
 .venv-bench/installed: setup.cfg pyproject.toml
 	$(PYTHON) -m venv .venv-bench
-	.venv-bench/bin/pip install --quiet -e . AIMM-simulator==2.0.3
+	.venv-bench/bin/pip install --quiet -e ".[gym]" AIMM-simulator==2.0.3
+	mkdir -p .venv-bench/release
+	git archive $(RELEASE) | tar -x -C .venv-bench/release
 	touch $@

@@ -11,39 +11,25 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import h5py
+import numpy as np
+from against_release import first_run, release
+from timing import TURNS, report, seconds
 
 import results
 import scenarios
-from schedulers import JMSTP, certify
+from schedulers import JMSTP, certify, upper_bound
 from schedulers.builtin.jmstp_cvxpy import JMSTPCvxpy
 from schedulers.builtin.lookahead import Lookahead
 from simcore import Simulation, run_campaign
 
 IDLE = f"{Path(__file__).with_name('idle.py')}:Idle"
-TURNS = 5
 SUMMARY_DATASETS = (
     *("ok", "done", "sum_rate_bps_hz", "jain_index", "pf_utility", "served_ues", "relayed_ues"),
     *("mean_speed_mps", "energy_j", "solver_failures", "mean_rate_bps_hz"),
 )
-
-
-def seconds(work):
-    started = time.perf_counter()
-    work()
-    return time.perf_counter() - started
-
-
-def report(what, first, second, target, unit, turns=TURNS):
-    """``first`` and ``second`` each measure once, and return a number."""
-    pairs = [(first(), second()) for _ in range(turns)]
-    ratios = sorted(a / b for a, b in pairs)
-    a, b = (statistics.median(side) for side in zip(*pairs, strict=True))
-    ratio = f"{statistics.median(ratios):.3g} ({ratios[0]:.3g} to {ratios[-1]:.3g})"
-    print(f"| {what} | {ratio} | {target} | {a:,.5g} / {b:,.5g} {unit} |", flush=True)
 
 
 def slots_of(seeds, **changes):
@@ -117,6 +103,97 @@ def schedulers():
         report(f"`lookahead` over `jmstp`, {dbm} dBm", *sides, "10 or less", "µs")
 
 
+def large_cells(_):
+    shares = []
+    for dbm in (5, 11, 17, 23):
+        changes = {"ues.max_power_dbm": dbm, "ues.count": 50, "time.slots": 6}
+        wide, narrow = (
+            slots_of(seeds, **changes, **{"radio.subchannels": k})
+            for seeds, k in ((2, 1000), (10, 100))
+        )
+        sides = per_slot_us(JMSTP(), wide), per_slot_us(JMSTP(), narrow)
+        report(
+            f"`jmstp`, N = 50, K = 1,000 over K = 100, {dbm} dBm",
+            *sides,
+            "30 or less",
+            "µs",
+            turns=3,
+        )
+        shares += [
+            s.objective / upper_bound(s.state, s.decision.uav_position_m) for s in wide[1::5]
+        ]
+    widest = slots_of(1, **{"ues.count": 50, "radio.subchannels": 4096, "time.slots": 3})
+    print(
+        f"| share of the dual bound at K = 1,000 | {statistics.fmean(shares):.2%} "
+        f"({min(shares):.2%} to {max(shares):.2%}) | 99% or more | {len(shares)} slots |"
+    )
+    print(
+        f"| one slot at K = 4,096 | | | {statistics.fmean(s.decision_time_s for s in widest):.2f} "
+        "s |",
+        flush=True,
+    )
+
+
+def run_us(name, preset, changes, seeds):
+    """A whole slot, with the engine's own steps."""
+    settings = scenarios.load(preset, changes).settings
+    Simulation(settings, name).step()
+
+    def measure():
+        simulations = [Simulation(settings, name, seed) for seed in range(seeds)]
+        return (
+            1e6
+            * seconds(lambda: [each.run() for each in simulations])
+            / (seeds * settings.time.slots)
+        )
+
+    return measure
+
+
+def fleets_and_cities(_):
+    for name in ("lookahead", "jmstp"):
+        for more, fewer in ((2, 1), (4, 2), (16, 4)):
+            sides = (run_us(name, "fleet", {"uav.count": count}, 4) for count in (more, fewer))
+            report(
+                f"`{name}`, {more} UAVs over {fewer}",
+                *sides,
+                f"{1.5 * more / fewer:g} or less",
+                "µs",
+                turns=3,
+            )
+        # In a square of 700 m, these densities give 3,136 and 36 buildings.
+        cities = ({"buildings_per_km2": density, "half_width_m": 349} for density in (6400, 73.4))
+        sides = (run_us(name, "city", {"cell.buildings": city}, 4) for city in cities)
+        report(f"`{name}`, 3,136 buildings over 36", *sides, "3 or less", "µs", turns=3)
+
+
+def sweeps(folder):
+    swept, options = (
+        {"ues.max_power_dbm": np.linspace(16.9, 17.1, 500)},
+        {"jobs": 1, "overwrite": True, "progress": False},
+    )
+    report(
+        "500 points of 4 seeds over 2,000 seeds",
+        lambda: seconds(
+            lambda: run_campaign(
+                scenarios.load(sweep=swept), folder / "sweep.h5", ["jmstp"], 4, **options
+            )
+        ),
+        lambda: campaign_s(folder, "jmstp", 2000),
+        "2 or less",
+        "s",
+        turns=3,
+    )
+    words = [sys.executable, "-m", "uavrelay", "summary"]
+    sides = [
+        lambda name=name: seconds(
+            lambda: subprocess.run([*words, folder / name], check=True, capture_output=True)
+        )
+        for name in ("sweep.h5", "bench.h5")
+    ]
+    report("the command `summary` on those two", *sides, "2 or less", "s", turns=3)
+
+
 def campaigns(folder):
     for name, scheduler, seeds, target in (
         ("trivial plugin", IDLE, 20_000, 2),
@@ -179,28 +256,37 @@ def plain_times(folder):
     command = [str(Path(sys.executable).with_name("uavrelay"))]
     one_seed = [*command, "run", "--seeds", "1", "--overwrite", "-o", str(folder / "one.h5")]
 
-    def command_s(words, **env):
-        return seconds(
-            lambda: subprocess.run(words, check=True, capture_output=True, env=os.environ | env)
-        )
+    def command_s(words):
+        return seconds(lambda: subprocess.run(words, check=True, capture_output=True))
 
     for name, words in (("--help", [*command, "--help"]), ("warm one-seed run", one_seed)):
         print(f"{name}: {statistics.median(command_s(words) for _ in range(TURNS)):.2f} s")
-    print(
-        "first run, with compilation: "
-        f"{command_s(one_seed, NUMBA_CACHE_DIR=str(folder / 'cold')):.0f} s"
-    )
 
 
 def main():
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    parts = {"campaigns": campaigns, "scaling": scaling, "summary": summary, "times": plain_times}
-    parts = {"schedulers": lambda _: schedulers(), **parts}
-    print(f"{platform.machine()}, Python {platform.python_version()}, one core\n")
+    parts = {"schedulers": lambda _: schedulers()}
+    parts |= {
+        each.__name__: each
+        for each in (
+            release,
+            large_cells,
+            sweeps,
+            fleets_and_cities,
+            campaigns,
+            scaling,
+            summary,
+            plain_times,
+        )
+    }
+    chosen = sys.argv[1:] or ["first_run", *parts]
+    print(f"{platform.machine()}, Python {platform.python_version()}\n")
     print("| what | ratio (range) | target | medians |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
-        for name in sys.argv[1:] or parts:
+        if "first_run" in chosen:
+            first_run(Path(folder))
+        if hasattr(os, "sched_setaffinity"):
+            os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+        for name in filter(parts.__contains__, chosen):
             parts[name](Path(folder))
 
 

@@ -21,7 +21,7 @@ def _on_links(kernel: Callable[..., Any]) -> Callable[..., Any]:
     return undispatched(kernel, lambda links, *_: links.model is None)
 
 
-_local_search, _auction = _on_links(rounds.search), _on_links(auction)
+local_search, _auction = _on_links(rounds.search), _on_links(auction)
 swap = _on_links(rounds.swap)
 allocate, drop_links = _on_links(rounds.allocate), _on_links(rounds.drop_links)
 lone_rates = _on_links(rounds.lone_rates)
@@ -34,7 +34,7 @@ def is_wide(ues: int, subchannels: int) -> bool:
 
 
 def search(links: Links, allocation: Allocation) -> None:
-    (_auction if is_wide(len(allocation.mode), len(allocation.owner)) else _local_search)(
+    (_auction if is_wide(len(allocation.mode), len(allocation.owner)) else local_search)(
         links, allocation
     )
 

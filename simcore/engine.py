@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterable
 from functools import partial
+from itertools import count
 from time import perf_counter
 from typing import Any
 
@@ -27,6 +28,13 @@ Process = Generator[simpy.Event, Any, None]
 Observer = Callable[[Slot], None]
 
 
+class _Clock(simpy.Environment):
+    """SimPy binds all its event types to each new environment, which a short run never repays."""
+
+    def __init__(self) -> None:
+        self._now, self._queue, self._eid, self._active_proc = 0, [], count(), None
+
+
 class _Phase(simpy.Event):
     """A timeout that is ordered among the others of its instant. One process reuses it."""
 
@@ -46,7 +54,7 @@ class Engine:
         self, world: World, scheduler: Scheduler, observers: Iterable[Observer] = ()
     ) -> None:
         self.world, self.scheduler, self.observers = world, scheduler, list(observers)
-        self.env = simpy.Environment()
+        self.env = _Clock()
         self.steps = SlotSteps(world)
         self._diagnostics = Diagnostics(world.site.settings)
         self._decide = deciding(scheduler, len(world.site.uavs))

@@ -37,7 +37,7 @@ def with_arrays(state, **arrays):
     arrays = {name: np.array(values, dtype=float) for name, values in arrays.items()}
     for array in arrays.values():
         array.setflags(write=False)
-    return state._replace(problem=state.problem._replace(**arrays))
+    return state.with_each(lambda uav: uav._replace(problem=uav.problem._replace(**arrays)))
 
 
 def first_state(changes=None, seed=0):

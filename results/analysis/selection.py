@@ -1,8 +1,9 @@
 """A result file as arrays, of the points, schedulers and seeds that are selected."""
 
+import contextlib
 import io
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -13,7 +14,7 @@ import numpy as np
 from models.errors import InputError, suggestion
 from models.units import Ints
 from results.analysis import metrics
-from results.storage import layout
+from results.storage import layout, raw
 from results.storage.file_reader import (
     diagnostics_in,
     group_of,
@@ -45,6 +46,8 @@ def sweep_columns(sweep: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _read(group: h5py.Group, name: str, rows: list[int] | None, places: Ints | None) -> np.ndarray:
+    if rows is None and places is None and name != "error":
+        return raw.read(group, name)
     """A dataset at these schedulers and places on the seed axis; None selects all."""
     dataset = group[name].asstr() if name == "error" else group[name]
     if rows is None and places is None:
@@ -124,6 +127,7 @@ class ResultArrays(Axes):
 
     def __init__(self, source: Path | io.BytesIO, path: Path) -> None:
         self.source, self.path = source, path
+        self._file: h5py.File | None = None
         with opened(source) as file:
             self.header = read_header(file)
             self.provenance = dict(file.attrs)
@@ -158,6 +162,18 @@ class ResultArrays(Axes):
     def place_of(self, seed: int) -> int:
         """Where a seed of this file is on the seed axis."""
         return int(np.searchsorted(self.seeds, seed))
+
+    @contextlib.contextmanager
+    def held_open(self) -> Iterator[None]:
+        """Reads within this share one opening of the file."""
+        with opened(self.source) as self._file:
+            try:
+                yield
+            finally:
+                self._file = None
+
+    def _reading(self) -> contextlib.AbstractContextManager[h5py.File]:
+        return opened(self.source) if self._file is None else contextlib.nullcontext(self._file)
 
     def require(self, level: str) -> None:
         if layout.LEVELS.index(self.record) < layout.LEVELS.index(level):
@@ -201,7 +217,7 @@ class ResultArrays(Axes):
         for name in set(names) - metrics.METRICS.keys():
             if _is_ours(name):
                 self.require(layout.dataset_named(name).level)
-        with opened(self.source) as file:
+        with self._reading() as file:
             group = group_of(file, point)
             read = cache(lambda name: _read(group, name, rows, places))
             arrays = {}

@@ -1,5 +1,6 @@
 """Means over seeds with Student-t intervals, and comparisons, paired where they can be."""
 
+import contextlib
 import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations, product
@@ -137,12 +138,15 @@ def summary_rows(study: Study, more: Sequence[Metric] = ()) -> Rows:
         stored = file.read_many(names + metrics.available(file.scenario(point)), point, labels)
         return stored | {f"asked {each.name}": each.sample(file, point, labels) for each in more}
 
-    return [
-        {"point": point, **sweep_columns(study.points[point]), "scheduler": label}
-        | _summary_row(sample, more)
-        for point in study.select_points(None)
-        for label, sample in study.samples(point, read).items()
-    ]
+    with contextlib.ExitStack() as files:
+        for file in study.files:
+            files.enter_context(file.held_open())
+        return [
+            {"point": point, **sweep_columns(study.points[point]), "scheduler": label}
+            | _summary_row(sample, more)
+            for point in study.select_points(None)
+            for label, sample in study.samples(point, read).items()
+        ]
 
 
 def _verdict(difference: Estimate, better: int) -> str:

@@ -77,11 +77,19 @@ def _way_out(file: h5py.File, name: bytes, link_type: int) -> str | None:
     return "has external storage" if storage.get_external_count() else None
 
 
+def _version_of(path: Path) -> tuple[int, ...]:
+    about = path.stat()
+    return about.st_dev, about.st_ino, about.st_size, about.st_mtime_ns, about.st_ctime_ns
+
+
+def note_as_written_here(path: Path) -> None:
+    """Such a file names no other, and so needs no check."""
+    _self_contained.add(_version_of(path))
+
+
 def _check_self_contained(file: h5py.File, path: Path) -> None:
     """A file from someone else must not make us read, and pass on, the files that it names."""
-    about = path.stat()
-    version = about.st_dev, about.st_ino, about.st_size, about.st_mtime_ns, about.st_ctime_ns
-    if version in _self_contained:
+    if (version := _version_of(path)) in _self_contained:
         return
     links: list[tuple[bytes, int]] = []
     file.id.links.visit(lambda name, link: links.append((name, link.type)), info=True)

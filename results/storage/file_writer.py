@@ -1,6 +1,7 @@
 """Writing a result file from blocks, in any order and in bounded memory."""
 
 import contextlib
+import hashlib
 import io
 import json
 import platform
@@ -15,7 +16,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from results.storage import layout, sharing
+from results.storage import layout, raw, sharing
 from results.storage.additions import carry_additions
 from results.storage.atomic import interrupts_held, replacing
 from results.storage.file_reader import group_of, opened
@@ -26,6 +27,8 @@ from results.storage.tries import parts_of
 _LIBRARIES = ("numpy", "scipy", "numba", "simpy", "cvxpy", "clarabel", "h5py")
 _TEXT = h5py.string_dtype()
 _SCALE_STEP = 100_000
+# A model is in memory, and holds a number for each seed and each slot.
+_MOST_MODELLED = 10_000
 # A scale lists its datasets in an attribute, which cannot pass 64 kB.
 _MOST_SCALED = 3_000
 
@@ -101,44 +104,66 @@ class Writer:
             "seeds": seeds_text(header.seeds),
             "record": header.record,
         }
-        for point, scenario in enumerate(sharing.stored_once(header.scenarios)):
-            self._create_point(point, {**scenario, "campaign": campaign})
+        self._names: dict[int, set[str]] = {}
+        with h5py.File(io.BytesIO(), "w") as models:
+            for point, scenario in enumerate(sharing.stored_once(header.scenarios)):
+                self._create_point(point, {**scenario, "campaign": campaign}, models)
 
-    def _create_point(self, point: int, scenario: dict[str, Any]) -> None:
-        group = self.file.create_group(layout.group_name(point))
+    def _create_point(self, point: int, scenario: dict[str, Any], models: h5py.File) -> None:
+        """Points of one shape are copies of an empty model, which is faster than making each."""
+        datasets, sizes = (
+            layout.datasets_of(scenario, self.header.record),
+            layout.sizes_of(scenario),
+        )
+        axes_of, name = {each.name: each.axes for each in datasets}, layout.group_name(point)
+        shape = hashlib.sha256(repr((axes_of, sizes)).encode()).hexdigest()
+        if len(self.header.seeds) + sizes["slot"] > _MOST_MODELLED:
+            self._lay_out(self.file.create_group(name), datasets, sizes)
+        else:
+            if shape not in models:
+                self._lay_out(models.create_group(shape), datasets, sizes)
+            self.file.copy(models[shape], name)
+        group = self.file[name]
         group.attrs["sweep"] = json.dumps(self.header.sweeps[point])
         _write_json(group, "scenario", scenario, "All resolved settings")
+        raw.attach_scales(group, axes_of)
+        self._names[point] = set(axes_of)
+        self._check()
+
+    def _lay_out(self, group: h5py.Group, datasets: list[Dataset], sizes: dict[str, int]) -> None:
         group.create_dataset("scheduler", data=list(self._rows), dtype=_TEXT)
         group.create_dataset("seed", data=self.header.seeds)
         group.create_dataset("axis", data=["x", "y", "z"], dtype=_TEXT)
-        for axis, size in layout.sizes_of(scenario).items():
+        for axis, size in sizes.items():
             if axis != "axis" and (axis != "slot" or self.header.record != "summary"):
                 scale = group.create_dataset(axis, (size,), np.int64)
                 for start in range(0, size, _SCALE_STEP):
                     scale[start : start + _SCALE_STEP] = np.arange(
                         start, min(start + _SCALE_STEP, size)
                     )
-        for axis in set(group) - {"scenario"}:
+        for axis in set(group):
             group[axis].make_scale(axis)
             _describe(group[axis], "1", f"The {axis} of each index")
-        for dataset in layout.datasets_of(scenario, self.header.record):
+        for dataset in datasets:
             self._create(group, dataset)
 
     def _create(self, group: h5py.Group, dataset: Dataset) -> h5py.Dataset:
-        scales = [group[axis] for axis in dataset.axes]
-        shape = [len(scale) for scale in scales]
+        shape = [len(group[axis]) for axis in dataset.axes]
         if dataset.dtype == "O":
             stored = group.create_dataset(dataset.name, shape, _TEXT)
         else:
             stored = group.create_dataset(
                 dataset.name, shape, dataset.dtype, fillvalue=dataset.blank
             )
-        if len(group) <= _MOST_SCALED:
-            for dimension, scale in zip(stored.dims, scales, strict=True):
-                dimension.attach_scale(scale)
         _describe(stored, dataset.units, dataset.description)
         self._check()
         return stored
+
+    def _add_diagnostic(self, group: h5py.Group, dataset: Dataset) -> None:
+        stored = self._create(group, dataset)
+        if len(group) <= _MOST_SCALED:
+            for dimension, axis in zip(stored.dims, dataset.axes, strict=True):
+                dimension.attach_scale(group[axis])
 
     def parts(self, block: Block) -> Iterator[tuple[Block, slice]]:
         """The block in parts that are contiguous here, each with its place on the seed axis."""
@@ -163,7 +188,10 @@ class Writer:
 
     def write(self, block: Block) -> None:
         group = group_of(self.file, block.point)
-        present, sizes = set(group), layout.sizes_of(self.header.scenarios[block.point])
+        present, sizes = (
+            self._names[block.point],
+            layout.sizes_of(self.header.scenarios[block.point]),
+        )
 
         def stored_name(name: str, array: np.ndarray) -> str:
             is_taken = name.startswith(layout.DIAGNOSTIC) and name in present
@@ -185,17 +213,20 @@ class Writer:
                 if name not in present:
                     if self.header.record == "summary" or np.isnan(array).all():
                         continue
-                    self._create(group, layout.diagnostic(name, array.shape[2:], sizes))
+                    self._add_diagnostic(group, layout.diagnostic(name, array.shape[2:], sizes))
                     present.add(name)
-                if name != "error" or done.any() or not part.data["ok"].all():
-                    group[name][self.index(part, seeds, name)] = array
+                index = self.index(part, seeds, name)
+                if name != "error":
+                    raw.write(group, name, [getattr(at, "start", at) for at in index], array)
+                elif done.any() or not part.data["ok"].all():
+                    group[name][index] = array
                 self._check()
             done |= part.ends_runs
 
     def finish(self) -> None:
         for point, done in enumerate(self.done):
             group = group_of(self.file, point)
-            group["done"][...] = done
+            raw.write(group, "done", (), done)
             for row, of_scheduler in enumerate(done):
                 missing = np.flatnonzero(~of_scheduler)
                 for part in stretches(missing):

@@ -66,8 +66,10 @@ def _coalesced(blocks: Iterable[Block]) -> Iterator[Block]:
 
 
 def write_shard(path: Path, blocks: Iterable[Block], seal: Seal) -> None:
-    """Each block is one dataset with a record per run, which costs far less than a group."""
-    memory, index = io.BytesIO(), []
+    """A run is a record. Blocks with records of one type share the dataset of the first."""
+    memory = io.BytesIO()
+    index: list[list[Any]] = []
+    datasets: list[tuple[int, list[np.ndarray]]] = []
     with h5py.File(memory, "w") as file:
         for number, block in enumerate(_coalesced(blocks)):
             arrays = {"seed": block.seeds, **block.data}
@@ -83,7 +85,15 @@ def write_shard(path: Path, blocks: Iterable[Block], seal: Seal) -> None:
             )
             for name, array in arrays.items():
                 records[name] = array
-            file[str(number)] = records
+            if (
+                errors is not None
+                and datasets
+                and datasets[-1][1][0].dtype == records.dtype
+                and index[-1][3] is not None
+            ):
+                datasets[-1][1].append(records)
+            else:
+                datasets.append((number, [records]))
             texts = None if errors is None else errors.tolist()
             index.append(
                 [
@@ -93,6 +103,10 @@ def write_shard(path: Path, blocks: Iterable[Block], seal: Seal) -> None:
                     texts,
                     *zip(diagnostics, shapes, strict=True),
                 ]
+            )
+        for number, parts in datasets:
+            file[str(number)] = np.frombuffer(
+                b"".join(part.tobytes() for part in parts), parts[0].dtype
             )
         file["index"] = json.dumps(index)
     content = memory.getvalue() + _SEAL_MARK + json.dumps(seal).encode()
@@ -114,10 +128,13 @@ def read_seal(path: Path) -> Seal | None:
 
 def _blocks_in(data: bytes) -> Iterator[Block]:
     with h5py.File(io.BytesIO(data), "r") as file:
+        names = set(file)
         for number, entry in enumerate(json.loads(file["index"][()])):
             point, label, first_slot, errors, *diagnostics = entry
-            records = file[str(number)][()]
-            arrays = {name: records[name] for name in records.dtype.names[1:]}
+            if str(number) in names:
+                rest = file[str(number)][()]
+            records, rest = np.split(rest, [len(rest) if errors is None else len(errors)])
+            arrays = {name: records[name] for name in (records.dtype.names or ())[1:]}
             values = file[f"{number} diagnostics"][()] if diagnostics else np.empty(0)
             for name, shape in diagnostics:
                 own, values = np.split(values, [math.prod(shape)])

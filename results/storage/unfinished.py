@@ -13,7 +13,14 @@ import numpy as np
 from models.errors import InputError, note
 from results.storage import layout
 from results.storage.atomic import WriteError, interrupts_held
-from results.storage.file_reader import Existing, RunReader, existing_result, opened, read_blocks
+from results.storage.file_reader import (
+    Existing,
+    RunReader,
+    existing_result,
+    note_as_written_here,
+    opened,
+    read_blocks,
+)
 from results.storage.file_writer import Writer, writing, writing_to
 from results.storage.header import Header
 from results.storage.layout import Block
@@ -260,6 +267,7 @@ class Store:
                 asked_for = of_asked[..., header.places(asked.seeds)[0]]
                 if not asked_for.all():
                     raise RunsLost(f"shards in {self._try.folder} keep being damaged or deleted")
+            note_as_written_here(self.output)
         discard_tries(self.output)
 
 

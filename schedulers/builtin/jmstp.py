@@ -7,11 +7,11 @@ import numpy as np
 
 from models.compiled import undispatched
 from models.motion.airframe import affordable_speed_mps
-from models.radio.rates import has_link_model
+from models.radio.rates import BUFFER, has_link_model
 from models.slot.assessing import choice_in
-from models.slot.check import as_choice
 from models.slot.fleet import FleetState, as_decision
 from models.slot.flown_ici import FlownIci
+from models.slot.problem import Choice
 from schedulers.base import Decision, Scheduler, SlotState
 from schedulers.blocks import (
     approved_swaps,
@@ -22,7 +22,6 @@ from schedulers.blocks import (
 )
 from schedulers.moving import best_position, no_worse_than, safely_moved
 from schedulers.solvers import rounds
-from schedulers.solvers.links import SUM_RATE
 from schedulers.solving import is_wide
 
 _alternate = undispatched(rounds.alternate, has_link_model)
@@ -37,6 +36,15 @@ def _with_cautious_reach(state: SlotState) -> SlotState:
         affordable_speed_mps(state.constants.rotor, power_w, top_mps, cautious=True) * state.slot_s
     )
     return state._replace(problem=state.problem._replace(reach_m=min(reach_m, state.reach_m)))
+
+
+def _is_plain(state: Any) -> bool:
+    """The compiled loop knows one ball to fly in, the local search, and no buffer."""
+    if not isinstance(state, SlotState) or state.course is not None:
+        return False
+    return state.constants.coding.protocol != BUFFER and not is_wide(
+        *state.problem.fading_direct.shape
+    )
 
 
 class JMSTP(Scheduler):
@@ -111,30 +119,26 @@ class JMSTP(Scheduler):
         self.record(iterations=len(trace) // 3, rejected_steps=rejected)
         return decision
 
-    def _run_compiled(self, state: SlotState, keeps_owners: bool) -> Decision:
-        choice = as_choice(state.problem, self.start(state))
-        trace = np.empty(3 * self.max_rounds + 1)
-        stopping = rounds.Stopping(self.epsilon * state.weight_scale, self.to_epsilon)
-        count = _alternate(
-            state.problem, state.link, choice, SUM_RATE, stopping, keeps_owners, trace
+    def _run_compiled(self, state: SlotState) -> Decision:
+        start, trace = self.start(state), np.empty(3 * self.max_rounds + 1)
+        choice = Choice(
+            start.uav_position_m, start.owner, start.relay, start.ue_power_w, start.uav_power_w
         )
-        self.trace = trace[: 3 * count + 1]
-        self.record(iterations=count)
-        return Decision(*choice)
+        stopping = self.epsilon * state.weight_scale, self.to_epsilon
+        count = _alternate(state.problem, state.link, choice, stopping, type(self) is Random, trace)
+        self.trace, self._recorded = trace[: 3 * count + 1], {"iterations": float(count)}
+        return start
 
     def schedule(self, state: Any) -> Any:
-        state = state.with_each(_with_cautious_reach)
-        if any(isinstance(part, FlownIci) for part in state.by_position):
+        if state.constants.battery_j < math.inf:
+            state = state.with_each(_with_cautious_reach)
+        if state.by_position and isinstance(state.by_position[0], FlownIci):
             return self._run_with_flown_ici(state)
-        # The compiled loop knows only the built-in blocks, one ball to fly in, and no buffer.
-        is_plain = (
-            isinstance(state, SlotState)
-            and state.course is None
-            and not is_wide(state.ue_count, state.subchannel_count)
+        return (
+            self._run_compiled(state)
+            if type(self) in (JMSTP, Random) and _is_plain(state)
+            else self.run_blocks(state)
         )
-        if is_plain and type(self) in (JMSTP, Random) and state.relay_protocol != "buffer":
-            return self._run_compiled(state, keeps_owners=type(self) is Random)
-        return self.run_blocks(state)
 
     def _run_with_flown_ici(self, state: Any) -> Any:
         """Powers that just meet their floors in hover would allow no move that adds ICI.

@@ -5,7 +5,6 @@ the objective never falls. Every kernel here changes an allocation or a choice i
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -75,26 +74,22 @@ def drop_links(links: Links, allocation: Allocation) -> None:
     store_assignment(assignment, allocation)
 
 
-class Stopping(NamedTuple):
-    round_gain: float  # the rounds end when one gains less than this
-    move_share: float  # the steps of the position end when they gain under this share
-
-
 @kernel
 def alternate(
     problem: Problem,
     link: LinkModel | None,
     choice: Choice,
-    goal: Goal,
-    stopping: Stopping,
+    stopping: tuple[float, float],
     keeps_owners: bool,
     trace: Floats,
 ) -> int:
     """Algorithm 3, from a feasible choice. It returns the number of rounds.
 
+    ``stopping`` has the gain under which the rounds end, and the share for the position's steps.
     ``trace`` has room for the start and three blocks a round, and limits the rounds by its size.
     This is `JMSTP.run_blocks` without the trips through Python, and tests keep the two equal.
     """
+    (round_gain, move_share), goal = stopping, Goal(True, np.empty(0), 0.0)
     rates, matched_at_m = np.empty(len(choice.relay)), choice.uav_position_m.copy()
     trace[0] = judge(problem, link, choice, rates)[1]
     allocation = Allocation(
@@ -115,12 +110,12 @@ def alternate(
         for ue in range(len(rates)):
             choice.relay[ue] = allocation.mode[ue] != DIRECT
         trace[at + 1] = max(judge(problem, link, choice, rates)[1], trace[at])
-        trace[at + 2] = move(problem, link, choice, trace[at + 1], stopping.move_share)
+        trace[at + 2] = move(problem, link, choice, trace[at + 1], move_share)
         if distance_m(start_m, choice.uav_position_m) > 0.0:
             links = links_at(problem, link, choice.uav_position_m, goal)
         trace[at + 3] = max(allocate(links, allocation)[0], trace[at + 2])
         rounds += 1
-        if trace[at + 3] - trace[at] < stopping.round_gain:
+        if trace[at + 3] - trace[at] < round_gain:
             break
     return rounds
 

@@ -59,6 +59,7 @@ class Planner:
             _Cell(point, row, 0, 1) for point, row in np.argwhere(missing.any(axis=2)).tolist()
         )
         self._run_s: dict[tuple[int, str], float] = {}
+        self._latest_s: dict[str, float] = {}
         self._added_models = _packed_models(points.values())
         self._lock = threading.Lock()
         self.runs = self._left = int(missing.sum())
@@ -70,6 +71,8 @@ class Planner:
             point, row, first, size = self._cells.popleft()
             entrant, wanted = self._entrants[row], self._missing[point, row]
             run_s = self._run_s.get((point, entrant.label))
+            # A point's first task goes by the scheduler's latest runs elsewhere.
+            run_s = run_s or self._latest_s.get(entrant.label)
             size = 1 if run_s is None else min(size * _GROWTH, int(_TASK_S / run_s))
             # Smaller toward the end, so that all workers finish together.
             size = max(min(size, self._left // (2 * workers)), 1)
@@ -97,4 +100,6 @@ class Planner:
         return next(entrant.cls for entrant in self._entrants if entrant.label == task.label)
 
     def took(self, task: Task, seconds: float) -> None:
-        self._run_s[task.point, task.label] = max(seconds / len(task.seeds), 1e-6)
+        self._run_s[task.point, task.label] = self._latest_s[task.label] = max(
+            seconds / len(task.seeds), 1e-6
+        )

@@ -49,7 +49,7 @@ class _Book(NamedTuple):
     """The state of the auction."""
 
     level: Floats  # [mode, ue]
-    count: Ints  # [mode, ue]: the subchannels that it last won in that mode
+    links_won: Ints  # [mode, ue]: the subchannels that it last won in that mode
     strongest: Ints  # [mode, ue]: the subchannel whose slope at the level is the price of power
     weight: Floats  # [ue]: the slope of its utility at the rate that it last won
     mode: Ints  # [ue]
@@ -77,7 +77,7 @@ def _rival(book: _Book, ue: int, k: int) -> float:
 
 @subroutine
 def _bid(links: Links, book: _Book, ue: int, mode: int, level: float, among: Ints) -> _Won:
-    """Write a UE's bids at a level for some subchannels, and add up those that it would win and fit."""
+    """Write a UE's bids at a level for some subchannels, and add up those that win and fit."""
     uav_level, weight = math.sqrt(BITS_PER_NAT / book.uav_price[mode]), book.weight[ue]
     k = book.strongest[mode, ue]
     here, near = (
@@ -107,7 +107,7 @@ def _bid(links: Links, book: _Book, ue: int, mode: int, level: float, among: Int
 @inlined
 def _shortlist(links: Links, book: _Book, ue: int, mode: int) -> int:
     """List the subchannels with the best lead for their share, and count them."""
-    level, size, length = book.level[mode, ue], 0, 2 * book.count[mode, ue] + _SHORTLIST
+    level, size, length = book.level[mode, ue], 0, 2 * book.links_won[mode, ue] + _SHORTLIST
     lead = book.own[mode]
     for k in range(len(lead)):
         share = max(links.least[mode, ue, k], level)
@@ -150,7 +150,7 @@ def _respond(links: Links, book: _Book, ue: int, mode: int, everything: Ints) ->
         )
     # Of the two ends, the one that wins too much is the easier to repair.
     won = _bid(links, book, ue, mode, high, listed)
-    book.level[mode, ue], book.count[mode, ue] = high, won.links
+    book.level[mode, ue], book.links_won[mode, ue] = high, won.links
     return won
 
 
@@ -236,8 +236,8 @@ def _hold_auction(links: Links, assignment: Assignment, uav_price: Floats) -> No
             for k in range(subchannels):
                 if links.snr[mode, ue, k] > links.snr[mode, ue, book.strongest[mode, ue]]:
                     book.strongest[mode, ue] = k
-            book.count[mode, ue] = assignment.size[ue] or subchannels // ues + 1
-            book.level[mode, ue] = 1.0 / book.count[mode, ue]
+            book.links_won[mode, ue] = assignment.size[ue] or subchannels // ues + 1
+            book.level[mode, ue] = 1.0 / book.links_won[mode, ue]
         _bid(links, book, ue, book.mode[ue], book.level[DIRECT, ue], everything)
         _place_bids(book, ue, book.mode[ue])
     for sweep in range(_SWEEPS):

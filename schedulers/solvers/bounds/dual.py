@@ -99,10 +99,9 @@ def dual_bound(links: Links, known: float, power_prices: Floats) -> float:
     if known == 0.0:
         free = np.zeros((2, len(power_prices)))
         return priced_bound(links, *count_shares, free, 1.0, free.copy())[0]
-    unit = BITS_PER_NAT * np.sqrt(
-        np.append(links.weights, [links.weights.mean()] * (len(links.snr) - 1))
-        * links.weights.mean()
-    )
+    # Prices differ by orders of magnitude, and the search converges only if they are scaled.
+    weights = np.append(links.weights, [links.weights.mean()] * (len(links.snr) - 1))
+    unit = np.sqrt(np.maximum(power_prices, 0.25 * BITS_PER_NAT * weights) * known / len(weights))
     least = math.inf
 
     def smoothed(scaled: Floats, temperature: float) -> tuple[float, Floats]:

@@ -1,0 +1,21 @@
+"""What the speed benchmarks share: two sides take turns, and the median ratio is reported."""
+
+import statistics
+import time
+
+TURNS = 5
+
+
+def seconds(work):
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def report(what, first, second, target, unit, turns=TURNS):
+    """``first`` and ``second`` each measure once, and return a number."""
+    pairs = [(first(), second()) for _ in range(turns)]
+    ratios = sorted(a / b for a, b in pairs)
+    a, b = (statistics.median(side) for side in zip(*pairs, strict=True))
+    ratio = f"{statistics.median(ratios):.3g} ({ratios[0]:.3g} to {ratios[-1]:.3g})"
+    print(f"| {what} | {ratio} | {target} | {a:,.4g} / {b:,.4g} {unit} |", flush=True)
