@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.types import unliteral
 
-from models.deferred import SUBROUTINE_COMPILER
+from models.deferred import SEQUENCE_COMPILER, SUBROUTINE_COMPILER
 from models.kernel_cache import KernelCache, cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -26,13 +26,18 @@ def _compiled(function: Function, **options: Any) -> Function:
     return cast(Function, dispatcher)
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile a function that Python may call, and cache it on disk."""
-    dispatcher: Any = _compiled(function)
+    dispatcher: Any = _compiled(function, **options)
     folder = cache_folder()
     if folder is not None and not _CONFIG.DISABLE_JIT:
         dispatcher._cache = KernelCache(function, folder)
     return cast(Function, dispatcher)
+
+
+def sequence(function: Function) -> Function:
+    """A `kernel` that only calls other kernels, which are not optimised a second time for it."""
+    return kernel(function, pipeline_class=SEQUENCE_COMPILER)
 
 
 def subroutine(function: Function) -> Function:

@@ -21,6 +21,8 @@ class _Unoptimised(JITCodeLibrary):
     def _optimize_final_module(self) -> None:
         pass
 
+
+class _Deferred(_Unoptimised):
     def _finalize_final_module(self) -> None:
         """Callers get the whole module. The engine gets only the variables that numba sets."""
         library: Any = self
@@ -34,10 +36,16 @@ class _Unoptimised(JITCodeLibrary):
         super()._finalize_final_module()
 
 
-class _Deferring(Compiler):
-    def compile_extra(self, function: Any) -> Any:
-        self.state.library = _Unoptimised(self.state.targetctx.codegen(), function.__qualname__)
-        return super().compile_extra(function)
+def _compiler_with(library_class: type[JITCodeLibrary]) -> type[Compiler]:
+    class OwnLibrary(Compiler):
+        def compile_extra(self, function: Any) -> Any:
+            self.state.library = library_class(
+                self.state.targetctx.codegen(), function.__qualname__
+            )
+            self.state.library.enable_object_caching()
+            return super().compile_extra(function)
+
+    return OwnLibrary if numba.version_info.short <= _TRIED_UP_TO else Compiler
 
 
-SUBROUTINE_COMPILER = _Deferring if numba.version_info.short <= _TRIED_UP_TO else Compiler
+SUBROUTINE_COMPILER, SEQUENCE_COMPILER = _compiler_with(_Deferred), _compiler_with(_Unoptimised)

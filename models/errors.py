@@ -9,13 +9,21 @@ class InputError(ValueError):
     """Bad input. The message names the cause and the value, and is all that a user sees."""
 
 
+def close_match(name: str, valid: list[str]) -> str | None:
+    """One that differs by a slip of the fingers, or that the name is the beginning of."""
+    for typed in (name, name.lower()):
+        longer = [each for each in valid if len(typed) >= 4 and each.startswith(typed)]
+        if found := get_close_matches(typed, valid, n=1, cutoff=0.7) or longer:
+            return found[0]
+    return None
+
+
 def suggestion(name: object, valid: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest valid one, or else all of them."""
     names = list(valid)
-    nearest = get_close_matches(str(name), names, n=1, cutoff=0.5)
-    nearest = nearest or get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
+    nearest = close_match(str(name), names)
     if nearest:
-        return f"did you mean '{nearest[0]}'?"
+        return f"did you mean '{nearest}'?"
     return "choose from: " + ", ".join(names) if names else "there are none to choose from"
 
 

@@ -32,5 +32,12 @@ def load(path: str | os.PathLike[str], unfinished: bool = False) -> Results:
 
     Where a campaign has not written its file yet, the summary of its runs so far is loaded. With
     ``unfinished``, that is done too where a campaign is adding to an existing file.
+
+    Args:
+        path: The result file.
+        unfinished: Whether to read a running campaign's newer runs, and not the finished file.
+
+    Returns:
+        A `Results`.
     """
     return Results(*open_file(path, unfinished))

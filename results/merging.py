@@ -74,7 +74,14 @@ def merge(
     allow_mixed: bool = False,
 ) -> Results:
     """Join files of one study. Points keep the first file's numbers, and combinations that no file
-    has are marked as not run."""
+    has are marked as not run.
+
+    Args:
+        paths: The result files to join.
+        output: The file to write.
+        overwrite: Whether to replace an existing result file.
+        allow_mixed: Whether to accept runs that other code has made.
+    """
     sources, target = [Path(path) for path in paths], real_path(output)
     header, parts = None, []
     for path in sources:

@@ -120,7 +120,12 @@ def _about(file: ResultFile) -> dict[str, str]:
 
 
 def report(source: Any, path: str | os.PathLike[str]) -> None:
-    """Write a page with the scenario, tables and plots. It loads nothing and runs no script."""
+    """Write a page with the scenario, tables and plots. It loads nothing and runs no script.
+
+    Args:
+        source: A result file, as a path or a `Results`; or a list of those.
+        path: The .html file to write.
+    """
     study, path = as_study(source), Path(path)
     summary = tables.summary_table(statistics.summary_rows(study))
     sections = [("Summary", summary._replace(notes=summary.notes + study.caveats()).html())]

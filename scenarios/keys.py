@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from models.errors import InputError, suggestion
+from models.errors import InputError, close_match, suggestion
 from models.units import dbm_to_w, w_to_dbm
 from scenarios.schema import HINTS, LEAST_DBM, POWER_KEYS, ROLES, Section, choices, sections
 
@@ -54,9 +54,19 @@ def check_known(key: str, value: Any) -> None:
     siblings = [
         known.partition(".")[2] for known in _known_keys() if known.startswith(section + ".")
     ]
-    nearest = [f"{section}.{match}" for match in get_close_matches(name, siblings, 1, 0.7)]
-    candidates = nearest or by_ending or get_close_matches(key, _known_keys(), 1, 0.0)
-    raise InputError(f"unknown key {key} = {shown(value)}; did you mean '{candidates[0]}'?")
+    sibling = close_match(name, siblings)
+    nearest = f"{section}.{sibling}" if sibling else next(iter(by_ending), None)
+    if nearest is None and not siblings:
+        nearest = next(iter(get_close_matches(key, _known_keys(), 1, 0.8)), None)
+    hint = (
+        f"[{section}] has {', '.join(siblings)}"
+        if siblings
+        else f"the tables are {', '.join(sections())}"
+    )
+    raise InputError(
+        f"unknown key {key} = {shown(value)}; "
+        + (f"did you mean '{nearest}'?" if nearest else hint)
+    )
 
 
 def can_be_unset(key: str) -> bool:

@@ -179,10 +179,15 @@ def load(
 ) -> Scenario:
     """Load and validate a scenario, or raise `models.InputError`.
 
-    ``source`` is a TOML file, a preset's name, a dict laid out like a file, or a scenario.
-    ``set`` maps dotted keys to values, and takes them out of the source's sweep.
-    ``sweep`` maps dotted keys to lists or ranges. ``points`` is a list of dicts of dotted keys,
-    which replaces the source's own; each of them is crossed with the sweep.
+    Args:
+        source: A TOML file, a preset's name, a dict laid out like a file, or a `Scenario`.
+        set: Values by dotted key, such as `{"ues.count": 8}`. They take a key out of the sweep.
+        sweep: Lists or ranges by dotted key. Several keys make a grid.
+        points: A list of dicts of dotted keys, in place of the source's own. Each is crossed with
+            the sweep.
+
+    Returns:
+        A `Scenario`.
     """
     if isinstance(source, Scenario):
         fixed, grid, listed = dict(source._fixed), dict(source._grid), source._listed

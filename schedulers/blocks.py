@@ -1,5 +1,6 @@
 """Building blocks for schedulers. None of them changes its arguments."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,13 +37,27 @@ class Evaluation(NamedTuple):
 
 
 def evaluate(state: State, decision: Decision | FleetDecision) -> Evaluation:
-    """The objective, rates and first violation of a decision, exactly as the engine finds them."""
+    """The objective, rates and first violation of a decision, exactly as the engine finds them.
+
+    Args:
+        state: The slot: a `SlotState`, or a `FleetState`.
+        decision: A `Decision`, or a fleet's `FleetDecision`. It is not changed.
+
+    Returns:
+        Its `objective`, its `rate_bps_hz` [ue], whether it is `feasible`, and else the first
+        `violation`.
+    """
     assessment = assess(state, decision)
     return Evaluation(assessment.objective, assessment.rate_bps_hz, assessment.violation)
 
 
 def check(state: State, decision: Decision | FleetDecision) -> None:
-    """Raise `ConstraintError` if the engine would refuse this decision."""
+    """Raise `ConstraintError` if the engine would refuse this decision.
+
+    Args:
+        state: The slot: a `SlotState`, or a `FleetState`.
+        decision: A `Decision`, or a fleet's `FleetDecision`. It is not changed.
+    """
     checked(state, decision)
 
 
@@ -53,7 +68,7 @@ def assignment_of(state: State, decision: Decision | FleetDecision) -> Any:
     if (
         min(owners) < NOBODY
         or max(owners) >= state.ue_count
-        or not np.isfinite(choice.uav_position_m).all()
+        or not math.isfinite(sum(choice.uav_position_m.ravel().tolist()))
     ):
         checked(
             state,
@@ -63,7 +78,17 @@ def assignment_of(state: State, decision: Decision | FleetDecision) -> Any:
 
 
 def least_powers(state: State, position: Any = None) -> LinkValues:
-    """The watts that each link needs to meet its floor, with the UAV at ``position``."""
+    """The watts that each link needs to meet its floor, with the UAV at ``position``.
+
+    Args:
+        state: The slot: a `SlotState`, or a `FleetState`.
+        position: Where the UAV is, [axis] in m, or [uav, axis] for a fleet. By default, where it is
+            if it is not steered.
+
+    Returns:
+        `direct` and `access`, [ue, subchannel], and `backhaul`, [subchannel], in W. For a fleet,
+        the last two have the axis uav in front.
+    """
     position_m = state.as_position(position)
     snr, ici_factor = state.snr_per_watt(position_m), links_of(state, position_m).ici_factor
     direct, access, backhaul = state.snr_floors
@@ -80,6 +105,15 @@ def link_rates(
 
     With ``budget_share`` it has that part of each. A link that cannot meet its floors has 0,
     and none has more than its UE has to send. For a fleet, relayed rates are [uav, ue, subchannel].
+
+    Args:
+        state: The slot: a `SlotState`, or a `FleetState`.
+        position: Where the UAV is, [axis] in m, or [uav, axis] for a fleet. By default, where it is
+            if it is not steered.
+        budget_share: The share of each budget that a link may use.
+
+    Returns:
+        The direct and the relayed rates, in bit/s/Hz.
     """
     links = links_of(state, state.as_position(position))
     rates = solving.lone_rates(links, float(budget_share))
@@ -91,6 +125,13 @@ def make_feasible(state: State, decision: AnyDecision) -> AnyDecision:
 
     The decision's powers are ignored, and its position is kept. Links that a UE has no data for
     are dropped too.
+
+    Args:
+        state: The slot: a `SlotState`, or a `FleetState`.
+        decision: A `Decision`, or a fleet's `FleetDecision`. It is not changed.
+
+    Returns:
+        A new decision that the engine accepts, if its position is in reach.
     """
     choice = assignment_of(state, decision)
     links, allocation = links_of(state, choice.uav_position_m), allocation_in(choice)
@@ -105,6 +146,13 @@ def optimal_powers(state: State, decision: AnyDecision) -> AnyDecision:
     """The best powers for the decision's position, owners and modes.
 
     Raises `ConstraintError` if their floors overrun a budget; `make_feasible` drops links instead.
+
+    Args:
+        state: The slot: a `SlotState`, or a `FleetState`.
+        decision: A `Decision`, or a fleet's `FleetDecision`. It is not changed.
+
+    Returns:
+        A new decision that the engine accepts, if its position is in reach.
     """
     choice = assignment_of(state, decision)
     links, allocation = links_of(state, choice.uav_position_m), allocation_in(choice)
@@ -159,6 +207,14 @@ def best_assignment(state: State, decision: AnyDecision, relaying: bool = True) 
 
     The search starts from the decision's assignment, and never returns a worse one. Without
     ``relaying``, every UE sends directly.
+
+    Args:
+        state: The slot: a `SlotState`, or a `FleetState`.
+        decision: A `Decision`, or a fleet's `FleetDecision`. It is not changed.
+        relaying: Whether UEs may send through a UAV.
+
+    Returns:
+        A new decision that the engine accepts, if its position is in reach.
     """
     return _searched(state, decision, SUM_RATE if relaying else _WITHOUT_RELAY)
 
@@ -167,6 +223,14 @@ def store_and_forward(state: State, decision: AnyDecision, room_bps_hz: Any) -> 
     """`best_assignment` on a relay with a buffer, for a scheduler that knows where it will fly.
 
     ``room_bps_hz``, one number or [ue], is the most that a UE may add to its buffer in this slot.
+
+    Args:
+        state: The slot: a `SlotState`, or a `FleetState`.
+        decision: A `Decision`, or a fleet's `FleetDecision`. It is not changed.
+        room_bps_hz: One number or [ue], as the rate in bit/s/Hz that stores it in one slot.
+
+    Returns:
+        A new decision that the engine accepts, if its position is in reach.
     """
     room = np.array(room_bps_hz, dtype=np.float64)
     if room.shape not in ((), (state.ue_count,)) or not (room >= 0.0).all():
@@ -187,7 +251,16 @@ def _as_earned(state: State, earned_bps_hz: Any) -> Floats:
 
 
 def utility_weights(state: State, earned_bps_hz: Any) -> Floats:
-    """[ue]: the slope of each UE's alpha-fair utility at these rates, for `with_weights`."""
+    """[ue]: the slope of each UE's alpha-fair utility at these rates, for `with_weights`.
+
+    Args:
+        state: The slot: a `SlotState`, or a `FleetState`.
+        earned_bps_hz: [ue]: each UE's rate in bit/s/Hz, summed over the other slots. All are above
+            0.
+
+    Returns:
+        [ue]: the weights.
+    """
     return state.priority / _as_earned(state, earned_bps_hz) ** min(state.alpha, MOST_ALPHA)
 
 
@@ -196,6 +269,15 @@ def fairest_assignment(state: State, decision: AnyDecision, earned_bps_hz: Any) 
 
     ``earned_bps_hz`` is [ue]: the rate, summed over the other slots, that each UE gets anyway.
     Since U bends, this spreads the subchannels where fixed weights would give them all to one UE.
+
+    Args:
+        state: The slot: a `SlotState`, or a `FleetState`.
+        decision: A `Decision`, or a fleet's `FleetDecision`. It is not changed.
+        earned_bps_hz: [ue]: each UE's rate in bit/s/Hz, summed over the other slots. All are above
+            0.
+
+    Returns:
+        A new decision that the engine accepts, if its position is in reach.
     """
     goal = Goal(
         relaying=True, earned=_as_earned(state, earned_bps_hz), alpha=min(state.alpha, MOST_ALPHA)
@@ -208,6 +290,13 @@ def approved_swaps(state: State, decision: AnyDecision) -> AnyDecision:
 
     Two UEs exchange a subchannel each, and take their powers along, if one of them gains and
     neither they nor the two subchannels lose.
+
+    Args:
+        state: The slot: a `SlotState`, or a `FleetState`.
+        decision: A `Decision`, or a fleet's `FleetDecision`. It is not changed.
+
+    Returns:
+        A new decision that the engine accepts, if its position is in reach.
     """
     choice = checked(state, decision).choice
     allocation = allocation_in(choice)

@@ -105,7 +105,18 @@ def not_exact(subchannels: int, is_fleet: bool = False) -> str | None:
 
 
 def certify(state: State, position: Any = None, relaying: bool = True) -> Certificate:
-    """The optimal modes, subchannels and powers with the UAV at ``position``, and their bound."""
+    """The optimal modes, subchannels and powers with the UAV at ``position``, and their bound.
+
+    Args:
+        state: The slot, with one UAV and at most 12 subchannels.
+        position: Where the UAV is, [axis] in m, or [uav, axis] for a fleet. By default, where it is
+            if it is not steered.
+        relaying: Whether UEs may send through a UAV.
+
+    Returns:
+        A certificate with the best `decision`, its `objective`, the `bound` that no decision beats,
+        and the `gap` between the two.
+    """
     if reason := not_exact(state.subchannel_count, isinstance(state, FleetState)):
         raise ValueError(reason)
     state, best = _prepare(state, position, relaying)
@@ -119,7 +130,18 @@ def certify(state: State, position: Any = None, relaying: bool = True) -> Certif
 def upper_bound(
     state: State, position: Any = None, relaying: bool = True, exact: bool | None = None
 ) -> float:
-    """A bound on the objective at ``position``: exact for small K, else the looser dual bound."""
+    """A bound on the objective at ``position``: exact for small K, else the looser dual bound.
+
+    Args:
+        state: The slot: a `SlotState`, or a `FleetState`.
+        position: Where the UAV is, [axis] in m, or [uav, axis] for a fleet. By default, where it is
+            if it is not steered.
+        relaying: Whether UEs may send through a UAV.
+        exact: Whether to use the exact bound. By default, for one UAV and up to 12 subchannels.
+
+    Returns:
+        A weighted sum rate that no feasible decision there exceeds.
+    """
     if exact or (
         exact is None and not not_exact(state.subchannel_count, isinstance(state, FleetState))
     ):

@@ -39,6 +39,14 @@ def clip_move(state: State, target: Any, stopping: bool = True) -> Floats:
     It goes round no-fly zones, slows down so as to stop at the target, and turns for its end point
     in time. Without ``stopping``, the target is the position wished for in this very slot, and the
     UAV gets as near to it as it may. A fleet has targets [uav, axis], and its UAVs keep apart.
+
+    Args:
+        state: The slot: a `SlotState`, or a `FleetState`.
+        target: Where to fly, [axis] in m, or [uav, axis] for a fleet.
+        stopping: Whether to slow down so as to stop there.
+
+    Returns:
+        The position for this slot, in m, with the shape of the target.
     """
     target_m = state.as_position(target)
     if isinstance(state, FleetState):
@@ -175,6 +183,14 @@ def best_position(state: State, decision: AnyDecision, epsilon: float = 0.01) ->
 
     It stops when a horizontal and an altitude step gain under ``epsilon`` of the objective. A
     decision whose own position is a dead end is first brought to a safe one, and made feasible.
+
+    Args:
+        state: The slot: a `SlotState`, or a `FleetState`.
+        decision: A `Decision`, or a fleet's `FleetDecision`. It is not changed.
+        epsilon: The share of the objective under which a step's gain ends the search.
+
+    Returns:
+        A new decision that the engine accepts, if its position is in reach.
     """
     found = checked(state, decision)
     if not is_safe(state, found.choice.uav_position_m):

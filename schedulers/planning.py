@@ -181,6 +181,15 @@ def plan_flight(
     It starts from the ``previous`` slot's plan, and tries this many random changes, which it
     draws from ``state.rng``. A fleet's UAVs plan in turn, each given the plans of the others.
     Without ``use_map`` it goes by the formulas of loss, even among buildings or on a gain map.
+
+    Args:
+        state: The slot: a `SlotState`, or a `FleetState`.
+        previous: The plan from the slot before, or None in the first.
+        trials: How many random changes to try, for each UAV.
+        use_map: Whether to use the scenario's buildings or gain map.
+
+    Returns:
+        A `FlightPlan`.
     """
     uavs, airframes = state.uavs, list(map(_airframe, state.uavs))
     top_mps = airframes[0].top_speed_mps

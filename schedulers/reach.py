@@ -223,6 +223,15 @@ def certify_reach(
     For K up to 12 the certificate's ``gap`` is within ``tolerance``, unless the search has to
     stop at ``max_boxes``. Larger K, or ``exact=False``, adds the slack of the dual bound, and
     flight limits add that of the ball around them. The ``bound`` holds in every case.
+
+    Args:
+        state: The slot, with one UAV.
+        tolerance: The share by which the bound may exceed the best decision found.
+        max_boxes: The most boxes of positions to examine.
+        exact: Whether to use the exact bound. By default, for up to 12 subchannels.
+
+    Returns:
+        A certificate, as from `certify`.
     """
     if not 0.0 < tolerance < 1.0 or (max_boxes is not None and max_boxes < 1):
         raise ValueError(

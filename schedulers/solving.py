@@ -16,6 +16,9 @@ from schedulers.solvers import rounds
 from schedulers.solvers.assignment.auction import auction
 from schedulers.solvers.links import DIRECT, RELAY, SUM_RATE, Allocation, Goal, Links
 
+# Up to here the local search is worth its time: it finds about half a percent more.
+_MOST_SEARCHED = 300
+
 
 def _on_links(kernel: Callable[..., Any]) -> Callable[..., Any]:
     return undispatched(kernel, lambda links, *_: links.model is None)
@@ -28,15 +31,13 @@ lone_rates = _on_links(rounds.lone_rates)
 _links_at = undispatched(slot_links.links_at, has_link_model)
 
 
-def is_wide(ues: int, subchannels: int) -> bool:
+def is_wide(subchannels: int) -> bool:
     """Whether the auction takes over from the local search, whose work grows like K^3 / N."""
-    return subchannels > min(max(128, 2 * ues), 512)
+    return subchannels > _MOST_SEARCHED
 
 
 def search(links: Links, allocation: Allocation) -> None:
-    (_auction if is_wide(len(allocation.mode), len(allocation.owner)) else local_search)(
-        links, allocation
-    )
+    (_auction if is_wide(len(allocation.owner)) else local_search)(links, allocation)
 
 
 def links_of(state: State, position_m: Floats, goal: Goal = SUM_RATE) -> Links:

@@ -20,6 +20,12 @@ class Simulation(Engine):
 
     Add processes to `env`, whose clock counts slots, and callables to `observers`; then `run`.
     A bad decision raises `ConstraintError`, and a scheduler's own exception passes through.
+
+    Args:
+        scenario: Anything that `scenarios.load` takes, without a sweep.
+        scheduler: A name, a class or an instance.
+        seed: It decides the layout, the fading and the packets.
+        observers: Functions that are called with each finished `Slot`.
     """
 
     def __init__(

@@ -57,8 +57,8 @@ _FEATURES = {
         ("solvers", "bounds"),
     ),
     "many subchannels": _Feature(
-        lambda settings: is_wide(settings.ues.count, settings.radio.subchannels),
-        {"radio.subchannels": 130},
+        lambda settings: is_wide(settings.radio.subchannels),
+        {"radio.subchannels": 301},
         ("schedulers.solvers.assignment.auction",),
         ("solvers",),
     ),

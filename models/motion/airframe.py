@@ -49,7 +49,15 @@ def _level_power_w(rotor: Rotor, speed_mps: float, cautious: bool) -> float:
 
 @kernel
 def flight_power_w(rotor: Rotor, speed_mps: float) -> float:
-    """P_f(v): the sum of blade profile, induced and parasite power."""
+    """P_f(v): the sum of blade profile, induced and parasite power.
+
+    Args:
+        rotor: The airframe. `Rotor()` is the paper's.
+        speed_mps: The speed, in m/s.
+
+    Returns:
+        The power, in W.
+    """
     return _level_power_w(rotor, speed_mps, cautious=False)
 
 

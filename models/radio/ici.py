@@ -15,6 +15,15 @@ def doppler_ici_ratio(
 
     With e the Doppler shift in subcarrier spacings and M subcarriers, the one m places away
     leaks (sin(pi (e + m)) / (M sin(pi (e + m) / M)))^2. These shares sum to 1 with m = 0.
+
+    Args:
+        speed_mps: The UAV's speed, in m/s.
+        frequency_hz: The carrier, in Hz.
+        subcarrier_spacing_hz: The distance between subcarriers, in Hz.
+        subcarriers: How many there are.
+
+    Returns:
+        A linear power ratio.
     """
     offset = speed_mps * frequency_hz / LIGHT_SPEED_MPS / subcarrier_spacing_hz
     kept = (np.sinc(offset) / np.sinc(offset / subcarriers)) ** 2

@@ -10,7 +10,7 @@ import numpy as np
 
 from models.compiled import kernel, subroutine, undispatched
 from models.radio.air_maps import AirMap, mapped_loss
-from models.slot.problem import Problem, mean_snr_per_watt
+from models.slot.problem import Problem, mean_gains
 from models.space.vectors import vector
 from models.units import Floats, frozen
 
@@ -37,7 +37,7 @@ def mapped_gains(problem: Problem, air_map: AirMap, positions_m: Floats) -> Floa
     return gains
 
 
-_mapped_gains, _formula_gains = undispatched(mapped_gains), undispatched(mean_snr_per_watt)
+_mapped_gains = undispatched(mapped_gains)
 
 
 class Mapped(NamedTuple):
@@ -48,7 +48,7 @@ class Mapped(NamedTuple):
 
     def adjusted(self, problem: Problem, state: "SlotState", position_m: Floats) -> Problem:
         at_m = np.array([position_m])
-        ratio = self.gains(problem, at_m)[0] / _formula_gains(problem, at_m)[0]
+        ratio = self.gains(problem, at_m)[0] / mean_gains(problem, at_m)[0]
         return problem._replace(
             fading_access=frozen(problem.fading_access * ratio[:-1, None]),
             fading_backhaul=frozen(problem.fading_backhaul * ratio[-1]),

@@ -42,7 +42,14 @@ def alpha_utility(mean_rate_bps_hz: Floats, alpha: float, priority: Floats | flo
 
 
 def jain_index(mean_rate_bps_hz: Floats) -> Floats:
-    """(sum r)^2 / (N sum r^2), and NaN where all rates are 0."""
+    """(sum r)^2 / (N sum r^2), and NaN where all rates are 0.
+
+    Args:
+        mean_rate_bps_hz: [..., ue]: each UE's mean rate, in bit/s/Hz.
+
+    Returns:
+        [...]: 1 if all rates are equal, and 1/N if one UE has everything.
+    """
     rates = np.asarray(mean_rate_bps_hz, dtype=float)
     with np.errstate(invalid="ignore"):
         return rates.sum(axis=-1) ** 2 / (rates.shape[-1] * np.square(rates).sum(axis=-1))

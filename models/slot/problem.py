@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.compiled import inlined, kernel, subroutine
+from models.compiled import inlined, kernel, subroutine, undispatched
 from models.radio.air import Air, access_loss, backhaul_loss
 from models.units import Bools, Floats, Ints
 
@@ -106,6 +106,9 @@ def mean_snr_per_watt(problem: Problem, positions_m: Floats) -> Floats:
             gains[at, ue] = access_gain(system, problem.ue_position_m[ue], x_m, y_m, z_m)
         gains[at, ues] = backhaul_gain(system, x_m, y_m, z_m)
     return gains
+
+
+mean_gains = undispatched(mean_snr_per_watt)
 
 
 @kernel

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, overload
 
 import numpy as np
 
+from models.compiled import undispatched
 from models.motion.airframe import Rotor
 from models.radio.rates import BUFFER, PROTOCOLS, Coding, LinkModel
 from models.slot import problem as slot_problem
 from models.slot.objective import AlphaFair
-from models.slot.problem import NOBODY, Problem, System
+from models.slot.problem import NOBODY, Problem, System, mean_gains
 from models.units import Bools, Floats, Ints, frozen
 
 if TYPE_CHECKING:
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 
 # Past this, the solvers' prices would overflow.
 MOST_WEIGHT = 1e100
+
+_snr_per_watt = undispatched(slot_problem.snr_per_watt)
 
 
 class FlightLimits(NamedTuple):
@@ -122,22 +125,27 @@ class SlotState(NamedTuple):
 
     @property
     def weights(self) -> Floats:
+        """[ue]: each UE's weight in the objective, in 1/(bit/s/Hz)."""
         return self.problem.weights
 
     @property
     def uav_position_m(self) -> Floats:
+        """[axis]: where the UAV is. On a fixed path, where it is in this slot."""
         return self.problem.uav_position_m
 
     @property
     def ue_position_m(self) -> Floats:
+        """[ue, axis]"""
         return self.problem.ue_position_m
 
     @property
     def bs_position_m(self) -> Floats:
+        """[axis]"""
         return np.array([0.0, 0.0, self.problem.system.bs_height_m])
 
     @property
     def reach_m(self) -> float:
+        """How far the UAV may move in this slot, by its speed and its battery."""
         return self.problem.reach_m
 
     @property
@@ -179,18 +187,22 @@ class SlotState(NamedTuple):
 
     @property
     def ue_count(self) -> int:
+        """N, the number of UEs."""
         return len(self.problem.weights)
 
     @property
     def subchannel_count(self) -> int:
+        """K, the number of subchannels."""
         return len(self.problem.fading_backhaul)
 
     @property
     def slot_count(self) -> int:
+        """The number of slots in the run."""
         return self.constants.slots
 
     @property
     def slot_s(self) -> float:
+        """The length of a slot."""
         return self.constants.slot_s
 
     @property
@@ -205,14 +217,17 @@ class SlotState(NamedTuple):
 
     @property
     def alpha(self) -> float:
+        """The fairness exponent of the objective."""
         return self.constants.objective.alpha
 
     @property
     def priority(self) -> Floats:
+        """[ue]: the factor on each UE's weight."""
         return self.constants.objective.priority
 
     @property
     def uav_max_power_w(self) -> float:
+        """The UAV's power budget."""
         return self.problem.system.uav_max_power_w
 
     @property
@@ -225,6 +240,7 @@ class SlotState(NamedTuple):
 
     @property
     def ici_factor(self) -> float:
+        """1 plus the ICI power over the noise power."""
         return self.problem.system.ici_factor
 
     @property
@@ -316,7 +332,7 @@ class SlotState(NamedTuple):
     def snr_per_watt(self, position: Any = None) -> LinkValues:
         """SNR per watt of every link, with the UAV at ``position`` (default: if idle)."""
         position_m = self.as_position(position)
-        from_ue, backhaul = slot_problem.snr_per_watt(self.problem_at(position_m), position_m)
+        from_ue, backhaul = _snr_per_watt(self.problem_at(position_m), position_m)
         return LinkValues(from_ue[0], from_ue[1], backhaul)
 
     def mean_snr_per_watt(self, positions: Any) -> tuple[Floats, Floats]:
@@ -324,9 +340,7 @@ class SlotState(NamedTuple):
         positions_m = np.array(positions, dtype=np.float64, order="C")
         if positions_m.shape[-1:] != (3,) or not np.isfinite(positions_m).all():
             raise ValueError(f"positions are finite, of shape [..., 3]; got {positions!r:.80}")
-        gains_at = (
-            self.constants.mapped.gains if self.constants.mapped else slot_problem.mean_snr_per_watt
-        )
+        gains_at = self.constants.mapped.gains if self.constants.mapped else mean_gains
         gains = gains_at(self.problem, positions_m.reshape(-1, 3))
         gains = gains.reshape(*positions_m.shape[:-1], -1)
         return gains[..., :-1], gains[..., -1]

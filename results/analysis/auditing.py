@@ -159,6 +159,12 @@ def audit(source: ResultFile | str | os.PathLike[str]) -> Audit:
 
     At the record level "summary" there are no decisions, and only the figures' agreement with
     the mean rates is checked.
+
+    Args:
+        source: A result file: its path, or a `Results`.
+
+    Returns:
+        The numbers of `runs` and `failed_runs`, the `findings`, and whether it `passed`.
     """
     results = as_file(source)
     runs, failed = 0, 0

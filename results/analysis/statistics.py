@@ -223,11 +223,27 @@ def summary(source: Any, metrics: Any = ()) -> "pd.DataFrame":
 
     ``source`` is a result file or its path, or a list of those. ``metrics`` adds those that are
     made on request: names, or functions of a run.
+
+    Args:
+        source: A result file, as a path or a `Results`; or a list of those.
+        metrics: Further metrics: names, or functions of a run.
+
+    Returns:
+        A data frame, with a row for each point and scheduler.
     """
     study = as_study(source)
     return as_frame(summary_rows(study, metrics_named(metrics, study.scenario())))
 
 
 def compare(source: Any, baseline: str | None = None, metrics: Any = ()) -> "pd.DataFrame":
-    """Differences of all pairs, or of each from ``baseline``; ``paired`` where seeds are shared."""
+    """Differences of all pairs, or of each from ``baseline``; ``paired`` where seeds are shared.
+
+    Args:
+        source: A result file, as a path or a `Results`; or a list of those.
+        baseline: The label of the scheduler that the others are compared with.
+        metrics: The metrics to compare: names, or functions of a run. By default, the main ones.
+
+    Returns:
+        A data frame, with a row for each point, pair and metric.
+    """
     return as_frame(compare_rows(as_study(source), baseline, metrics))

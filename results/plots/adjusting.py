@@ -70,7 +70,20 @@ def adjust(
     log_y: bool = False,
     size_in: tuple[float, float] | None = None,
 ) -> Figure:
-    """Change what is given, and return the same figure. ``size_in`` is its width and height."""
+    """Change what is given, and return the same figure. ``size_in`` is its width and height.
+
+    Args:
+        figure: A figure from this module.
+        title: A title. An empty one takes away the usual one.
+        xlabel: The label of the x axis.
+        ylabel: The label of the y axis.
+        log_x: Whether the x axis is logarithmic.
+        log_y: Whether the y axis is logarithmic.
+        size_in: Width and height, in inches.
+
+    Returns:
+        The same figure.
+    """
     sides: list[tuple[str, Any, bool]] = [("x", xlabel, log_x), ("y", ylabel, log_y)]
     with styled():
         for name, label, is_logarithmic in sides:

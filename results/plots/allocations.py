@@ -71,7 +71,18 @@ def allocation(
     *,
     names: Mapping[str, str] | None = None,
 ) -> Plot:
-    """Who holds each subchannel in each slot, and in which mode. Among many UEs: how many each."""
+    """Who holds each subchannel in each slot, and in which mode. Among many UEs: how many each.
+
+    Args:
+        source: A result file, as a path or a `Results`; or a list of those.
+        point: A point of the sweep: its number, or a dict of swept values.
+        scheduler: A scheduler's label.
+        seed: The run's seed. By default, the file's first.
+        names: By label, other names for the schedulers in the legend.
+
+    Returns:
+        A matplotlib figure.
+    """
     study = as_study(source)
     file, run = study.one_run(point, scheduler, seed)
     owner, relay = (array[0, 0] for array in file.read_many(["owner", "relay"], *run).values())

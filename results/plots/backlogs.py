@@ -18,7 +18,18 @@ def queues(
     *,
     names: Mapping[str, str] | None = None,
 ) -> Plot:
-    """The data waiting in all queues, and in the longest. With full buffers, that on the UAV."""
+    """The data waiting in all queues, and in the longest. With full buffers, that on the UAV.
+
+    Args:
+        source: A result file, as a path or a `Results`; or a list of those.
+        point: A point of the sweep: its number, or a dict of swept values.
+        scheduler: A scheduler's label, or a list of labels.
+        seed: The run's seed. By default, the file's first.
+        names: By label, other names for the schedulers in the legend.
+
+    Returns:
+        A matplotlib figure.
+    """
     runs = flights_of(source, point, scheduler, seed, names)
     scenario = runs[0].file.scenario(runs[0].run[0])
     name, unit, factor = "queue_bits", "Mbit", 1e-6

@@ -70,7 +70,17 @@ def _distribution(
 def cdf(
     source: Any, point: Any = 0, scheduler: Any = None, *, names: Mapping[str, str] | None = None
 ) -> Plot:
-    """The distribution of the UEs' mean rates, over all seeds of one point."""
+    """The distribution of the UEs' mean rates, over all seeds of one point.
+
+    Args:
+        source: A result file, as a path or a `Results`; or a list of those.
+        point: A point of the sweep: its number, or a dict of swept values.
+        scheduler: A scheduler's label, or a list of labels.
+        names: By label, other names for the schedulers in the legend.
+
+    Returns:
+        A matplotlib figure.
+    """
     figure = _distribution(source, point, scheduler, names, ["mean_rate_bps_hz"], _rate_steps)
     with styled():
         figure.axes[0].set(xlabel="Mean UE rate (bit/s/Hz)", ylabel="Share of UEs")
@@ -80,7 +90,17 @@ def cdf(
 def delay_cdf(
     source: Any, point: Any = 0, scheduler: Any = None, *, names: Mapping[str, str] | None = None
 ) -> Plot:
-    """The share of all packets delivered within a delay. Those that never are keep it under 1."""
+    """The share of all packets delivered within a delay. Those that never are keep it under 1.
+
+    Args:
+        source: A result file, as a path or a `Results`; or a list of those.
+        point: A point of the sweep: its number, or a dict of swept values.
+        scheduler: A scheduler's label, or a list of labels.
+        names: By label, other names for the schedulers in the legend.
+
+    Returns:
+        A matplotlib figure.
+    """
     datasets = ["delay_percentiles_s", "dropped_share", "queued_share"]
     figure = _distribution(source, point, scheduler, names, datasets, _delay_steps)
     with styled():
@@ -91,7 +111,14 @@ def delay_cdf(
 
 
 def convergence(traces: Mapping[str, Sequence[float] | np.ndarray]) -> Plot:
-    """The objective after each block, for labelled traces such as `JMSTP.trace`."""
+    """The objective after each block, for labelled traces such as `JMSTP.trace`.
+
+    Args:
+        traces: By name, the objective at the start and after each block.
+
+    Returns:
+        A matplotlib figure.
+    """
     with styled():
         figure, axes = new_figure()
         handles = []

@@ -51,7 +51,18 @@ def flight_profile(
     *,
     names: Mapping[str, str] | None = None,
 ) -> Plot:
-    """Speed, climb and battery against time. Without a battery, it shows the energy used."""
+    """Speed, climb and battery against time. Without a battery, it shows the energy used.
+
+    Args:
+        source: A result file, as a path or a `Results`; or a list of those.
+        point: A point of the sweep: its number, or a dict of swept values.
+        scheduler: A scheduler's label, or a list of labels.
+        seed: The run's seed. By default, the file's first.
+        names: By label, other names for the schedulers in the legend.
+
+    Returns:
+        A matplotlib figure.
+    """
     flights = flights_of(source, point, scheduler, seed, names)
     settings = flights[0].file.settings(flights[0].run[0])
     uav, slot_s = settings.uav, settings.time.slot_s

@@ -195,7 +195,19 @@ def flight_map(
     *,
     names: Mapping[str, str] | None = None,
 ) -> Plot:
-    """The flights up to a slot (default: the last). For one scheduler, that slot's links too."""
+    """The flights up to a slot (default: the last). For one scheduler, that slot's links too.
+
+    Args:
+        source: A result file, as a path or a `Results`; or a list of those.
+        point: A point of the sweep: its number, or a dict of swept values.
+        scheduler: A scheduler's label, or a list of labels.
+        seed: The run's seed. By default, the file's first.
+        slot: A slot's number, from 0.
+        names: By label, other names for the schedulers in the legend.
+
+    Returns:
+        A matplotlib figure.
+    """
     flights = flights_of(source, point, scheduler, seed, names)
     with styled():
         figure = Plot(_HEIGHT_IN)
@@ -212,7 +224,16 @@ def animation(
     *,
     names: Mapping[str, str] | None = None,
 ) -> None:
-    """Write the map as a GIF with a frame for each slot, or for 100 slots evenly spread."""
+    """Write the map as a GIF with a frame for each slot, or for 100 slots evenly spread.
+
+    Args:
+        source: A result file, as a path or a `Results`; or a list of those.
+        path: The .gif file to write.
+        point: A point of the sweep: its number, or a dict of swept values.
+        scheduler: A scheduler's label, or a list of labels.
+        seed: The run's seed. By default, the file's first.
+        names: By label, other names for the schedulers in the legend.
+    """
     if Path(path).suffix.lower() != ".gif":
         raise InputError(f"{path}: an animation's name ends in .gif")
     flights = flights_of(source, point, scheduler, seed, names)

@@ -114,6 +114,15 @@ def scenario_map(
 
     The ground is coloured by its coverage from a UAV at ``coverage_from_m``, [axis]. Among
     buildings, that is by default the UAV's start.
+
+    Args:
+        scenario: Anything that `scenarios.load` takes.
+        point: The number of a point of the sweep.
+        seed: The seed. By default, the scenario's first.
+        coverage_from_m: A position of the UAV, [axis] in m.
+
+    Returns:
+        A matplotlib figure.
     """
     scenario = as_now(scenario)
     settings, routes = scenario.points[point].settings, scenario.readings[point].whole_routes

@@ -157,7 +157,12 @@ def _opaque_bands(figure: Figure) -> Iterator[None]:
 
 
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:
-    """Write a figure as PNG, PDF, SVG or EPS, by the file's suffix."""
+    """Write a figure as PNG, PDF, SVG or EPS, by the file's suffix.
+
+    Args:
+        figure: A figure from this module.
+        path: The file to write.
+    """
     path = Path(path)
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"{path}: a figure's name ends in one of {', '.join(_FORMATS)}")

@@ -150,6 +150,17 @@ def metric(
     """A metric's mean and 95% interval against the swept key ``x`` (default: the last one).
 
     ``source`` is one result file or several. ``names`` gives schedulers other names, by label.
+
+    Args:
+        source: A result file, as a path or a `Results`; or a list of those.
+        metric: A metric's name, or a function of a run.
+        x: The swept key for the x axis.
+        point: The points to show. By default, all.
+        scheduler: A scheduler's label, or a list of labels.
+        names: By label, other names for the schedulers in the legend.
+
+    Returns:
+        A matplotlib figure.
     """
     study = as_study(source)
     points, metric = study.select_points(point), metric_named(metric, study.scenario())

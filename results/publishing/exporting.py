@@ -226,6 +226,18 @@ def export(
     compare take several files and ``metrics``; a ``baseline`` chooses compare, and ``names``
     renames schedulers in LaTeX. The formats .graphml, .waypoints and .geojson hold one run, by
     default the first. A fleet's .waypoints become NAME-uav0.waypoints and so on.
+
+    Args:
+        source: A result file, as a path or a `Results`; or a list of those.
+        path: The file to write.
+        table: Which table goes into a .csv or .tex file.
+        point: A point of the sweep: its number, or a dict of swept values.
+        scheduler: A scheduler's label, or a list of labels.
+        seed: A seed, or a list of seeds.
+        slot: The slot for .graphml.
+        metrics: Further metrics: names, or functions of a run.
+        baseline: The label of the scheduler that the others are compared with.
+        names: By label, other names for the schedulers in LaTeX.
     """
     study, path, chosen = as_study(source), Path(path), _Selection(point, scheduler, seed)
     suffix = path.suffix.lower()

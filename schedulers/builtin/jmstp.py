@@ -42,13 +42,11 @@ def _is_plain(state: Any) -> bool:
     """The compiled loop knows one ball to fly in, the local search, and no buffer."""
     if not isinstance(state, SlotState) or state.course is not None:
         return False
-    return state.constants.coding.protocol != BUFFER and not is_wide(
-        *state.problem.fading_direct.shape
-    )
+    return state.constants.coding.protocol != BUFFER and not is_wide(state.subchannel_count)
 
 
 class JMSTP(Scheduler):
-    """The paper's matching, trajectory and power in turn, with our own search for the matching.
+    """The paper's algorithm: matching, trajectory and power in turn, with our own matching.
 
     A subclass may replace `start`, `match`, `move` or `allocate`. After each slot, `trace` holds
     the objective at the start and after every block.

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from models.compiled import kernel
+from models.compiled import kernel, sequence
 from models.radio.rates import BUFFER, LinkModel, coding_of, usable_part
 from models.slot.check import judge
 from models.slot.problem import NOBODY, Choice, Problem, distance_m
@@ -74,7 +74,7 @@ def drop_links(links: Links, allocation: Allocation) -> None:
     store_assignment(assignment, allocation)
 
 
-@kernel
+@sequence
 def alternate(
     problem: Problem,
     link: LinkModel | None,

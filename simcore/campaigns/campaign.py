@@ -149,6 +149,27 @@ def run_campaign(
     ``scenario`` is anything that `scenarios.load` takes. ``schedulers`` are names or classes, or
     a dict of them by label; they, ``seeds`` and ``record`` default to the scenario's own. The
     other arguments are the flags of ``uavrelay run``.
+
+    Args:
+        scenario: Anything that `scenarios.load` takes.
+        output: The HDF5 file to write or continue.
+        schedulers: Names or classes, or a dict of those by label. By default, the scenario's.
+        seeds: A count from 0, a range "A:B", or a list. By default, the scenario's.
+        record: How much to store: "summary", "slots" or "full".
+        jobs: The number of worker processes. By default, one for each core.
+        cluster: The address of a Dask scheduler to run on.
+        overwrite: Whether to replace an existing result file.
+        redo: Labels whose stored runs are to be replaced.
+        allow_mixed: Whether to accept runs that other code has made.
+        retry_failed: Whether to run failed runs again.
+        time_limit_s: A run that takes longer, in s, is recorded as failed.
+        precision: Add seeds until the 95% interval is within this share of the mean.
+        metric: The metric that the precision is for.
+        max_seeds: The most seeds that the precision may take.
+        progress: Whether to show a progress bar. By default, on a terminal.
+
+    Returns:
+        The `Results`.
     """
     changes = {"campaign.seeds": seeds, "campaign.record": record}
     changes = {key: value for key, value in changes.items() if value is not None}

@@ -16,33 +16,77 @@ from simcore.cli import analysis, authoring, plotting, running, showing
 
 app = typer.Typer(
     help="Simulate OFDMA uplinks with a UAV relay.",
+    epilog="A scheduler is a name from `uavrelay list`, or your own as file.py:Class. "
+    "Each command has its own --help, with an example.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_COMMANDS: dict[str, Callable[..., None]] = {
-    "run": running.run,
-    "show": showing.show,
-    "summary": analysis.summary,
-    "compare": analysis.compare,
-    "audit": analysis.audit,
-    "gap": analysis.gap,
-    "plot": plotting.plot,
-    "report": analysis.report,
-    "export": analysis.export,
-    "merge": running.merge,
-    "paper": running.paper,
-    "list": authoring.list_all,
-    "new-scenario": authoring.new_scenario,
-    "new-scheduler": authoring.new_scheduler,
-    "new-model": authoring.new_model,
-    "check-scheduler": authoring.check_scheduler,
-    "replay": authoring.replay,
+# For each command: its function, its line in the list of commands, and an example.
+COMMANDS: dict[str, tuple[Callable[..., None], str, str]] = {
+    "run": (
+        running.run,
+        "Run a campaign, or continue one.",
+        "run paper -o power.h5 --sweep ues.max_power_dbm=5:23:6",
+    ),
+    "show": (showing.show, "Say how a scenario is read, and draw it.", "show city -o city.png"),
+    "summary": (analysis.summary, "Means over seeds, with 95% intervals.", "summary power.h5"),
+    "compare": (
+        analysis.compare,
+        "Paired differences between schedulers.",
+        "compare power.h5 --baseline cellular",
+    ),
+    "audit": (analysis.audit, "Check and recompute a result file.", "audit power.h5"),
+    "gap": (
+        analysis.gap,
+        "How near each scheduler came to the optimum.",
+        "gap power.h5 --sample 20",
+    ),
+    "plot": (plotting.plot, "Draw a figure.", "plot power.h5 --metric jain_index -o fairness.pdf"),
+    "report": (
+        analysis.report,
+        "Write an HTML page of tables and figures.",
+        "report power.h5 -o power.html",
+    ),
+    "export": (
+        analysis.export,
+        "Write CSV, MATLAB, LaTeX or a mission.",
+        "export power.h5 --table ues -o ues.csv",
+    ),
+    "merge": (running.merge, "Join result files.", "merge part-0.h5 part-1.h5 -o whole.h5"),
+    "paper": (running.paper, "Redo the paper's figures, and test its claims.", "paper -o paper"),
+    "list": (authoring.list_all, "List the schedulers and the presets.", "list"),
+    "new-scenario": (
+        authoring.new_scenario,
+        "Write a scenario file to edit.",
+        "new-scenario mine.toml --from hotspot",
+    ),
+    "new-scheduler": (
+        authoring.new_scheduler,
+        "Write a scheduler to edit.",
+        "new-scheduler mine.py",
+    ),
+    "new-model": (
+        authoring.new_model,
+        "Write examples of your own model's parts.",
+        "new-model parts.py",
+    ),
+    "check-scheduler": (
+        authoring.check_scheduler,
+        "Put a scheduler through the edge cases.",
+        "check-scheduler mine.py:MyScheduler",
+    ),
+    "replay": (
+        authoring.replay,
+        "Make one run again, with its traceback.",
+        "replay power.h5 --scheduler jmstp --seed 7",
+    ),
 }
-for name, command in _COMMANDS.items():
-    app.command(name)(command)
+for name, (command, summary, example) in COMMANDS.items():
+    # A paragraph that begins with \b is not wrapped.
+    app.command(name, short_help=summary, epilog=f"\b\nExample:\n  uavrelay {example}")(command)
 
 
 def _show_version(asked: bool) -> None:

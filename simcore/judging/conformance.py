@@ -206,7 +206,15 @@ def _check_repeatability(
 
 
 def check_scheduler(scheduler: Any, options: Mapping[str, Any] | None = None) -> Report:
-    """Check a scheduler, given as for a campaign. In a test: ``assert report.passed, report``."""
+    """Check a scheduler, given as for a campaign. In a test: ``assert report.passed, report``.
+
+    Args:
+        scheduler: A name, `file.py:Class`, or a class.
+        options: The arguments for its constructor.
+
+    Returns:
+        A report with `passed`, `faults` and `cases`. Its text is a table.
+    """
     label = label_of(scheduler)
     given = {f"schedulers.{label}.{name}": value for name, value in (options or {}).items()}
     chosen = entrant(scheduler, scenarios.load(set=given).settings)

@@ -125,5 +125,14 @@ def gap(
 
     That is the bound at the scheduler's own position. With ``reach``, the columns ``reach_mean``,
     ``reach_p5`` and ``reach_worst`` hold the shares of the bound over every position in reach.
+
+    Args:
+        source: A result file: its path, or a `Results`.
+        sample: How many slots to examine for each row.
+        dual: Whether to use the dual bound even where the exact one would do.
+        reach: Whether to judge the position too.
+
+    Returns:
+        A data frame of shares, from 0 to 1.
     """
     return as_frame(gap_rows(as_file(source), sample, dual, reach))

@@ -42,6 +42,15 @@ def replay(
     """The run's figures. Whatever made it fail is raised, with its whole traceback.
 
     ``scheduler`` is a label in the file, whose code is loaded from where it was, or a class.
+
+    Args:
+        source: A result file: its path, or a `Results`.
+        scheduler: A label in the file, or a class.
+        seed: The run's seed.
+        point: A point of the sweep: its number, or a dict of swept values.
+
+    Returns:
+        The run's figures, by their names in a result file.
     """
     results = as_file(source)
     (label,) = results.select_schedulers(label_of(scheduler))
@@ -62,6 +71,16 @@ def convergence_traces(
 
     ``scheduler`` is a label in the file, loaded as by `replay`; or `JMSTP` or any subclass of it,
     or an instance. It runs in the file's world of that seed. Draw with `results.plots.convergence`.
+
+    Args:
+        source: A result file: its path, or a `Results`.
+        scheduler: A label in the file, or a subclass of `JMSTP`, or an instance.
+        seed: The run's seed. By default, the file's first.
+        point: A point of the sweep: its number, or a dict of swept values.
+        slot: A slot's number, from 0.
+
+    Returns:
+        By slot, the objective at the start and after each block.
     """
     results = as_file(source)
     label = scheduler if isinstance(scheduler, str) else None

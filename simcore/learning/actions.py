@@ -48,7 +48,15 @@ def _unpacked(state: SlotState, action: Floats) -> dict[str, Any]:
 
 
 def decide(state: SlotState, action: Any) -> Decision:
-    """The decision for an action: a move in units of reach, alone or with an assignment."""
+    """The decision for an action: a move in units of reach, alone or with an assignment.
+
+    Args:
+        state: The slot.
+        action: An action from the environment's action space.
+
+    Returns:
+        A new decision that the engine accepts, if its position is in reach.
+    """
     if not isinstance(action, dict) and np.shape(action) == (
         3 + state.ue_count * (1 + state.subchannel_count),
     ):

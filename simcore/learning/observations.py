@@ -40,7 +40,14 @@ def _battery_share(state: SlotState) -> float:
 
 
 def observe(state: SlotState) -> Observation:
-    """What an agent sees of a slot. The SNRs are with the whole budgets, from where the UAV is."""
+    """What an agent sees of a slot. The SNRs are with the whole budgets, from where the UAV is.
+
+    Args:
+        state: The slot.
+
+    Returns:
+        A dict of float32 arrays, with each unit in its name.
+    """
     snr, ues, budgets_w = state.snr_per_watt(), state.ue_count, state.ue_budgets_w[:, None]
     rows = np.concatenate(
         [snr.direct * budgets_w, snr.access * budgets_w, snr.backhaul[None] * state.uav_max_power_w]
@@ -132,7 +139,14 @@ def _flat_numbers(state: SlotState) -> list[float]:
 
 
 def observe_flat(state: SlotState) -> np.ndarray:
-    """First the UAV, and then each UE in `ue_order`: its place from the UAV, mean SNRs and rate."""
+    """First the UAV, and then each UE in `ue_order`: its place from the UAV, mean SNRs and rate.
+
+    Args:
+        state: The slot.
+
+    Returns:
+        One float32 array, with numbers from -10 to 10.
+    """
     return _within(np.array(_flat_numbers(state)), _FLAT_LIMIT)
 
 

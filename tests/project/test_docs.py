@@ -3,10 +3,12 @@
 Run this file to print those tables as they should be.
 """
 
-import importlib
+import inspect
 import re
 import runpy
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 from unittest import mock
 
@@ -21,9 +23,10 @@ from scenarios.schema import sections
 from scenarios.template import meaning, toml_value
 from schedulers.registry import BUILT_IN
 from simcore import Simulation
+from simcore.cli import COMMANDS
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*)")?\n((?s:.*?))^```', re.MULTILINE)
 
 
@@ -96,7 +99,7 @@ def test_which_scheduler_takes_which_scenario():
 def test_examples_run_and_links_lead_somewhere(path, cli, without_workers):
     text, names = path.read_text(encoding="utf-8"), {"__name__": "__main__"}
     if path.name == "gymnasium.md":
-        pytest.importorskip("gymnasium")
+        pytest.importorskip("pettingzoo")
     for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", text):
         assert (path.parent / target).exists()
         if anchor:
@@ -123,14 +126,44 @@ def test_the_references_match_the_code():
     assert [name for name in presets() if f"`{name}`" not in page("scenarios.md")] == []
 
 
-@pytest.mark.parametrize(
-    "package", ["models", "scenarios", "schedulers", "results", "results.plots", "simcore"]
-)
-def test_every_public_name_exists_and_is_documented(package):
-    module, manual = importlib.import_module(package), "".join(p.read_text("utf-8") for p in PAGES)
-    for name in module.__all__:
-        assert getattr(module, name) is not None
-        assert re.search(rf"[`.]{name}\b|import .*\b{name}\b", manual), name
+def test_the_api_page_is_that_of_the_docstrings_and_they_give_every_argument():
+    pytest.importorskip("pettingzoo")
+    tool = runpy.run_path(str(ROOT / "docs" / "tools" / "api_page.py"))
+    assert tool["page"]() == page("api.md")
+    for _, name, thing in tool["public_things"]():
+        assert thing.__doc__, name
+        for argument in inspect.signature(thing).parameters if inspect.isfunction(thing) else ():
+            assert f" {argument}: " in thing.__doc__, name
+
+
+def test_the_site_builds_strictly(tmp_path):
+    pytest.importorskip("mkdocs")
+    words = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path / "site"]
+    built = subprocess.run(words, cwd=ROOT, capture_output=True, text=True)
+    assert built.returncode == 0, built.stderr
+
+
+def test_the_notebook_runs_to_its_figure():
+    nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
+    notebook = nbformat.read(ROOT / "docs" / "first-study.ipynb", as_version=4)
+    nbclient.NotebookClient(notebook, timeout=300).execute()
+    assert any(
+        "image/png" in each.get("data", {})
+        for cell in notebook.cells
+        for each in cell.get("outputs", [])
+    )
+    assert Path("fairness.pdf").exists()
+
+
+def test_the_help_is_whole_and_its_examples_run(cli, without_workers):
+    listed = cli("--help").out
+    assert "file.py:Class" in listed
+    assert "...\n" not in listed.partition("Commands:")[2]
+    for part in range(2):
+        cli("run", "-o", f"part-{part}.h5", "--seeds", f"{part}:{part + 1}")
+    for name, (_, _, example) in COMMANDS.items():
+        assert f"uavrelay {example}" in cli(name, "--help").out
+        assert name == "paper" or cli(*example.split()).status == 0, example
 
 
 def test_the_gymnasium_example_trains_and_compares(capsys, without_workers):

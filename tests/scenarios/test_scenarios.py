@@ -238,3 +238,18 @@ def test_a_key_that_is_given_twice_is_not_dropped_in_silence(cli, study):
     both = [word for dbm in (8, 14) for word in ("--point", f"ues.max_power_dbm={dbm}")]
     cli("export", study.path, "-o", "a.csv", "--table", "summary", *both)
     assert len(Path("a.csv").read_text().splitlines()) == 1 + 2 * 3
+
+
+@pytest.mark.parametrize(
+    ("key", "hint"),
+    [
+        ("uav.max_sped_mps", "did you mean 'uav.max_speed_mps'"),
+        ("uavs.count", "did you mean"),
+        ("uav.colour", "[uav] has count"),
+        ("weather.rain", "the tables are cell"),
+    ],
+)
+def test_a_key_is_suggested_only_when_it_is_close(key, hint):
+    with pytest.raises(InputError) as refusal:
+        scenarios.load(set={key: 1})
+    assert hint in str(refusal.value)

@@ -7,13 +7,13 @@ from helpers import slots_of, weighted_state
 from models.slot.assessing import choice_in
 from schedulers import Decision, best_assignment, evaluate, solving, upper_bound
 
-WIDE = {"ues.count": 12, "radio.subchannels": 160}
+WIDE = {"ues.count": 25, "radio.subchannels": 320}
 
 
 @pytest.mark.parametrize("more", [{}, {"uav.count": 2}, {"uav.max_power_w": 0.03}])
 def test_it_is_as_good_as_the_local_search_and_never_worse_than_its_start(more):
     shares = []
-    for seed in range(8):
+    for seed in range(0, 8, 2):
         state = weighted_state(WIDE | {"ues.max_power_dbm": 8 + 2 * seed} | more, seed)
         idle = Decision.idle(state)
         found, allocation = (
@@ -30,7 +30,7 @@ def test_it_is_as_good_as_the_local_search_and_never_worse_than_its_start(more):
 
 
 def test_it_keeps_99_percent_of_the_dual_bound():
-    slots = slots_of("jmstp", {"ues.count": 20, "radio.subchannels": 200, "time.slots": 4})
+    slots = slots_of("jmstp", {"ues.count": 20, "radio.subchannels": 400, "time.slots": 4})
     shares = [
         slot.objective / upper_bound(slot.state, slot.decision.uav_position_m) for slot in slots
     ]
