@@ -13,7 +13,8 @@ def close_match(name: str, valid: list[str]) -> str | None:
     """One that differs by a slip of the fingers, or that the name is the beginning of."""
     for typed in (name, name.lower()):
         longer = [each for each in valid if len(typed) >= 4 and each.startswith(typed)]
-        if found := get_close_matches(typed, valid, n=1, cutoff=0.7) or longer:
+        likeness = 0.7 if len(typed) > 3 else 0.65  # One slip leaves two of three letters.
+        if found := get_close_matches(typed, valid, n=1, cutoff=likeness) or longer:
             return found[0]
     return None
 
