@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.types import unliteral
 
-from models.deferred import SEQUENCE_COMPILER, SUBROUTINE_COMPILER
+from models.deferred import KERNEL_COMPILER, SEQUENCE_COMPILER, SUBROUTINE_COMPILER
 from models.kernel_cache import KernelCache, cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -28,7 +28,7 @@ def _compiled(function: Function, **options: Any) -> Function:
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile a function that Python may call, and cache it on disk."""
-    dispatcher: Any = _compiled(function, **options)
+    dispatcher: Any = _compiled(function, **{"pipeline_class": KERNEL_COMPILER} | options)
     folder = cache_folder()
     if folder is not None and not _CONFIG.DISABLE_JIT:
         dispatcher._cache = KernelCache(function, folder)

@@ -17,12 +17,31 @@ _TRIED_UP_TO = (0, 68)
 _ENVIRONMENT = "_ZN08NumbaEnv"
 
 
+def _keep_callees_private(module: Any) -> None:
+    """LLVM may then drop those that are not called, and the many arguments that are not used."""
+    for function in module.functions:
+        if function.linkage == llvm.Linkage.linkonce_odr:
+            function.linkage = llvm.Linkage.internal
+
+
+class _Whole(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        _keep_callees_private(self._final_module)
+        super()._optimize_final_module()
+
+
 class _Unoptimised(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        _keep_callees_private(self._final_module)
+        passes = llvm.create_new_module_pass_manager()
+        passes.add_global_dead_code_eliminate_pass()
+        passes.run(self._final_module, self._codegen._pass_builder())
+
+
+class _Deferred(JITCodeLibrary):
     def _optimize_final_module(self) -> None:
         pass
 
-
-class _Deferred(_Unoptimised):
     def _finalize_final_module(self) -> None:
         """Callers get the whole module. The engine gets only the variables that numba sets."""
         library: Any = self
@@ -49,3 +68,4 @@ def _compiler_with(library_class: type[JITCodeLibrary]) -> type[Compiler]:
 
 
 SUBROUTINE_COMPILER, SEQUENCE_COMPILER = _compiler_with(_Deferred), _compiler_with(_Unoptimised)
+KERNEL_COMPILER = _compiler_with(_Whole)

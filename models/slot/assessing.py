@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from models.compiled import kernel, undispatched
 from models.motion.separation import too_close
 from models.slot.check import (
     USE_THE_BLOCKS,
@@ -19,8 +20,9 @@ from models.slot.check import (
     converted,
 )
 from models.slot.fleet import FleetChoice, FleetDecision, FleetState, State
-from models.slot.problem import NOBODY
-from models.slot.state import Decision, SlotState
+from models.slot.problem import NOBODY, Choice
+from models.slot.state import SlotState
+from models.units import Bools, Floats, Ints
 
 
 def _fleet_choice(state: FleetState, decision: Any) -> FleetChoice:
@@ -31,7 +33,7 @@ def _fleet_choice(state: FleetState, decision: Any) -> FleetChoice:
         )
     ues, subchannels = state.uavs[0].problem.fading_direct.shape
     via = converted("via", decision.via, np.int64, (ues,))
-    if not NOBODY <= min(via.tolist()) <= max(via.tolist()) < state.uav_count:
+    if not NOBODY <= min(listed := via.tolist()) <= max(listed) < state.uav_count:
         ue = int(np.argmax((via < NOBODY) | (via >= state.uav_count)))
         raise ConstraintError(
             f"via range: via[{ue}] is {via[ue]}, and must be from -1 to {state.uav_count - 1}"
@@ -55,48 +57,70 @@ def choice_in(state: State, decision: Any) -> Any:
     )
 
 
-def parts_of(state: FleetState, choice: FleetChoice) -> list[Decision]:
-    """For each UAV, a decision with its own links. One also has all that goes through none."""
-    through = np.where(choice.owner == NOBODY, NOBODY, choice.via.take(choice.owner, mode="clip"))
-    through[through == NOBODY] = (
-        state.loudest(choice.uav_position_m) if np.isfinite(choice.uav_position_m).all() else 0
-    )
-    is_own = through == np.arange(state.uav_count)[:, None]
-    owners, ue_w = np.where(is_own, choice.owner, NOBODY), np.where(is_own, choice.ue_power_w, 0.0)
-    uav_w, relay = np.where(is_own, choice.uav_power_w, 0.0), [choice.relay] * state.uav_count
-    return list(map(Decision, choice.uav_position_m, owners, relay, ue_w, uav_w))
+@kernel
+def _split(choice: FleetChoice, loudest: int) -> tuple[Ints, Bools, Floats, Floats]:
+    """Each field of a `Choice` for each UAV's own links. One UAV has the direct links too."""
+    shape = len(choice.uav_position_m), len(choice.owner)
+    owner, ue_power_w, uav_power_w = np.full(shape, NOBODY), np.zeros(shape), np.zeros(shape)
+    relay = np.empty((shape[0], len(choice.via)), np.bool_)
+    for uav in range(shape[0]):
+        for ue in range(len(choice.via)):
+            relay[uav, ue] = choice.relay[ue]
+    for k, ue in enumerate(choice.owner):
+        uav = choice.via[ue] if 0 <= ue < len(choice.via) and choice.relay[ue] else loudest
+        owner[uav, k] = ue
+        ue_power_w[uav, k], uav_power_w[uav, k] = choice.ue_power_w[k], choice.uav_power_w[k]
+    return owner, relay, ue_power_w, uav_power_w
+
+
+@kernel
+def _rejoin(choice: FleetChoice, relay: Bools, ue_power_w: Floats, uav_power_w: Floats) -> None:
+    """Take over what the check has cleared in the parts."""
+    for ue, uav in enumerate(choice.via):
+        choice.relay[ue] = uav != NOBODY and relay[uav, ue]
+        choice.via[ue] = uav if choice.relay[ue] else NOBODY
+    for k in range(len(choice.owner)):
+        choice.ue_power_w[k], choice.uav_power_w[k] = 0.0, 0.0
+        for uav in range(len(relay)):
+            choice.ue_power_w[k] += ue_power_w[uav, k]
+            choice.uav_power_w[k] += uav_power_w[uav, k]
+
+
+_split_up, _join_again = undispatched(_split), undispatched(_rejoin)
+
+
+def _violation_in(state: FleetState, found: list[Assessment]) -> str | None:
+    for uav, each in enumerate(found):
+        if each.violation:
+            return f"UAV {uav}: {each.violation}"
+    if state.formation is None:
+        return None
+    legs_m = [
+        np.array((uav.problem.uav_position_m, each.choice.uav_position_m))
+        for uav, each in zip(state.uavs, found, strict=True)
+    ]
+    broken = too_close(legs_m, state.formation.separation_m)
+    return broken[1] + USE_THE_BLOCKS if broken else None
 
 
 def _assess_fleet(state: FleetState, decision: Any) -> Assessment:
     choice = _fleet_choice(state, decision)
-    found = list(map(assess_one, state.uavs, parts_of(state, choice)))
-    violation = next(
-        (f"UAV {uav}: {each.violation}" for uav, each in enumerate(found) if each.violation), None
-    )
-    if violation is None and state.formation is not None:
-        legs_m = np.stack([state.uav_position_m, choice.uav_position_m], axis=1)
-        broken = too_close(list(legs_m), state.min_separation_m)
-        violation = broken[1] + USE_THE_BLOCKS if broken else None
-    if violation is not None:
+    fields = _split_up(choice, state.loudest(choice.uav_position_m))
+    parts = tuple(map(Choice, choice.uav_position_m, *fields))
+    found = list(map(assess_one, state.uavs, parts))
+    if violation := _violation_in(state, found):
         return Assessment(choice, np.zeros(len(choice.via)), -math.inf, 0, 0, violation)
-    parts, rates, objectives, served, relayed, *_ = zip(*found, strict=True)
-    _, _, relays, ue_w, uav_w = map(sum, zip(*parts, strict=True))
-    via = np.where(relays, choice.via, NOBODY)
-    choice = FleetChoice(
-        choice.uav_position_m, choice.owner, via >= 0, np.asarray(ue_w), np.asarray(uav_w), via
-    )
-    return Assessment(
-        choice, np.sum(rates, axis=0), sum(objectives), sum(served), sum(relayed), None, parts
-    )
+    _join_again(choice, *fields[1:])
+    _, rates, objectives, served, relayed, *_ = zip(*found, strict=True)
+    totals = sum(rates[1:], rates[0]), sum(objectives), sum(served), sum(relayed)
+    return Assessment(choice, *totals, None, parts)
 
 
 def assess(state: State, decision: Any) -> Assessment:
     """Check a decision and compute its rates. Only a malformed one raises `ConstraintError`."""
-    return (
-        assess_one(state, decision)
-        if isinstance(state, SlotState)
-        else _assess_fleet(state, decision)
-    )
+    if isinstance(state, SlotState):
+        return assess_one(state, as_choice(state.problem, decision))
+    return _assess_fleet(state, decision)
 
 
 def checked(state: State, decision: Any) -> Assessment:

@@ -189,6 +189,8 @@ _FLOAT, _INT, _BOOL = np.dtype(np.float64), np.dtype(np.int64), np.dtype(np.bool
 
 
 def converted(name: str, given: Any, dtype: type, shape: tuple[int, ...]) -> Any:
+    if type(given) is np.ndarray and given.dtype.type is dtype and given.shape == shape:
+        return given.astype(dtype, order="C")
     try:
         array = np.asarray(given)
     except (TypeError, ValueError):
@@ -198,7 +200,7 @@ def converted(name: str, given: Any, dtype: type, shape: tuple[int, ...]) -> Any
     if array.shape != shape:
         raise ConstraintError(f"shape: {name} has shape {array.shape}, and must have {shape}")
     with np.errstate(invalid="ignore"):
-        exact: np.ndarray = array.astype(dtype)
+        exact: np.ndarray = array.astype(dtype, order="C")
     if dtype is not np.float64 and (exact != array).any():
         at = int(np.argmax(exact != array))
         expected = "true or false" if dtype is np.bool_ else "a whole number"
@@ -232,10 +234,9 @@ def as_choice(problem: Problem, decision: Decision) -> Choice:
     return Choice(*map(converted, Choice._fields, given, _FIELD_TYPES, shapes))
 
 
-def assess_one(state: SlotState, decision: Decision) -> Assessment:
-    """Check a decision and compute its rates. Only a malformed one raises `ConstraintError`."""
+def assess_one(state: SlotState, choice: Choice) -> Assessment:
+    """Check a choice, clear what has no effect in it, and compute its rates."""
     problem = state.problem
-    choice = as_choice(problem, decision)
     rates = np.empty(len(problem.weights))
     if state.by_position and np.isfinite(choice.uav_position_m).all():
         problem = state.problem_at(choice.uav_position_m)

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -37,12 +37,9 @@ class FleetState(NamedTuple):
     formation: Formation | None = None
     link: LinkModel | None = None
 
-    def __getattr__(self, name: str) -> Any:
-        if name in _BY_UAV:
-            return frozen(np.array([getattr(uav, name) for uav in self.uavs]))
-        if name.startswith("_") or name in _OF_ONE_UAV or not hasattr(SlotState, name):
-            raise AttributeError(f"a FleetState has no attribute {name!r}")
-        return getattr(self.uavs[0], name)
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any: ...
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _restored_fleet, tuple(self)
@@ -90,23 +87,31 @@ class FleetState(NamedTuple):
 
     def loudest(self, positions_m: Floats) -> int:
         """The UAV whose ICI the direct links suffer: the worst, if that depends on the speed."""
-        if not self.uavs[0].by_position:
-            factors = [uav.problem.system.ici_factor for uav in self.uavs]
-            return factors.index(max(factors))
-        return int(
-            np.argmax(
-                [
-                    uav.problem_at(at_m).system.ici_factor
-                    for uav, at_m in zip(self.uavs, positions_m, strict=True)
-                ]
-            )
-        )
+        if self.uavs[0].by_position and np.isfinite(positions_m).all():
+            problems = [*map(SlotState.problem_at, self.uavs, positions_m)]
+        else:
+            problems = [uav.problem for uav in self.uavs]
+        factors = [problem.system.ici_factor for problem in problems]
+        return factors.index(max(factors))
 
     def idle_decision(self) -> "FleetDecision":
         owner, via = np.full(self.subchannel_count, NOBODY), np.full(self.ue_count, NOBODY)
         return FleetDecision(
             self.as_position(None), owner, via, np.zeros(len(owner)), np.zeros(len(owner))
         )
+
+
+def _of_each(name: str) -> property:
+    return property(lambda fleet: frozen(np.array([getattr(uav, name) for uav in fleet.uavs])))
+
+
+def _of_first(name: str) -> property:
+    return property(lambda fleet: getattr(fleet.uavs[0], name))
+
+
+for _name in vars(SlotState).keys() - {*vars(FleetState), *_OF_ONE_UAV}:
+    if not _name.startswith("_"):
+        setattr(FleetState, _name, (_of_each if _name in _BY_UAV else _of_first)(_name))
 
 
 def _restored_fleet(

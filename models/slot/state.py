@@ -68,6 +68,10 @@ class RunConstants(NamedTuple):
     cell_radius_m: float
     mapped: "Mapped | None"
 
+    def mean_gains(self, problem: Problem, positions_m: Floats) -> Floats:
+        """[position, each UE and then the backhaul]: SNR per watt before fading."""
+        return (self.mapped.gains if self.mapped else mean_gains)(problem, positions_m)
+
 
 class Queues(NamedTuple):
     """What is waiting to be sent. Each is [ue]."""
@@ -340,8 +344,7 @@ class SlotState(NamedTuple):
         positions_m = np.array(positions, dtype=np.float64, order="C")
         if positions_m.shape[-1:] != (3,) or not np.isfinite(positions_m).all():
             raise ValueError(f"positions are finite, of shape [..., 3]; got {positions!r:.80}")
-        gains_at = self.constants.mapped.gains if self.constants.mapped else mean_gains
-        gains = gains_at(self.problem, positions_m.reshape(-1, 3))
+        gains = self.constants.mean_gains(self.problem, positions_m.reshape(-1, 3))
         gains = gains.reshape(*positions_m.shape[:-1], -1)
         return gains[..., :-1], gains[..., -1]
 

@@ -1,6 +1,7 @@
 """A seed's independent random streams."""
 
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
@@ -23,12 +24,29 @@ class Stream(IntEnum):
     SHADOWING_ON_THE_MOVE = 12
 
 
+# numpy turns its pool of four words into a generator's eight with these factors.
+_FACTORS = np.array([0x8B51F9DD * 0x58F38DED**power % 2**32 for power in range(9)], "<u4")
+_MASKS, _MULTIPLIERS, _SHIFT = (
+    _FACTORS[:-1].reshape(2, 4),
+    _FACTORS[1:].reshape(2, 4),
+    np.uint32(16),
+)
+
+
+class _Sequence(np.random.SeedSequence):
+    """numpy's own numbers, without its loop over words: that took a twentieth of a short run."""
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        if n_words != 4 or dtype is not np.uint64:
+            return super().generate_state(n_words, dtype)
+        words = ((self.pool ^ _MASKS) * _MULTIPLIERS).ravel()
+        return (words ^ words >> _SHIFT).view("<u8")
+
+
 def generator(seed: int, stream: Stream, *parts: int) -> np.random.Generator:
-    """``parts`` tell apart several streams of one kind."""
-    # The same entropy as the plain integer, in the form that numpy takes twice as fast.
-    words = np.array((seed & 0xFFFFFFFF, seed >> 32, 0, 0), np.uint32)
-    sequence = np.random.SeedSequence(words, spawn_key=(int(stream), *map(int, parts)))
-    return np.random.Generator(np.random.PCG64(sequence))
+    """That of `SeedSequence(seed, spawn_key=(stream, *parts))`."""
+    words = np.array((seed & 0xFFFFFFFF, seed >> 32, 0, 0, stream, *parts), np.uint32)
+    return np.random.Generator(np.random.PCG64(_Sequence(words)))
 
 
 class SchedulerRng:

@@ -57,18 +57,16 @@ def decide(state: SlotState, action: Any) -> Decision:
     Returns:
         A new decision that the engine accepts, if its position is in reach.
     """
-    if not isinstance(action, dict) and np.shape(action) == (
-        3 + state.ue_count * (1 + state.subchannel_count),
-    ):
-        action = _unpacked(state, np.asarray(action, dtype=float))
-    move, decision = (
-        _as_move(action["move"] if isinstance(action, dict) else action),
-        Decision.idle(state),
-    )
-    decision.uav_position_m = clip_move(
-        state, state.uav_position_m + move * state.reach_m, stopping=False
-    )
     if not isinstance(action, dict):
+        action = np.asarray(action, dtype=float)
+        if action.size > 3 and action.shape == (3 + state.ue_count * (1 + state.subchannel_count),):
+            action = _unpacked(state, action)
+    assigns, decision, problem = isinstance(action, dict), Decision.idle(state), state.problem
+    wished_m = (
+        problem.uav_position_m + _as_move(action["move"] if assigns else action) * problem.reach_m
+    )
+    decision.uav_position_m = clip_move(state, wished_m, stopping=False)
+    if not assigns:
         return best_assignment(state, decision)
     return make_feasible(
         state, decision.replace(owner=np.asarray(action["owner"]) - 1, relay=action["relay"])

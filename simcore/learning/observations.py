@@ -6,29 +6,36 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from models.compiled import undispatched
+from models.radio.rates import BUFFER
 from models.slot.fleet import FleetState
 from models.slot.state import SlotState
-from models.units import Floats, Ints
+from models.units import Ints
+from simcore.learning import features
+from simcore.learning.features import FLAT_LIMIT, LOUDEST_DB
 
 Observation = dict[str, np.ndarray]
 
-_FARTHEST_M, _LOUDEST_DB, _FLAT_LIMIT = 1e6, 200.0, 10.0
+_FARTHEST_M = 1e6
+_NO_MORE = np.empty((0, 0))
 # By how a name ends.
 _RANGES = {
     "reach_m": (0.0, _FARTHEST_M),
     "mean_rate_bps_hz": (0.0, 1e6),
     "_m": (-_FARTHEST_M, _FARTHEST_M),
     "_mps": (-_FARTHEST_M, _FARTHEST_M),
-    "_db": (-_LOUDEST_DB, _LOUDEST_DB),
+    "_db": (-LOUDEST_DB, LOUDEST_DB),
     "_share": (0.0, 1.0),
     "progress": (0.0, 1.0),
     "": (0.0, 1e30),
 }
 
 
+_rows_db, _flat_numbers = undispatched(features.snr_rows_db), undispatched(features.flat_numbers)
+
+
 def _within(values: Any, limit: float) -> np.ndarray:
-    """Several times faster than `np.clip`."""
-    return np.maximum(np.minimum(values, limit), -limit).astype(np.float32)
+    return np.clip(values, -limit, limit).astype(np.float32)
 
 
 def _battery_share(state: SlotState) -> float:
@@ -48,94 +55,38 @@ def observe(state: SlotState) -> Observation:
     Returns:
         A dict of float32 arrays, with each unit in its name.
     """
-    snr, ues, budgets_w = state.snr_per_watt(), state.ue_count, state.ue_budgets_w[:, None]
-    rows = np.concatenate(
-        [snr.direct * budgets_w, snr.access * budgets_w, snr.backhaul[None] * state.uav_max_power_w]
-    )
-    rows_db = _within(10.0 * np.log10(rows + 1e-300), _LOUDEST_DB)
-    reach_m, battery, progress = np.array(
-        [
-            [min(state.reach_m, _FARTHEST_M)],
-            [_battery_share(state)],
-            [state.slot / state.slot_count],
-        ],
-        np.float32,
-    )
+    problem, position_m = state.problem, state.as_position(None)
+    rows_db, ues = _rows_db(state.problem_at(position_m), position_m), state.ue_count
+    within_m = [
+        max(min(at_m, _FARTHEST_M), -_FARTHEST_M) for at_m in problem.uav_position_m.tolist()
+    ]
+    reach_m, progress = min(problem.reach_m, _FARTHEST_M), state.slot / state.constants.slots
+    own = np.array([*within_m, reach_m, _battery_share(state), progress], np.float32)
     seen = {
-        "uav_position_m": _within(state.uav_position_m, _FARTHEST_M),
-        "ue_position_m": state.ue_position_m.astype(np.float32),
+        "uav_position_m": own[:3],
+        "ue_position_m": problem.ue_position_m.astype(np.float32),
         "mean_rate_bps_hz": state.mean_rate_bps_hz.astype(np.float32),
         "direct_snr_db": rows_db[:ues],
         "access_snr_db": rows_db[ues:-1],
         "backhaul_snr_db": rows_db[-1],
-        "reach_m": reach_m,
-        "battery_share": battery,
-        "progress": progress,
+        "reach_m": own[3:4],
+        "battery_share": own[4:5],
+        "progress": own[5:],
     }
-    more = {}
     if state.course is not None:
-        more["velocity_mps"] = state.velocity_mps
-        more["end_m"] = state.uav_position_m if state.end_m is None else state.end_m
-    if state.has_queues:
-        more["queue_bits"], more["oldest_age_s"] = state.queue_bits, state.oldest_age_s
-    if state.relay_protocol == "buffer":
-        more["buffered_bps_hz"] = state.buffered_bps_hz
-    return seen | {name: values.astype(np.float32) for name, values in more.items()}
+        end_m = problem.uav_position_m if state.end_m is None else state.end_m
+        seen["velocity_mps"], seen["end_m"] = np.array([state.velocity_mps, end_m], np.float32)
+    if state.queues:
+        seen["queue_bits"], seen["oldest_age_s"] = np.array(state.queues, np.float32)
+    if state.constants.coding.protocol == BUFFER:
+        seen["buffered_bps_hz"] = state.buffered_bps_hz.astype(np.float32)
+    return seen
 
 
 def ue_order(state: SlotState) -> Ints:
     """Nearest to the BS first. An agent then need not learn that the UEs' numbers mean nothing."""
-    return np.hypot(state.ue_position_m[:, 0], state.ue_position_m[:, 1]).argsort(kind="stable")
-
-
-def _over_floor(snr: float, floor: float) -> float:
-    """In units of 10 dB."""
-    return math.log10(snr / max(floor, 1.0) + 1e-300)
-
-
-def _flat_numbers(state: SlotState) -> list[float]:
-    problem, radius_m = state.problem, state.constants.cell_radius_m
-    (x_m, y_m, z_m), (direct_floor, access_floor, backhaul_floor) = (
-        state.uav_position_m.tolist(),
-        state.snr_floors,
-    )
-    access, backhaul = state.mean_snr_per_watt(state.uav_position_m)
-    numbers = [x_m / radius_m, y_m / radius_m, z_m / radius_m, state.slot / state.slot_count]
-    numbers.append(_over_floor(float(backhaul) * state.uav_max_power_w, backhaul_floor) / 2.0)
-    if state.battery_j < math.inf:
-        numbers.append(_battery_share(state))
-    if state.course is not None:
-        numbers += (state.velocity_mps / (state.max_speed_mps or 1.0)).tolist()
-    if (end_m := state.end_m) is not None:
-        numbers += ((end_m - state.uav_position_m) / radius_m).tolist()
-    columns: list[Floats] = [
-        state.ue_position_m,
-        state.ue_budgets_w,
-        problem.direct_loss,
-        access,
-        state.earned_bps_hz,
-    ]
-    if state.has_queues:
-        columns += [
-            np.log1p(state.waiting_bps_hz) / 3.0,
-            np.log1p(state.oldest_age_s / state.slot_s) / 3.0,
-        ]
-    if state.relay_protocol == "buffer":
-        columns.append(np.log1p(state.buffered_bps_hz) / 3.0)
-    rows, noise_w, slots = (
-        list(zip(*[column.tolist() for column in columns], strict=True)),
-        problem.system.noise_w,
-        state.slot_count,
-    )
-    for ue in ue_order(state).tolist():
-        at_m, budget_w, loss, gain, earned, *more = rows[ue]
-        numbers += (at_m[0] - x_m) / radius_m, (at_m[1] - y_m) / radius_m
-        numbers += (
-            _over_floor(budget_w / (loss * noise_w), direct_floor),
-            _over_floor(budget_w * gain, access_floor),
-        )
-        numbers += math.log1p(10.0 * earned / slots) / 4.0, *more
-    return numbers
+    position_m = state.ue_position_m
+    return np.hypot(position_m[:, 0], position_m[:, 1]).argsort(kind="stable")
 
 
 def observe_flat(state: SlotState) -> np.ndarray:
@@ -147,7 +98,24 @@ def observe_flat(state: SlotState) -> np.ndarray:
     Returns:
         One float32 array, with numbers from -10 to 10.
     """
-    return _within(np.array(_flat_numbers(state)), _FLAT_LIMIT)
+    problem, constants = state.problem, state.constants
+    of_uav = [_battery_share(state)] if state.battery_j < math.inf else []
+    if state.course is not None:
+        of_uav += (state.velocity_mps / (state.max_speed_mps or 1.0)).tolist()
+        if (end_m := state.end_m) is not None:
+            of_uav += ((end_m - problem.uav_position_m) / constants.cell_radius_m).tolist()
+    of_ues = [state.waiting_bps_hz, state.oldest_age_s / state.slot_s] if state.queues else []
+    if constants.coding.protocol == BUFFER:
+        of_ues.append(state.buffered_bps_hz)
+    return _flat_numbers(
+        problem,
+        constants.mean_gains(problem, problem.uav_position_m[None])[0],
+        ue_order(state),
+        state.earned_bps_hz,
+        (constants.cell_radius_m, float(state.slot), float(constants.slots)),
+        np.array(of_uav),
+        np.array(of_ues) if of_ues else _NO_MORE,
+    )
 
 
 def observe_in_fleet(state: FleetState, uav: int, flat: bool) -> Any:
@@ -159,12 +127,12 @@ def observe_in_fleet(state: FleetState, uav: int, flat: bool) -> Any:
         )
     offsets = (others_m - own.uav_position_m) / own.constants.cell_radius_m
     nearest_first = offsets[np.linalg.norm(offsets, axis=1).argsort()]
-    return _within(np.append(_flat_numbers(own), nearest_first), _FLAT_LIMIT)
+    return _within(np.append(observe_flat(own), nearest_first), FLAT_LIMIT)
 
 
 def space_of(observation: Any) -> spaces.Space:
     if not isinstance(observation, dict):
-        return spaces.Box(-_FLAT_LIMIT, _FLAT_LIMIT, observation.shape)
+        return spaces.Box(-FLAT_LIMIT, FLAT_LIMIT, observation.shape)
     ranges = {name: _RANGES[next(filter(name.endswith, _RANGES))] for name in observation}
     return spaces.Dict(
         {name: spaces.Box(*ranges[name], values.shape) for name, values in observation.items()}

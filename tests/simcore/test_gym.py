@@ -110,3 +110,12 @@ def test_a_reward_of_ones_own_and_a_picture():
     broken.reset(seed=0)
     with pytest.raises(ValueError, match="one finite number"):
         broken.step(np.zeros(3))
+
+
+def test_the_observed_snrs_are_those_of_the_whole_budgets():
+    env = RelayEnv({"ues": {"count": 2, "max_power_dbm": [10, 20]}, "uav": {"max_power_w": 0}})
+    seen, snr = env.reset(seed=0)[0], env.state.snr_per_watt()
+    for name in ("direct", "access"):
+        expected_db = 10 * np.log10(getattr(snr, name)) + np.array([[-20], [-10]])
+        assert seen[f"{name}_snr_db"] == pytest.approx(expected_db, abs=1e-4)
+    assert (seen["backhaul_snr_db"] == -200).all()

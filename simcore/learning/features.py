@@ -1,0 +1,75 @@
+"""The arithmetic of observations. On arrays this small, numpy would take longer than the solver."""
+
+import math
+
+import numpy as np
+
+from models.compiled import inlined, kernel
+from models.slot.problem import Problem, direct_gain, snr_per_watt
+from models.units import Floats, Ints
+
+LOUDEST_DB, FLAT_LIMIT = 200.0, 10.0
+_OF_UAV, _OF_UE = 5, 5
+
+
+@inlined
+def _decibels(snr: float) -> float:
+    return min(max(10.0 * math.log10(snr), -LOUDEST_DB), LOUDEST_DB)
+
+
+@kernel
+def snr_rows_db(problem: Problem, position_m: Floats) -> np.ndarray:
+    """With the whole budgets: a row for each direct link, each access link, and the backhaul."""
+    from_ue, backhaul = snr_per_watt(problem, position_m)
+    _, ues, subchannels = from_ue.shape
+    rows_db = np.empty((2 * ues + 1, subchannels), np.float32)
+    for k in range(subchannels):
+        for ue in range(ues):
+            rows_db[ue, k] = _decibels(from_ue[0, ue, k] * problem.ue_max_power_w[ue])
+            rows_db[ues + ue, k] = _decibels(from_ue[1, ue, k] * problem.ue_max_power_w[ue])
+        rows_db[2 * ues, k] = _decibels(backhaul[k] * problem.system.uav_max_power_w)
+    return rows_db
+
+
+@inlined
+def _over_floor(snr: float, floor: float) -> float:
+    """In units of 10 dB."""
+    return math.log10(snr / max(floor, 1.0))
+
+
+@kernel
+def flat_numbers(
+    problem: Problem,
+    gains: Floats,
+    order: Ints,
+    earned_bps_hz: Floats,
+    scales: tuple[float, float, float],
+    more_of_uav: Floats,
+    more_of_ues: Floats,
+) -> np.ndarray:
+    """The UAV's numbers and then each UE's, each followed by those that its scenario adds.
+
+    ``gains`` are the mean ones of the UEs and then the backhaul, and ``more_of_ues`` is [kind, ue].
+    ``scales`` are the cell's radius, this slot, and the number of slots.
+    """
+    system, at_m, (radius_m, slot, slots) = problem.system, problem.uav_position_m, scales
+    first, each = _OF_UAV + len(more_of_uav), _OF_UE + len(more_of_ues)
+    numbers = np.empty(first + each * len(order), np.float32)
+    for axis in range(3):
+        numbers[axis] = at_m[axis] / radius_m
+    numbers[3] = slot / slots
+    numbers[4] = _over_floor(gains[-1] * system.uav_max_power_w, system.backhaul_floor) / 2.0
+    for kind in range(len(more_of_uav)):
+        numbers[_OF_UAV + kind] = more_of_uav[kind]
+    for place, ue in enumerate(order):
+        own, budget_w = numbers[first + each * place :], problem.ue_max_power_w[ue]
+        for axis in range(2):
+            own[axis] = (problem.ue_position_m[ue, axis] - at_m[axis]) / radius_m
+        own[2] = _over_floor(budget_w * direct_gain(problem, ue), system.direct_floor)
+        own[3] = _over_floor(budget_w * gains[ue], system.access_floor)
+        own[4] = math.log1p(10.0 * earned_bps_hz[ue] / slots) / 4.0
+        for kind in range(len(more_of_ues)):
+            own[_OF_UE + kind] = math.log1p(more_of_ues[kind, ue]) / 3.0
+    for at in range(len(numbers)):
+        numbers[at] = min(max(numbers[at], -FLAT_LIMIT), FLAT_LIMIT)
+    return numbers
