@@ -10,7 +10,7 @@ import numpy as np
 from models.errors import InputError, note
 from results.loading import Results, load
 from results.storage.atomic import real_path
-from results.storage.file_reader import Existing, existing_result, group_of, read_blocks
+from results.storage.file_reader import Existing, existing_result, read_blocks
 from results.storage.file_writer import Writer, writing
 from results.storage.header import Header
 from results.storage.layout import Block
@@ -22,10 +22,7 @@ from results.storage.tries import discard_tries, tries_of
 
 def _check_agreement(writer: Writer, earlier: np.ndarray, block: Block, path: Path) -> None:
     """A run that an earlier file had too must be the same in both, timings aside."""
-    group, row = (
-        group_of(writer.file, block.point),
-        list(writer.header.schedulers).index(block.scheduler),
-    )
+    group, row = writer.group(block.point), list(writer.header.schedulers).index(block.scheduler)
     for part, seeds in writer.parts(block):
         twice = earlier[block.point, row, seeds]
         for name in part.data.keys() & set(group) - {"decision_time_s"} if twice.any() else ():

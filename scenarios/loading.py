@@ -4,7 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -171,6 +171,10 @@ def _points(steps: Iterable[Step], count_is_asked: bool) -> tuple[list[Point], l
     return points, readings
 
 
+def _campaign_in(flat: Mapping[str, Any]) -> Campaign:
+    return validated(Campaign, nested(flat).get("campaign", {}), "campaign")
+
+
 def load(
     source: "str | os.PathLike[str] | Mapping[str, Any] | Scenario" = "paper",
     set: Mapping[str, Any] | None = None,
@@ -210,7 +214,7 @@ def load(
         grid.pop(key, None)
     fixed |= changes
     grid |= more_grid
-    campaign = validated(Campaign, nested(fixed).get("campaign", {}), "campaign")
+    campaign = _campaign_in(fixed)
     physical = {k: v for k, v in fixed.items() if k == RULES_KEY or not k.startswith("campaign.")}
     steps = list(all_points(physical, listed, grid))
     resolved, readings = _points(steps, "ues.count" in {*changes, *grid, *listed_keys})
@@ -227,10 +231,15 @@ def load(
     return scenario
 
 
-def as_now(source: Any, changes: Mapping[str, Any] | None = None) -> Scenario:
-    """`load`, but a scenario is taken as it is, unless a user's function in it may have changed."""
-    is_current = isinstance(source, Scenario) and not changes and not source.has_functions
-    return source if is_current else load(source, set=changes)
+def as_now(source: Any, seeds: Any = None, record: str | None = None) -> Scenario:
+    """`load`, but a scenario keeps its points, unless a user's function in it may have changed."""
+    given = {"campaign.seeds": seeds, "campaign.record": record}
+    changes = {key: value for key, value in given.items() if value is not None}
+    if not isinstance(source, Scenario) or source.has_functions:
+        return load(source, set=changes)
+    fixed = source._fixed | _layer(changes, Path())
+    campaign = _campaign_in(fixed)
+    return replace(source, seeds=parse_seeds(campaign.seeds), record=campaign.record, _fixed=fixed)
 
 
 def single_point(source: Any) -> Settings:

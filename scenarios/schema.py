@@ -447,7 +447,7 @@ class Settings(Section):
 
     def as_tables(self) -> dict[str, Any]:
         """All but the schedulers' options, by section. Long lists are shared, and not copied."""
-        tables = {name: dict(table) for name, table in self if isinstance(table, Section)}
+        tables = {n: dict(vars(each)) for n, each in vars(self).items() if type(each) is not dict}
         return tables | {"parts": self.parts}
 
     def function(self, key: str) -> UserFunction | None:

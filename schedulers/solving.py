@@ -45,9 +45,13 @@ def links_of(state: State, position_m: Floats, goal: Goal = SUM_RATE) -> Links:
         return _links_at(state.problem_at(position_m), state.link, position_m, goal)
     each = [links_of(uav, at_m, goal) for uav, at_m in zip(state.uavs, position_m, strict=True)]
     direct = each[state.loudest(position_m)]
-    # The first four fields have the axis of the modes.
-    by_mode = [np.array([direct[at][DIRECT], *[one[at][RELAY] for one in each]]) for at in range(4)]
-    return Links._make((*by_mode, *direct[4:-1], state.link))
+    by_mode: dict[str, Any] = {
+        name: np.array(
+            [getattr(direct, name)[DIRECT], *[getattr(one, name)[RELAY] for one in each]]
+        )
+        for name in ("snr", "least", "backhaul_snr", "uav_least")
+    }
+    return direct._replace(**by_mode, model=state.link)
 
 
 def allocation_in(choice: Choice | FleetChoice) -> Allocation:

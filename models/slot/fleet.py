@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -37,9 +37,9 @@ class FleetState(NamedTuple):
     formation: Formation | None = None
     link: LinkModel | None = None
 
-    if TYPE_CHECKING:
-
-        def __getattr__(self, name: str) -> Any: ...
+    def __getattr__(self, name: str) -> Any:
+        """Those that it takes from a `SlotState` are added below the class."""
+        raise AttributeError(f"a FleetState has no attribute {name!r}")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _restored_fleet, tuple(self)

@@ -48,7 +48,7 @@ def sweep_columns(sweep: Mapping[str, Any]) -> dict[str, Any]:
 def _read(group: h5py.Group, name: str, rows: list[int] | None, places: Ints | None) -> np.ndarray:
     """A dataset at these schedulers and places on the seed axis; None selects all."""
     if rows is None and places is None and name != "error":
-        return raw.read(group, name)
+        return raw.read(group, name, layout.dataset_named(name).dtype)
     dataset = group[name].asstr() if name == "error" else group[name]
     if rows is None and places is None:
         return dataset[()]

@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 
 from models.errors import InputError
-from results.storage import layout
+from results.storage import layout, raw
 from results.storage.atomic import WriteError
 from results.storage.header import Header
 from results.storage.layout import Block
@@ -68,8 +68,10 @@ def _way_out(file: h5py.File, name: bytes, link_type: int) -> str | None:
     """How this object would lead HDF5 to another file, if it would."""
     if link_type != h5py.h5l.TYPE_HARD:
         return None if link_type == h5py.h5l.TYPE_SOFT else "is an external link"
-    item = h5py.h5o.open(file.id, name)
-    if not isinstance(item, h5py.h5d.DatasetID):
+    try:
+        item = h5py.h5d.open(file.id, name)
+    except KeyError:
+        h5py.h5o.open(file.id, name)  # It is no dataset; unless this fails too, as it is damaged.
         return None
     storage = item.get_create_plist()
     if storage.get_layout() == h5py.h5d.VIRTUAL:
@@ -141,7 +143,7 @@ def group_of(file: h5py.File, point: int) -> h5py.Group:
 
 def read_header(file: h5py.File) -> Header:
     groups = [group_of(file, point) for point in range(max(len(file["points"]), 1))]
-    scenarios = [json.loads(group["scenario"][()]) for group in groups]
+    scenarios = [json.loads(raw.read_text(group, "scenario")) for group in groups]
     for scenario in scenarios:
         del scenario["campaign"]
     sources = json.loads(file["scheduler_sources"][()])
@@ -157,14 +159,13 @@ class Existing(NamedTuple):
 
     id: str
     header: Header
-    is_open_for_writing: bool  # in this process; in another, it could not have been read
 
     @classmethod
     def at(cls, path: Path) -> "Existing":
         with opened(path) as file:
             older_id = f"{file.attrs.get('created')} {file.attrs.get('command')}"
             own_id = str(file.attrs.get("uavrelay_id", older_id))
-            return cls(own_id, read_header(file), file.mode != "r")
+            return cls(own_id, read_header(file))
 
 
 def existing_result(output: Path, overwrite: bool) -> Existing | None:
@@ -176,14 +177,15 @@ def existing_result(output: Path, overwrite: bool) -> Existing | None:
     if not output.is_file():
         raise InputError(f"{output} is a device or a pipe; name a file")
     try:
-        existing = Existing.at(output)
+        with opened(output) as file:
+            # That is in this process. In another, it could not have been opened here.
+            if file.mode != "r":
+                raise _in_use(output)
+        return None if overwrite else Existing.at(output)
     except Unusable as error:
         if overwrite:
             return None
         raise InputError(f"{error}; write elsewhere, or replace it with --overwrite") from None
-    if existing.is_open_for_writing:
-        raise _in_use(output)
-    return None if overwrite else existing
 
 
 def _read(dataset: h5py.Dataset, name: str, places: dict[str, Any]) -> np.ndarray:

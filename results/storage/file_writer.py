@@ -73,10 +73,15 @@ class Writer:
     """Fills an open HDF5 file. Runs and datasets that its header does not have are passed over."""
 
     def __init__(
-        self, file: h5py.File, header: Header, file_id: str, check: Callable[[], None]
+        self,
+        file: h5py.File,
+        models: h5py.File,
+        header: Header,
+        file_id: str,
+        check: Callable[[], None],
     ) -> None:
-        """``check`` is called between writes, and raises if they should stop."""
-        self.file, self.header, self._check = file, header, check
+        """``models`` is scratch. ``check`` comes between writes, and raises to stop them."""
+        self.file, self._models, self.header, self._check = file, models, header, check
         self._rows = {label: row for row, label in enumerate(header.schedulers)}
         self.done = np.zeros((len(header.sweeps), len(self._rows), len(header.seeds)), dtype=bool)
         codes = (code for source in header.schedulers.values() for code in source["code"])
@@ -104,31 +109,34 @@ class Writer:
             "seeds": seeds_text(header.seeds),
             "record": header.record,
         }
+        self._scenarios = [
+            scenario | {"campaign": campaign} for scenario in sharing.stored_once(header.scenarios)
+        ]
         self._names: dict[int, set[str]] = {}
-        with h5py.File(io.BytesIO(), "w") as models:
-            for point, scenario in enumerate(sharing.stored_once(header.scenarios)):
-                self._create_point(point, {**scenario, "campaign": campaign}, models)
 
-    def _create_point(self, point: int, scenario: dict[str, Any], models: h5py.File) -> None:
+    def group(self, point: int) -> h5py.Group:
+        """It is made on first use, so that HDF5 still has it in its cache when it is filled."""
+        return group_of(self.file, point) if point in self._names else self._create_point(point)
+
+    def _create_point(self, point: int) -> h5py.Group:
         """Points of one shape are copies of an empty model, which is faster than making each."""
-        datasets, sizes = (
-            layout.datasets_of(scenario, self.header.record),
-            layout.sizes_of(scenario),
-        )
-        axes_of, name = {each.name: each.axes for each in datasets}, layout.group_name(point)
-        shape = hashlib.sha256(repr((axes_of, sizes)).encode()).hexdigest()
+        scenario, name = self._scenarios[point], layout.group_name(point)
+        datasets = layout.datasets_of(scenario, self.header.record)
+        axes_of, sizes = {each.name: each.axes for each in datasets}, layout.sizes_of(scenario)
         if len(self.header.seeds) + sizes["slot"] > _MOST_MODELLED:
             self._lay_out(self.file.create_group(name), datasets, sizes)
         else:
-            if shape not in models:
-                self._lay_out(models.create_group(shape), datasets, sizes)
-            self.file.copy(models[shape], name)
+            shape = hashlib.sha256(repr((axes_of, sizes)).encode()).hexdigest()
+            if shape not in self._models:
+                self._lay_out(self._models.create_group(shape), datasets, sizes)
+            self._models.copy(shape, self.file, name)
         group = self.file[name]
         group.attrs["sweep"] = json.dumps(self.header.sweeps[point])
-        _write_json(group, "scenario", scenario, "All resolved settings")
+        raw.write_text(group, "scenario", json.dumps(scenario))
         raw.attach_scales(group, axes_of)
         self._names[point] = set(axes_of)
         self._check()
+        return group
 
     def _lay_out(self, group: h5py.Group, datasets: list[Dataset], sizes: dict[str, int]) -> None:
         group.create_dataset("scheduler", data=list(self._rows), dtype=_TEXT)
@@ -146,6 +154,9 @@ class Writer:
             _describe(group[axis], "1", f"The {axis} of each index")
         for dataset in datasets:
             self._create(group, dataset)
+        _describe(
+            group.create_dataset("scenario", (), _TEXT), "1", "All resolved settings, as JSON"
+        )
 
     def _create(self, group: h5py.Group, dataset: Dataset) -> h5py.Dataset:
         shape = [len(group[axis]) for axis in dataset.axes]
@@ -187,7 +198,7 @@ class Writer:
         return tuple(places[axis] for axis in layout.dataset_named(name).axes if axis in places)
 
     def write(self, block: Block) -> None:
-        group = group_of(self.file, block.point)
+        group = self.group(block.point)
         present, sizes = (
             self._names[block.point],
             layout.sizes_of(self.header.scenarios[block.point]),
@@ -202,6 +213,7 @@ class Writer:
         block = block._replace(data={stored_name(*item): item[1] for item in block.data.items()})
         for part, seeds in self.parts(block):
             done = self.done[block.point, self._rows[block.scheduler], seeds]
+            fills_all = done.size == self.done[0].size and part.slot_count in (0, sizes["slot"])
             if self.header.record != "summary" and part.slot_count:
                 # What an earlier, broken-off try of these runs recorded must not stay.
                 unrecorded = (
@@ -215,19 +227,21 @@ class Writer:
                         continue
                     self._add_diagnostic(group, layout.diagnostic(name, array.shape[2:], sizes))
                     present.add(name)
-                index = self.index(part, seeds, name)
                 if name != "error":
-                    raw.write(group, name, [getattr(at, "start", at) for at in index], array)
+                    index = None if fills_all else self.index(part, seeds, name)
+                    raw.write(
+                        group, name, index and [getattr(at, "start", at) for at in index], array
+                    )
                 elif done.any() or not part.data["ok"].all():
-                    group[name][index] = array
+                    group[name][self.index(part, seeds, name)] = array
                 self._check()
             done |= part.ends_runs
 
     def finish(self) -> None:
         for point, done in enumerate(self.done):
-            group = group_of(self.file, point)
-            raw.write(group, "done", (), done)
-            for row, of_scheduler in enumerate(done):
+            group = self.group(point)
+            raw.write(group, "done", None, done)
+            for row, of_scheduler in enumerate(() if done.all() else done):
                 missing = np.flatnonzero(~of_scheduler)
                 for part in stretches(missing):
                     group["error"][row, missing[part.start] : missing[part.stop - 1] + 1] = (
@@ -240,9 +254,10 @@ class Writer:
 def writing_to(
     file: h5py.File, header: Header, file_id: str, check: Callable[[], None] = lambda: None
 ) -> Iterator[Writer]:
-    writer = Writer(file, header, file_id, check)
-    yield writer
-    writer.finish()
+    with h5py.File(io.BytesIO(), "w") as models:
+        writer = Writer(file, models, header, file_id, check)
+        yield writer
+        writer.finish()
 
 
 @contextlib.contextmanager

@@ -205,11 +205,11 @@ def name_by_axis(name: str, in_slot: tuple[int, ...], sizes: Mapping[str, int]) 
 
 
 def datasets_of(scenario: Mapping[str, Any], record: str) -> list[Dataset]:
+    levels = LEVELS[: LEVELS.index(record) + 1]
     return [
         dataset
         for dataset in (_OF_FLEETS if FLEET.holds_in(scenario) else DATASETS).values()
-        if LEVELS.index(dataset.level) <= LEVELS.index(record)
-        and (dataset.needs is None or dataset.needs.holds_in(scenario))
+        if dataset.level in levels and (dataset.needs is None or dataset.needs.holds_in(scenario))
     ]
 
 

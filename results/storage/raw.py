@@ -4,6 +4,7 @@ A sweep has some thirty datasets at each of its points, so this cost decides how
 """
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import h5py
@@ -19,9 +20,13 @@ _TYPES = {
 }
 
 
+_TEXT = h5py.string_dtype()
+_type_of, _space_of = lru_cache(h5t.py_create), lru_cache(h5s.create_simple)
+
+
 def _set(group: Any, dataset: str, name: bytes, values: np.ndarray) -> None:
     in_file, in_memory = _TYPES[name]
-    space = h5s.create_simple(values.shape)
+    space = _space_of(values.shape)
     h5a.create(group, name, in_file, space, obj_name=dataset.encode()).write(values, in_memory)
 
 
@@ -44,19 +49,37 @@ def attach_scales(group: h5py.Group, axes_of: Mapping[str, Sequence[str]]) -> No
         _set(group.id, axis, b"REFERENCE_LIST", np.array(of_scale, _USERS))
 
 
-def write(group: h5py.Group, name: str, starts: Sequence[int], values: np.ndarray) -> None:
-    """Numbers, from these places on the first axes. Leading axes of length 1 may be left out."""
-    dataset = h5d.open(group.id, name.encode())
-    space = dataset.get_space()
-    rank = space.get_simple_extent_ndims()
-    shape = (1,) * (rank - values.ndim) + values.shape
-    space.select_hyperslab((*starts, *(0,) * (rank - len(starts))), shape)
-    dataset.write(h5s.create_simple(shape), space, np.ascontiguousarray(values))
+def write(group: h5py.Group, name: str, starts: Sequence[int] | None, values: np.ndarray) -> None:
+    """Numbers, from these places on the first axes. Leading axes of length 1 may be left out.
+
+    Without ``starts``, they must fill the whole dataset.
+    """
+    dataset, values = h5d.open(group.id, name.encode()), np.ascontiguousarray(values)
+    in_file = h5s.ALL
+    if starts is not None:
+        in_file = dataset.get_space()
+        rank = in_file.get_simple_extent_ndims()
+        shape = (1,) * (rank - values.ndim) + values.shape
+        in_file.select_hyperslab((*starts, *(0,) * (rank - len(starts))), shape)
+    dataset.write(_space_of(values.shape), in_file, values, _type_of(values.dtype))
 
 
-def read(group: h5py.Group, name: str) -> np.ndarray:
+def read(group: h5py.Group, name: str, dtype: str) -> np.ndarray:
     """A whole dataset of numbers."""
     dataset = h5d.open(group.id, name.encode())
-    values = np.empty(dataset.shape, dataset.dtype)
-    dataset.read(h5s.ALL, h5s.ALL, values)
+    values = np.empty(dataset.shape, dtype)
+    dataset.read(h5s.ALL, h5s.ALL, values, _type_of(values.dtype))
     return values
+
+
+def write_text(group: h5py.Group, name: str, text: str) -> None:
+    """Into a dataset that holds one."""
+    h5d.open(group.id, name.encode()).write(h5s.ALL, h5s.ALL, np.array(text, _TEXT))
+
+
+def read_text(group: h5py.Group, name: str) -> Any:
+    """From such a dataset, as bytes."""
+    dataset = h5d.open(group.id, name.encode())
+    text = np.empty(dataset.shape, dataset.dtype)
+    dataset.read(h5s.ALL, h5s.ALL, text)
+    return text[()]

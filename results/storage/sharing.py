@@ -29,7 +29,12 @@ def stored_once(scenarios: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
 
     return [
         {
-            section: {name: stored(point, section, name, value) for name, value in table.items()}
+            section: table
+            | {
+                name: stored(point, section, name, v)
+                for name, v in table.items()
+                if type(v) in (list, dict)
+            }
             for section, table in scenario.items()
         }
         for point, scenario in enumerate(scenarios)

@@ -177,14 +177,11 @@ class Store:
 
     def check_room(self, missing_runs: np.ndarray) -> None:
         """Refuse at once if shards for these runs per point, and the merged file, cannot fit."""
-        header, needed = self.header, _SPARE_BYTES
+        header, needed, others = self.header, _SPARE_BYTES, len(self.header.schedulers) - 1
         for scenario, missing in zip(header.scenarios, missing_runs.tolist(), strict=True):
-            whole, own = (
-                layout.run_bytes(scenario, header.record, shared) for shared in (True, False)
-            )
-            needed += missing * whole + len(header.seeds) * (
-                whole + (len(header.schedulers) - 1) * own
-            )
+            whole = layout.run_bytes(scenario, header.record)
+            own = layout.run_bytes(scenario, header.record, shared=False) if others else 0
+            needed += missing * whole + len(header.seeds) * (whole + others * own)
             needed += _POINT_BYTES
         free = shutil.disk_usage(parts_of(self.output)).free
         if needed > free:

@@ -171,9 +171,7 @@ def run_campaign(
     Returns:
         The `Results`.
     """
-    changes = {"campaign.seeds": seeds, "campaign.record": record}
-    changes = {key: value for key, value in changes.items() if value is not None}
-    scenario = as_now(scenario, changes)
+    scenario = as_now(scenario, seeds, record)
     if jobs is not None and not 1 <= jobs <= MAX_JOBS:
         raise InputError(f"jobs = {jobs}: should be from 1 to {MAX_JOBS}")
     if time_limit_s is not None and not time_limit_s > 0:

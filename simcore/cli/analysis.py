@@ -37,7 +37,7 @@ def summary(files: ResultFiles, metric: Metrics = None, as_json: AsJson = False)
     chosen = metrics_named(metric or (), study.scenario())
     rows = summary_rows(study, chosen)
     common.show(rows, summary_table(rows, tuple(each.name for each in chosen)), as_json)
-    for file in study.files:
+    for file in study.files if any(row["failed"] for row in rows) else ():
         common.report_failures(file)
 
 

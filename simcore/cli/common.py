@@ -144,7 +144,8 @@ def report_failures(results: "Results") -> int:
     """Print the first failed runs, each with the command that replays it; return the count."""
     from results.publishing.naming import one_line
 
-    count = sum(int(results.failed(point).sum()) for point in range(len(results.points)))
+    with results.held_open():
+        count = sum(int(results.failed(point).sum()) for point in range(len(results.points)))
     if count:
         note(
             f"{count:,} run(s) failed"

@@ -107,7 +107,7 @@ def run(
         )
     rows = summary_rows(Study([results]))
     common.show(rows, summary_table(rows), as_json)
-    if common.report_failures(results):
+    if any(row["failed"] for row in rows) and common.report_failures(results):
         raise typer.Exit(1)
 
 
