@@ -36,7 +36,9 @@ from schedulers.solvers.powers.budgets import drop_surplus, fill_all
 from schedulers.solvers.powers.shares import new_powers, store
 
 # More sweeps come a little nearer to the optimum.
-_SWEEPS = 7
+_SWEEPS, _FULL_EVERY = 6, 3
+# A mode with under this share of the chosen one's surplus is tried in the full sweeps only.
+_HOPELESS = 0.3
 # A level is sought among the best subchannels: this many, and twice those that the UE had.
 _SHORTLIST, _HALVINGS = 8, 9
 # By what factor one step may change a level and a UAV's price, and the latter's steps in a sweep.
@@ -50,6 +52,7 @@ class _Book(NamedTuple):
 
     level: Floats  # [mode, ue]
     links_won: Ints  # [mode, ue]: the subchannels that it last won in that mode
+    surplus: Floats  # [mode, ue]: what they were worth, beyond the bids of others
     strongest: Ints  # [mode, ue]: the subchannel whose slope at the level is the price of power
     weight: Floats  # [ue]: the slope of its utility at the rate that it last won
     mode: Ints  # [ue]
@@ -136,7 +139,11 @@ def _shortlist(links: Links, book: _Book, ue: int, mode: int) -> int:
 @subroutine
 def _respond(links: Links, book: _Book, ue: int, mode: int, everything: Ints) -> _Won:
     """Set the UE's level in one mode."""
-    _bid(links, book, ue, mode, book.level[mode, ue], everything)
+    if mode == book.mode[ue] == DIRECT:
+        for k in everything:
+            book.own[mode, k] = book.bid[ue, k]
+    else:
+        _bid(links, book, ue, mode, book.level[mode, ue], everything)
     listed = book.listed[: _shortlist(links, book, ue, mode)]
     if len(listed) == 0:
         return _Won(0.0, 0.0, 0.0, -1.0, 0)
@@ -176,12 +183,17 @@ def _place_bids(book: _Book, ue: int, mode: int) -> None:
 
 
 @subroutine
-def _take_turn(links: Links, book: _Book, ue: int, everything: Ints) -> None:
-    best = _Won(0.0, 0.0, 0.0, -math.inf, 0)
+def _take_turn(links: Links, book: _Book, ue: int, everything: Ints, tries_all: bool) -> None:
+    """Unless it ``tries_all``, it passes over the modes that were far behind when last tried."""
+    best, chosen = _Won(0.0, 0.0, 0.0, -math.inf, 0), book.mode[ue]
+    hopeless = _HOPELESS * book.surplus[chosen, ue]
     for mode in range(len(links.snr)):
-        won = _respond(links, book, ue, mode, everything)
-        if won.surplus > best.surplus:
-            best, book.mode[ue] = won, mode
+        if tries_all or mode == book.mode[ue] or book.surplus[mode, ue] > hopeless:
+            won = _respond(links, book, ue, mode, everything)
+            book.surplus[mode, ue] = won.surplus
+            if won.surplus > best.surplus:
+                best, chosen = won, mode
+    book.mode[ue] = chosen
     _bid(links, book, ue, book.mode[ue], book.level[book.mode[ue], ue], everything)
     _place_bids(book, ue, book.mode[ue])
     book.uav_share[ue] = best.uav_share
@@ -219,6 +231,7 @@ def _hold_auction(links: Links, assignment: Assignment, uav_price: Floats) -> No
     book = _Book(
         np.empty((modes, ues)),
         np.empty((modes, ues), np.int64),
+        np.zeros((modes, ues)),
         np.zeros((modes, ues), np.int64),
         links.weights.copy(),
         assignment.mode.copy(),
@@ -243,7 +256,7 @@ def _hold_auction(links: Links, assignment: Assignment, uav_price: Floats) -> No
     for sweep in range(_SWEEPS):
         for ue in range(ues):
             before = book.mode[ue]
-            _take_turn(links, book, ue, everything)
+            _take_turn(links, book, ue, everything, sweep % _FULL_EVERY == 0)
             # Or else all would rush to a UAV that is cheap, or away from a dear one.
             if sweep > 1 and book.mode[ue] != before:
                 _price_uav(links, book, book.mode[ue] or before, everything)
