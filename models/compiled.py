@@ -79,8 +79,8 @@ def undispatched(compiled: Function, variant: Callable[..., Hashable] | None = N
 
     def call(*arguments: Any) -> Any:
         key = variant and variant(*arguments)
-        if key not in entry_points:
-            entry_points[key] = dispatcher.compile(tuple(map(numba.typeof, arguments)))
-        return entry_points[key](*arguments)
+        if (entry := entry_points.get(key)) is None:
+            entry = entry_points[key] = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return entry(*arguments)
 
     return cast(Function, call)

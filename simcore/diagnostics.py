@@ -1,6 +1,7 @@
 """What a scheduler records in one run, checked so that a result file can hold it."""
 
 from models.slot.finished import Recorded
+from models.units import Floats
 from scenarios.schema import Settings
 
 _MOST_NAMES = 2000
@@ -12,11 +13,8 @@ class Diagnostics:
         self._lengths: dict[str, int | None] = {}
         self.solver_failures = 0.0
 
-    def _length(self, recorded: Recorded, name: str) -> int | None:
-        """None for a number. An array of one value that fits no axis becomes a number."""
-        value = recorded[name]
-        if isinstance(value, float):
-            return None
+    def _length(self, recorded: Recorded, name: str, value: Floats) -> int | None:
+        """An array of one value that fits no axis becomes a number, which has no length."""
         if len(value) in (self._ues, self._subchannels):
             return len(value)
         if len(value) != 1:
@@ -28,8 +26,8 @@ class Diagnostics:
         return None
 
     def take(self, recorded: Recorded) -> None:
-        for name in recorded:
-            length = self._length(recorded, name)
+        for name, value in recorded.items():
+            length = None if isinstance(value, float) else self._length(recorded, name, value)
             if self._lengths.setdefault(name, length) != length:
                 raise ValueError(f"record({name}=...) got another shape than in an earlier slot")
         if len(self._lengths) > _MOST_NAMES:

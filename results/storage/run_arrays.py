@@ -98,10 +98,13 @@ class Tape:
 
     def _diagnostics(self) -> Arrays:
         """[slot, ...] by dataset, with NaN where a name was not recorded."""
-        found = {"iterations": np.zeros(len(self._rows))}
+        counts = [each.get("iterations", 0.0) if each else 0.0 for each in self._recorded]
+        found = {"iterations": np.array(counts)}
         for slot, recorded in enumerate(self._recorded):
             for name, value in recorded.items() if recorded else ():
-                name = name if name == "iterations" else layout.DIAGNOSTIC + name
+                if name == "iterations":
+                    continue
+                name = layout.DIAGNOSTIC + name
                 shape = () if isinstance(value, float) else value.shape
                 if name in found and found[name].shape[1:] != shape:
                     name = layout.name_by_axis(name, shape, self._sizes)

@@ -90,7 +90,8 @@ class SlotSteps:
     def close(self, state: State, decision: Any, time_s: float, recorded: Recorded | None) -> Slot:
         """Check the decision, deliver its data and fly it. A bad one raises `ConstraintError`."""
         offered = checked(state, decision)
-        self._apply_rules(state, offered.choice)
+        if self._site.rules:
+            self._apply_rules(state, offered.choice)
         rates = self._demand.serve(state, offered)
         energy_j = self._flight.fly(offered.choice.uav_position_m)
         if not math.isfinite(offered.objective + self._flight.energy_j):

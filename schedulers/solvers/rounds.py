@@ -97,23 +97,24 @@ def alternate(
     )
     for ue in range(len(rates)):
         allocation.mode[ue] = choice.relay[ue]
-    start_m, rounds = matched_at_m, 0
-    links = links_at(problem, link, choice.uav_position_m, goal)
+    links_at_m, rounds = matched_at_m, 0
+    links = links_at(problem, link, links_at_m, goal)
     while 3 * rounds + 3 < len(trace):
-        at = 3 * rounds
-        has_moved = rounds == 0 or distance_m(matched_at_m, choice.uav_position_m) > REMATCH_M
-        if has_moved and not keeps_owners:
-            matched_at_m = choice.uav_position_m.copy()
+        at, is_changed = 3 * rounds, rounds == 0
+        if not keeps_owners and (is_changed or distance_m(matched_at_m, links_at_m) > REMATCH_M):
+            matched_at_m, is_changed = links_at_m, True
             search(links, allocation)
         elif not keeps_owners:
-            swap(links, allocation)
+            is_changed = swap(links, allocation)[0] > 0
         for ue in range(len(rates)):
             choice.relay[ue] = allocation.mode[ue] != DIRECT
         trace[at + 1] = max(judge(problem, link, choice, rates)[1], trace[at])
-        trace[at + 2] = move(problem, link, choice, trace[at + 1], move_share)
-        if distance_m(start_m, choice.uav_position_m) > 0.0:
-            links = links_at(problem, link, choice.uav_position_m, goal)
-        trace[at + 3] = max(allocate(links, allocation)[0], trace[at + 2])
+        trace[at + 3] = trace[at + 2] = move(problem, link, choice, trace[at + 1], move_share)
+        if distance_m(links_at_m, choice.uav_position_m) > 0.0:
+            links_at_m, is_changed = choice.uav_position_m.copy(), True
+            links = links_at(problem, link, links_at_m, goal)
+        if is_changed:
+            trace[at + 3] = max(allocate(links, allocation)[0], trace[at + 2])
         rounds += 1
         if trace[at + 3] - trace[at] < round_gain:
             break
