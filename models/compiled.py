@@ -6,8 +6,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.types import unliteral
 
-from models.deferred import KERNEL_COMPILER, SEQUENCE_COMPILER, SUBROUTINE_COMPILER
 from models.kernel_cache import KernelCache, cache_folder
+from models.optimising import KERNEL_COMPILER, SEQUENCE_COMPILER, SUBROUTINE_COMPILER
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -26,6 +26,7 @@ from numba.core.runtime import rtsys
 
 _ROOT = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^from ([\w.]+) import (\([^)]*|.*)", re.MULTILINE)
+_RECIPES = ("compiled.py", "optimising.py")
 _CONFIG: Any = numba.config
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
@@ -59,8 +60,8 @@ def sources_hash(*modules: str) -> str:
         for package, names in _IMPORT.findall("\n".join(map(_kernel_source, waiting))):
             waiting |= {package, *(f"{package}.{name}" for name in re.findall(r"\w+", names))}
         waiting -= reached
-    decorators = (_ROOT / "models" / "compiled.py").read_text(encoding="utf-8")
-    return _short_hash(decorators, *filter(None, map(_kernel_source, sorted(reached))))
+    recipes = ((_ROOT / "models" / name).read_text(encoding="utf-8") for name in _RECIPES)
+    return _short_hash(*recipes, *filter(None, map(_kernel_source, sorted(reached))))
 
 
 @cache

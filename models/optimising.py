@@ -1,4 +1,4 @@
-"""Compiling a subroutine only as a part of the kernels that call it.
+"""How LLVM optimises the compiled code: once for each kernel, and for short loops.
 
 numba optimises every function and makes machine code for it, with all that it calls. For one that
 Python never calls, that work is thrown away, and it is repeated at each level of calls. Here such a
@@ -13,7 +13,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 # This reaches into numba, so a version that it has not been tried with compiles in the usual way.
-_TRIED_UP_TO = (0, 68)
+_TRIED_VERSION = (0, 68)
 _ENVIRONMENT = "_ZN08NumbaEnv"
 
 
@@ -24,13 +24,21 @@ def _keep_callees_private(module: Any) -> None:
             function.linkage = llvm.Linkage.internal
 
 
-class _Whole(JITCodeLibrary):
+class _Kernel(JITCodeLibrary):
     def _optimize_final_module(self) -> None:
+        """Most loops run a few times. Unrolled, they would be slower to compile and to run."""
         _keep_callees_private(self._final_module)
-        super()._optimize_final_module()
+        for level in (0, 2):
+            options = llvm.create_pipeline_tuning_options(level)
+            options.loop_unrolling = options.loop_interleaving = False
+            options.loop_vectorization = options.slp_vectorization = False
+            builder = llvm.create_pass_builder(self._codegen._tm, options)
+            passes = builder.getModulePassManager()
+            passes.add_refprune_pass()
+            passes.run(self._final_module, builder)
 
 
-class _Unoptimised(JITCodeLibrary):
+class _Sequence(JITCodeLibrary):
     def _optimize_final_module(self) -> None:
         _keep_callees_private(self._final_module)
         passes = llvm.create_new_module_pass_manager()
@@ -38,7 +46,7 @@ class _Unoptimised(JITCodeLibrary):
         passes.run(self._final_module, self._codegen._pass_builder())
 
 
-class _Deferred(JITCodeLibrary):
+class _Subroutine(JITCodeLibrary):
     def _optimize_final_module(self) -> None:
         pass
 
@@ -64,8 +72,9 @@ def _compiler_with(library_class: type[JITCodeLibrary]) -> type[Compiler]:
             self.state.library.enable_object_caching()
             return super().compile_extra(function)
 
-    return OwnLibrary if numba.version_info.short <= _TRIED_UP_TO else Compiler
+    return OwnLibrary if numba.version_info.short == _TRIED_VERSION else Compiler
 
 
-SUBROUTINE_COMPILER, SEQUENCE_COMPILER = _compiler_with(_Deferred), _compiler_with(_Unoptimised)
-KERNEL_COMPILER = _compiler_with(_Whole)
+KERNEL_COMPILER = _compiler_with(_Kernel)
+SEQUENCE_COMPILER = _compiler_with(_Sequence)
+SUBROUTINE_COMPILER = _compiler_with(_Subroutine)
