@@ -13,7 +13,7 @@ from models.slot.state import Decision, LinkValues, SlotState
 from models.units import Floats, frozen
 from schedulers import solving
 from schedulers.buffering import Hops, room_without_a_plan
-from schedulers.solvers.links import LEAST_WEIGHT, SUM_RATE, Goal
+from schedulers.solvers.links import SUM_RATE, Goal
 from schedulers.solving import allocation_in, decision_of, links_of
 
 # Past this alpha, all but the worst-served UE would vanish in the rounding of a sum of utilities.
@@ -180,20 +180,12 @@ def arrived_at(state: State, position_m: Floats) -> Any:
     return state._replace(problem=problem, course=None, by_position=())
 
 
-def _searched(
-    state: State,
-    decision: AnyDecision,
-    goal: Goal,
-    room_bps_hz: Floats | None = None,
-    weights: Floats | None = None,
-) -> AnyDecision:
+def _searched(state: State, decision: Any, goal: Goal, room_bps_hz: Floats | None = None) -> Any:
     choice = assignment_of(state, decision)
+    if solving.is_searched_alone(state):
+        solving.search_alone(state.problem_at(choice.uav_position_m), state.link, choice, goal)
+        return Decision(*choice)
     links, allocation = links_of(state, choice.uav_position_m, goal), allocation_in(choice)
-    links = (
-        links
-        if weights is None
-        else links._replace(weights=np.maximum(weights, LEAST_WEIGHT * weights.max()))
-    )
     if goal.relaying and state.relay_protocol == "buffer":
         room_bps_hz = room_without_a_plan(state, links) if room_bps_hz is None else room_bps_hz
         allocation = Hops(links, room_bps_hz).searched(allocation)
@@ -282,7 +274,9 @@ def fairest_assignment(state: State, decision: AnyDecision, earned_bps_hz: Any) 
     goal = Goal(
         relaying=True, earned=_as_earned(state, earned_bps_hz), alpha=min(state.alpha, MOST_ALPHA)
     )
-    return _searched(state, decision, goal, weights=utility_weights(state, goal.earned))
+    weights = frozen(utility_weights(state, goal.earned))
+    state = state.with_each(lambda uav: uav._replace(problem=uav.problem._replace(weights=weights)))
+    return _searched(state, decision, goal)
 
 
 def approved_swaps(state: State, decision: AnyDecision) -> AnyDecision:

@@ -1,24 +1,30 @@
 """The groups of compiled code that a scheduler may say it needs, in `Scheduler.compiles`."""
 
 from collections.abc import Callable
+from itertools import chain
 from typing import NamedTuple
 
 import schedulers
+from models.slot.assessing import choice_in
 from models.slot.state import SlotState
+from schedulers import solving
 from schedulers.bounds import Bounder
+
+Exercise = Callable[[SlotState], object]
 
 
 class KernelGroup(NamedTuple):
     title: str
     modules: tuple[str, ...]
-    exercise: Callable[[SlotState], None]
+    exercise: Exercise
     """Calls each of its kernels, which compiles it or loads it from the cache."""
-    halves: tuple[Callable[[SlotState], None], ...] = ()
-    """Two parts of that, which two processes can do side by side before the rest."""
+    stages: tuple[tuple[Exercise, Exercise], ...] = ()
+    """The same in stages, each of two halves that two processes can do side by side."""
 
 
 def _exercise_search(state: SlotState) -> None:
-    schedulers.best_assignment(state, schedulers.Decision.idle(state))
+    idle = choice_in(state, schedulers.Decision.idle(state))
+    solving.search(solving.links_of(state, idle.uav_position_m), solving.allocation_in(idle))
 
 
 def _exercise_other_blocks(state: SlotState) -> None:
@@ -27,10 +33,18 @@ def _exercise_other_blocks(state: SlotState) -> None:
     schedulers.link_rates(state)
 
 
+_SOLVER_STAGES: tuple[tuple[Exercise, Exercise], ...] = (
+    (_exercise_search, _exercise_other_blocks),
+    (
+        lambda state: schedulers.best_assignment(state, schedulers.Decision.idle(state)),
+        lambda state: schedulers.JMSTP().schedule(state),
+    ),
+)
+
+
 def _exercise_solvers(state: SlotState) -> None:
-    _exercise_search(state)
-    _exercise_other_blocks(state)
-    schedulers.JMSTP().schedule(state)
+    for exercise in chain.from_iterable(_SOLVER_STAGES):
+        exercise(state)
 
 
 def _exercise_planner(state: SlotState) -> None:
@@ -50,7 +64,7 @@ KERNEL_GROUPS = {
         "solvers",
         (f"{_SOLVERS}.rounds", "models.radio.fading", "models.motion.airframe"),
         _exercise_solvers,
-        (_exercise_search, _exercise_other_blocks),
+        _SOLVER_STAGES,
     ),
     "planner": KernelGroup("flight planner", (f"{_SOLVERS}.planning.planner",), _exercise_planner),
     "bounds": KernelGroup(

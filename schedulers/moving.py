@@ -55,8 +55,12 @@ def clip_move(state: State, target: Any, stopping: bool = True) -> Floats:
         return np.array(
             [clip_move(uav, at_m, stopping) for uav, at_m in zip(state.uavs, target_m, strict=True)]
         )
+    problem, system = state.problem, state.problem.system
     mover = state.course or Ball(
-        as_vector(state.uav_position_m), state.reach_m, state.min_altitude_m, state.max_altitude_m
+        as_vector(problem.uav_position_m),
+        problem.reach_m,
+        system.min_altitude_m,
+        system.max_altitude_m,
     )
     return np.array(
         mover.toward(mover.within_altitudes(as_vector(target_m)), stopping=bool(stopping))

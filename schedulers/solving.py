@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from models.compiled import undispatched
-from models.radio.rates import has_link_model
+from models.radio.rates import BUFFER, has_link_model
 from models.slot.fleet import FleetChoice, FleetDecision, State, modes_in
 from models.slot.problem import Choice
 from models.slot.state import Decision, SlotState
@@ -29,11 +29,21 @@ swap = _on_links(rounds.swap)
 allocate, drop_links = _on_links(rounds.allocate), _on_links(rounds.drop_links)
 lone_rates = _on_links(rounds.lone_rates)
 _links_at = undispatched(slot_links.links_at, has_link_model)
+search_alone = undispatched(rounds.search_alone, has_link_model)
 
 
 def is_wide(subchannels: int) -> bool:
     """Whether the auction takes over from the local search, whose work grows like K^3 / N."""
     return subchannels > _MOST_SEARCHED
+
+
+def is_searched_alone(state: State) -> bool:
+    """Whether the compiled sequences apply: they know one UAV, the local search, and no buffer."""
+    return (
+        isinstance(state, SlotState)
+        and state.constants.coding.protocol != BUFFER
+        and not is_wide(len(state.problem.fading_backhaul))
+    )
 
 
 def search(links: Links, allocation: Allocation) -> None:

@@ -82,18 +82,18 @@ def _exercise(group: str, features: Features) -> None:
     KERNEL_GROUPS[group].exercise(SlotSteps(_world(features)).next_state())
 
 
-def compile_half(half: int, group: str, features: Features) -> None:
-    KERNEL_GROUPS[group].halves[half](SlotSteps(_world(features)).next_state())
+def compile_half(stage: int, half: int, group: str, features: Features) -> None:
+    KERNEL_GROUPS[group].stages[stage][half](SlotSteps(_world(features)).next_state())
 
 
-def _compile_halves(group: str, features: Features) -> None:
+def _compile_halves(stage: int, group: str, features: Features) -> None:
     """The other process only fills the cache. If it fails, this one does its half later."""
-    call = f"import {__name__} as it; it.compile_half(0, {group!r}, {features!r})"
+    call = f"import {__name__} as it; it.compile_half({stage}, 0, {group!r}, {features!r})"
     code = f"import sys; sys.path[0:0] = sys.argv[1:]; {call}"
     words = [sys.executable, "-P", "-c", code, str(Path(__file__).parents[1])]
     with contextlib.suppress(OSError), subprocess.Popen(words, stderr=subprocess.DEVNULL) as helper:
         try:
-            compile_half(1, group, features)
+            compile_half(stage, 1, group, features)
             helper.wait()
         finally:
             helper.kill()
@@ -119,7 +119,7 @@ def _dots() -> Iterator[None]:
 
 @cache
 def _compile(group: str, features: Features) -> None:
-    (title, modules, _, halves), folder = KERNEL_GROUPS[group], cache_folder()
+    (title, modules, _, stages), folder = KERNEL_GROUPS[group], cache_folder()
     title += "".join(f" for {name}" for name in features)
     if folder is None:
         return note(
@@ -139,8 +139,8 @@ def _compile(group: str, features: Features) -> None:
     # The lock only saves work: two processes may write the cache at once.
     with _dots(), FileLock(f"{mark}.lock") if has_locks(folder) else contextlib.nullcontext():
         if not mark.exists():
-            if halves and usable_cores() > 1:
-                _compile_halves(group, features)
+            for stage in range(len(stages) if usable_cores() > 1 else 0):
+                _compile_halves(stage, group, features)
             _exercise(group, features)
             with contextlib.suppress(OSError):
                 mark.touch()

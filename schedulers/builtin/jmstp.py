@@ -7,7 +7,7 @@ import numpy as np
 
 from models.compiled import undispatched
 from models.motion.airframe import affordable_speed_mps
-from models.radio.rates import BUFFER, has_link_model
+from models.radio.rates import has_link_model
 from models.slot.assessing import choice_in
 from models.slot.fleet import FleetState, as_decision
 from models.slot.flown_ici import FlownIci
@@ -22,7 +22,7 @@ from schedulers.blocks import (
 )
 from schedulers.moving import best_position, no_worse_than, safely_moved
 from schedulers.solvers import rounds
-from schedulers.solving import is_wide
+from schedulers.solving import is_searched_alone
 
 _alternate = undispatched(rounds.alternate, has_link_model)
 
@@ -36,13 +36,6 @@ def _with_cautious_reach(state: SlotState) -> SlotState:
         affordable_speed_mps(state.constants.rotor, power_w, top_mps, cautious=True) * state.slot_s
     )
     return state._replace(problem=state.problem._replace(reach_m=min(reach_m, state.reach_m)))
-
-
-def _is_plain(state: Any) -> bool:
-    """The compiled loop knows one ball to fly in, the local search, and no buffer."""
-    if not isinstance(state, SlotState) or state.course is not None:
-        return False
-    return state.constants.coding.protocol != BUFFER and not is_wide(state.subchannel_count)
 
 
 class JMSTP(Scheduler):
@@ -132,11 +125,9 @@ class JMSTP(Scheduler):
             state = state.with_each(_with_cautious_reach)
         if state.by_position and isinstance(state.by_position[0], FlownIci):
             return self._run_with_flown_ici(state)
-        return (
-            self._run_compiled(state)
-            if type(self) in (JMSTP, Random) and _is_plain(state)
-            else self.run_blocks(state)
-        )
+        if type(self) in (JMSTP, Random) and is_searched_alone(state) and state.course is None:
+            return self._run_compiled(state)
+        return self.run_blocks(state)
 
     def _run_with_flown_ici(self, state: Any) -> Any:
         """Powers that just meet their floors in hover would allow no move that adds ICI.

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from models.compiled import kernel, sequence
+from models.compiled import allocating, inlined, kernel, sequence
 from models.radio.rates import BUFFER, LinkModel, coding_of, usable_part
 from models.slot.check import judge
 from models.slot.problem import NOBODY, Choice, Problem, distance_m
@@ -74,6 +74,29 @@ def drop_links(links: Links, allocation: Allocation) -> None:
     store_assignment(assignment, allocation)
 
 
+@inlined
+def _take_modes(choice: Choice, allocation: Allocation) -> None:
+    for ue in range(len(choice.relay)):
+        choice.relay[ue] = allocation.mode[ue] != DIRECT
+
+
+@allocating
+def _allocation_of(choice: Choice) -> Allocation:
+    """It shares the owners and the powers."""
+    mode = np.empty(len(choice.relay), np.int64)
+    for ue in range(len(mode)):
+        mode[ue] = choice.relay[ue]
+    return Allocation(choice.owner, mode, choice.ue_power_w, choice.uav_power_w)
+
+
+@sequence
+def search_alone(problem: Problem, link: LinkModel | None, choice: Choice, goal: Goal) -> None:
+    """`search` for one UAV, without the links' trip through Python."""
+    allocation = _allocation_of(choice)
+    search(links_at(problem, link, choice.uav_position_m, goal), allocation)
+    _take_modes(choice, allocation)
+
+
 @sequence
 def alternate(
     problem: Problem,
@@ -92,12 +115,7 @@ def alternate(
     (round_gain, move_share), goal = stopping, Goal(True, np.empty(0), 0.0)
     rates, matched_at_m = np.empty(len(choice.relay)), choice.uav_position_m.copy()
     trace[0] = judge(problem, link, choice, rates)[1]
-    allocation = Allocation(
-        choice.owner, np.empty(len(rates), np.int64), choice.ue_power_w, choice.uav_power_w
-    )
-    for ue in range(len(rates)):
-        allocation.mode[ue] = choice.relay[ue]
-    links_at_m, rounds = matched_at_m, 0
+    allocation, links_at_m, rounds = _allocation_of(choice), matched_at_m, 0
     links = links_at(problem, link, links_at_m, goal)
     while 3 * rounds + 3 < len(trace):
         at, is_changed = 3 * rounds, rounds == 0
@@ -106,8 +124,7 @@ def alternate(
             search(links, allocation)
         elif not keeps_owners:
             is_changed = swap(links, allocation)[0] > 0
-        for ue in range(len(rates)):
-            choice.relay[ue] = allocation.mode[ue] != DIRECT
+        _take_modes(choice, allocation)
         trace[at + 1] = max(judge(problem, link, choice, rates)[1], trace[at])
         trace[at + 3] = trace[at + 2] = move(problem, link, choice, trace[at + 1], move_share)
         if distance_m(links_at_m, choice.uav_position_m) > 0.0:

@@ -53,10 +53,9 @@ class Episodes:
         if self._reward == "objective":
             return slot.objective
         before, slots = self._utility, self.site.constants.slots
-        self._utility = sum(
-            math.log(UTILITY_OFFSET_BPS_HZ + earned / slots)
-            for earned in self.state.earned_bps_hz.tolist()
-        )
+        self._utility = 0.0
+        for earned in self.state.earned_bps_hz.tolist():
+            self._utility += math.log(UTILITY_OFFSET_BPS_HZ + earned / slots)
         return self._utility - before
 
     def require_running(self) -> None:

@@ -18,17 +18,24 @@ def _decibels(snr: float) -> float:
 
 
 @kernel
-def snr_rows_db(problem: Problem, position_m: Floats) -> np.ndarray:
-    """With the whole budgets: a row for each direct link, each access link, and the backhaul."""
+def physical_numbers(
+    problem: Problem, position_m: Floats, earned_bps_hz: Floats, slot: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The UEs' mean rates, and the SNRs in dB with the whole budgets.
+
+    Those have a row for each direct link, then for each access link, and last for the backhaul.
+    """
     from_ue, backhaul = snr_per_watt(problem, position_m)
     _, ues, subchannels = from_ue.shape
-    rows_db = np.empty((2 * ues + 1, subchannels), np.float32)
-    for k in range(subchannels):
-        for ue in range(ues):
+    rates, rows_db = np.empty(ues, np.float32), np.empty((2 * ues + 1, subchannels), np.float32)
+    for ue in range(ues):
+        rates[ue] = earned_bps_hz[ue] / max(slot, 1)
+        for k in range(subchannels):
             rows_db[ue, k] = _decibels(from_ue[0, ue, k] * problem.ue_max_power_w[ue])
             rows_db[ues + ue, k] = _decibels(from_ue[1, ue, k] * problem.ue_max_power_w[ue])
+    for k in range(subchannels):
         rows_db[2 * ues, k] = _decibels(backhaul[k] * problem.system.uav_max_power_w)
-    return rows_db
+    return rates, rows_db
 
 
 @inlined

@@ -31,7 +31,8 @@ _RANGES = {
 }
 
 
-_rows_db, _flat_numbers = undispatched(features.snr_rows_db), undispatched(features.flat_numbers)
+_physical_numbers = undispatched(features.physical_numbers)
+_flat_numbers = undispatched(features.flat_numbers)
 
 
 def _within(values: Any, limit: float) -> np.ndarray:
@@ -55,23 +56,29 @@ def observe(state: SlotState) -> Observation:
     Returns:
         A dict of float32 arrays, with each unit in its name.
     """
-    problem, position_m = state.problem, state.as_position(None)
-    rows_db, ues = _rows_db(state.problem_at(position_m), position_m), state.ue_count
-    within_m = [
-        max(min(at_m, _FARTHEST_M), -_FARTHEST_M) for at_m in problem.uav_position_m.tolist()
+    problem, idle_m = state.problem, state.idle_position_m
+    rates, rows_db = _physical_numbers(
+        state.problem_at(idle_m), idle_m, state.earned_bps_hz, state.slot
+    )
+    own = [
+        *problem.uav_position_m.tolist(),
+        problem.reach_m,
+        _battery_share(state),
+        state.slot / state.constants.slots,
     ]
-    reach_m, progress = min(problem.reach_m, _FARTHEST_M), state.slot / state.constants.slots
-    own = np.array([*within_m, reach_m, _battery_share(state), progress], np.float32)
+    if max(map(abs, own)) > _FARTHEST_M:
+        own = _within(own, _FARTHEST_M).tolist()
+    ues, numbers = len(rates), np.array(own, np.float32)
     seen = {
-        "uav_position_m": own[:3],
+        "uav_position_m": numbers[:3],
         "ue_position_m": problem.ue_position_m.astype(np.float32),
-        "mean_rate_bps_hz": state.mean_rate_bps_hz.astype(np.float32),
+        "mean_rate_bps_hz": rates,
         "direct_snr_db": rows_db[:ues],
         "access_snr_db": rows_db[ues:-1],
         "backhaul_snr_db": rows_db[-1],
-        "reach_m": own[3:4],
-        "battery_share": own[4:5],
-        "progress": own[5:],
+        "reach_m": numbers[3:4],
+        "battery_share": numbers[4:5],
+        "progress": numbers[5:],
     }
     if state.course is not None:
         end_m = problem.uav_position_m if state.end_m is None else state.end_m
