@@ -19,10 +19,8 @@ class AllOn(Scheduler):
     """UE 0 has every subchannel, and is relayed if there is a buffer."""
 
     def schedule(self, state):
-        even, relays = (
-            np.ones(state.subchannel_count) / state.subchannel_count,
-            state.relay_protocol == "buffer",
-        )
+        even = np.ones(state.subchannel_count) / state.subchannel_count
+        relays = state.relay_protocol == "buffer"
         decision = Decision.idle(state).replace(owner=np.zeros(len(even), int), relay=[relays])
         return decision.replace(
             ue_power_w=even * state.ue_max_power_w, uav_power_w=even * state.uav_max_power_w
@@ -37,10 +35,8 @@ def simulated(name, changes, seeds, preset="paper"):
 
 def best_angle_deg(environment):
     changes = {"channel.environment": environment, "channel.averaging": "db"}
-    model, angles = (
-        Site(scenarios.load(set=changes).settings).constants.system.air,
-        np.arange(5, 85, 0.01),
-    )
+    model = Site(scenarios.load(set=changes).settings).constants.system.air
+    angles = np.arange(5, 85, 0.01)
     # At one angle the loss grows with the square of the distance, so one distance tells the range.
     losses = [air.access_loss(model, 1000.0, 1000.0 * math.tan(math.radians(a))) for a in angles]
     return angles[np.argmin(losses)]

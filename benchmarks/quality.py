@@ -225,10 +225,8 @@ def most_packets_per_s(changes):
 
 def delays(path):
     """The preset uploads, with UEs at fixed places, since the load that it carries needs them."""
-    names, places = (
-        ["max-weight", "jmstp", "round-robin"],
-        {"ues.positions": [[50, 0], [0, 90], [-130, 0], [0, -160], [130, 130]]},
-    )
+    names = ["max-weight", "jmstp", "round-robin"]
+    places = {"ues.positions": [[50, 0], [0, 90], [-130, 0], [0, -160], [130, 130]]}
     most = most_packets_per_s(places)
     scenario = scenarios.load("uploads", places | {"traffic.packets_per_s": 0.8 * most})
     done = run_campaign(scenario, path, names, 100, overwrite=True, record="summary")

@@ -168,10 +168,8 @@ def fleets_and_cities(_):
 
 
 def sweeps(folder):
-    swept, options = (
-        {"ues.max_power_dbm": np.linspace(16.9, 17.1, 500)},
-        {"jobs": 1, "overwrite": True, "progress": False},
-    )
+    swept = {"ues.max_power_dbm": np.linspace(16.9, 17.1, 500)}
+    options = {"jobs": 1, "overwrite": True, "progress": False}
     report(
         "500 points of 4 seeds over 2,000 seeds",
         lambda: seconds(

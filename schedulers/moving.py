@@ -27,10 +27,8 @@ _SCAN = np.vstack(
 )
 _SCAN_SHARES, _SCAN_CHECKS = (1.0, 0.3, 0.08), 8
 
-_move, _values_at = (
-    undispatched(rounds.move, has_link_model),
-    undispatched(position.values_at, has_link_model),
-)
+_move = undispatched(rounds.move, has_link_model)
+_values_at = undispatched(position.values_at, has_link_model)
 
 
 def clip_move(state: State, target: Any, stopping: bool = True) -> Floats:

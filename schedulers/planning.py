@@ -132,18 +132,14 @@ def _carried_over(
     """The last slot's plan, one step on; at first, a plan to hover."""
     plan = planner.new_plan(len(source), state.ue_count)
     if old is None:
-        plan.target_m[:], plan.speed_mps[:], plan.extra[:] = (
-            state.uav_position_m,
-            top_speed_mps,
-            0.0,
-        )
+        plan.target_m[:] = state.uav_position_m
+        plan.speed_mps[:] = top_speed_mps
+        plan.extra[:] = 0.0
     else:
         source = np.minimum(source, len(old.speed_mps) - 1)
-        plan.target_m[:], plan.speed_mps[:], plan.extra[:] = (
-            old.target_m[source],
-            old.speed_mps[source],
-            old.extra[source],
-        )
+        plan.target_m[:] = old.target_m[source]
+        plan.speed_mps[:] = old.speed_mps[source]
+        plan.extra[:] = old.extra[source]
     return plan
 
 

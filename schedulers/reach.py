@@ -39,10 +39,8 @@ _REMEMBERED = 3
 _FINEST_PART = 1 / 8
 
 
-_highest_gains, _trim_to_reach = (
-    undispatched(boxes.highest_gains),
-    undispatched(boxes.trim_to_reach),
-)
+_highest_gains = undispatched(boxes.highest_gains)
+_trim_to_reach = undispatched(boxes.trim_to_reach)
 _find_uncovered = undispatched(boxes.find_uncovered)
 
 
@@ -104,10 +102,8 @@ class _Search:
     def _relaxed(self, gains: Floats) -> SlotState:
         """The slot as if the UAV had these gains where it is."""
         problem, rise = self._state.problem, np.minimum(gains, self._top) / self._present
-        access, backhaul = (
-            problem.fading_access * rise[:-1, None],
-            problem.fading_backhaul * rise[-1],
-        )
+        access = problem.fading_access * rise[:-1, None]
+        backhaul = problem.fading_backhaul * rise[-1]
         problem = problem._replace(fading_access=frozen(access), fading_backhaul=frozen(backhaul))
         return self._state._replace(problem=problem)
 

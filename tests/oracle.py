@@ -188,11 +188,9 @@ def best_powers_on(radio, state, owner, relay):
     budgets, owns = payer == np.unique(payer)[:, None], ue == np.arange(len(relay))[:, None]
 
     def slack(v):
-        shares, (first, second), rate = (
-            np.exp(v[: 2 * count]),
-            v[2 * count : 4 * count].reshape(2, -1),
-            v[4 * count :],
-        )
+        shares = np.exp(v[: 2 * count])
+        first, second = v[2 * count : 4 * count].reshape(2, -1)
+        rate = v[4 * count :]
         a, b = x * shares[:count], y * shares[count:]
         limits = {"amplify": [a * b / (a + b + 1)] * 2, "decode": [a, b], "base-station": [a, a]}
         g = [np.log2(1 + np.where(via, s, a) / margin) for s in limits[radio.relay]]

@@ -45,10 +45,8 @@ def carry(
         ue = choice.owner[k]
         if ue == NOBODY:
             continue
-        (x, y), (true_x, true_y) = (
-            snrs_on(estimate, choice, k, to_bs),
-            snrs_on(truth, choice, k, to_bs),
-        )
+        x, y = snrs_on(estimate, choice, k, to_bs)
+        true_x, true_y = snrs_on(truth, choice, k, to_bs)
         if choice.relay[ue] and coding.protocol == BUFFER:
             for hop, snr, true_snr in ((STORED, x, true_x), (FORWARDED, y, true_y)):
                 is_through = snr > 0.0 and _arrives(coding, snr, true_snr)

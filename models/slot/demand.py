@@ -116,11 +116,9 @@ class Ledger(FullBuffers):
                     part.uav_position_m
                 )
             own, links, outages = carried(estimate, truth, self._coding, part)
-            rates, self._links, self._outages = (
-                rates + own,
-                self._links + links,
-                self._outages + outages,
-            )
+            rates += own
+            self._links += links
+            self._outages += outages
         delivered, self.backlog = self._stock.move(modes_in(offered.choice), rates)
         if self._coding.protocol == BUFFER:
             self.backlog += (self._stock.held_bps_hz[1:].sum(axis=0),)

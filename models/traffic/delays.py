@@ -24,10 +24,8 @@ class Delays:
         if self.count > _MOST_KEPT:
             bins = np.log(np.concatenate(self._kept_s) / self._slot_s) / _BIN
             counts = np.bincount(bins.clip(0, _BINS - 1).astype(int), minlength=_BINS)
-            self._counts, self._kept_s = (
-                counts + (0.0 if self._counts is None else self._counts),
-                [],
-            )
+            self._counts = counts + (0.0 if self._counts is None else self._counts)
+            self._kept_s = []
 
     @property
     def mean_s(self) -> float:

@@ -131,11 +131,9 @@ class ResultArrays(Axes):
         with opened(source) as file:
             self.header = read_header(file)
             self.provenance = dict(file.attrs)
-        self.points, self.seeds, self.record = (
-            self.header.sweeps,
-            self.header.seeds,
-            self.header.record,
-        )
+        self.points = self.header.sweeps
+        self.seeds = self.header.seeds
+        self.record = self.header.record
         self.schedulers = list(self.header.schedulers)
 
     def __repr__(self) -> str:
@@ -196,10 +194,8 @@ class ResultArrays(Axes):
         """Those of a point, each with its name, axes and units."""
         with opened(self.source) as file:
             group = group_of(file, self.one_point(point))
-            stored, diagnostics = (
-                set(group),
-                diagnostics_in(group, layout.sizes_of(self.scenario(point))),
-            )
+            stored = set(group)
+            diagnostics = diagnostics_in(group, layout.sizes_of(self.scenario(point)))
         return [
             each for each in layout.datasets_of(self.scenario(point), "full") if each.name in stored
         ] + diagnostics

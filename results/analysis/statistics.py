@@ -107,7 +107,7 @@ def unpaired_difference(first: Estimate, second: Estimate) -> Estimate:
     return Estimate(first.mean - second.mean, float(stdtrit(freedom, 0.975) * total**0.5), 0)
 
 
-def values_of(wanted: Sequence[Metric]) -> Read:
+def reader_of(wanted: Sequence[Metric]) -> Read:
     return lambda file, point, labels: {m.name: m.sample(file, point, labels) for m in wanted}
 
 
@@ -202,7 +202,7 @@ def compare_rows(study: Study, baseline: str | None = None, given: Any = ()) -> 
     for point in study.select_points(None):
         scenarios = study.scenarios(point)
         compared = asked or metrics_named(metrics.main_figures(scenarios), scenarios[0])
-        samples = study.samples(point, values_of(compared))
+        samples = study.samples(point, reader_of(compared))
         place = {"point": point, **sweep_columns(study.points[point])}
         for first, second in (pair for pair in pairs if samples.keys() >= set(pair)):
             found = _differences(samples[first], samples[second], compared)

@@ -100,10 +100,8 @@ def _draw_inset(axes: Axes, graph: nx.DiGraph, cluster: Square, shown: np.ndarra
     corners = np.array([(-1, -1), (1, -1), (-1, 1), (1, 1)])
     clearance = np.abs(corners[:, None] - shown).max(axis=-1).min(axis=-1)
     left, bottom = np.where(corners[clearance.argmax()] < 0, 0.02, (0.6, 0.56))
-    inset, cluster = (
-        axes.inset_axes((left, bottom, 0.38, 0.38)),
-        cluster._replace(half_m=1.4 * cluster.half_m),
-    )
+    inset = axes.inset_axes((left, bottom, 0.38, 0.38))
+    cluster = cluster._replace(half_m=1.4 * cluster.half_m)
     _draw_graph(inset, graph, 0.16 * cluster.half_m)
     cluster.show_in(inset)
     inset.set(xticks=[], yticks=[])

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from models.errors import InputError, suggestion
 from results.analysis.metric_lookup import metric_named
 from results.analysis.selection import sweep_columns
-from results.analysis.statistics import Estimate, estimate_of, values_of
+from results.analysis.statistics import Estimate, estimate_of, reader_of
 from results.analysis.study import as_study
 from results.plots.style import (
     DASHES,
@@ -178,7 +178,7 @@ def metric(
             sweep[along[0]] if len(along) == 1 else " / ".join(one_line(sweep[k]) for k in along)
         )
         places[place], group = None, ", ".join(value_label(key, sweep[key]) for key in others)
-        for label, sample in study.samples(index, values_of([metric]), scheduler).items():
+        for label, sample in study.samples(index, reader_of([metric]), scheduler).items():
             mean, ci95, count = estimate_of(metric, sample.arrays[metric.name])
             curve = groups.setdefault(group, {}).setdefault(label, {})
             curve[place] = Estimate(factor * mean, factor * ci95, count)

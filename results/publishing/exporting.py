@@ -119,10 +119,8 @@ def _write_mat(results: ResultFile, path: Path, chosen: _Selection) -> None:
     """One cell array, ``points``, of structs whose fields are the datasets, in the file's order."""
     from scipy.io import savemat
 
-    labels, indices = (
-        results.select_schedulers(chosen.scheduler),
-        results.select_points(chosen.point),
-    )
+    labels = results.select_schedulers(chosen.scheduler)
+    indices = results.select_points(chosen.point)
     seeds = results.seeds if chosen.seed is None else np.atleast_1d(chosen.seed)
     size = (
         sum(layout.run_bytes(results.scenario(i), results.record) for i in indices)

@@ -199,10 +199,8 @@ class Writer:
 
     def write(self, block: Block) -> None:
         group = self.group(block.point)
-        present, sizes = (
-            self._names[block.point],
-            layout.sizes_of(self.header.scenarios[block.point]),
-        )
+        present = self._names[block.point]
+        sizes = layout.sizes_of(self.header.scenarios[block.point])
 
         def stored_name(name: str, array: np.ndarray) -> str:
             is_taken = name.startswith(layout.DIAGNOSTIC) and name in present

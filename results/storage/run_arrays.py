@@ -31,10 +31,8 @@ class Scenery:
             world.advance_to(slot)
             row = {"ue_position_m": world.ue_position_m}
             if record == "full":
-                row["fading_direct"], row["path_loss_direct_db"] = (
-                    world.fades.direct,
-                    world.direct_loss_db,
-                )
+                row["fading_direct"] = world.fades.direct
+                row["path_loss_direct_db"] = world.direct_loss_db
                 starts_m = world.uav_start_m.reshape(-1, 3)
                 air = [
                     world.fades.air(uav, at_m, world.ue_position_m)
@@ -53,10 +51,8 @@ class Tape:
 
     def __init__(self, settings: Settings, record: str) -> None:
         scenario = settings.as_tables()
-        datasets, sizes = (
-            {d.name: d for d in layout.datasets_of(scenario, "full")},
-            layout.sizes_of(scenario),
-        )
+        datasets = {d.name: d for d in layout.datasets_of(scenario, "full")}
+        sizes = layout.sizes_of(scenario)
         decided = (FleetChoice if "uav" in sizes else Choice)._fields
         optional = [
             d.name

@@ -78,6 +78,7 @@ def mapped_part(path: Path, found: Footprints, cell: Cell) -> tuple[dict[str, An
         sum(bool(getattr(each, name)) for each in buildings) for name in ("height_m", "levels")
     )
     west_m, south_m, east_m, north_m = shapely.total_bounds(pieces)
+    broken = counted(int(is_broken.sum()), "outline(s)")
     said = [
         f"GeoJSON; {counted(len(buildings), 'building(s)')}, {rounded(heights_m.min())} to "
         f"{rounded(heights_m.max())} m high",
@@ -85,11 +86,7 @@ def mapped_part(path: Path, found: Footprints, cell: Cell) -> tuple[dict[str, An
         "(cell.storey_m), "
         f"{len(buildings) - given - by_levels:,} at the default of {cell.building_height_m:g} m "
         "(cell.building_height_m)",
-        *[
-            f"{counted(int(is_broken.sum()), 'outline(s)')} that cross themselves or have no area, "
-            "mended"
-        ]
-        * bool(is_broken.any()),
+        *[f"{broken} that cross themselves or have no area, mended"] * bool(is_broken.any()),
         f"x {rounded(west_m)} to {rounded(east_m)} m, y {rounded(south_m)} to {rounded(north_m)} m",
         f"BS at {origin[0]:.6f}, {origin[1]:.6f} (cell.bs_lat_lon)",
     ]

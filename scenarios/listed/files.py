@@ -148,10 +148,8 @@ class Files:
         if settings.uav.start_m is not None:
             start = f"uav.start_m = {shown(settings.uav.start_m)}"
             raise InputError(f"{start} and uav.path both say where the UAV starts; keep one")
-        identity, is_file = (
-            (source.identity, [*map(settings.value, route.KEYS)]),
-            source.name != "uav.path",
-        )
+        identity = (source.identity, [*map(settings.value, route.KEYS)])
+        is_file = source.name != "uav.path"
         whole = self._once(
             identity, lambda: route.whole_route(source.listing, settings, is_measured=is_file)
         )
@@ -184,10 +182,8 @@ class Files:
         if "cell.buildings" in files or settings.cell.buildings:
             settings = self._with_buildings(settings, files.get("cell.buildings"), notes)
         if path := files.get("uav.no_fly"):
-            origin, found = (
-                settings.cell.bs_lat_lon,
-                self._once((path, "zones"), lambda: areas.read_zones(path)),
-            )
+            origin = settings.cell.bs_lat_lon
+            found = self._once((path, "zones"), lambda: areas.read_zones(path))
             no_fly, notes[path, "zones"] = self._once(
                 (path, origin), lambda: zones.zones_of(path, found, origin)
             )

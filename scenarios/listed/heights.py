@@ -42,10 +42,9 @@ def _check_could_be_above_ground(log: Listing, request: Request) -> None:
     is_vague = log.heights is not Heights.LIKELY_GROUND
     if (stands_high and lands_there) or (is_vague and z_m.min() > _HIGH_M):
         raise InputError(
-            f"{log.place(0)}: its heights start at {z_m[0]:g} m and are never below {z_m.min():g} "
-            "m, "
-            f'so they may be above sea level; set {request.section}.heights to "sea" (with '
-            'cell.ground_amsl_m) or "ground"'
+            f"{log.place(0)}: its heights start at {z_m[0]:g} m and are never below "
+            f"{z_m.min():g} m, so they may be above sea level; set {request.section}.heights to "
+            '"sea" (with cell.ground_amsl_m) or "ground"'
         )
 
 
@@ -57,10 +56,8 @@ def _reference(route: Listing, request: Request, geoid_height_m: float) -> Heigh
     if not route.in_degrees:
         return Heights.GROUND
     if absolute := _IF_ABSOLUTE.get(route.heights):
-        ground_m, lowest_m = (
-            _ground_level_m(request, absolute, geoid_height_m),
-            route.columns["z"].min(),
-        )
+        ground_m = _ground_level_m(request, absolute, geoid_height_m)
+        lowest_m = route.columns["z"].min()
         if ground_m is not None:
             starts_at_zero = abs(lowest_m) < min(_LEVEL_M, abs(lowest_m - ground_m))
             return (

@@ -72,10 +72,8 @@ def _knots(route: Listing, settings: Settings) -> tuple[Listing, Floats]:
     ground_m = placing.ground_m(route, "path_file", settings.path_file, settings.cell.bs_lat_lon)
     points_m = np.column_stack([ground_m, route.columns["z"]])
     if not route.is_timed:
-        speeds_mps, top_mps = (
-            route.columns.get("speed", np.array([np.inf])),
-            settings.uav.max_speed_mps,
-        )
+        speeds_mps = route.columns.get("speed", np.array([np.inf]))
+        top_mps = settings.uav.max_speed_mps
         if (speeds_mps[-len(route) + 1 :] > top_mps).any():
             where = "" if np.isinf(speeds_mps).all() else ", where it asks for more or does not say"
             route = route.saying(f"flown at uav.max_speed_mps = {top_mps:g}{where}")
@@ -91,8 +89,8 @@ def _knots(route: Listing, settings: Settings) -> tuple[Listing, Floats]:
 def _from_start(route: Listing, knots: Floats, start_s: float) -> tuple[Listing, Floats]:
     if start_s >= knots[-1, TIME]:
         raise InputError(
-            f"path_file.start_s = {start_s:g}, but the route ends after {rounded(knots[-1, TIME])} "
-            "s"
+            f"path_file.start_s = {start_s:g}, but the route ends after "
+            f"{rounded(knots[-1, TIME])} s"
         )
     later = int(np.searchsorted(knots[:, TIME], start_s, side="right"))
     knots = np.vstack([airborne.crossing(knots, later - 1, TIME, start_s), knots[later:]])

@@ -43,10 +43,8 @@ def inline(positions: list[list[float]], height_m: float) -> Listing:
 def _in_the_ring(ues: Listing, radii_m: Floats, settings: Settings) -> tuple[Listing, Bools]:
     """``radii_m`` has each UE's least and greatest distance from the BS."""
     inner_m, radius_m = settings.ues.min_distance_m or 0.0, settings.cell.radius_m
-    near, far = (
-        radii_m[:, 0] < inner_m,
-        radii_m[:, 1] > (radius_m if settings.ues.within_cell else math.inf),
-    )
+    near = radii_m[:, 0] < inner_m
+    far = radii_m[:, 1] > (radius_m if settings.ues.within_cell else math.inf)
     if (near | far).all():
         raise InputError(
             f"no listed UE is left between ues.min_distance_m = {inner_m:g} and "
@@ -140,10 +138,8 @@ def _moving(ues: Listing, points_m: Floats, settings: Settings) -> ListedUes:
     tracks = [_track(mover) for mover in movers]
     if repeated := len(ues) - sum(map(len, tracks)):
         ues = ues.leaving_out(counted(repeated, "point(s) with a repeated time"))
-    spans_s, end_s = (
-        np.array([track[[0, -1], 0] for track in tracks]),
-        (settings.time.slots - 1) * settings.time.slot_s,
-    )
+    spans_s = np.array([track[[0, -1], 0] for track in tracks])
+    end_s = (settings.time.slots - 1) * settings.time.slot_s
     present = np.flatnonzero((spans_s[:, 0] <= end_s * (1 + 1e-12)) & (spans_s[:, 1] >= 0))
     if len(present) == 0:
         raise InputError(
@@ -176,10 +172,8 @@ def _moving(ues: Listing, points_m: Floats, settings: Settings) -> ListedUes:
 
 
 def _gaps(spans_s: Floats, end_s: float) -> list[str]:
-    late, early = (
-        np.count_nonzero(spans_s[:, 0] > 0),
-        np.count_nonzero(spans_s[:, 1] < end_s * (1 - 1e-12)),
-    )
+    late = np.count_nonzero(spans_s[:, 0] > 0)
+    early = np.count_nonzero(spans_s[:, 1] < end_s * (1 - 1e-12))
     waiting = [f"{counted(int(late), 'UE(s)')} standing at the first position until it appears"]
     staying = [f"{counted(int(early), 'UE(s)')} standing at the last position after it ends"]
     return waiting * bool(late) + staying * bool(early)

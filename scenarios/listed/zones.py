@@ -57,10 +57,8 @@ def zones_of(path: Path, areas: Areas, origin: LatLon | None) -> tuple[list[dict
         sum(map(bool, each))
         for each in zip(*((a.is_inclusion, a.top_m) for a in areas.areas), strict=True)
     )
-    (west_m, south_m), (east_m, north_m) = (
-        np.vstack(points_m).min(axis=0),
-        np.vstack(points_m).max(axis=0),
-    )
+    west_m, south_m = np.vstack(points_m).min(axis=0)
+    east_m, north_m = np.vstack(points_m).max(axis=0)
     said = [
         areas.format,
         f"{counted(len(zones) - fences, 'no-fly zone(s)')}, {topped} of them with a top_m above "

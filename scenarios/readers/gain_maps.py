@@ -72,10 +72,8 @@ def _gain_db(file: Any, name: str, shape: tuple[int, ...], axes: str) -> Floats:
 
 
 def _contents(file: Any) -> GainMap:
-    axes_m, ues_m = (
-        [_axis_m(file, name) for name in _AXES],
-        _places_m(file, "ue_position_m", (None, 3), "ue, axis"),
-    )
+    axes_m = [_axis_m(file, name) for name in _AXES]
+    ues_m = _places_m(file, "ue_position_m", (None, 3), "ue, axis")
     if len(ues_m) > MAX_UES or ues_m[:, 2].min() < 0.0:
         raise ValueError(f"ue_position_m must have at most {MAX_UES:,} UEs, none below the ground")
     shape = tuple(map(len, axes_m))

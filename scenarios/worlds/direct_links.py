@@ -20,10 +20,8 @@ class DirectLinks:
         self._last_m: Floats | None = None
         if site.direct_model.has_los_state:
             rng = generator(seed, Stream.LOS_AND_SHADOWING)
-            self._los_draw, self._shadowing = (
-                rng.random(ues),
-                rng.standard_normal(ues) * channel.shadowing,
-            )
+            self._los_draw = rng.random(ues)
+            self._shadowing = rng.standard_normal(ues) * channel.shadowing
             if channel.direct_los != "random":
                 self._los_draw[:] = _ALWAYS if channel.direct_los == "always" else _NEVER
         self._changes = (

@@ -18,10 +18,8 @@ class Fades:
     def __init__(self, site: Site, seed: int, correlation: float = 1.0) -> None:
         """With a ``correlation`` under 1, it is the truth behind what schedulers see."""
         self._site, self._seed, self._correlation = site, seed, correlation
-        self._k_range_db, ues = (
-            site.settings.channel.rician_k_by_elevation_db,
-            site.settings.ues.count,
-        )
+        self._k_range_db = site.settings.channel.rician_k_by_elevation_db
+        ues = site.settings.ues.count
         air_k = site.constants.rician_k if self._k_range_db is None else None
         draws = [self._draws_of((Stream.DIRECT_FADING,), ues, 0.0)]
         for uav in range(len(site.uavs)):

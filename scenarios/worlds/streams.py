@@ -26,11 +26,9 @@ class Stream(IntEnum):
 
 # numpy turns its pool of four words into a generator's eight with these factors.
 _FACTORS = np.array([0x8B51F9DD * 0x58F38DED**power % 2**32 for power in range(9)], "<u4")
-_MASKS, _MULTIPLIERS, _SHIFT = (
-    _FACTORS[:-1].reshape(2, 4),
-    _FACTORS[1:].reshape(2, 4),
-    np.uint32(16),
-)
+_MASKS = _FACTORS[:-1].reshape(2, 4)
+_MULTIPLIERS = _FACTORS[1:].reshape(2, 4)
+_SHIFT = np.uint32(16)
 
 
 class _Sequence(np.random.SeedSequence):

@@ -72,11 +72,9 @@ class Aircraft:
 
     def way_from(self, start_m: Floats, others_m: Sequence[Floats]) -> Floats | None:
         """How it can fly the whole run from a start, clear of the ways of others."""
-        start, apart_m, mission = (
-            as_vector(start_m),
-            self._settings.uav.min_separation_m,
-            self._mission,
-        )
+        start = as_vector(start_m)
+        apart_m = self._settings.uav.min_separation_m
+        mission = self._mission
         if not keeps_apart(np.array([start]), [way_m[:1] for way_m in others_m], apart_m):
             return None
         plans_m = (

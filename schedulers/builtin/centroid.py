@@ -34,10 +34,8 @@ class Centroid(Scheduler):
         self._centres_m = _centres_m(self._ground_m, state.uav_count, self._centres_m, state.rng)
         apart_m = np.linalg.norm(self._targets_m[:, None, :2] - self._centres_m, axis=-1)
         uavs, centres = linear_sum_assignment(apart_m)
-        self._targets_m[uavs, :2], self._targets_m[uavs, 2] = (
-            self._centres_m[centres],
-            self.altitude_m,
-        )
+        self._targets_m[uavs, :2] = self._centres_m[centres]
+        self._targets_m[uavs, 2] = self.altitude_m
 
     def schedule(self, state: FleetState) -> FleetDecision:
         if not np.array_equal(self._ground_m, state.ue_position_m[:, :2]):

@@ -56,11 +56,9 @@ class JMSTP(Scheduler):
         """Stop when a round gains under ``epsilon``, and TO under the share ``to_epsilon``."""
         if not (epsilon > 0 and to_epsilon > 0 and 1 <= max_rounds <= 100_000):
             raise ValueError("epsilon and to_epsilon must be positive, and max_rounds 1 to 100000")
-        self.epsilon, self.to_epsilon, self.max_rounds = (
-            float(epsilon),
-            float(to_epsilon),
-            max_rounds,
-        )
+        self.epsilon = float(epsilon)
+        self.to_epsilon = float(to_epsilon)
+        self.max_rounds = max_rounds
 
     def start(self, state: Any) -> Any:
         """The feasible decision that the first round starts from."""

@@ -64,18 +64,15 @@ def horizontal_step(state: SlotState, decision: Decision) -> Decision:
         "radius": max(math.sqrt(max(1.0 - flown[2] ** 2, 0.0)), math.hypot(*flown[:2])),
         "taylor": gain_slope @ links.taylor,
     }
-    move = surrogates.solve(surrogates.horizontal_problem(*links.size), links.values | values)[
-        "move"
-    ]
+    problem = surrogates.horizontal_problem(*links.size)
+    move = surrogates.solve(problem, links.values | values)["move"]
     return decision.replace(uav_position_m=decision.uav_position_m + reach_m * np.append(move, 0.0))
 
 
 def altitude_step(state: SlotState, decision: Decision) -> Decision:
-    links, reach_m, altitude_m = (
-        _RelayedLinks(state, decision),
-        state.reach_m,
-        decision.uav_position_m[2],
-    )
+    links = _RelayedLinks(state, decision)
+    reach_m = state.reach_m
+    altitude_m = decision.uav_position_m[2]
     flown = (decision.uav_position_m - state.uav_position_m) / reach_m
     left = math.sqrt(max(1.0 - flown[0] ** 2 - flown[1] ** 2, 0.0))
     slope = links.bound.share * links.bound.kappa * reach_m / links.offset_m[:, 2]
@@ -120,9 +117,8 @@ def power_step(state: SlotState, decision: Decision) -> Decision:
         "weight": np.tile(weight, 2),
         "taylor": snr * np.concatenate([m_slope, np.zeros(len(direct)), m_slope]),
     }
-    share = surrogates.solve(surrogates.power_problem(len(k), count, len(budget_of)), values)[
-        "share"
-    ]
+    problem = surrogates.power_problem(len(k), count, len(budget_of))
+    share = surrogates.solve(problem, values)["share"]
     ue_power_w, uav_power_w = np.zeros((2, state.subchannel_count))
     ue_power_w[k], uav_power_w[relayed] = np.split(np.maximum(share, least) * budget_w, [len(k)])
     return decision.replace(ue_power_w=ue_power_w, uav_power_w=uav_power_w)

@@ -37,11 +37,9 @@ class Optimal(Scheduler):
         """
         if not (1 <= directions <= 100_000 and 0.0 < tolerance < 1.0):
             raise ValueError("directions must be from 1 to 100000, and tolerance between 0 and 1")
-        self._directions, self._reach, self._tolerance = (
-            vectors.directions(directions),
-            reach,
-            tolerance,
-        )
+        self._directions = vectors.directions(directions)
+        self._reach = reach
+        self._tolerance = tolerance
 
     def check_scenario(self, state: SlotState) -> str | None:
         return (

@@ -62,12 +62,10 @@ class Relayed(NamedTuple):
 def _relayed(problem: Problem, link: LinkModel | None, choice: Choice) -> Relayed:
     system, size = problem.system, len(choice.owner)
     node_m, least_gain = np.zeros((size + 1, 3)), np.zeros(size + 1)
-    node, access, backhaul, weight = (
-        np.empty(size, np.int64),
-        np.empty(size),
-        np.empty(size),
-        np.empty(size),
-    )
+    node = np.empty(size, np.int64)
+    access = np.empty(size)
+    backhaul = np.empty(size)
+    weight = np.empty(size)
     of_node = np.empty(size + 1, np.int64)
     of_node[0] = len(choice.relay)
     nodes, count, usable_bps_hz, coding = 1, 0, np.empty(size + 1), coding_of(link)

@@ -96,11 +96,9 @@ def plot(
     look: dict[str, Any] = {"title": title, "xlabel": xlabel, "ylabel": ylabel}
     look |= {"log_x": log_x or None, "log_y": log_y or None, "size_in": _size_in(size)}
     look = {key: value for key, value in look.items() if value is not None}
-    study, points, labels = (
-        common.open_study(files),
-        common.point_selection(point),
-        scheduler or None,
-    )
+    study = common.open_study(files)
+    points = common.point_selection(point)
+    labels = scheduler or None
     names = common.given_names(name)
     if kind == "animation":
         if look:

@@ -13,12 +13,10 @@ from schedulers.builtin.jmstp import Random
 from schedulers.solving import allocation_in, links_of, swap
 from simcore.simulation import Simulation
 
-POWER, SPEED, UAV_POWER, SIZES = (
-    "ues.max_power_dbm",
-    "uav.max_speed_mps",
-    "uav.max_power_w",
-    "ues.cluster_sizes",
-)
+POWER = "ues.max_power_dbm"
+SPEED = "uav.max_speed_mps"
+UAV_POWER = "uav.max_power_w"
+SIZES = "ues.cluster_sizes"
 
 # Per-seed values by the value of a swept key.
 Series = dict[Any, np.ndarray]
@@ -40,10 +38,8 @@ def time_shares(clusters: ResultFile) -> tuple[Series, Series]:
     in_a, in_b = {}, {}
     for point, sweep in enumerate(clusters.points):
         east_m = clusters.read("uav_position_m", point)[0, ..., 0]
-        in_a[sweep[SIZES][1]], in_b[sweep[SIZES][1]] = (
-            (east_m < 0).mean(axis=1),
-            (east_m > 0).mean(axis=1),
-        )
+        in_a[sweep[SIZES][1]] = (east_m < 0).mean(axis=1)
+        in_b[sweep[SIZES][1]] = (east_m > 0).mean(axis=1)
     return in_a, in_b
 
 

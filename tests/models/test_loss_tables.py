@@ -33,10 +33,8 @@ def two_slopes(link):
 
 
 def worst_error_db(function, domain, to_uav):
-    table, rng = (
-        from_text(as_text(tabulate(function, 1e9, domain, to_uav))),
-        np.random.default_rng(7),
-    )
+    table = from_text(as_text(tabulate(function, 1e9, domain, to_uav)))
+    rng = np.random.default_rng(7)
     ground_m, rise_m = (low + (high - low) * rng.random(50_000) ** 3 for low, high in domain)
     ground_m += 1e-3
     link = Link(ground_m, np.hypot(ground_m, rise_m), np.degrees(np.arctan2(rise_m, ground_m)), 1e9)

@@ -117,11 +117,9 @@ def test_umi_follows_its_formulas():
 
 
 def test_rma_follows_its_formulas():
-    lg, (near, far), breakpoint_m = (
-        math.log10,
-        np.hypot([100, 3000], 33.5),
-        2 * math.pi * 35 * 1.5 / 0.3,
-    )
+    lg = math.log10
+    near, far = np.hypot([100, 3000], 33.5)
+    breakpoint_m = 2 * math.pi * 35 * 1.5 / 0.3
 
     def los(d):
         return (

@@ -16,10 +16,8 @@ def test_it_is_as_good_as_the_local_search_and_never_worse_than_its_start(more):
     for seed in range(0, 8, 2):
         state = weighted_state(WIDE | {"ues.max_power_dbm": 8 + 2 * seed} | more, seed)
         idle = Decision.idle(state)
-        found, allocation = (
-            best_assignment(state, idle),
-            solving.allocation_in(choice_in(state, idle)),
-        )
+        found = best_assignment(state, idle)
+        allocation = solving.allocation_in(choice_in(state, idle))
         solving.local_search(solving.links_of(state, idle.uav_position_m), allocation)
         searched = solving.decision_of(idle.uav_position_m, allocation)
         shares.append(evaluate(state, found).objective / evaluate(state, searched).objective)

@@ -132,10 +132,8 @@ def swap_blocking_pairs(state, decision):
     def utility(now, on):
         ue = owner[now]
         via = decision.relay[ue]
-        x, y = (
-            decision.ue_power_w[now] * snr[int(via)][ue, on],
-            decision.uav_power_w[now] * snr[2][on],
-        )
+        x = decision.ue_power_w[now] * snr[int(via)][ue, on]
+        y = decision.uav_power_w[now] * snr[2][on]
         allowed = on == now or (min(x, y) >= 300 if via else x / oracle.C >= 300)
         return state.weights[ue] * oracle.link_rate(via, x, y) if allowed else -np.inf
 

@@ -121,10 +121,8 @@ def test_the_blocks_give_no_ue_more_than_it_can_use():
             best_assignment(state, Decision.idle(state)),
             make_feasible(state, everyone),
         ):
-            offered, held = (
-                evaluate(plenty, decision).rate_bps_hz,
-                np.bincount(decision.owner + 1, minlength=6)[1:],
-            )
+            offered = evaluate(plenty, decision).rate_bps_hz
+            held = np.bincount(decision.owner + 1, minlength=6)[1:]
             assert (offered <= 1.05 * state.waiting_bps_hz).all()
             assert (held[state.waiting_bps_hz == 2] <= 1).all()
 

@@ -20,10 +20,8 @@ def link_rates_of(state, decision):
 
 @given(st.integers(0, 10_000), st.sampled_from([17, 29]))
 def test_swaps_end_in_a_pairwise_stable_matching(seed, dbm):
-    state, rng = (
-        weighted_state({"ues.max_power_dbm": dbm, "radio.subchannels": 6}, seed),
-        np.random.default_rng(seed),
-    )
+    state = weighted_state({"ues.max_power_dbm": dbm, "radio.subchannels": 6}, seed)
+    rng = np.random.default_rng(seed)
     drawn = Decision.idle(state).replace(owner=rng.integers(5, size=6), relay=rng.random(5) < 0.5)
     start = make_feasible(state, drawn)
     end = approved_swaps(state, start)

@@ -89,10 +89,8 @@ def test_the_reference_gains_what_a_search_of_its_altitude_gains():
         grid = (
             start.replace(uav_position_m=state.uav_position_m + offset_m) for offset_m in offsets_m
         )
-        moved, searched = (
-            JMSTPCvxpy().move(state, start),
-            max(grid, key=lambda d: evaluate(state, d).objective),
-        )
+        moved = JMSTPCvxpy().move(state, start)
+        searched = max(grid, key=lambda d: evaluate(state, d).objective)
         gains.append(
             [
                 evaluate(state, d).objective / evaluate(state, start).objective - 1

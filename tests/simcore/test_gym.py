@@ -31,10 +31,8 @@ def test_an_episode_is_the_campaigns_run_of_that_seed():
         "ues": {"max_power_dbm": 11, "mobility": "gauss-markov"},
         "uav": {"battery_j": 1700},
     }
-    done, env = (
-        run_campaign(scenario, "a.h5", [as_scheduler(toward_ue_0)], "4:5"),
-        RelayEnv(scenario),
-    )
+    done = run_campaign(scenario, "a.h5", [as_scheduler(toward_ue_0)], "4:5")
+    env = RelayEnv(scenario)
     observation, _ = env.reset(seed=4)
     rates, total, over = [], 0, False
     while not over:

@@ -92,22 +92,18 @@ def packet_by_packet(times_s, offers, deadline_s, most_queued):
 def test_queues_agree_with_a_list_of_packets_and_conserve_bits(
     seed, model, rate, deadline_s, most_queued
 ):
-    settings, rng = (
-        settings_with(
-            PACKETS | {"ues.count": 1, "traffic.model": model, "traffic.packets_per_s": rate}
-        ),
-        np.random.default_rng(seed),
+    settings = settings_with(
+        PACKETS | {"ues.count": 1, "traffic.model": model, "traffic.packets_per_s": rate}
     )
+    rng = np.random.default_rng(seed)
     (arrivals,), is_relayed = new_arrivals(settings, seed), rng.random((60, 1)) < 0.5
     # Eighths are exact in both.
     offers = (
         rng.integers(0, 16 * rate + 2, (60, 3)) / 8 * np.where(is_relayed, [0, 1, 1], [1, 0, 0])
     )
-    stock, rows, balance = (
-        PacketStock([arrivals], 1, QueueRules(1, 1, 1, deadline_s, most_queued)),
-        [],
-        0,
-    )
+    stock = PacketStock([arrivals], 1, QueueRules(1, 1, 1, deadline_s, most_queued))
+    rows = []
+    balance = 0
     for slot, offer in enumerate(offers):
         arrivals.advance_to(slot + 1)
         delivered, (arrived, queued, dropped) = stock.move(is_relayed[slot] * 1, offer[:, None])

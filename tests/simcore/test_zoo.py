@@ -26,14 +26,10 @@ def toward_ue(number):
 
 @pytest.mark.parametrize("count", [1, 2])
 def test_an_episode_is_the_campaigns_run_of_that_seed(count, without_workers):
-    scenario, policies = (
-        {"ues": {"max_power_dbm": 8}, "uav": {"count": count}},
-        {"uav_0": toward_ue(0), "uav_1": toward_ue(1)},
-    )
-    done, env = (
-        run_campaign(scenario, "a.h5", [zoo.as_fleet_scheduler(policies)], "4:5"),
-        zoo.FleetEnv(scenario),
-    )
+    scenario = {"ues": {"max_power_dbm": 8}, "uav": {"count": count}}
+    policies = {"uav_0": toward_ue(0), "uav_1": toward_ue(1)}
+    done = run_campaign(scenario, "a.h5", [zoo.as_fleet_scheduler(policies)], "4:5")
+    env = zoo.FleetEnv(scenario)
     seen, total = env.reset(seed=4)[0], 0
     while env.agents:
         seen, rewards, *_ = env.step({agent: policies[agent](seen[agent]) for agent in env.agents})

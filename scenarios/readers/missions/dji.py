@@ -91,11 +91,9 @@ def _route(prefix: str, route: Element, is_wpml: bool, finish: str) -> Listing |
         speeds_mps += as_numbers(place, [waypoint.speed_mps or 0])
         holds_s.append(max(sum(as_numbers(place, waypoint.stays)), 0.0) * waypoint.stay_unit_s)
     if finish.lower() in _TO_THE_FIRST:
-        coordinates, speeds_mps, holds_s = (
-            [*coordinates, coordinates[0]],
-            [*speeds_mps, 0],
-            [*holds_s, 0],
-        )
+        coordinates = [*coordinates, coordinates[0]]
+        speeds_mps = [*speeds_mps, 0]
+        holds_s = [*holds_s, 0]
     listing = shapes.shape(prefix, coordinates, heights).with_speeds_after(speeds_mps)
     return listing.with_columns(hold=np.array(holds_s)).saying("its speeds and stays")
 

@@ -83,13 +83,10 @@ def _bid(links: Links, book: _Book, ue: int, mode: int, level: float, among: Int
     """Write a UE's bids at a level for some subchannels, and add up those that win and fit."""
     uav_level, weight = math.sqrt(BITS_PER_NAT / book.uav_price[mode]), book.weight[ue]
     k = book.strongest[mode, ue]
-    here, near = (
-        link_at(links, uav_level, ue, mode, k, level),
-        link_at(links, uav_level, ue, mode, k, 1.01 * level),
-    )
-    price = max(
-        weight * rate_bps_hz(near[0] / here[0]) - book.uav_price[mode] * (near[1] - here[1]), 0.0
-    ) / (0.01 * level)
+    here = link_at(links, uav_level, ue, mode, k, level)
+    near = link_at(links, uav_level, ue, mode, k, 1.01 * level)
+    gain = weight * rate_bps_hz(near[0] / here[0]) - book.uav_price[mode] * (near[1] - here[1])
+    price = max(gain, 0.0) / (0.01 * level)
     load, fitted, uav_total, rate, surplus, count = 0.0, 0.0, 0.0, 0.0, 0.0, 0
     for k in among:
         share, book.own[mode, k] = max(links.least[mode, ue, k], level), 0.0
@@ -108,17 +105,10 @@ def _bid(links: Links, book: _Book, ue: int, mode: int, level: float, among: Int
 
 
 @inlined
-def _shortlist(links: Links, book: _Book, ue: int, mode: int) -> int:
-    """List the subchannels with the best lead for their share, and count them."""
-    level, size, length = book.level[mode, ue], 0, 2 * book.links_won[mode, ue] + _SHORTLIST
-    lead = book.own[mode]
-    for k in range(len(lead)):
-        share = max(links.least[mode, ue, k], level)
-        if share <= FITS and links.uav_least[mode, k] <= FITS:
-            lead[k], book.listed[size], size = (lead[k] - _rival(book, ue, k)) / share, k, size + 1
-    # Quickselect, for the first `length` of them.
-    listed, low, high = book.listed, 0, size - 1
-    while low < high and length < size:
+def _select(listed: Ints, count: int, lead: Floats) -> None:
+    """Quickselect: bring the ``count`` subchannels with the highest lead to the front."""
+    low, high = 0, len(listed) - 1
+    while low < high and count < len(listed):
         pivot, left, right = lead[listed[(low + high) // 2]], low, high
         while left <= right:
             while lead[listed[left]] > pivot:
@@ -126,20 +116,29 @@ def _shortlist(links: Links, book: _Book, ue: int, mode: int) -> int:
             while lead[listed[right]] < pivot:
                 right -= 1
             if left <= right:
-                listed[left], listed[right], left, right = (
-                    listed[right],
-                    listed[left],
-                    left + 1,
-                    right - 1,
-                )
-        low, high = (low, right) if length <= right else (left if length >= left else high, high)
+                listed[left], listed[right] = listed[right], listed[left]
+                left, right = left + 1, right - 1
+        low, high = (low, right) if count <= right else (left if count >= left else high, high)
+
+
+@inlined
+def _shortlist(links: Links, book: _Book, ue: int, mode: int) -> int:
+    """List the subchannels with the best lead for their share, and count them."""
+    level, size, length = book.level[mode, ue], 0, 2 * book.links_won[mode, ue] + _SHORTLIST
+    lead = book.own[mode]
+    for k in range(len(lead)):
+        share = max(links.least[mode, ue, k], level)
+        if share <= FITS and links.uav_least[mode, k] <= FITS:
+            lead[k], book.listed[size] = (lead[k] - _rival(book, ue, k)) / share, k
+            size += 1
+    _select(book.listed[:size], length, lead)
     return min(length, size)
 
 
 @subroutine
 def _respond(links: Links, book: _Book, ue: int, mode: int, everything: Ints) -> _Won:
     """Set the UE's level in one mode."""
-    if mode == book.mode[ue] == DIRECT:
+    if mode == book.mode[ue] == DIRECT:  # The bids that it has placed still hold.
         for k in everything:
             book.own[mode, k] = book.bid[ue, k]
     else:
@@ -150,11 +149,8 @@ def _respond(links: Links, book: _Book, ue: int, mode: int, everything: Ints) ->
     low, high = book.level[mode, ue] / _LEVEL_RANGE, min(book.level[mode, ue] * _LEVEL_RANGE, 1.0)
     for _ in range(_HALVINGS):
         middle = math.sqrt(low * high)
-        low, high = (
-            (low, middle)
-            if _bid(links, book, ue, mode, middle, listed).load > FITS
-            else (middle, high)
-        )
+        wins_too_much = _bid(links, book, ue, mode, middle, listed).load > FITS
+        low, high = (low, middle) if wins_too_much else (middle, high)
     # Of the two ends, the one that wins too much is the easier to repair.
     won = _bid(links, book, ue, mode, high, listed)
     book.level[mode, ue], book.links_won[mode, ue] = high, won.links
@@ -167,12 +163,10 @@ def _place_bids(book: _Book, ue: int, mode: int) -> None:
         book.bid[ue, k] = book.own[mode, k]
         is_ranked = book.bidder[0, k] == ue or book.bidder[1, k] == ue
         if is_ranked:
-            book.best[0, k], book.best[1, k], book.bidder[0, k], book.bidder[1, k] = (
-                0.0,
-                0.0,
-                NOBODY,
-                NOBODY,
-            )
+            book.best[0, k] = 0.0
+            book.best[1, k] = 0.0
+            book.bidder[0, k] = NOBODY
+            book.bidder[1, k] = NOBODY
         for bidder in range(len(book.bid)) if is_ranked else range(ue, ue + 1):
             bid = book.bid[bidder, k]
             if bid > book.best[0, k]:
@@ -212,10 +206,8 @@ def _price_uav(links: Links, book: _Book, mode: int, everything: Ints) -> None:
             demand += book.uav_share[ue] if book.mode[ue] == mode else 0.0
         if abs(demand - 1.0) <= 0.02:
             return
-        step, was_over = (
-            math.sqrt(step) if turn and was_over != (demand > 1.0) else step,
-            demand > 1.0,
-        )
+        step = math.sqrt(step) if turn and was_over != (demand > 1.0) else step
+        was_over = demand > 1.0
         book.uav_price[mode] *= min(max(demand**_PRICE_FIRMNESS, 1.0 / step), step)
         for ue in range(len(book.mode)):
             if book.mode[ue] == mode:
@@ -289,10 +281,9 @@ def auction(links: Links, allocation: Allocation) -> None:
     best, uav_price = -math.inf, np.empty(len(links.snr))
     for attempt in range(3):
         if attempt == 1:
+            guess = BITS_PER_NAT * links.weights.mean() * len(links.weights)
             for mode in range(len(uav_price)):
-                uav_price[mode] = powers.uav_price[
-                    mode
-                ] or BITS_PER_NAT * links.weights.mean() * len(links.weights)
+                uav_price[mode] = powers.uav_price[mode] or guess
             _hold_auction(links, assignment, uav_price)
         if attempt > 0:
             _repair(links, assignment, uav_price if attempt == 1 else powers.uav_price)

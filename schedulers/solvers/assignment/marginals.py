@@ -38,9 +38,7 @@ class Marginals(NamedTuple):
     best_take: Floats  # [mode, subchannel]: the largest such gain, and 0 if none is positive
     taker: Ints  # [mode, subchannel]: whose it is
     give_up: Floats  # [subchannel]: its owner's gain, mostly negative, from losing it
-    exchange: (
-        Floats  # [subchannel, other]: its owner's gain from having the other instead; or empty
-    )
+    exchange: Floats  # [subchannel, other]: its owner's gain from the other instead; or empty
     freshness: Ints  # [ue]
     link_profit: Floats  # [subchannel]: scratch
 

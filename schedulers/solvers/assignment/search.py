@@ -131,13 +131,11 @@ def _choose_anew(
                 step -= eviction_price * (min(room, 0.0) - room_left) if room_left < 0.0 else 0.0
             score = step / links.least[mode, ue, k] if same_mode else step
             if score > best_score:
-                best_score, best_at, best_step, best_utility, best_room = (
-                    score,
-                    at,
-                    step,
-                    with_k,
-                    room_left,
-                )
+                best_score = score
+                best_at = at
+                best_step = step
+                best_utility = with_k
+                best_room = room_left
         if best_at == NOBODY:
             return 0 if kept == count and count == assignment.size[ue] else count, gain
         k = picks[best_at]

@@ -41,11 +41,9 @@ def _capped(links: Links, most_snr: float) -> Coding:
 @subroutine
 def _price_ue(links: Links, assignment: Assignment, powers: Powers, ue: int) -> float:
     """Fill a UE's budget at its UAV's present price, and return what it takes of the UAV's."""
-    mode, count, coding = (
-        assignment.mode[ue],
-        assignment.size[ue],
-        _capped(links, powers.most_snr[ue]),
-    )
+    mode = assignment.mode[ue]
+    count = assignment.size[ue]
+    coding = _capped(links, powers.most_snr[ue])
     bracket, from_uav = around(1.0 / (BITS_PER_NAT * links.weights[ue] * count)), 0.0
     while not bracket.is_done:
         powers.price[ue], total, from_uav = 1.0 / bracket.level, 0.0, 0.0
@@ -85,10 +83,8 @@ def _cap_at_demand(links: Links, assignment: Assignment, powers: Powers, ue: int
     ):
         return False
     each_nats = wanted / (2.0 * BITS_PER_NAT * assignment.size[ue])
-    bracket, powers.most_snr[ue] = (
-        around(coding_of(links.model).margin * math.expm1(each_nats)),
-        0.0,
-    )
+    bracket = around(coding_of(links.model).margin * math.expm1(each_nats))
+    powers.most_snr[ue] = 0.0
     while wanted > 0.0 and not bracket.is_done:
         powers.most_snr[ue] = bracket.level
         rate = rate_of(links, _capped(links, bracket.level), assignment, powers, ue)
@@ -109,11 +105,9 @@ def _fitted(share: float, least: float, floors: float, total: float) -> float:
 
 @inlined
 def _fit_ue(links: Links, assignment: Assignment, powers: Powers, ue: int) -> None:
-    held, total, floors = (
-        assignment.held[ue, : assignment.size[ue]],
-        0.0,
-        ue_load(links, assignment, ue),
-    )
+    held = assignment.held[ue, : assignment.size[ue]]
+    total = 0.0
+    floors = ue_load(links, assignment, ue)
     for k in held:
         total += powers.ue_share[k]
     for k in held:

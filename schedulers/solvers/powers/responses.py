@@ -87,10 +87,8 @@ def _allowed(hop: Hop, share: float) -> float:
 def _direct_share(coding: Coding, hop: Hop, weight: float, ici_factor: float) -> float:
     level = 2.0 * BITS_PER_NAT * weight / hop.price
     noise, offset, curvature = direct_terms(hop.snr / coding.margin, ici_factor)
-    share, at_cap = (
-        share_at(level, noise, offset, curvature)[0] + 0.5 * level,
-        coding.most_snr / hop.snr,
-    )
+    share = share_at(level, noise, offset, curvature)[0] + 0.5 * level
+    at_cap = coding.most_snr / hop.snr
     if share > at_cap:
         # The first phase has reached the cap, and only the second still gains.
         share = min(max(0.5 * level - ici_factor * noise, at_cap), ici_factor * at_cap)

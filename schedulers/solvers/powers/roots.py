@@ -41,10 +41,8 @@ def narrowed(bracket: Bracket, value: float, tolerance: float) -> Bracket:
         abs(value) <= tolerance or high - low <= tolerance * low or bracket.tries == _MOST_TRIES
     )
     if low == 0.0 or high == math.inf:
-        level, is_done = (
-            high / stride if low == 0.0 else low * stride,
-            is_done or stride > _LONGEST_STRIDE,
-        )
+        level = high / stride if low == 0.0 else low * stride
+        is_done = is_done or stride > _LONGEST_STRIDE
         stride *= stride
     elif high > 4.0 * low:
         level = math.sqrt(low * high)
