@@ -54,7 +54,7 @@ def _release():
 
 def release(folder):
     sides = [_side(source, folder, CAMPAIGN) for source in (TODAY, _release())]
-    report("`jmstp` campaign, over the release", *sides, "1.5 or more", "slots per s", turns=3)
+    report("`jmstp` campaign, over the release", *sides, "1.5 or more", "slots per s")
     for name, options in (("dict", {}), ("flat", {"flat": True})):
         sides = _side(TODAY, folder, STEPS % options), _side(_release(), folder, STEPS % {})
         report(
@@ -62,7 +62,6 @@ def release(folder):
             *sides,
             "2 or more",
             "steps per s",
-            turns=3,
         )
 
 

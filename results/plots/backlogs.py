@@ -41,7 +41,10 @@ def queues(
         total, longest = figure.subplots(2, sharex=True)
         for index, each in enumerate(runs):
             waiting = factor * each.file.read(name, *each.run)[0, 0]
-            style: Style = each.style | {"markevery": (0.04 * index, 0.2), "linewidth": 0.8}
+            # A queue jumps too often for dashes, or for marks spaced along the line.
+            every = max(len(time_s) // 6, 1)
+            marks = (index * every // len(runs), every)
+            style: Style = each.style | {"markevery": marks, "linewidth": 0.7, "linestyle": "-"}
             total.plot(time_s, waiting.sum(axis=1), **style)
             longest.plot(time_s, waiting.max(axis=1), **style)
         total.set(
@@ -54,5 +57,5 @@ def queues(
             xlim=(0, time_s[-1]),
         )
         figure.align_ylabels()
-        legend_of(figure, [(each.name, each.style) for each in runs])
+        legend_of(figure, [(each.name, each.style | {"linestyle": "-"}) for each in runs])
     return figure

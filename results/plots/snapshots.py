@@ -48,7 +48,9 @@ def snapshot(
             markersize=7,
             markevery=[-1],
         )
-        half_m = 1.08 * max(settings.cell.radius_m, np.abs(ues_m[:, :2]).max())
+        half_m = 1.08 * max(
+            settings.cell.radius_m, *(np.abs(m[..., :2]).max() for m in (ues_m, flown_m))
+        )
         plans.Square(np.zeros(2), half_m).show_in(axes)
         canvas = FigureCanvasAgg(figure)
         canvas.draw()

@@ -16,6 +16,11 @@ _KEY_TITLES = {
     "time.slots": "Number of slots",
     "cell.radius": "Cell radius",
     "uav.battery": "Battery",
+    "uav.count": "Number of UAVs",
+    "radio.link_margin": "Link margin",
+    "radio.csi_correlation": "Correlation",
+    "traffic.deadline": "Deadline",
+    "traffic.packets_per_s": "Packets per second",
     "fairness.alpha": "Fairness exponent alpha",
 }
 _UNITS = {
@@ -40,7 +45,8 @@ def one_line(value: Any) -> str:
 
 def title_and_unit(key: str) -> tuple[str, str]:
     stem, _, suffix = key.rpartition("_")
-    name, unit = (stem, _UNITS[suffix]) if suffix in _UNITS else (key, "")
+    has_unit = suffix in _UNITS and key not in _KEY_TITLES
+    name, unit = (stem, _UNITS[suffix]) if has_unit else (key, "")
     return _KEY_TITLES.get(name, name), unit
 
 

@@ -14,6 +14,20 @@ if TYPE_CHECKING:
     from scenarios.schema import Settings
 
 
+def _limits(settings: "Settings") -> list[str]:
+    uav = settings.uav
+    limits = {
+        "climb {:g} m/s": uav.max_climb_mps,
+        "descent {:g} m/s": uav.max_descent_mps,
+        "acceleration {:g} m/s^2": uav.max_acceleration_mps2,
+        "battery {:g} J": uav.battery_j,
+        "{} no-fly zone(s)": len(uav.no_fly or ()),
+        "an end point": uav.end_m,
+    }
+    given = [text.format(value) for text, value in limits.items() if value]
+    return [f"Limits: {'; '.join(given)}"] if given else []
+
+
 def _outline(settings: "Settings", reading: "Reading") -> list[str]:
     from scenarios.listed.placing import extent, rounded
 
@@ -30,6 +44,7 @@ def _outline(settings: "Settings", reading: "Reading") -> list[str]:
     return [
         f"UEs: {ues.count:,}; {'listed' if ues.positions else ues.placement}; {moves}",
         f"{name}: {'; '.join(routes) or flight}; no lower than {uav.min_altitude_m:g} m",
+        *_limits(settings),
         f"Run: {time.slots:,} slot(s) of {time.slot_s:g} s, {settings.radio.subchannels} "
         "subchannel(s)",
     ]

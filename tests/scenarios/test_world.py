@@ -1,5 +1,7 @@
 """The statistics of fading, layout and movement."""
 
+import pickle
+
 import numpy as np
 import pytest
 from helpers import settings_with
@@ -30,10 +32,15 @@ def correlation(first, second):
     return np.corrcoef(first.ravel(), second.ravel())[0, 1]
 
 
-@given(st.integers(0, 2**63 - 2), st.sampled_from(Stream))
-def test_streams_are_spawned_from_the_seed(seed, stream):
-    expected = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(stream),)))
-    assert generator(seed, stream).random() == expected.random()
+@given(
+    st.integers(0, 2**63 - 2), st.sampled_from(Stream), st.lists(st.integers(0, 5000), max_size=2)
+)
+def test_streams_are_spawned_from_the_seed(seed, stream, parts):
+    sequence = np.random.SeedSequence(seed, spawn_key=(int(stream), *parts))
+    expected, ours = np.random.default_rng(sequence), generator(seed, stream, *parts)
+    assert ours.random() == expected.random()
+    assert pickle.loads(pickle.dumps(ours)).random() == expected.random()
+    assert ours.spawn(2)[1].random() == expected.spawn(2)[1].random()
 
 
 @pytest.mark.parametrize("k_db", [0, 15])

@@ -208,6 +208,7 @@ def test_show_says_what_was_read_and_draws_it(cli):
     assert (done.status, len(done.err.splitlines()), os.listdir()) == (0, 2, ["map.png"])
     assert "2 moving UEs" in done.err and "a route of 60 s" in done.out
     assert cli("show", "paper-power", "--point", 99).status == 2
+    assert "Limits: climb 5 m/s; descent 3 m/s" in cli("show", "mission").out
 
 
 def test_the_preview_has_the_whole_route_and_the_tracks():
