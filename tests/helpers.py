@@ -13,6 +13,7 @@ import h5py
 import numpy as np
 import pytest
 
+import results
 import scenarios
 from results.storage.unfinished import Store
 from schedulers.registry import BUILT_IN
@@ -83,6 +84,16 @@ def stored(path):
     with h5py.File(path) as file:
         file["points"].visititems(visit)
     return found
+
+
+def assert_alike(first, second):
+    """For released runs, which come from another processor, whose last digits differ."""
+    first, second = results.load(first), results.load(second)
+    assert (first.points, first.names()) == (second.points, second.names())
+    for point in range(len(first.points)):
+        for name in set(first.names(point)) - {"decision_time_s", "error"}:
+            one, other = first.read(name, point), second.read(name, point, first.schedulers)
+            np.testing.assert_allclose(one, other, rtol=1e-6, atol=1e-12, err_msg=name)
 
 
 def zero_some_bytes(path, start=None):

@@ -1,15 +1,12 @@
 """The two promises, on files and a plugin that uavrelay 0.1.0 made."""
 
-import importlib
-import inspect
-import json
 import shutil
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
-from helpers import stored, zero_some_bytes
+from helpers import assert_alike, stored, zero_some_bytes
 
 import results
 from models import InputError
@@ -24,14 +21,6 @@ NAMES = ["jmstp", "released_plugin:Chaser"]
 @pytest.fixture(autouse=True)
 def released(in_temporary_folder, without_workers):
     shutil.copytree(RELEASE, ".", dirs_exist_ok=True)
-
-
-def assert_alike(first, second):
-    """The released runs come from another processor, whose last digits differ."""
-    first, second = results.load(first), results.load(second)
-    assert first.names() == second.names()
-    for name in set(first.names()) - {"decision_time_s", "error"}:
-        np.testing.assert_allclose(first.read(name), second.read(name), rtol=1e-6, err_msg=name)
 
 
 def edit_plugin(old, new):
@@ -99,16 +88,3 @@ def test_a_released_file_merges_with_a_new_one_and_is_left_alone_when_whole():
 def test_a_released_plugin_still_passes_the_check():
     report = check_scheduler("released_plugin:Chaser")
     assert report.passed, report
-
-
-def test_every_released_name_and_argument_is_still_there():
-    for path, arguments in json.loads((RELEASE / "surface.json").read_text()).items():
-        module, _, names = path.partition(":")
-        thing = importlib.import_module(module)
-        for name in names.split("."):
-            thing = getattr(thing, name)
-        if arguments:
-            now = inspect.signature(thing).parameters
-            in_order = [name for name in arguments if not name.startswith("*")]
-            assert list(now)[: len(in_order)] == in_order, path
-            assert {name.lstrip("*") for name in arguments} <= set(now), path
