@@ -1,6 +1,6 @@
 """The decorators that compile a function with numba."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
@@ -64,23 +64,3 @@ def merged(function: Function) -> Function:
     Every level of calls compiles all that is below it again, so fewer levels compile sooner.
     """
     return _compiled(function, inline="always")
-
-
-def undispatched(compiled: Function, variant: Callable[..., Hashable] | None = None) -> Function:
-    """A `kernel` without numba's look at the arguments' types, which outlasts a short kernel.
-
-    Only for callers whose arguments always have the same types, down to contiguous arrays; or the
-    same for each value that ``variant`` gives for them.
-    """
-    if _CONFIG.DISABLE_JIT:
-        return compiled
-    dispatcher: Any = compiled
-    entry_points: dict[Hashable, Callable[..., Any]] = {}
-
-    def call(*arguments: Any) -> Any:
-        key = variant and variant(*arguments)
-        if (entry := entry_points.get(key)) is None:
-            entry = entry_points[key] = dispatcher.compile(tuple(map(numba.typeof, arguments)))
-        return entry(*arguments)
-
-    return cast(Function, call)

@@ -1,8 +1,8 @@
 """Compiled code on disk, in a cache that cannot go stale and that mends itself.
 
-numba's own cache checks only the file that holds a function, and misses a change to a callee
-elsewhere. It also trusts what it reads. Here the folder is named by a hash of the processor, an
-entry by one of all the kernel sources that its file imports, and each entry has a checksum.
+numba's own cache checks only the file that holds a function, and misses a change to a callee or a
+constant elsewhere. It also trusts what it reads. Here the folder is named by the processor, an
+entry by a hash of all our sources that its file imports, and each entry has a checksum.
 """
 
 import contextlib
@@ -25,8 +25,7 @@ from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 
 _ROOT = Path(__file__).parents[1]
-_IMPORT = re.compile(r"^from ([\w.]+) import (\([^)]*|.*)", re.MULTILINE)
-_RECIPES = ("compiled.py", "optimising.py")
+_IMPORT = re.compile(r"^(?:from ([\w.]+) )?import (\([^)]*|[\w., ]*)", re.MULTILINE)
 _CONFIG: Any = numba.config
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
@@ -44,24 +43,32 @@ def _processor() -> tuple[str, str]:
 
 
 @cache
-def _kernel_source(module: str) -> str:
-    """The text of one of our modules, if it has compiled code."""
-    path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
-    text = path.read_text(encoding="utf-8") if path.is_file() else ""
-    return text if "from models.compiled import" in text else ""
+def _source(module: str) -> str:
+    """The text of one of our modules or packages; nothing for any other name."""
+    path = _ROOT.joinpath(*module.split("."))
+    files = filter(Path.is_file, (path.with_suffix(".py"), path / "__init__.py"))
+    return "".join(file.read_text(encoding="utf-8") for file in files)
+
+
+@cache
+def _imported_by(module: str) -> set[str]:
+    """Each name that might be a module."""
+    found = set()
+    for package, names in _IMPORT.findall(_source(module)):
+        listed = re.findall(r"[\w.]+", names)
+        found |= {package, *(f"{package}.{name}" for name in listed)} if package else {*listed}
+    return found
 
 
 @cache
 def sources_hash(*modules: str) -> str:
-    """Of these modules, and of all compiled code that they import, directly or not."""
-    reached, waiting = {"models.compiled"}, set(modules)
+    """Of these modules, and of all ours that they import: a kernel freezes their constants too."""
+    reached: set[str] = set()
+    waiting = {"models.compiled", *modules}
     while waiting:
         reached |= waiting
-        for package, names in _IMPORT.findall("\n".join(map(_kernel_source, waiting))):
-            waiting |= {package, *(f"{package}.{name}" for name in re.findall(r"\w+", names))}
-        waiting -= reached
-    recipes = ((_ROOT / "models" / name).read_text(encoding="utf-8") for name in _RECIPES)
-    return _short_hash(*recipes, *filter(None, map(_kernel_source, sorted(reached))))
+        waiting = set().union(*map(_imported_by, waiting)) - reached
+    return _short_hash(*filter(None, map(_source, sorted(reached))))
 
 
 @cache

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -24,6 +24,11 @@ def dbm_to_w(power_dbm: float) -> float:
 
 def w_to_dbm(power_w: float) -> float:
     return 10.0 * math.log10(power_w) + 30.0
+
+
+def as_floats(values: ArrayLike) -> Floats:
+    """A user's numbers as a fresh array of the one type that kernels are compiled for."""
+    return np.array(values, np.float64, order="C")
 
 
 def frozen(array: Floats) -> Floats:

@@ -46,12 +46,12 @@ def checked_polygon(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def table_with(given: Any, keys: tuple[str, ...]) -> dict[str, Any]:
-    """With plain lists, and without the keys that are None."""
+    """Without the keys that are None."""
     if not isinstance(given, dict):
         raise ValueError(f"should be a table with some of {', '.join(keys)}")
     for key in given.keys() - set(keys):
         raise ValueError(f"has the unknown key {key!r:.40}; {suggestion(key, keys)}")
-    return {k: v.tolist() if hasattr(v, "tolist") else v for k, v in given.items() if v is not None}
+    return {k: v for k, v in given.items() if v is not None}
 
 
 def checked_zone(given: Any) -> dict[str, Any]:

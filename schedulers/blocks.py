@@ -13,6 +13,7 @@ from models.slot.state import Decision, LinkValues, SlotState
 from models.units import Floats, frozen
 from schedulers import solving
 from schedulers.buffering import Hops, room_without_a_plan
+from schedulers.solvers import rounds
 from schedulers.solvers.links import SUM_RATE, Goal
 from schedulers.solving import allocation_in, decision_of, links_of
 
@@ -116,7 +117,7 @@ def link_rates(
         The direct and the relayed rates, in bit/s/Hz.
     """
     links = links_of(state, state.as_position(position))
-    rates = solving.lone_rates(links, float(budget_share))
+    rates = rounds.lone_rates(links, float(budget_share))
     return rates[0], rates[1] if isinstance(state, SlotState) else rates[1:]
 
 
@@ -137,8 +138,8 @@ def make_feasible(state: State, decision: AnyDecision) -> AnyDecision:
     links, allocation = links_of(state, choice.uav_position_m), allocation_in(choice)
     if state.relay_protocol == "buffer":
         return decision_of(choice.uav_position_m, Hops(links).powered(allocation)[1])
-    solving.drop_links(links, allocation)
-    solving.allocate(links, allocation)
+    rounds.drop_links(links, allocation)
+    rounds.allocate(links, allocation)
     return decision_of(choice.uav_position_m, allocation)
 
 
@@ -160,7 +161,7 @@ def optimal_powers(state: State, decision: AnyDecision) -> AnyDecision:
         *_, ue_power_w, uav_power_w = Hops(links).powered(allocation)[1]
         allocation = allocation._replace(ue_power_w=ue_power_w, uav_power_w=uav_power_w)
     else:
-        solving.allocate(links, allocation)
+        rounds.allocate(links, allocation)
     powered = decision_of(choice.uav_position_m, allocation)
     # Only the powers are in question here, so the UAV counts as having arrived.
     violation = assess(arrived_at(state, choice.uav_position_m), powered).violation
@@ -183,7 +184,7 @@ def arrived_at(state: State, position_m: Floats) -> Any:
 def _searched(state: State, decision: Any, goal: Goal, room_bps_hz: Floats | None = None) -> Any:
     choice = assignment_of(state, decision)
     if solving.is_searched_alone(state):
-        solving.search_alone(state.problem_at(choice.uav_position_m), state.link, choice, goal)
+        rounds.search_alone(state.problem_at(choice.uav_position_m), state.link, choice, goal)
         return Decision(*choice)
     links, allocation = links_of(state, choice.uav_position_m, goal), allocation_in(choice)
     if goal.relaying and state.relay_protocol == "buffer":
@@ -294,5 +295,5 @@ def approved_swaps(state: State, decision: AnyDecision) -> AnyDecision:
     """
     choice = checked(state, decision).choice
     allocation = allocation_in(choice)
-    solving.swap(links_of(state, choice.uav_position_m), allocation)
+    rounds.swap(links_of(state, choice.uav_position_m), allocation)
     return decision_of(choice.uav_position_m, allocation)

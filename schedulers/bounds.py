@@ -10,6 +10,7 @@ from models.slot.state import Decision, SlotState
 from models.units import TOLERANCE, frozen
 from schedulers import solving
 from schedulers.blocks import arrived_at, best_assignment, evaluate, make_feasible
+from schedulers.solvers import rounds
 from schedulers.solvers.bounds import dual, exact, subsets
 from schedulers.solvers.links import RELAY, SUM_RATE, Links
 
@@ -63,7 +64,7 @@ class Bounder:
         ``start`` is a good, feasible decision there. The bound is not refined below ``enough``.
         """
         links = self._links(state)
-        known, prices, uav_prices = solving.allocate(
+        known, prices, uav_prices = rounds.allocate(
             links, solving.allocation_in(choice_in(state, start))
         )
         if self._direct is None:

@@ -14,6 +14,7 @@ from models.radio.rates import DECODE, LinkModel
 from models.slot.fleet import State
 from models.units import Floats, frozen
 from schedulers import solving
+from schedulers.solvers import rounds
 from schedulers.solvers.links import DIRECT, FREE_HOP_SNR, RELAY, Allocation, Links
 
 _HALF = 0.5
@@ -55,8 +56,8 @@ class Hops:
         """Its worth with the best powers. A hop without data, or short of its floor, rests."""
         worth, (first, second) = 0.0, (copy.deepcopy(allocation) for _ in range(2))
         for links, hop in ((self._storing, first), (self._only_forwarding, second)):
-            solving.drop_links(links, hop)
-            worth += solving.allocate(links, hop)[0]
+            rounds.drop_links(links, hop)
+            worth += rounds.allocate(links, hop)[0]
         owner, mode = np.maximum(first.owner, second.owner), np.maximum(first.mode, second.mode)
         return worth, Allocation(owner, mode, first.ue_power_w, second.uav_power_w)
 

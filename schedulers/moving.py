@@ -4,9 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from models.compiled import undispatched
 from models.motion.ball import Ball
-from models.radio.rates import has_link_model
 from models.slot.assessing import assess, checked
 from models.slot.check import Assessment
 from models.slot.fleet import AnyDecision, FleetDecision, FleetState, State, as_decision
@@ -26,9 +24,6 @@ _SCAN = np.vstack(
     [radius * directions(count) for radius, count in ((1.0, 40), (0.6, 20), (0.25, 8))]
 )
 _SCAN_SHARES, _SCAN_CHECKS = (1.0, 0.3, 0.08), 8
-
-_move = undispatched(rounds.move, has_link_model)
-_values_at = undispatched(position.values_at, has_link_model)
 
 
 def clip_move(state: State, target: Any, stopping: bool = True) -> Floats:
@@ -128,7 +123,7 @@ def _scanned(state: SlotState, start: Decision, choice: Choice, objective: float
             ]
         )
         tried_m[:, 2] = tried_m[:, 2].clip(ball.system.min_altitude_m, ball.system.max_altitude_m)
-        values = _values_at(
+        values = position.values_at(
             state.problem, state.link, choice, np.column_stack(state.mean_snr_per_watt(tried_m))
         )
         for at in np.argsort(-values, kind="stable")[:_SCAN_CHECKS]:
@@ -155,7 +150,7 @@ def _best_of_one(state: SlotState, start: Decision, objective: float, epsilon: f
             else start
         )
     problem = within_agility(state, state.problem_at(start.uav_position_m))
-    _move(problem, state.link, choice, objective, epsilon)
+    rounds.move(problem, state.link, choice, objective, epsilon)
     is_exact = state.course is None and not state.by_position
     if is_exact or (start.uav_position_m == choice.uav_position_m).all():
         return Decision(*choice)

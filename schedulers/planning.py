@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.compiled import undispatched
 from models.motion.airframe import affordable_speed_mps, flight_power_w
 from models.motion.limits.manoeuvre import Situation
 from models.radio.air_maps import BY_FORMULA, NO_GRID, AirMap
@@ -32,9 +31,6 @@ _FIRST_EFFORT = 4
 _LIMITED_HORIZON_M, _LIMITED_STEPS = 900.0, 12
 # Among buildings, a UE may be in sight only from steeply above.
 _SLOPES_ON_A_MAP = 1.0
-
-# One for each type of the argument ``limits``.
-_improve_freely, _improve_within_limits = (undispatched(planner.improve_plan) for _ in range(2))
 
 
 class FlightPlan(NamedTuple):
@@ -165,8 +161,7 @@ def _improved(
         problem = problem._replace(system=problem.system._replace(uav_max_power_w=FREE_HOP_SNR))
     draws = state.rng.random((trials, planner.DRAWS_PER_TRIAL))
     scratch = planner.new_plan(len(outlook.span), state.ue_count)
-    improve = _improve_freely if limits is None else _improve_within_limits
-    return improve(problem, outlook, airframe, limits, plan, scratch, draws)
+    return planner.improve_plan(problem, outlook, airframe, limits, plan, scratch, draws)
 
 
 def plan_flight(

@@ -16,7 +16,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.compiled import undispatched
 from models.radio.least_loss import BOUNDED_MODELS
 from models.slot.fleet import State
 from models.slot.state import Decision, SlotState
@@ -37,11 +36,6 @@ _TRUST = 0.8
 _REMEMBERED = 3
 # Whether a box is covered already is decided on parts down to this share of its size.
 _FINEST_PART = 1 / 8
-
-
-_highest_gains = undispatched(boxes.highest_gains)
-_trim_to_reach = undispatched(boxes.trim_to_reach)
-_find_uncovered = undispatched(boxes.find_uncovered)
 
 
 class _Cover(NamedTuple):
@@ -96,7 +90,7 @@ class _Search:
 
     def _gains_over(self, box_m: Floats) -> Floats:
         gains = np.empty(self._state.ue_count + 1)
-        _highest_gains(self._state.problem, box_m, self._reach_m, gains)
+        boxes.highest_gains(self._state.problem, box_m, self._reach_m, gains)
         return gains
 
     def _relaxed(self, gains: Floats) -> SlotState:
@@ -148,11 +142,13 @@ class _Search:
         finest_m = _FINEST_PART * float(np.ptp(corners_m, axis=0).max())
         found_m = np.empty((2, 3))
         problem, covers = self._state.problem, self._passed
-        is_found = _find_uncovered(problem, self._reach_m, corners_m, covers, finest_m, found_m)
+        is_found = boxes.find_uncovered(
+            problem, self._reach_m, corners_m, covers, finest_m, found_m
+        )
         return found_m[0] if is_found else None
 
     def _add(self, corners_m: Floats, start: Decision) -> None:
-        in_reach = _trim_to_reach(self._state.problem, corners_m, self._reach_m)
+        in_reach = boxes.trim_to_reach(self._state.problem, corners_m, self._reach_m)
         if in_reach and self._uncovered_position(corners_m) is not None:
             cover = self._cover(self._gains_over(corners_m), start)
             if cover.worth > self._enough:

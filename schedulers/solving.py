@@ -1,35 +1,20 @@
 """Between states and decisions on one side, and the compiled solvers on the other."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from models.compiled import undispatched
-from models.radio.rates import BUFFER, has_link_model
+from models.radio.rates import BUFFER
 from models.slot.fleet import FleetChoice, FleetDecision, State, modes_in
 from models.slot.problem import Choice
 from models.slot.state import Decision, SlotState
 from models.units import Floats
-from schedulers.solvers import links as slot_links
 from schedulers.solvers import rounds
 from schedulers.solvers.assignment.auction import auction
-from schedulers.solvers.links import DIRECT, RELAY, SUM_RATE, Allocation, Goal, Links
+from schedulers.solvers.links import DIRECT, RELAY, SUM_RATE, Allocation, Goal, Links, links_at
 
 # Up to here the local search is worth its time: it finds about half a percent more.
 _MOST_SEARCHED = 300
-
-
-def _on_links(kernel: Callable[..., Any]) -> Callable[..., Any]:
-    return undispatched(kernel, lambda links, *_: links.model is None)
-
-
-local_search, _auction = _on_links(rounds.search), _on_links(auction)
-swap = _on_links(rounds.swap)
-allocate, drop_links = _on_links(rounds.allocate), _on_links(rounds.drop_links)
-lone_rates = _on_links(rounds.lone_rates)
-_links_at = undispatched(slot_links.links_at, has_link_model)
-search_alone = undispatched(rounds.search_alone, has_link_model)
 
 
 def is_wide(subchannels: int) -> bool:
@@ -47,12 +32,12 @@ def is_searched_alone(state: State) -> bool:
 
 
 def search(links: Links, allocation: Allocation) -> None:
-    (_auction if is_wide(len(allocation.owner)) else local_search)(links, allocation)
+    (auction if is_wide(len(allocation.owner)) else rounds.search)(links, allocation)
 
 
 def links_of(state: State, position_m: Floats, goal: Goal = SUM_RATE) -> Links:
     if isinstance(state, SlotState):
-        return _links_at(state.problem_at(position_m), state.link, position_m, goal)
+        return links_at(state.problem_at(position_m), state.link, position_m, goal)
     each = [links_of(uav, at_m, goal) for uav, at_m in zip(state.uavs, position_m, strict=True)]
     direct = each[state.loudest(position_m)]
     by_mode: dict[str, Any] = {

@@ -4,7 +4,9 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from models.compiled import kernel, subroutine, undispatched
+import numpy as np
+
+from models.compiled import kernel, subroutine
 
 
 class Rotor(NamedTuple):
@@ -58,7 +60,7 @@ def flight_power_w(rotor: Rotor, speed_mps: float) -> float:
     Returns:
         The power, in W.
     """
-    return _level_power_w(rotor, speed_mps, cautious=False)
+    return _level_power_w(rotor, float(np.float64(speed_mps)), cautious=False)
 
 
 @kernel
@@ -103,17 +105,16 @@ def affordable_speed_mps(
     return paid_mps
 
 
-_flight_power_w, _power_3d_w = undispatched(flight_power_w), undispatched(power_3d_w)
 Place = Sequence[float]
 
 
 def _by_speed_w(rotor: Rotor, start_m: Place, end_m: Place, time_s: float) -> float:
-    return _flight_power_w(rotor, math.dist(start_m, end_m) / time_s)
+    return flight_power_w(rotor, math.dist(start_m, end_m) / time_s)
 
 
 def _by_speed_and_climb_w(rotor: Rotor, start_m: Place, end_m: Place, time_s: float) -> float:
     level_m, rise_m = math.dist(start_m[:2], end_m[:2]), end_m[2] - start_m[2]
-    return _power_3d_w(rotor, level_m / time_s, rise_m / time_s)
+    return power_3d_w(rotor, level_m / time_s, rise_m / time_s)
 
 
 # By ``uav.energy_model``: the power on a straight leg that takes some time.

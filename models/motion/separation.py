@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 from itertools import combinations
 
-from models.compiled import inlined, kernel, undispatched
+from models.compiled import inlined, kernel
 from models.space.vectors import Vector, dot, length, minus, plus, scaled, vector
 from models.units import TOLERANCE, Floats
 
@@ -33,19 +33,16 @@ def closest_approach(first_m: Floats, second_m: Floats) -> tuple[float, int]:
     return least_m, when
 
 
-_closest_approach = undispatched(closest_approach)
-
-
 def keeps_apart(way_m: Floats, others_m: Sequence[Floats], separation_m: float) -> bool:
     """Stricter than the check, so that rounding never matters."""
     least_m = separation_m * (1.0 - 1e-9)
-    return all(_closest_approach(way_m, other_m)[0] >= least_m for other_m in others_m)
+    return all(closest_approach(way_m, other_m)[0] >= least_m for other_m in others_m)
 
 
 def too_close(ways_m: Sequence[Floats], separation_m: float) -> tuple[int, str] | None:
     """The slot and the message, for the first two UAVs that break the separation."""
     for first, second in combinations(range(len(ways_m)), 2):
-        apart_m, slot = _closest_approach(ways_m[first], ways_m[second])
+        apart_m, slot = closest_approach(ways_m[first], ways_m[second])
         if apart_m < separation_m * (1.0 - TOLERANCE):
             return slot, (
                 f"separation: UAVs {first} and {second} come within {apart_m:.8g} m of each other, "

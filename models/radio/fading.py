@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from models.compiled import kernel, undispatched
+from models.compiled import kernel
 from models.units import Floats, from_db
 
 Scatter = NDArray[np.complex128]
@@ -96,13 +96,10 @@ def scatter_blocks(
 
 
 @kernel
-def _power(scatter: Scatter, rician_k: float, power: Floats) -> None:
+def _fill_power(scatter: Scatter, rician_k: float, power: Floats) -> None:
     line_of_sight, scale = math.sqrt(2.0 * rician_k), 0.5 / (rician_k + 1.0)
     for i in range(len(scatter)):
         power[i] = scale * ((scatter[i].real + line_of_sight) ** 2 + scatter[i].imag ** 2)
-
-
-_fill_power = undispatched(_power)
 
 
 def fading_power(scatter: Scatter, rician_k: float) -> Floats:

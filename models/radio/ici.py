@@ -25,6 +25,8 @@ def doppler_ici_ratio(
     Returns:
         A linear power ratio.
     """
-    offset = speed_mps * frequency_hz / LIGHT_SPEED_MPS / subcarrier_spacing_hz
-    kept = (np.sinc(offset) / np.sinc(offset / subcarriers)) ** 2
+    # In single precision, nothing would be left of the difference below.
+    shift_hz = float(speed_mps) * float(frequency_hz) / LIGHT_SPEED_MPS
+    offset = shift_hz / float(subcarrier_spacing_hz)
+    kept = (np.sinc(offset) / np.sinc(offset / float(subcarriers))) ** 2
     return float(1.0 - kept)

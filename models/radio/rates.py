@@ -5,7 +5,7 @@ of several subchannels and take one logarithm.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from models.compiled import inlined
 from models.units import Floats, frozen
@@ -44,11 +44,6 @@ class LinkModel(NamedTuple):
 
     def of_uav(self, uav: int) -> "LinkModel":
         return LinkModel(self.coding, frozen(self.usable_bps_hz[[0, 1 + uav]]))
-
-
-def has_link_model(_: Any, link: LinkModel | None, *__: Any) -> bool:
-    """The variant, for `undispatched`, of a kernel whose second argument is the link model."""
-    return link is not None
 
 
 @inlined

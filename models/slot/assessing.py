@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from models.compiled import kernel, undispatched
+from models.compiled import kernel
 from models.motion.separation import too_close
 from models.slot.check import (
     USE_THE_BLOCKS,
@@ -86,9 +86,6 @@ def _rejoin(choice: FleetChoice, relay: Bools, ue_power_w: Floats, uav_power_w: 
             choice.uav_power_w[k] += uav_power_w[uav, k]
 
 
-_split_up, _join_again = undispatched(_split), undispatched(_rejoin)
-
-
 def _violation_in(state: FleetState, found: list[Assessment]) -> str | None:
     for uav, each in enumerate(found):
         if each.violation:
@@ -105,12 +102,12 @@ def _violation_in(state: FleetState, found: list[Assessment]) -> str | None:
 
 def _assess_fleet(state: FleetState, decision: Any) -> Assessment:
     choice = _fleet_choice(state, decision)
-    fields = _split_up(choice, state.loudest(choice.uav_position_m))
+    fields = _split(choice, state.loudest(choice.uav_position_m))
     parts = tuple(map(Choice, choice.uav_position_m, *fields))
     found = list(map(assess_one, state.uavs, parts))
     if violation := _violation_in(state, found):
         return Assessment(choice, np.zeros(len(choice.via)), -math.inf, 0, 0, violation)
-    _join_again(choice, *fields[1:])
+    _rejoin(choice, *fields[1:])
     _, rates, objectives, served, relayed, *_ = zip(*found, strict=True)
     totals = sum(rates[1:], rates[0]), sum(objectives), sum(served), sum(relayed)
     return Assessment(choice, *totals, None, parts)

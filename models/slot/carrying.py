@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.compiled import inlined, kernel, undispatched
+from models.compiled import inlined, kernel
 from models.radio.rates import (
     BUFFER,
     Coding,
@@ -67,8 +67,5 @@ def carry(
     return rates, links, links - arrived
 
 
-_carry = undispatched(carry)
-
-
 def carried(estimate: Problem, truth: Problem, coding: Coding, choice: Choice) -> Carried:
-    return Carried(*_carry(estimate, truth, coding, choice))
+    return Carried(*carry(estimate, truth, coding, choice))

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from models.compiled import kernel, subroutine, undispatched
+from models.compiled import kernel, subroutine
 from models.radio.rates import (
     BASE_STATION,
     BUFFER,
@@ -13,7 +13,6 @@ from models.radio.rates import (
     LinkModel,
     coding_of,
     direct_growth,
-    has_link_model,
     phase_growth,
     rate_bps_hz,
     relay_growth,
@@ -183,7 +182,6 @@ def judge(
     return finding, objective, served, relayed
 
 
-_judge = undispatched(judge, has_link_model)
 _FIELD_TYPES = (np.float64, np.int64, np.bool_, np.float64, np.float64)
 _FLOAT, _INT, _BOOL = np.dtype(np.float64), np.dtype(np.int64), np.dtype(np.bool_)
 
@@ -240,9 +238,7 @@ def assess_one(state: SlotState, choice: Choice) -> Assessment:
     rates = np.empty(len(problem.weights))
     if state.by_position and np.isfinite(choice.uav_position_m).all():
         problem = state.problem_at(choice.uav_position_m)
-    (code, at, value, limit), objective, served, relayed = _judge(
-        problem, state.link, choice, rates
-    )
+    (code, at, value, limit), objective, served, relayed = judge(problem, state.link, choice, rates)
     is_bad_flight = code in (_POSITION, _REACH, _TOO_LOW, _TOO_HIGH)
     if (
         state.course

@@ -10,7 +10,7 @@ from models.motion.formation import Formation
 from models.radio.rates import LinkModel
 from models.slot.problem import NOBODY, Choice
 from models.slot.state import Decision, LinkValues, SlotState
-from models.units import Bools, Floats, Ints, frozen
+from models.units import Bools, Floats, Ints, as_floats, frozen
 
 # These attributes of a `SlotState` get a first axis, the UAV. All others are the same for each.
 _BY_UAV = (
@@ -69,7 +69,7 @@ class FleetState(NamedTuple):
 
     def as_position(self, positions: Any) -> Floats:
         """A fresh array [uav, axis]. None stands for where the UAVs are if they are not steered."""
-        positions_m = np.array(self.idle_position_m if positions is None else positions, np.float64)
+        positions_m = as_floats(self.idle_position_m if positions is None else positions)
         if positions_m.shape != (self.uav_count, 3) or not np.isfinite(positions_m).all():
             raise ValueError(
                 f"a fleet's positions are finite, of shape ({self.uav_count}, 3); got "

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from models.compiled import kernel, subroutine, undispatched
+from models.compiled import kernel, subroutine
 from models.radio.air_maps import AirMap, mapped_loss
 from models.slot.problem import Problem, mean_gains
 from models.space.vectors import vector
@@ -29,7 +29,7 @@ def mapped_gain(problem: Problem, air_map: AirMap, node: int, at_m: Floats) -> f
 
 @kernel
 def mapped_gains(problem: Problem, air_map: AirMap, positions_m: Floats) -> Floats:
-    """As `mean_snr_per_watt`, on a map."""
+    """As `mean_gains`, on a map."""
     gains = np.empty((len(positions_m), len(problem.weights) + 1))
     for at in range(len(positions_m)):
         for node in range(len(problem.weights) + 1):
@@ -37,14 +37,11 @@ def mapped_gains(problem: Problem, air_map: AirMap, positions_m: Floats) -> Floa
     return gains
 
 
-_mapped_gains = undispatched(mapped_gains)
-
-
 class Mapped(NamedTuple):
     air_map: AirMap
 
     def gains(self, problem: Problem, positions_m: Floats) -> Floats:
-        return _mapped_gains(problem, self.air_map, positions_m)
+        return mapped_gains(problem, self.air_map, positions_m)
 
     def adjusted(self, problem: Problem, state: "SlotState", position_m: Floats) -> Problem:
         at_m = np.array([position_m])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.compiled import inlined, kernel, subroutine, undispatched
+from models.compiled import inlined, kernel, subroutine
 from models.radio.air import Air, access_loss, backhaul_loss
 from models.units import Bools, Floats, Ints
 
@@ -96,7 +96,7 @@ def snrs_on(problem: Problem, choice: Choice, k: int, to_bs: float) -> tuple[flo
 
 
 @kernel
-def mean_snr_per_watt(problem: Problem, positions_m: Floats) -> Floats:
+def mean_gains(problem: Problem, positions_m: Floats) -> Floats:
     """[position, each UE and then the backhaul]: of the air links, before fading."""
     system, ues = problem.system, len(problem.weights)
     gains = np.empty((len(positions_m), ues + 1))
@@ -106,9 +106,6 @@ def mean_snr_per_watt(problem: Problem, positions_m: Floats) -> Floats:
             gains[at, ue] = access_gain(system, problem.ue_position_m[ue], x_m, y_m, z_m)
         gains[at, ues] = backhaul_gain(system, x_m, y_m, z_m)
     return gains
-
-
-mean_gains = undispatched(mean_snr_per_watt)
 
 
 @kernel

@@ -7,14 +7,14 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from models.compiled import undispatched
 from models.motion.airframe import Rotor
 from models.radio.rates import BUFFER, PROTOCOLS, Coding, LinkModel
 from models.slot import problem as slot_problem
 from models.slot.objective import AlphaFair
 from models.slot.problem import NOBODY, Problem, System, mean_gains
-from models.units import Bools, Floats, Ints, frozen
+from models.units import Bools, Floats, Ints, as_floats, frozen
 
 if TYPE_CHECKING:
     from models.motion.limits.course import Course
@@ -23,8 +23,6 @@ if TYPE_CHECKING:
 
 # Past this, the solvers' prices would overflow.
 MOST_WEIGHT = 1e100
-
-_snr_per_watt = undispatched(slot_problem.snr_per_watt)
 
 
 class FlightLimits(NamedTuple):
@@ -309,14 +307,14 @@ class SlotState(NamedTuple):
 
     def as_position(self, position: Any) -> Floats:
         """A fresh array of x, y and z. None stands for where the UAV is if it is not steered."""
-        position_m = np.array(self.idle_position_m if position is None else position, np.float64)
+        position_m = as_floats(self.idle_position_m if position is None else position)
         if position_m.shape != (3,) or not math.isfinite(sum(position_m.tolist())):
             raise ValueError(f"a position is three finite numbers, x, y and z; got {position!r}")
         return position_m
 
     def with_weights(self, weights: Any) -> "SlotState":
         """The same slot with other weights, [ue], so that the blocks maximise their sum of w R."""
-        new = np.array(weights, dtype=np.float64)
+        new = as_floats(weights)
         if new.shape != self.weights.shape or not ((new >= 0.0) & (new <= MOST_WEIGHT)).all():
             raise ValueError(
                 f"weights are {self.ue_count} numbers from 0 to {MOST_WEIGHT:g}, one for each UE; "
@@ -326,22 +324,22 @@ class SlotState(NamedTuple):
         problem = self.problem._replace(weights=frozen(new))
         return self._replace(problem=problem, weight_scale=float(scale) or 1.0)
 
-    def problem_at(self, position_m: Floats) -> Problem:
+    def problem_at(self, position_m: ArrayLike) -> Problem:
         """The slot for compiled code, as it is with the UAV at a position."""
         problem = self.problem
         for part in self.by_position:
-            problem = part.adjusted(problem, self, position_m)
+            problem = part.adjusted(problem, self, self.as_position(position_m))
         return problem
 
     def snr_per_watt(self, position: Any = None) -> LinkValues:
         """SNR per watt of every link, with the UAV at ``position`` (default: if idle)."""
         position_m = self.as_position(position)
-        from_ue, backhaul = _snr_per_watt(self.problem_at(position_m), position_m)
+        from_ue, backhaul = slot_problem.snr_per_watt(self.problem_at(position_m), position_m)
         return LinkValues(from_ue[0], from_ue[1], backhaul)
 
     def mean_snr_per_watt(self, positions: Any) -> tuple[Floats, Floats]:
         """Before fading, at UAV positions [..., axis]: access, [..., ue], and backhaul, [...]."""
-        positions_m = np.array(positions, dtype=np.float64, order="C")
+        positions_m = as_floats(positions)
         if positions_m.shape[-1:] != (3,) or not np.isfinite(positions_m).all():
             raise ValueError(f"positions are finite, of shape [..., 3]; got {positions!r:.80}")
         gains = self.constants.mean_gains(self.problem, positions_m.reshape(-1, 3))

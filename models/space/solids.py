@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from models.compiled import undispatched
 from models.space import prisms
 from models.space.prisms import Prisms
 from models.units import Floats, Ints, frozen
@@ -15,8 +14,6 @@ from models.units import Floats, Ints, frozen
 # More cells have fewer prisms each, but a segment passes more of them.
 _CELLS_PER_PRISM = 1.0
 _MITRE_LIMIT = 3.0
-
-_all_met = undispatched(prisms.all_met)
 
 
 class Solids(NamedTuple):
@@ -108,5 +105,5 @@ def met_by(indexed: Prisms, starts_m: Floats, ends_m: Floats) -> Ints:
     starts_m, ends_m = (
         np.array(at_m, float, order="C").reshape(-1, 3) for at_m in (starts_m, ends_m)
     )
-    _all_met(indexed, starts_m, ends_m, found.reshape(-1))
+    prisms.all_met(indexed, starts_m, ends_m, found.reshape(-1))
     return found

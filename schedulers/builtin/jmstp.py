@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from models.compiled import undispatched
 from models.motion.airframe import affordable_speed_mps
-from models.radio.rates import has_link_model
 from models.slot.assessing import choice_in
 from models.slot.fleet import FleetState, as_decision
 from models.slot.flown_ici import FlownIci
@@ -23,8 +21,6 @@ from schedulers.blocks import (
 from schedulers.moving import best_position, no_worse_than, safely_moved
 from schedulers.solvers import rounds
 from schedulers.solving import is_searched_alone
-
-_alternate = undispatched(rounds.alternate, has_link_model)
 
 
 def _with_cautious_reach(state: SlotState) -> SlotState:
@@ -48,7 +44,7 @@ class JMSTP(Scheduler):
     handles_fleets: bool | str = "either"
 
     trace: np.ndarray
-    _matched_at_m: np.ndarray
+    _matched_at_m: np.ndarray | None = None
 
     def __init__(
         self, epsilon: float = 0.001, to_epsilon: float = 0.01, max_rounds: int = 50
@@ -66,11 +62,9 @@ class JMSTP(Scheduler):
 
     def match(self, state: Any, decision: Any) -> Any:
         """Modes and subchannels (MSMA)."""
-        if (
-            math.dist(self._matched_at_m.ravel(), decision.uav_position_m.ravel())
-            > rounds.REMATCH_M
-        ):
-            self._matched_at_m = decision.uav_position_m.copy()
+        at_m = state.as_position(decision.uav_position_m).ravel()
+        if self._matched_at_m is None or math.dist(self._matched_at_m, at_m) > rounds.REMATCH_M:
+            self._matched_at_m = at_m
             return best_assignment(state, decision)
         return approved_swaps(state, decision)
 
@@ -84,7 +78,7 @@ class JMSTP(Scheduler):
 
     def run_blocks(self, state: Any) -> Any:
         """The loop. A block's result is kept only if it is feasible and no worse."""
-        self._matched_at_m = np.full(3 * len(state.uavs), math.inf)
+        self._matched_at_m = None
         decision = self.start(state)
         trace, rejected = [evaluate(state, decision).objective], 0
         for _ in range(self.max_rounds):
@@ -114,7 +108,9 @@ class JMSTP(Scheduler):
             start.uav_position_m, start.owner, start.relay, start.ue_power_w, start.uav_power_w
         )
         stopping = self.epsilon * state.weight_scale, self.to_epsilon
-        count = _alternate(state.problem, state.link, choice, stopping, type(self) is Random, trace)
+        count = rounds.alternate(
+            state.problem, state.link, choice, stopping, type(self) is Random, trace
+        )
         self.trace, self._recorded = trace[: 3 * count + 1], {"iterations": float(count)}
         return start
 

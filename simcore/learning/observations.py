@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from models.compiled import undispatched
 from models.radio.rates import BUFFER
 from models.slot.fleet import FleetState
 from models.slot.state import SlotState
@@ -31,10 +30,6 @@ _RANGES = {
 }
 
 
-_physical_numbers = undispatched(features.physical_numbers)
-_flat_numbers = undispatched(features.flat_numbers)
-
-
 def _within(values: Any, limit: float) -> np.ndarray:
     return np.clip(values, -limit, limit).astype(np.float32)
 
@@ -57,7 +52,7 @@ def observe(state: SlotState) -> Observation:
         A dict of float32 arrays, with each unit in its name.
     """
     problem, idle_m = state.problem, state.idle_position_m
-    rates, rows_db = _physical_numbers(
+    rates, rows_db = features.physical_numbers(
         state.problem_at(idle_m), idle_m, state.earned_bps_hz, state.slot
     )
     own = [
@@ -114,7 +109,7 @@ def observe_flat(state: SlotState) -> np.ndarray:
     of_ues = [state.waiting_bps_hz, state.oldest_age_s / state.slot_s] if state.queues else []
     if constants.coding.protocol == BUFFER:
         of_ues.append(state.buffered_bps_hz)
-    return _flat_numbers(
+    return features.flat_numbers(
         problem,
         constants.mean_gains(problem, problem.uav_position_m[None])[0],
         ue_order(state),

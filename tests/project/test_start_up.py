@@ -46,6 +46,17 @@ def test_a_change_to_a_callee_in_another_file_is_not_missed(small_kernel):
     assert python(RATE_AND_HITS).split() == ["3.0", "0"]
 
 
+@pytest.mark.parametrize("line", ["from models import middle", "import models.middle as middle"])
+def test_a_change_to_a_constant_in_a_file_without_kernels_is_not_missed(small_kernel, line):
+    Path("models/middle.py").write_text("from models.units import TOLERANCE\nPPM = 1e6 * TOLERANCE")
+    caller = CALLER.replace("rate_bps_hz(growth)", "middle.PPM * growth")
+    Path("models/caller.py").write_text(line + caller)
+    assert python(RATE_AND_HITS).split() == ["4.0", "0"]
+    units = Path("models/units.py")
+    units.write_text(units.read_text().replace("TOLERANCE = 1e-6", "TOLERANCE = 2.0e-6"))
+    assert python(RATE_AND_HITS).split() == ["8.0", "0"]
+
+
 @pytest.mark.parametrize("harm", [lambda path: path.write_bytes(b""), zero_some_bytes])
 def test_a_damaged_cache_is_made_again(small_kernel, harm):
     (entry,) = Path("models").rglob("*.nbc")

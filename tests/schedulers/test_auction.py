@@ -6,6 +6,7 @@ from helpers import slots_of, weighted_state
 
 from models.slot.assessing import choice_in
 from schedulers import Decision, best_assignment, evaluate, solving, upper_bound
+from schedulers.solvers import rounds
 
 WIDE = {"ues.count": 25, "radio.subchannels": 320}
 
@@ -18,7 +19,7 @@ def test_it_is_as_good_as_the_local_search_and_never_worse_than_its_start(more):
         idle = Decision.idle(state)
         found = best_assignment(state, idle)
         allocation = solving.allocation_in(choice_in(state, idle))
-        solving.local_search(solving.links_of(state, idle.uav_position_m), allocation)
+        rounds.search(solving.links_of(state, idle.uav_position_m), allocation)
         searched = solving.decision_of(idle.uav_position_m, allocation)
         shares.append(evaluate(state, found).objective / evaluate(state, searched).objective)
         assert evaluate(state, best_assignment(state, searched)).objective >= evaluate(

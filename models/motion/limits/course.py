@@ -9,13 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from models.compiled import undispatched
 from models.motion.flight import Allowance, Flight
-from models.motion.limits import steering
-from models.motion.limits.diversions import ANYWHERE, diversions, energy_j, first_met, plan_from
+from models.motion.limits.diversions import ANYWHERE, diversions, energy_j, plan_from
 from models.motion.limits.envelope import Envelope
 from models.motion.limits.manoeuvre import Situation
-from models.space.prisms import NONE
+from models.motion.limits.steering import steered
+from models.space.prisms import NONE, first_met
 from models.space.vectors import Vector, as_vector
 from models.units import TOLERANCE, Floats
 
@@ -24,8 +23,6 @@ END_TOLERANCE_M = 1e-3
 # The blocks stay this far inside what the check allows.
 _STRICT = 1e-9
 _HALVINGS = 7
-
-_steered = undispatched(steering.steered)
 
 
 class Airspace(NamedTuple):
@@ -166,7 +163,7 @@ class Course(NamedTuple):
         """The safe position that makes for a target, which lies within the altitude limits."""
         if self.is_safe(target):
             return target
-        wanted = _steered(self.envelope, self.at, self.last_step, target, stopping)
+        wanted = steered(self.envelope, self.at, self.last_step, target, stopping)
         return self.farthest(self.idle, self.within_altitudes(wanted))
 
 
@@ -198,7 +195,7 @@ class Pilot:
             self._airspace, *flight.last_leg_m, self._end, slots_left, max_energy_j
         )
         envelope, at, step = course.envelope, course.at, course.last_step
-        slower = _steered(envelope, at, step, at, False)
+        slower = steered(envelope, at, step, at, False)
         if course.is_safe(slower):
             return course._replace(idle=slower, idle_plan_m=course.plan_after(slower))
         if self._last is None:
@@ -212,7 +209,7 @@ class Pilot:
         # A scheduler's own moves have led here, and the best that is left may break a limit.
         has_end = not math.isnan(self._end[0])
         return course._replace(
-            idle=_steered(envelope, at, step, self._end, False) if has_end else slower
+            idle=steered(envelope, at, step, self._end, False) if has_end else slower
         )
 
     def narrowed(self, allowance: Allowance, flight: Flight) -> Allowance:

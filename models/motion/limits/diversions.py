@@ -9,13 +9,10 @@ from itertools import product
 
 import numpy as np
 
-from models.compiled import undispatched
 from models.motion.airframe import POWER_MODELS
-from models.motion.limits import manoeuvre
 from models.motion.limits.envelope import Envelope
-from models.motion.limits.manoeuvre import NO_PLAN, Situation
-from models.space import prisms
-from models.space.prisms import NONE
+from models.motion.limits.manoeuvre import NO_PLAN, Situation, find_plan
+from models.space.prisms import NONE, first_met
 from models.space.vectors import ZERO, Vector, as_vector, sideways
 from models.units import Floats, frozen
 
@@ -24,8 +21,6 @@ ANYWHERE = (math.nan,) * 3
 _LONGEST_PLAN = 2_000_000
 # Halts lie this many separations beside the way, and last these shares of the time to spare.
 _ASIDE, _WAITS = (1.5, 3.0), (0.0, 0.15, 0.5, 1.0)
-
-_find_plan, first_met = undispatched(manoeuvre.find_plan), undispatched(prisms.first_met)
 
 
 def energy_j(envelope: Envelope, step_m: Vector) -> float:
@@ -36,7 +31,7 @@ def energy_j(envelope: Envelope, step_m: Vector) -> float:
 def plan_from(envelope: Envelope, now: Situation) -> Floats | None:
     """[slot, axis]: the shortest known way to finish the flight."""
     plan_m = np.empty((min(now.slots_left, _LONGEST_PLAN), 3))
-    count = _find_plan(envelope, now, plan_m)
+    count = find_plan(envelope, now, plan_m)
     return None if count == NO_PLAN else frozen(plan_m[:count].copy())
 
 
