@@ -1,6 +1,7 @@
 """Units, and the array types of the whole project."""
 
 import math
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+Array = TypeVar("Array", bound=np.ndarray)
 
 # The share by which the check lets a decision overstep a limit.
 TOLERANCE = 1e-6
@@ -31,7 +33,7 @@ def as_floats(values: ArrayLike) -> Floats:
     return np.array(values, np.float64, order="C")
 
 
-def frozen(array: Floats) -> Floats:
+def frozen(array: Array) -> Array:
     """The same array, made read-only."""
     array.setflags(False)  # type: ignore[call-arg]  # Twice as fast as with the keyword.
     return array

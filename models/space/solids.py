@@ -11,8 +11,10 @@ from models.space import prisms
 from models.space.prisms import Prisms
 from models.units import Floats, Ints, frozen
 
-# More cells have fewer prisms each, but a segment passes more of them.
-_CELLS_PER_PRISM = 1.0
+# The grid suits this many prisms around the BS, and spans at least this many cells each way.
+_NEAREST, _LEAST_SPAN = 256, 64
+# Cells grow until they list no more prisms than this for each one, besides a few vast ones.
+_LISTINGS_PER_PRISM, _SPARE_LISTINGS = 16, 100_000
 _MITRE_LIMIT = 3.0
 
 
@@ -69,22 +71,37 @@ def _edges(footprints: np.ndarray) -> tuple[Ints, Floats]:
     return first_edge, np.hstack([points_m[:-1], points_m[1:]])[goes_on]
 
 
+def _cells(box_m: Floats) -> tuple[Floats, float, Ints, Ints]:
+    """The grid's corner, cell size and shape; and each box's cells, [box, low or high, axis].
+
+    A cell has about one of the prisms near the BS. Far or vast ones do not make it coarser.
+    """
+    some_m = box_m if len(box_m) else np.zeros((1, 4))
+    centres_m, sizes_m = (some_m[:, :2] + some_m[:, 2:]) / 2, some_m[:, 2:] - some_m[:, :2]
+    near = np.argsort(np.hypot(*centres_m.T))[: min(len(some_m) // 2 + 1, _NEAREST)]
+    spacing_m = np.ptp(centres_m[near], axis=0).max() / math.sqrt(len(near))
+    cell_m = float(max(spacing_m, np.median(sizes_m[near]), 1.0))
+    middle_m, span = np.median(centres_m[near], axis=0), max(math.isqrt(len(box_m)), _LEAST_SPAN)
+    while True:
+        within_m = centres_m.clip(middle_m - span * cell_m, middle_m + span * cell_m)
+        corner_m, shape = within_m.min(axis=0), (np.ptp(within_m, axis=0) // cell_m + 1).astype(int)
+        # A hair wider than the boxes, against rounding at a cell's border.
+        spans = (box_m.reshape(-1, 2, 2) + np.array([[-1e-6], [1e-6]]) - corner_m) / cell_m
+        spans = spans.clip(0, shape - 1).astype(np.int64)
+        listings = (spans[:, 1] - spans[:, 0] + 1).prod(axis=1).sum()
+        if listings <= _LISTINGS_PER_PRISM * len(box_m) + _SPARE_LISTINGS:
+            return corner_m, cell_m, shape, spans
+        cell_m *= 2.0
+
+
 def _grid(box_m: Floats, top_m: Floats) -> tuple[float, float, float, Floats, Ints, Ints]:
-    """It spans the prisms' centres, so that one vast prism does not make it coarse."""
-    centres_m = (box_m[:, :2] + box_m[:, 2:]) / 2 if len(box_m) else np.zeros((1, 2))
-    corner_m, sides_m = centres_m.min(axis=0), np.ptp(centres_m, axis=0)
-    cell_m = max(float(sides_m.max()) / math.sqrt(_CELLS_PER_PRISM * len(centres_m)), 1.0)
-    shape = (sides_m // cell_m + 1).astype(int)
-    # A hair wider than the boxes, against rounding at a cell's border.
-    spans = (box_m.reshape(-1, 2, 2) + np.array([[-1e-6], [1e-6]]) - corner_m) / cell_m
-    spans = spans.clip(0, shape - 1).astype(int)
-    pairs = [
-        (column * shape[1] + row, prism)
-        for prism, ((west, south), (east, north)) in enumerate(spans.tolist())
-        for column in range(west, east + 1)
-        for row in range(south, north + 1)
-    ]
-    cells, listed = np.array(sorted(pairs), dtype=np.int64).reshape(-1, 2).T
+    corner_m, cell_m, shape, spans = _cells(box_m)
+    columns, rows = (spans[:, 1] - spans[:, 0] + 1).T
+    listed = np.repeat(np.arange(len(box_m), dtype=np.int64), columns * rows)
+    column, row = np.divmod(np.arange(len(listed)) - np.searchsorted(listed, listed), rows[listed])
+    cells = (spans[listed, 0, 0] + column) * shape[1] + spans[listed, 0, 1] + row
+    order = np.argsort(cells, kind="stable")
+    cells, listed = cells[order], listed[order]
     cell_top_m = np.full(shape.prod(), -np.inf)
     np.maximum.at(cell_top_m, cells, top_m[listed])
     first_listed = np.searchsorted(cells, np.arange(shape.prod() + 1)).astype(np.int64)

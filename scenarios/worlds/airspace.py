@@ -14,7 +14,7 @@ from models.motion.limits.course import Airspace, Course, Pilot
 from models.motion.limits.envelope import Agility, Envelope
 from models.space.solids import Solids
 from models.space.vectors import as_vector
-from models.units import Floats
+from models.units import Floats, frozen
 from scenarios.schema import MAX_LENGTH_M, Settings
 from scenarios.worlds.maps import BUILDINGS, GAIN_MAP, city_of, grid_of
 
@@ -76,19 +76,18 @@ def _zone_name(listed: int, fences: int, margin_m: float, zone: int) -> str:
 def _airspace(settings: Settings) -> Airspace:
     uav, agility, fence = settings.uav, _agility(settings), _fence(settings)
     altitudes_m = uav.min_altitude_m or 0.0, uav.max_altitude_m or math.inf
-    zones = flown_round = zone_solids(uav.no_fly or []).joined(fence)
+    zones = zone_solids(uav.no_fly or []).joined(fence)
+    count = len(zones.top_m)
     if city := city_of(settings):
-        # Ways round each of many buildings would take too long to find, so it flies over them.
-        buildings = city.solids.grown(uav.building_margin_m)
-        flown_round = zones.joined(buildings.where(buildings.top_m >= altitudes_m[1] - 0.01))
-        zones = zones.joined(buildings)
+        zones = zones.joined(city.solids.grown(uav.building_margin_m))
     roomy = zones.grown(_ROOMY_M).indexed()
     bend_m = agility.step_m * (0.5 + agility.step_m / agility.change_m)
+    airways, clearances_m = airways_of(zones, count, roomy, altitudes_m, bend_m)
     envelope = Envelope(
         agility,
         *altitudes_m,
         roomy,
-        airways_of(flown_round, roomy, altitudes_m, bend_m),
+        airways,
         Rotor(**settings.rotor.model_dump()),
         uav.energy_model == "3d",
         settings.time.slot_s,
@@ -97,6 +96,7 @@ def _airspace(settings: Settings) -> Airspace:
         envelope._replace(zones=zones.grown(_CHECKED_M).indexed()),
         envelope,
         partial(_zone_name, len(uav.no_fly or ()), len(fence.top_m), uav.building_margin_m),
+        frozen(clearances_m),
     )
 
 

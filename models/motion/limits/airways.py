@@ -1,81 +1,93 @@
-"""The ways round and over the no-fly zones, worked out once for a scenario.
+"""What a scenario's zones offer to a way past them: corners to bend at, and levels to cross at.
 
-The shortest way round polygons bends only at their corners. So the corners, joined where they see
-each other, make a graph, and networkx finds its shortest paths. A zone with a top can also be flown
-over: there is a graph for each of a few levels, with only the zones that rise above that level.
+The shortest way round polygons bends only at their corners, so `visibility` searches among those.
 """
 
-import networkx as nx
 import numpy as np
 import shapely
 
-from models.motion.limits.envelope import Airways
-from models.space.prisms import NONE, TOP, Prisms
-from models.space.solids import Solids, met_by
-from models.units import Floats, frozen
+from models.motion.limits.envelope import LEVEL_CLEARANCE_M, Airways
+from models.space.prisms import TOP, Prisms
+from models.space.solids import Solids
+from models.units import Floats, Ints, frozen
 
-# How far a way keeps from a zone's corner and top. Wider clearances smooth ragged outlines.
-_CLEARANCES_M = (0.05, 1.0, 5.0, 25.0)
-_MOST_CORNERS, _MOST_ZONES, _MOST_LEVELS = 300, 100, 4
-# Without corners, a level costs next to nothing.
-_MOST_OPEN_LEVELS = 12
+# How far a way keeps from a zone's corners. An outline with more corners than the search should
+# take is smoothed, at the next wider clearance.
+CORNER_CLEARANCE_M = 0.05
+_SMOOTHING = [(CORNER_CLEARANCE_M, 300), *((5.0**power, 1000) for power in range(8))]
 _DISC_CORNERS = 16
+# Buildings share this many levels, so that a flight does not follow every roof.
+_ROOF_LEVELS = 11
+# A top this near to the ceiling leaves no room to fly over.
+_HEADROOM_M = 0.01
 
 
-def _levels_m(tops_m: Floats, lowest_m: float, highest_m: float, most: int) -> Floats:
-    """The floor, and just above some of the tops, the highest among them."""
-    above_m = np.minimum(np.unique(tops_m[tops_m < highest_m - 0.01]) + _CLEARANCES_M[0], highest_m)
-    above_m = above_m[above_m > lowest_m]
-    some = np.linspace(len(above_m), 0, most - 1, endpoint=False).astype(int) - 1
-    return np.unique([lowest_m, *above_m[some[some >= 0]]])
+def _roof_levels_m(tops_m: Floats, lowest_m: float, highest_m: float) -> Floats:
+    """[building]: the first level above its roof. Between two levels lie equally many roofs."""
+    over_m = np.minimum(tops_m + LEVEL_CLEARANCE_M, highest_m)
+    all_m = np.unique(over_m[(over_m > lowest_m) & (tops_m < highest_m - _HEADROOM_M)])
+    some = np.linspace(len(all_m), 0, _ROOF_LEVELS, endpoint=False).astype(int) - 1
+    levels_m = np.unique([lowest_m, *all_m[some[some >= 0]], np.inf])
+    return levels_m[np.searchsorted(levels_m, over_m)]
 
 
-def _outer_corners_m(outlines: np.ndarray) -> Floats:
-    """Those that stick out. A way never bends at the others."""
-    found = [np.empty((0, 2))]
+def _outer_corners(outlines: np.ndarray) -> tuple[Ints, Floats]:
+    """Those that stick out, each with the number of its outline. A way never bends at others."""
     # Normalised, a polygon has its inside on the right of every ring.
-    for ring in shapely.get_rings(shapely.get_parts(shapely.normalize(outlines))):
-        at_m = shapely.get_coordinates(ring)[:-1]
-        come, go = at_m - np.roll(at_m, 1, axis=0), np.roll(at_m, -1, axis=0) - at_m
-        found.append(at_m[come[:, 0] * go[:, 1] < come[:, 1] * go[:, 0]])
-    return np.vstack(found)
+    parts, outline = shapely.get_parts(shapely.normalize(outlines), return_index=True)
+    rings, part = shapely.get_rings(parts, return_index=True)
+    at_m, ring = shapely.get_coordinates(rings, return_index=True)
+    starts = np.flatnonzero(ring[1:] == ring[:-1])
+    go, ring = at_m[starts + 1] - at_m[starts], ring[starts]
+    is_first = np.diff(ring, prepend=-1) != 0
+    come = np.roll(go, 1, axis=0)
+    come[is_first] = go[np.roll(is_first, -1)]
+    sticks_out = come[:, 0] * go[:, 1] < come[:, 1] * go[:, 0]
+    return outline[part[ring[sticks_out]]], at_m[starts[sticks_out]]
 
 
-def _corners_m(zones: Solids, indexed: Prisms, level_m: float) -> Floats:
-    """[corner, axis]. A zone's bounding box adds some, which lead round it with fewer bends."""
-    tall = zones.where(zones.top_m > level_m)
-    for clearance_m in _CLEARANCES_M if len(tall.top_m) <= _MOST_ZONES else ():
-        outlines = shapely.simplify(
-            tall.grown(clearance_m).outlines(_DISC_CORNERS), clearance_m / 2
-        )
-        boxes = shapely.envelope(outlines), shapely.oriented_envelope(outlines)
-        at_m = np.unique(_outer_corners_m(np.concatenate([outlines, *boxes])).round(3), axis=0)
-        at_m = np.column_stack([at_m, np.full(len(at_m), level_m)])
-        at_m = at_m[met_by(indexed, at_m, at_m) == NONE]
-        if len(at_m) <= _MOST_CORNERS:
-            return at_m
-    return np.empty((0, 3))
+def _corners_at(zones: Solids, clearance_m: float) -> Floats:
+    """Rows of [zone, x, y]. A zone's bounding boxes add some, which lead round in fewer bends."""
+    outlines = shapely.simplify(zones.grown(clearance_m).outlines(_DISC_CORNERS), clearance_m / 2)
+    shapes = outlines, shapely.envelope(outlines), shapely.oriented_envelope(outlines)
+    shape, at_m = _outer_corners(np.concatenate(shapes))
+    return np.unique(np.column_stack([shape % len(outlines), at_m.round(3)]), axis=0)
+
+
+def _corners(solids: Solids, waiting: Ints) -> tuple[Floats, Floats]:
+    """Sorted rows of [solid, x, y] for some of the solids, and the clearance of each solid."""
+    found, clearances_m = [np.empty((0, 3))], np.zeros(len(solids.top_m))
+    for clearance_m, most in _SMOOTHING:
+        if len(waiting):
+            rows = _corners_at(solids.where(waiting), clearance_m)
+            own = rows[:, 0].astype(int)
+            is_few = np.bincount(own, minlength=len(waiting)) <= most
+            rows[:, 0], clearances_m[waiting] = waiting[own], clearance_m
+            found.append(rows[is_few[own]])
+            waiting = waiting[~is_few]
+    rows = np.vstack(found)
+    return rows[np.argsort(rows[:, 0], kind="stable")], clearances_m
 
 
 def airways_of(
-    zones: Solids, indexed: Prisms, altitudes_m: tuple[float, float], bend_m: float
-) -> Airways:
-    """Round ``zones``, and over the others that ``indexed`` has. A bend costs ``bend_m``."""
-    tops_m = indexed.bounds_m[:, TOP] if len(indexed.bounds_m) > len(zones.top_m) else zones.top_m
-    most_levels = _MOST_LEVELS if len(zones.top_m) else _MOST_OPEN_LEVELS
-    levels_m = _levels_m(tops_m, *altitudes_m, most_levels) if len(tops_m) else np.empty(0)
-    found = [_corners_m(zones, indexed, level_m) for level_m in levels_m]
-    most = max(map(len, found), default=0)
-    corners_m = np.zeros((len(found), most, 3))
-    leg_m, apart_m = np.full((2, len(found), most, most), np.inf)
-    for level, at_m in enumerate(found):
-        count = len(at_m)
-        in_sight = (met_by(indexed, at_m[:, None], at_m) == NONE) & ~np.eye(count, dtype=bool)
-        lengths_m = (np.linalg.norm(at_m[:, None] - at_m, axis=2) + bend_m) * (
-            in_sight & in_sight.T
-        )
-        corners_m[level, :count] = at_m
-        leg_m[level, :count, :count] = np.where(lengths_m > 0, lengths_m, np.inf)
-        apart_m[level, :count, :count] = nx.floyd_warshall_numpy(nx.from_numpy_array(lengths_m))
-    counts = np.array([len(at_m) for at_m in found], dtype=np.int64)
-    return Airways(*map(frozen, (levels_m, counts, corners_m, leg_m, apart_m)))  # type: ignore[arg-type]
+    solids: Solids, zones: int, indexed: Prisms, altitudes_m: tuple[float, float], bend_m: float
+) -> tuple[Airways, Floats]:
+    """The airways, and how far ways keep from each solid's corners.
+
+    The first solids are ``zones``, and the rest are buildings. A building is flown round only if
+    it cannot be flown over. A bend costs as much as a way of ``bend_m``.
+    """
+    (lowest_m, highest_m), tops_m = altitudes_m, solids.top_m
+    is_zone, is_too_high = np.arange(len(tops_m)) < zones, tops_m >= highest_m - _HEADROOM_M
+    level_m = np.concatenate(
+        [
+            np.minimum(tops_m[:zones] + LEVEL_CLEARANCE_M, highest_m),
+            _roof_levels_m(indexed.bounds_m[zones:, TOP], lowest_m, highest_m),
+        ]
+    )
+    level_m[is_too_high] = np.inf
+    top_level_m = float(level_m[level_m < np.inf].max(initial=lowest_m))
+    rows, clearances_m = _corners(solids, np.flatnonzero(is_zone | (level_m == np.inf)))
+    first_corner = np.searchsorted(rows[:, 0], np.arange(len(tops_m) + 1)).astype(np.int64)
+    arrays = frozen(level_m), frozen(first_corner), frozen(rows[:, 1:].copy())
+    return Airways(*arrays, top_level_m, float(bend_m)), clearances_m

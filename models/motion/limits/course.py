@@ -31,6 +31,7 @@ class Airspace(NamedTuple):
     exact: Envelope
     roomy: Envelope
     zone_name: Callable[[int], str]
+    clearances_m: Floats  # [zone]: how far ways keep from its corners
 
     def envelope_for(self, *places: Vector) -> Envelope:
         """The roomy one, unless the UAV is at a zone's very edge."""
@@ -174,6 +175,7 @@ class Pilot:
         self._airspace, self._slots = airspace, slots
         self._end = ANYWHERE if end_m is None else as_vector(end_m)
         self._last: Course | None = None
+        self._last_slot = -1
 
     def first_plans(self, start: Vector, spare_j: float, spacing_m: float) -> Iterator[Floats]:
         """From rest: the shortest way to finish the flight, and then diversions."""
@@ -213,5 +215,7 @@ class Pilot:
         )
 
     def narrowed(self, allowance: Allowance, flight: Flight) -> Allowance:
-        self._last = self._course(flight, allowance.max_energy_j)
+        if self._last_slot != flight.slots_flown:
+            self._last = self._course(flight, allowance.max_energy_j)
+            self._last_slot = flight.slots_flown
         return allowance._replace(course=self._last)

@@ -5,47 +5,60 @@ import math
 import numpy as np
 
 from models.compiled import allocating, subroutine
-from models.motion.limits.envelope import Airways, Envelope, is_clear
-from models.space.vectors import Vector, at_height, length, level_length, minus, put, vector
+from models.motion.limits.envelope import LEVEL_CLEARANCE_M, Envelope, is_clear
+from models.motion.limits.visibility import Task, shortest_way
+from models.space.prisms import NONE, TOP, met
+from models.space.vectors import Vector, at_height, level_length, minus, put, vector
 from models.units import Floats
 
-# Besides corners, a way has at most a climb to its level, the place over its end, and its end.
+# Besides bends, a way has at most a climb to its level, the place over its end, and its end.
 _OTHER_WAYPOINTS = 3
-_STRAIGHT = -1
-
-
-@allocating
-def _on_level(envelope: Envelope, level: int, start: Vector, end: Vector) -> tuple[float, int, int]:
-    """The length of the best way on the ground plan, and its first and last corner."""
-    airways = envelope.airways
-    start, end = at_height(start, airways.level_m[level]), at_height(end, airways.level_m[level])
-    if is_clear(envelope, start, end):
-        return length(minus(end, start)), _STRAIGHT, _STRAIGHT
-    corners_m = airways.corner_m[level, : airways.corner_count[level]]
-    in_m, best = np.empty(len(corners_m)), (math.inf, _STRAIGHT, _STRAIGHT)
-    for last in range(len(corners_m)):
-        in_m[last] = length(minus(end, vector(corners_m[last])))
-    # Sight is dear, so it is only tested for a corner that would give a shorter way.
-    for first in range(len(corners_m)):
-        corner = vector(corners_m[first])
-        out_m = length(minus(corner, start))
-        is_ahead = out_m > 1e-6 and out_m + length(minus(end, corner)) < best[0]
-        for last in range(len(corners_m) if is_ahead and is_clear(envelope, start, corner) else 0):
-            way_m = out_m + airways.apart_m[level, first, last] + in_m[last]
-            if way_m < best[0] and is_clear(envelope, vector(corners_m[last]), end):
-                best = way_m, first, last
-            elif way_m < best[0]:
-                in_m[last] = math.inf
-    return best
 
 
 @subroutine
-def _next_corner(airways: Airways, level: int, corner: int, last: int) -> int:
-    best, least_m = last, math.inf
-    for other in range(airways.corner_count[level]):
-        way_m = airways.leg_m[level, corner, other] + airways.apart_m[level, other, last]
-        if way_m < least_m:
-            best, least_m = other, way_m
+def _lowest_level(
+    envelope: Envelope, start: Vector, bends_m: Floats, end: Vector, level_m: float
+) -> tuple[float, int]:
+    """The lowest level, from this one up, at which a way is clear; and the zone that decides it."""
+    airways, highest = envelope.airways, NONE
+    for leg in range(len(bends_m) + 1):
+        to = vector(bends_m[leg]) if leg < len(bends_m) else end
+        while level_m < airways.top_level_m:
+            zone = met(envelope.zones, at_height(start, level_m), at_height(to, level_m))
+            if zone == NONE:
+                break
+            level_m, highest = min(airways.level_m[zone], airways.top_level_m), zone
+        start = to
+    return level_m, highest
+
+
+@allocating
+def _quickest_level(envelope: Envelope, start: Vector, end: Vector) -> tuple[float, Floats]:
+    """The level, which is NaN if there is no way, and the bends there.
+
+    The way over everything is the shortest. Then ever lower ones go round the highest zone that
+    the last one crossed, for as long as the climb that they save can pay for that.
+    """
+    agility, free_m = envelope.agility, min(start[2], end[2])
+    floor_m = max(envelope.lowest_m, free_m - LEVEL_CLEARANCE_M)
+    under_m, least_slots = max(envelope.airways.top_level_m, floor_m), math.inf
+    best = math.nan, np.empty((0, 3))
+    while agility.step_m > 0.0:
+        task = Task(
+            at_height(start, under_m), at_height(end, under_m), least_slots * agility.step_m
+        )
+        way_m, bends_m = shortest_way(envelope, task)
+        if way_m == math.inf:
+            break
+        level_m, highest = _lowest_level(envelope, start, bends_m, end, floor_m)
+        slots = max(level_m - start[2], 0.0) / agility.climb_m
+        slots += max(level_m - end[2], 0.0) / agility.descent_m
+        slots += way_m / agility.step_m
+        if slots <= least_slots:
+            least_slots, best = slots, (level_m, bends_m)
+        if highest == NONE or level_m <= free_m:
+            break
+        under_m = min(envelope.zones.bounds_m[highest, TOP], under_m) - 1e-6
     return best
 
 
@@ -63,31 +76,20 @@ def _slope_evenly(start: Vector, waypoints_m: Floats) -> None:
 @allocating
 def way_between(envelope: Envelope, start: Vector, end: Vector) -> Floats:
     """[waypoint, axis], with the end last. It is empty if no way is known."""
-    airways, agility = envelope.airways, envelope.agility
-    waypoints_m = np.empty((airways.corner_m.shape[1] + _OTHER_WAYPOINTS, 3))
     if is_clear(envelope, start, end):
+        waypoints_m = np.empty((1, 3))
         put(waypoints_m[0], end)
-        return waypoints_m[:1]
-    least_slots, level, corner, last = math.inf, 0, 0, 0
-    for each, level_m in enumerate(airways.level_m):
-        slots = max(level_m - start[2], 0.0) / agility.climb_m
-        slots += max(level_m - end[2], 0.0) / agility.descent_m
-        if slots + level_length(minus(end, start)) / agility.step_m >= least_slots:
-            break
-        way_m, first_there, last_there = _on_level(envelope, each, start, end)
-        slots += way_m / agility.step_m
-        if slots < least_slots:
-            least_slots, level, corner, last = slots, each, first_there, last_there
-    if least_slots == math.inf:
-        return waypoints_m[:0]
-    level_m, count = airways.level_m[level], 0
+        return waypoints_m
+    level_m, bends_m = _quickest_level(envelope, start, end)
+    if math.isnan(level_m):
+        return bends_m
+    waypoints_m, count = np.empty((len(bends_m) + _OTHER_WAYPOINTS, 3)), 0
     if start[2] < level_m - 1e-6:
         start, count = at_height(start, level_m), 1
         put(waypoints_m[0], start)
     on_level = count
-    while corner != _STRAIGHT:
-        put(waypoints_m[count], vector(airways.corner_m[level, corner]))
-        corner = _STRAIGHT if corner == last else _next_corner(airways, level, corner, last)
+    for bend in range(len(bends_m)):
+        put(waypoints_m[count], vector(bends_m[bend]))
         count += 1
     put(waypoints_m[count], at_height(end, max(end[2], level_m)))
     _slope_evenly(start, waypoints_m[on_level : count + 1])

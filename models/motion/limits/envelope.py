@@ -9,6 +9,9 @@ from models.space.prisms import NONE, Prisms, met
 from models.space.vectors import Vector, length, level_length
 from models.units import Floats, Ints
 
+# How far a way keeps above the top of a zone.
+LEVEL_CLEARANCE_M = 0.05
+
 
 class Agility(NamedTuple):
     """Speeds and the acceleration, as lengths in one slot."""
@@ -20,11 +23,13 @@ class Agility(NamedTuple):
 
 
 class Airways(NamedTuple):
-    level_m: Floats  # [level]
-    corner_count: Ints  # [level]
-    corner_m: Floats  # [level, corner, axis]
-    leg_m: Floats  # [level, corner, corner]: infinite where a zone is between them
-    apart_m: Floats  # [level, corner, corner]: along the shortest way
+    """For the prisms of an `Envelope`."""
+
+    level_m: Floats  # [prism]: the height at which it is flown over; infinite if there is none
+    first_corner: Ints  # [prism + 1]
+    corner_m: Floats  # [corner, x or y]
+    top_level_m: float  # the highest of the finite levels
+    bend_m: float  # the way that takes as long as a bend
 
 
 class Envelope(NamedTuple):
