@@ -34,6 +34,11 @@ def _with_cautious_reach(state: SlotState) -> SlotState:
     return state._replace(problem=state.problem._replace(reach_m=min(reach_m, state.reach_m)))
 
 
+def _fits_the_compiled_loop(state: Any) -> bool:
+    """It is given the `Problem` and the link model, and sees no other part of the state."""
+    return is_searched_alone(state) and state.course is None and not state.by_position
+
+
 class JMSTP(Scheduler):
     """The paper's algorithm: matching, trajectory and power in turn, with our own matching.
 
@@ -119,7 +124,7 @@ class JMSTP(Scheduler):
             state = state.with_each(_with_cautious_reach)
         if state.by_position and isinstance(state.by_position[0], FlownIci):
             return self._run_with_flown_ici(state)
-        if type(self) in (JMSTP, Random) and is_searched_alone(state) and state.course is None:
+        if type(self) in (JMSTP, Random) and _fits_the_compiled_loop(state):
             return self._run_compiled(state)
         return self.run_blocks(state)
 
