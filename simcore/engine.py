@@ -41,7 +41,7 @@ class _Phase(simpy.Event):
     def __init__(self, env: simpy.Environment, priority: int) -> None:
         self.env, self._priority, self._ok, self._value = env, EventPriority(priority), True, None
 
-    def after(self, slots: int) -> "_Phase":
+    def after(self, slots: float) -> "_Phase":
         self.callbacks = []
         self.env.schedule(self, self._priority, slots)
         return self
@@ -112,13 +112,15 @@ class Engine:
             shape = self.world.ue_position_m.shape
             raise ValueError(f"UE positions are finite, of shape {shape}; got {position_m!r:.80}")
         self.world.place_ues(position_m)
+        if self._state is not None:
+            self._state = self.steps.open()
 
     def next_state(self) -> Any:
         """Advance to the moment before the next decision, and return the state for it."""
         if self.finished_slots == self._slots:
             raise RuntimeError("the run is over")
         if self._state is None:
-            ready = _Phase(self.env, _READY).after(self.finished_slots - int(self.env.now))
+            ready = _Phase(self.env, _READY).after(self.finished_slots - self.env.now)
             while not ready.processed:
                 self.env.step()
             self._state = self.steps.open()

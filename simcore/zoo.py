@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from scenarios.values import parse_seeds
 from schedulers import FleetDecision, FleetState, Scheduler
 from schedulers.adapting import as_fleet, for_one_uav
 from simcore.learning.actions import action_space, decide_for_fleet
@@ -80,7 +81,9 @@ class FleetEnv(ParallelEnv):
         flat: bool = False,
     ) -> None:
         self._episodes = Episodes(scenario or {"uav": {"count": 2}}, reward, render_mode)
-        self.render_mode, self._flat, self._seeds = render_mode, flat, np.random.default_rng()
+        self.render_mode, self._flat = render_mode, flat
+        # None until the user gives a seed, so that copies of this one do not draw the same worlds.
+        self._seeds: np.random.Generator | None = None
         seen = _observations(self.fleet, flat)
         self.possible_agents, self.agents = list(seen), list[str]()
         self.observation_spaces = {agent: space_of(seen[agent]) for agent in seen}
@@ -108,8 +111,9 @@ class FleetEnv(ParallelEnv):
         self, seed: int | None = None, options: Any = None
     ) -> tuple[dict[str, Any], dict[str, Any]]:
         if seed is None:
-            seed = int(self._seeds.integers(2**62))
+            seed = int((self._seeds or np.random.default_rng()).integers(2**62))
         else:
+            seed = int(parse_seeds([seed])[0])
             self._seeds = np.random.default_rng(seed)
         self._episodes.begin(seed)
         self.agents = list(self.possible_agents)
