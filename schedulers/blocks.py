@@ -158,8 +158,7 @@ def optimal_powers(state: State, decision: AnyDecision) -> AnyDecision:
     choice = assignment_of(state, decision)
     links, allocation = links_of(state, choice.uav_position_m), allocation_in(choice)
     if state.relay_protocol == "buffer":
-        *_, ue_power_w, uav_power_w = Hops(links).powered(allocation)[1]
-        allocation = allocation._replace(ue_power_w=ue_power_w, uav_power_w=uav_power_w)
+        allocation = Hops(links).powered_as_assigned(allocation)
     else:
         rounds.allocate(links, allocation)
     powered = decision_of(choice.uav_position_m, allocation)
@@ -188,8 +187,11 @@ def _searched(state: State, decision: Any, goal: Goal, room_bps_hz: Floats | Non
         return Decision(*choice)
     links, allocation = links_of(state, choice.uav_position_m, goal), allocation_in(choice)
     if goal.relaying and state.relay_protocol == "buffer":
-        room_bps_hz = room_without_a_plan(state, links) if room_bps_hz is None else room_bps_hz
-        allocation = Hops(links, room_bps_hz).searched(allocation)
+        queues = state.uavs[0].queues
+        expiring = queues.expiring_bps_hz if queues else 0.0
+        if room_bps_hz is None:
+            room_bps_hz = room_without_a_plan(state, links) + expiring
+        allocation = Hops(links, room_bps_hz, expiring).searched(allocation)
     else:
         solving.search(links, allocation)
     return decision_of(choice.uav_position_m, allocation)
@@ -272,8 +274,8 @@ def fairest_assignment(state: State, decision: AnyDecision, earned_bps_hz: Any) 
     Returns:
         A new decision that the engine accepts, if its position is in reach.
     """
-    goal = Goal(
-        relaying=True, earned=_as_earned(state, earned_bps_hz), alpha=min(state.alpha, MOST_ALPHA)
+    goal = SUM_RATE._replace(
+        earned=_as_earned(state, earned_bps_hz), alpha=min(state.alpha, MOST_ALPHA)
     )
     weights = frozen(utility_weights(state, goal.earned))
     state = state.with_each(lambda uav: uav._replace(problem=uav.problem._replace(weights=weights)))

@@ -48,7 +48,7 @@ class Bounder:
     """Bounds on one slot, at any position and with any gains to the UAV."""
 
     def __init__(self, state: Any, relaying: bool, exact: bool) -> None:
-        self._goal = SUM_RATE._replace(relaying=bool(relaying))
+        self._goal = SUM_RATE._replace(relaying=bool(relaying), idle_weight=0.0)
         self._idle = solving.allocation_in(choice_in(state, Decision.idle(state)))
         # Direct links do not depend on the UAV, so their table is made once.
         self._direct = subsets.direct_table(self._links(state), self._idle) if exact else None

@@ -12,6 +12,7 @@ import numpy as np
 
 from models.radio.rates import DECODE, LinkModel
 from models.slot.fleet import State
+from models.slot.problem import NOBODY
 from models.units import Floats, frozen
 from schedulers import solving
 from schedulers.solvers import rounds
@@ -36,35 +37,66 @@ def _freed(snr: Floats, least: Floats) -> tuple[Floats, Floats]:
     return snr, least
 
 
-class Hops:
-    """``room_bps_hz`` is how much more each UE may store on each UAV."""
+def _powered(links: Links, allocation: Allocation) -> tuple[float, Allocation]:
+    allocation = copy.deepcopy(allocation)
+    rounds.drop_links(links, allocation)
+    return rounds.allocate(links, allocation)[0], allocation
 
-    def __init__(self, links: Links, room_bps_hz: Floats | float = math.inf) -> None:
+
+class Hops:
+    """``room_bps_hz`` is how much more each UE may store on each UAV.
+
+    ``expiring_bps_hz`` is the front of each UE's queue that is dropped at the end of this slot. It
+    goes into the buffer first, and earns nothing there.
+    """
+
+    def __init__(
+        self,
+        links: Links,
+        room_bps_hz: Floats | float = math.inf,
+        expiring_bps_hz: Floats | float = 0.0,
+    ) -> None:
         assert links.model is not None
         waiting, buffered = links.model.usable_bps_hz[DIRECT], links.model.usable_bps_hz[RELAY:]
         storable = np.broadcast_to(np.minimum(waiting, room_bps_hz), buffered.shape)
         backhaul_snr, uav_least = _freed(links.backhaul_snr, links.uav_least)
-        self._storing = _decoding(links, waiting, storable, _HALF)._replace(
-            backhaul_snr=backhaul_snr, uav_least=uav_least
-        )
+        first_hop = links._replace(backhaul_snr=backhaul_snr, uav_least=uav_least)
         snr, least = _freed(links.snr, links.least)
-        self._forwarding = _decoding(links, waiting, buffered, _HALF)._replace(snr=snr, least=least)
-        self._only_forwarding = _decoding(self._forwarding, np.zeros_like(waiting), buffered, _HALF)
-        self._both = _decoding(links, waiting, np.maximum(storable, buffered), 1.0)
+        second_hop, nothing = links._replace(snr=snr, least=least), np.zeros_like(waiting)
+        self._storing = _decoding(first_hop, waiting, storable, _HALF)
+        self._only_forwarding = _decoding(second_hop, nothing, buffered, _HALF)
+        self._wasted: Links | None = None
+        self._searches = [
+            _decoding(links, waiting, np.maximum(storable, buffered), 1.0),
+            self._storing,
+            _decoding(second_hop, waiting, buffered, _HALF),
+        ]
+        if (wasted := np.minimum(storable, expiring_bps_hz)).any():
+            self._wasted = _decoding(first_hop, nothing, wasted, _HALF)
+            lasting = np.where(wasted > 0.5 * storable, 0.0, storable - wasted)
+            self._searches.append(_decoding(links, waiting, np.maximum(lasting, buffered), 1.0))
 
     def powered(self, allocation: Allocation) -> tuple[float, Allocation]:
         """Its worth with the best powers. A hop without data, or short of its floor, rests."""
-        worth, (first, second) = 0.0, (copy.deepcopy(allocation) for _ in range(2))
-        for links, hop in ((self._storing, first), (self._only_forwarding, second)):
-            rounds.drop_links(links, hop)
-            worth += rounds.allocate(links, hop)[0]
+        worth, first = _powered(self._storing, allocation)
+        forwarded, second = _powered(self._only_forwarding, allocation)
+        worth += forwarded - (_powered(self._wasted, first)[0] if self._wasted else 0.0)
         owner, mode = np.maximum(first.owner, second.owner), np.maximum(first.mode, second.mode)
         return worth, Allocation(owner, mode, first.ue_power_w, second.uav_power_w)
+
+    def powered_as_assigned(self, allocation: Allocation) -> Allocation:
+        """No link is dropped. A direct one cannot rest, so it meets its floor even without data."""
+        hops, direct = self.powered(allocation)[1], copy.deepcopy(allocation)
+        is_relayed = allocation.mode[allocation.owner] != DIRECT
+        direct.owner[is_relayed] = NOBODY
+        rounds.allocate(self._storing, direct)
+        ue_power_w = np.where(is_relayed, hops.ue_power_w, direct.ue_power_w)
+        return allocation._replace(ue_power_w=ue_power_w, uav_power_w=hops.uav_power_w)
 
     def searched(self, start: Allocation) -> Allocation:
         """The best of the start, and of the assignments that suit each hop and both together."""
         found = [start]
-        for links in (self._both, self._storing, self._forwarding):
+        for links in self._searches:
             found.append(copy.deepcopy(start))
             solving.search(links, found[-1])
         return max(map(self.powered, found), key=lambda pair: pair[0])[1]

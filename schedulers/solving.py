@@ -46,7 +46,8 @@ def links_of(state: State, position_m: Floats, goal: Goal = SUM_RATE) -> Links:
         )
         for name in ("snr", "least", "backhaul_snr", "uav_least")
     }
-    return direct._replace(**by_mode, model=state.link)
+    weights = np.max([one.weights for one in each], axis=0)
+    return direct._replace(**by_mode, weights=weights, model=state.link)
 
 
 def allocation_in(choice: Choice | FleetChoice) -> Allocation:

@@ -32,12 +32,12 @@ class PacketStock:
         # The rate that sends one packet in one slot.
         self._packet_bps_hz = rules.packet_bits / (rules.bandwidth_hz * rules.slot_s)
         self.held_bps_hz = np.zeros((1 + uavs, len(arrivals)))
-        self.queues: Queues | None = Queues(*frozen(np.zeros((2, len(arrivals)))))
+        self.queues: Queues | None = Queues(*frozen(np.zeros((3, len(arrivals)))))
 
     def _play(
         self, ue: Packets, mode: int, sent: float, stored: float, forwarded: float
     ) -> list[float]:
-        """One UE's slot: what was delivered, arrived and was dropped, its age, and what is held."""
+        """One UE's slot: delivered, arrived and dropped; its age; what expires, and is held."""
         rules, now_s = self._rules, self._slots * self._rules.slot_s
         delivered = ue.deliver(0, sent, now_s) if sent else 0.0
         if forwarded:
@@ -45,20 +45,22 @@ class PacketStock:
         if stored:
             ue.store(mode, stored)
         arrived, refused = ue.admit(rules.most_queued)
-        late = 0.0
+        late = expiring = 0.0
         if rules.deadline_s < math.inf:
             late = ue.drop_older_than(now_s + rules.slot_s - rules.deadline_s)
+            expiring = ue.waiting_before(now_s + 2.0 * rules.slot_s - rules.deadline_s)
         oldest = ue.oldest()
         age_s = 0.0 if oldest is None else now_s - ue.arrivals.time_s(oldest)
-        return [delivered, arrived, refused + late, age_s, *[line.packets for line in ue.lines]]
+        held = [line.packets for line in ue.lines]
+        return [delivered, arrived, refused + late, age_s, expiring, *held]
 
     def move(self, mode: Ints, rates_bps_hz: Floats) -> tuple[Floats, tuple[Floats, ...]]:
         self._slots += 1
         amounts = (rates_bps_hz / self._packet_bps_hz).tolist()
         rows = np.array(list(map(self._play, self._ues, mode.tolist(), *amounts))).T.copy()
         in_bits, in_bps_hz = rows * self._rules.packet_bits, rows * self._packet_bps_hz
-        self.held_bps_hz = in_bps_hz[4:]
-        self.queues = Queues(frozen(in_bits[4:].sum(axis=0)), frozen(rows[3]))
+        self.held_bps_hz = in_bps_hz[5:]
+        self.queues = Queues(*map(frozen, (in_bits[5:].sum(axis=0), rows[3], in_bps_hz[4])))
         return in_bps_hz[0], (in_bits[1], self.queues.bits, in_bits[2])
 
     def totals(self) -> dict[str, Any]:

@@ -76,6 +76,7 @@ class Queues(NamedTuple):
 
     bits: Floats
     oldest_age_s: Floats
+    expiring_bps_hz: Floats  # what is at the UE, and meets its deadline only in this slot
 
 
 class LinkValues(NamedTuple):

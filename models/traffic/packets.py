@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from itertools import takewhile
 
 import numpy as np
 
@@ -77,6 +78,13 @@ class Packets:
     def oldest(self) -> int | None:
         fronts = [line.stretches[0][0] for line in self.lines if line.stretches]
         return math.floor(min(fronts)) if fronts else None
+
+    def waiting_before(self, time_s: float) -> float:
+        """How much of what is at the UE arrived before this time."""
+        oldest, stretches = self.oldest(), self.lines[0].stretches
+        before = 0 if oldest is None else self.arrivals.first_from(time_s, oldest)
+        older = takewhile(lambda stretch: stretch[0] < before, stretches)
+        return sum(min(end, before) - start for start, end in older)
 
     def drop_older_than(self, time_s: float) -> float:
         """Returns the amount dropped."""

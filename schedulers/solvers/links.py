@@ -12,7 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from models.compiled import allocating, inlined, kernel, subroutine
-from models.radio.rates import AMPLIFY, BASE_STATION, Coding, LinkModel, coding_of, usable_part
+from models.radio.rates import (
+    AMPLIFY,
+    BASE_STATION,
+    BUFFER,
+    Coding,
+    LinkModel,
+    coding_of,
+    usable_part,
+)
 from models.slot.problem import NOBODY, Problem, snr_per_watt
 from models.units import Floats, Ints
 
@@ -23,7 +31,9 @@ FITS = 1.0 + 1e-9
 # A floor of zero counts as this, so that every link in use has some power.
 _LEAST_SNR = 1e-12
 # A weight of zero counts as this share of the largest, so that its water level stays finite.
-LEAST_WEIGHT = 1e-30
+_LEAST_WEIGHT = 1e-30
+# A UE that can earn nothing weighs at most this many times the largest of those that can.
+IDLE_WEIGHT = 1e4
 # The SNR of a hop that is not there, and so must hold no link back.
 FREE_HOP_SNR = 1e30
 
@@ -67,9 +77,10 @@ class Goal(NamedTuple):
     relaying: bool
     earned: Floats  # [ue], see `utility_of`; empty for the weighted sum rate
     alpha: float
+    idle_weight: float  # as `IDLE_WEIGHT`
 
 
-SUM_RATE = Goal(relaying=True, earned=np.empty(0), alpha=0.0)
+SUM_RATE = Goal(relaying=True, earned=np.empty(0), alpha=0.0, idle_weight=IDLE_WEIGHT)
 
 
 @inlined
@@ -81,6 +92,36 @@ def _is_concave(coding: Coding, access_floor: float, backhaul_floor: float) -> b
     return 8.0 * (snr * (snr + 1.0)) ** 1.5 >= coding.margin + snr
 
 
+@subroutine
+def _can_earn(links: Links, goal: Goal, ue: int) -> bool:
+    """Whether it has data, and a link that can meet its floors. With a buffer, one hop will do."""
+    has_waiting = usable_part(links.model, DIRECT, ue, 1.0) > 0.0
+    has_relayed = usable_part(links.model, RELAY, ue, 1.0) > 0.0
+    has_buffer = goal.relaying and coding_of(links.model).protocol == BUFFER
+    for k in range(links.least.shape[2]):
+        sends = has_waiting and links.least[RELAY, ue, k] <= FITS
+        forwards = has_relayed and links.uav_least[RELAY, k] <= FITS
+        is_relayed = (sends or forwards) if has_buffer else (sends and forwards)
+        if is_relayed or (has_waiting and links.least[DIRECT, ue, k] <= FITS):
+            return True
+    return False
+
+
+@subroutine
+def _weigh(links: Links, goal: Goal, weights: Floats) -> None:
+    """A starved UE's weight can dwarf all others. If it earns nothing, it sets no scale."""
+    largest = 0.0
+    for ue in range(len(weights)):
+        if weights[ue] > largest and _can_earn(links, goal, ue):
+            largest = weights[ue]
+    largest = largest if largest > 0.0 else 1.0
+    for ue in range(len(weights)):
+        weight, most_idle = weights[ue], goal.idle_weight * largest
+        if weight > most_idle and not _can_earn(links, goal, ue):
+            weight = most_idle
+        links.weights[ue] = max(weight, _LEAST_WEIGHT * largest)
+
+
 @kernel
 def links_at(problem: Problem, model: LinkModel | None, position_m: Floats, goal: Goal) -> Links:
     """Of one UAV. A fleet's are those of its UAVs, joined along the axis of the modes."""
@@ -89,12 +130,8 @@ def links_at(problem: Problem, model: LinkModel | None, position_m: Floats, goal
     _, ues, subchannels = snr.shape
     least = np.empty(snr.shape)
     backhaul_snr, uav_least = np.zeros((2, subchannels)), np.zeros((2, subchannels))
-    weights, largest = np.empty(ues), 0.0
-    for weight in problem.weights:
-        largest = max(largest, weight)
     floors = (system.direct_floor * system.ici_factor, system.access_floor)
     for ue in range(ues):
-        weights[ue] = max(problem.weights[ue], LEAST_WEIGHT * (largest if largest > 0.0 else 1.0))
         for mode in range(2):
             for k in range(subchannels):
                 snr[mode, ue, k] *= problem.ue_max_power_w[ue]
@@ -105,12 +142,12 @@ def links_at(problem: Problem, model: LinkModel | None, position_m: Floats, goal
         uav_least[RELAY, k] = (
             max(system.backhaul_floor, _LEAST_SNR) / backhaul if goal.relaying else math.inf
         )
-    return Links(
+    links = Links(
         snr,
         least,
         backhaul_snr,
         uav_least,
-        weights,
+        np.empty(ues),
         goal.earned,
         goal.alpha,
         problem.ue_max_power_w,
@@ -119,6 +156,8 @@ def links_at(problem: Problem, model: LinkModel | None, position_m: Floats, goal
         _is_concave(coding_of(model), system.access_floor, system.backhaul_floor),
         model,
     )
+    _weigh(links, goal, problem.weights)
+    return links
 
 
 @inlined

@@ -18,6 +18,7 @@ from schedulers.solvers.assignment.swaps import swap_until_stable
 from schedulers.solvers.links import (
     DIRECT,
     FITS,
+    IDLE_WEIGHT,
     Allocation,
     Goal,
     Links,
@@ -112,7 +113,7 @@ def alternate(
     ``trace`` has room for the start and three blocks a round, and limits the rounds by its size.
     This is `JMSTP.run_blocks` without the trips through Python, and tests keep the two equal.
     """
-    (round_gain, move_share), goal = stopping, Goal(True, np.empty(0), 0.0)
+    (round_gain, move_share), goal = stopping, Goal(True, np.empty(0), 0.0, IDLE_WEIGHT)
     rates, matched_at_m = np.empty(len(choice.relay)), choice.uav_position_m.copy()
     trace[0] = judge(problem, link, choice, rates)[1]
     allocation, links_at_m, rounds = _allocation_of(choice), matched_at_m, 0
