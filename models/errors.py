@@ -1,5 +1,6 @@
 """What a user is told: the error for anything that they got wrong, and notes."""
 
+import re
 import sys
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -31,6 +32,17 @@ def suggestion(name: object, valid: Iterable[str]) -> str:
 def note(text: str) -> None:
     """Say something that is no result, and so goes to stderr."""
     print(text, file=sys.stderr)
+
+
+def printable(text: str) -> str:
+    """Without the control characters that would act on a terminal or break a row."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+
+
+def note_all(texts: Iterable[str]) -> None:
+    """One line for each, though they may hold text from someone else's file."""
+    for text in texts:
+        note(printable(text))
 
 
 def named_error(error: BaseException) -> str:

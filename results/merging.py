@@ -16,6 +16,7 @@ from results.storage.header import Header
 from results.storage.layout import Block
 from results.storage.locking import locked
 from results.storage.migration import FIRST_RELEASE
+from results.storage.protecting import note_odd_suffix
 from results.storage.provenance import is_same_source, known_labels
 from results.storage.tries import discard_tries, tries_of
 
@@ -41,6 +42,8 @@ def _joined(header: Header, other: Header, path: Path, allow_mixed: bool) -> Hea
     """A merge runs no code, so it goes by what the files say about theirs."""
     if conflict := header.conflict(other):
         raise InputError(f"{path} is not of the same scenario as the files before it: {conflict}")
+    if doubt := header.taken_on_trust(other):
+        note(doubt)
     joined = header.grown_by(other)
     joined = joined.relabelled({label: label for label in header.schedulers | other.schedulers})
     for label in sorted(header.schedulers.keys() & other.schedulers.keys()):
@@ -93,6 +96,7 @@ def merge(
         raise InputError("there are no files to merge")
     if existing_result(target, overwrite) or (tries_of(target) and not overwrite):
         raise InputError(f"{output} exists; write elsewhere, or replace it with --overwrite")
+    note_odd_suffix(output)
     grows = target in map(real_path, sources)
     with locked(target):
         with writing(target, header, uuid.uuid4().hex, keep_additions=grows) as writer:

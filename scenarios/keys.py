@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
+from pydantic.fields import FieldInfo
 
 from models.errors import InputError, close_match, suggestion
 from models.units import dbm_to_w, w_to_dbm
@@ -51,6 +52,8 @@ def check_known(key: str, value: Any) -> None:
             raise InputError(f"{key} = {shown(value)}: columns are counted from 1")
         return
     by_ending = [known for known in _known_keys() if known.endswith("." + name)]
+    # Several tables may have the name, so the one that is nearest to the given table comes first.
+    by_ending = get_close_matches(key, by_ending, 1, 0.0)
     siblings = [
         known.partition(".")[2] for known in _known_keys() if known.startswith(section + ".")
     ]
@@ -69,10 +72,17 @@ def check_known(key: str, value: Any) -> None:
     )
 
 
-def can_be_unset(key: str) -> bool:
+def _field(key: str) -> FieldInfo | None:
     section, _, name = key.partition(".")
-    field = sections()[section].model_fields.get(name) if section in sections() else None
-    return field is not None and field.default is None
+    return sections()[section].model_fields.get(name) if section in sections() else None
+
+
+def default_of(key: str) -> Any:
+    return field.default if (field := _field(key)) else None
+
+
+def can_be_unset(key: str) -> bool:
+    return _field(key) is not None and default_of(key) is None
 
 
 def once_each(pairs: Iterable[tuple[str, Any]], verb: str) -> dict[str, Any]:

@@ -12,10 +12,12 @@ from typing import Any, NamedTuple
 from models.errors import InputError, note, suggestion
 from models.space.cities import CITIES
 from models.units import Ints
+from scenarios.doubts import Given, doubts_about
 from scenarios.keys import (
     by_role,
     can_be_unset,
     check_known,
+    default_of,
     flattened,
     in_usual_units,
     nested,
@@ -59,14 +61,16 @@ class Scenario:
     """The user's files that it was read from."""
     readings: Sequence[Reading] = field(default=(), repr=False)
     """For each point, what was understood of those files."""
+    _asked: frozenset[str] = field(default=frozenset(), repr=False)
+    _doubts: Sequence[str] = field(default=(), repr=False)
 
     @property
     def notes(self) -> list[str]:
-        """A line for each file, from the first point that reads it."""
+        """A line for each file, from the first point that reads it; and one for each doubt."""
         first: dict[Any, str] = {}
         for reading in self.readings:
             first |= {about: text for about, text in reading.notes.items() if about not in first}
-        return list(first.values())
+        return [*first.values(), *self._doubts]
 
     @property
     def has_functions(self) -> bool:
@@ -171,6 +175,20 @@ def _points(steps: Iterable[Step], count_is_asked: bool) -> tuple[list[Point], l
     return points, readings
 
 
+def _without_defaults(flat: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in flat.items() if value != default_of(key)}
+
+
+def fixed_keys(scenario: Scenario) -> dict[str, Any]:
+    """What was set for all of its points, before anything was read or worked out."""
+    varied = {*scenario._grid, *(key for step in scenario._listed for key in step.changes)}
+    return {
+        key: value
+        for key, value in _without_defaults(scenario._fixed).items()
+        if key not in varied and not key.startswith(("campaign.", "schedulers."))
+    }
+
+
 def _campaign_in(flat: Mapping[str, Any]) -> Campaign:
     return validated(Campaign, nested(flat).get("campaign", {}), "campaign")
 
@@ -195,6 +213,7 @@ def load(
     """
     if isinstance(source, Scenario):
         fixed, grid, listed = dict(source._fixed), dict(source._grid), source._listed
+        asked = source._asked
     else:
         tables, folder = (
             (dict(source), Path()) if isinstance(source, Mapping) else _read_toml(source)
@@ -203,6 +222,8 @@ def load(
         grid = grid_axes(tables.pop("sweep", {}), in_folder)
         listed = listed_axis(tables.pop("points", []), in_folder)
         fixed = in_folder(flattened(tables))
+        is_preset = not isinstance(source, Mapping) and not os.path.isfile(source)
+        asked = frozenset(() if is_preset else {*_without_defaults(fixed), *grid})
     from_here = partial(_layer, folder=Path())
     changes, more_grid = from_here(flattened(set or {})), grid_axes(sweep or {}, from_here)
     listed = listed if points is None else listed_axis(points, from_here)
@@ -222,9 +243,12 @@ def load(
     named += [each for value in named if isinstance(value, list) for each in value[:MAX_UAVS]]
     inputs = tuple(dict.fromkeys(path.absolute() for path in named if isinstance(path, Path)))
     seeds = parse_seeds(campaign.seeds)
+    asked |= {*changes, *more_grid, *listed_keys}
+    given = [Given(s.changes, point.settings) for s, point in zip(steps, resolved, strict=True)]
     scenario = Scenario(
         resolved, campaign.schedulers, seeds, campaign.record, fixed, grid, listed, inputs, readings
     )
+    scenario = replace(scenario, _asked=asked, _doubts=doubts_about(given, asked))
     for text in scenario.notes:
         if not isinstance(source, Scenario) or text not in source.notes:
             note(text)

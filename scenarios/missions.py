@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from models.motion.route import positions_at, route_energy_j
 from models.units import Floats
 from scenarios.keys import shown
 from scenarios.schema import Settings
+
+if TYPE_CHECKING:
+    from models.motion.limits.course import Airspace
 
 # Past these, energies and bits per joule would overflow.
 _FLIGHT_POWER_W = (1e-9, 1e15)
@@ -158,10 +161,25 @@ def _check_route(settings: Settings, mission: Any, knots: Floats) -> None:
         )
 
 
-def check_flight(settings: Settings) -> None:
+def _smoothing(airspace: "Airspace") -> str | None:
+    from models.motion.limits.airways import CORNER_CLEARANCE_M
+
+    clearances_m = airspace.clearances_m
+    if not (count := int((clearances_m > CORNER_CLEARANCE_M).sum())):
+        return None
+    return (
+        f"{count:,} outline(s) have too many corners to fly round each, so ways keep up to "
+        f"{1.5 * clearances_m.max():g} m from them; the most from "
+        f"{airspace.zone_name(int(clearances_m.argmax()))}. The check uses the true outlines."
+    )
+
+
+def check_flight(settings: Settings) -> str | None:
+    """Returns a note, if the ways round the zones are coarser than usual."""
     _check_flight_power(settings)
     if not settings.is_limited:
-        return _check_battery(settings)
+        _check_battery(settings)
+        return None
     from scenarios.worlds.airspace import Mission
 
     uav, mission = settings.uav, Mission(settings)
@@ -174,4 +192,5 @@ def check_flight(settings: Settings) -> None:
         _check_random_starts(settings, mission)
     elif not mission.can_fly(uav.start_m):
         raise _needs(settings, mission, uav.start_m, f"uav.start_m = {shown(uav.start_m)}")
-    return _check_battery(settings)
+    _check_battery(settings)
+    return None if uav.path else _smoothing(mission.airspace)

@@ -232,7 +232,8 @@ class Resolver:
         if settings.uav.path is None:
             _check_start(settings)
         _check_backhaul_length(settings)
-        check_flight(settings)
+        if smoothing := check_flight(settings):
+            reading.notes["smoothing"] = smoothing
         _check_objective(settings)
         _check_traffic(settings)
         if "traffic.model" not in flat and (

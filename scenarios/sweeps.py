@@ -6,8 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from models.errors import InputError
-from scenarios.keys import check_known, flattened, once_each, shown
-from scenarios.schema import sections
+from scenarios.keys import check_known, default_of, flattened, once_each, shown
 from scenarios.user_parts import label
 from scenarios.values import MAX_POINTS, plain, sweep_values
 
@@ -73,17 +72,12 @@ def listed_axis(tables: Any, layer: Layer) -> Axis:
     return [_step(each, layer) for each in flat]
 
 
-def _default(key: str) -> Any:
-    section, _, name = key.partition(".")
-    return sections()[section].model_fields[name].default if section in sections() else None
-
-
 def _completed(listed: Axis, fixed: Mapping[str, Any]) -> Axis:
     """Every listed point shows every key: one that it leaves out has the scenario's own value."""
     keys = list(dict.fromkeys(key for step in listed for key in step.changes))
     steps, seen = [], set()
     for step in listed:
-        values = {key: fixed.get(key, _default(key)) for key in keys} | step.changes
+        values = {key: fixed.get(key, default_of(key)) for key in keys} | step.changes
         values = {k: label(v) if callable(v) else plain(v) for k, v in values.items()}
         values |= {key: value for key, value in step.shown.items() if key in keys}
         if (mark := repr(values)) in seen:

@@ -3,6 +3,7 @@
 import base64
 import zlib
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ _NARROWEST_CELL = 1e-7
 _STEP_DB = 1e-4  # Losses are kept as whole multiples of this, which compress well.
 _MOST_DB = 1000.0
 _CHECKED_LINKS = 20_000
+_NEAR_M = 10.0
 
 
 class Link(NamedTuple):
@@ -78,8 +80,10 @@ class _Sampler:
         loss_db = np.broadcast_to(loss_db.astype(float), ground_m.size).reshape(ground_m.shape)
         if not (sound := np.abs(loss_db) < _MOST_DB).all():
             bad = np.unravel_index(sound.argmin(), sound.shape)
+            hint = "; a loss is in dB, and not a linear ratio" * bool(np.isfinite(loss_db[bad]))
             raise _Unfit(
                 f"it gives a loss of {loss_db[bad]:g} dB at {_place(ground_m[bad], rise_m[bad])}"
+                + hint
             )
         return loss_db
 
@@ -167,6 +171,20 @@ def _check_growth(table: Floats, domain: Domain) -> None:
             )
 
 
+def _check_sign(table: Floats, domain: Domain) -> None:
+    """Close to an antenna, where no formula holds, a loss may be anything."""
+    ground_m, rise_m = (
+        each.ravel() for each in np.meshgrid(*(np.linspace(*ends_m, 100) for ends_m in domain))
+    )
+    loss_db = np.where(ground_m >= _NEAR_M, look_up_db(table, ground_m, rise_m), 0.0)
+    if loss_db[least := loss_db.argmin()] < 0.0:
+        raise InputError(
+            f"it gives a loss of {loss_db[least]:.4g} dB at "
+            f"{_place(ground_m[least], rise_m[least])}. A loss cannot be negative: if that is a "
+            "gain, change its sign"
+        )
+
+
 def tabulate(
     function: Callable[[Link], Floats], frequency_hz: float, domain: Domain, to_uav: bool
 ) -> Floats:
@@ -184,6 +202,7 @@ def tabulate(
             continue
         if to_uav:
             _check_growth(table, domain)
+        _check_sign(table, domain)
         return table
     raise InputError(faults[-1])
 
@@ -208,3 +227,10 @@ def from_text(text: str) -> Floats:
     except (ValueError, TypeError, OverflowError, zlib.error) as error:
         raise InputError(f"a stored loss table is damaged: {error}") from None
     return frozen(np.concatenate([axes, np.cumsum(steps, dtype=np.int64) * _STEP_DB]))
+
+
+@lru_cache(maxsize=8)
+def highest_db(text: str) -> float:
+    """Of a table as `as_text` gives it."""
+    table = from_text(text)
+    return float(table[HEAD + int(table[1] + table[2]) :].max())

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from models.errors import note_all
 from models.slot.check import ConstraintError
 from results.analysis.playback import played_back, stored_world
 from results.analysis.reading import ResultFile, as_file
@@ -167,6 +168,7 @@ def audit(source: ResultFile | str | os.PathLike[str]) -> Audit:
         The numbers of `runs` and `failed_runs`, the `findings`, and whether it `passed`.
     """
     results = as_file(source)
+    note_all(results.caveats())
     runs, failed = 0, 0
     findings: list[str] = []
     for point in range(len(results.points)):

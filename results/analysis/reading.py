@@ -30,7 +30,7 @@ class ResultFile(ResultArrays):
 
     def caveats(self) -> list[str]:
         """What a reader of these figures should be told."""
-        found, output = self.header.mixed(), real_path(self.path)
+        found, output = self.header.mixed() + self.header.spoiled(), real_path(self.path)
         if not self.finished:
             found.append(f"{self.path} is running or was interrupted; these are its runs so far.")
         elif last := last_try(output):

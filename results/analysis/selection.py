@@ -181,7 +181,8 @@ class ResultArrays(Axes):
 
     def scenario(self, point: Any = 0) -> dict[str, Any]:
         """A point's resolved settings, laid out like a scenario file."""
-        return self.header.scenarios[self.one_point(point)]
+        tables = self.header.scenarios[self.one_point(point)]
+        return {section: dict(table) for section, table in tables.items()}
 
     def settings(self, point: Any = 0) -> "Settings":
         """The same, as `simcore.Simulation` takes them."""

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from models.errors import InputError
+from models.errors import InputError, note_all
 from results.analysis import metrics
 from results.analysis.metric_lookup import Metric, metrics_named
 from results.analysis.reading import ResultFile
@@ -232,6 +232,7 @@ def summary(source: Any, metrics: Any = ()) -> "pd.DataFrame":
         A data frame, with a row for each point and scheduler.
     """
     study = as_study(source)
+    note_all(study.caveats())
     return as_frame(summary_rows(study, metrics_named(metrics, study.scenario())))
 
 
@@ -246,4 +247,6 @@ def compare(source: Any, baseline: str | None = None, metrics: Any = ()) -> "pd.
     Returns:
         A data frame, with a row for each point, pair and metric.
     """
-    return as_frame(compare_rows(as_study(source), baseline, metrics))
+    study = as_study(source)
+    note_all(study.caveats())
+    return as_frame(compare_rows(study, baseline, metrics))

@@ -194,10 +194,9 @@ class Study(Axes):
         """What a reader of these figures should be told."""
         first, *others = self.files
         found = [caveat for file in self.files for caveat in file.caveats()]
-        varied = points.set_by(self.points[0])
         for file in others:
-            own, theirs = (each.header.comparable(0, ()) for each in (first, file))
-            if changes := list(points.changes(own, theirs, but=varied)):
+            differences = first.header.unexplained(file.header, [0], (), self.points[0])
+            if changes := list(dict.fromkeys(differences)):
                 more = f"; and {len(changes) - 3} more" * (len(changes) > 3)
                 found.append(f"From {first.path} to {file.path}, {'; '.join(changes[:3])}{more}.")
         return found

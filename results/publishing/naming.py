@@ -1,10 +1,9 @@
 """What keys, metrics and schedulers are called where people read them."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
-from models.errors import InputError, suggestion
+from models.errors import InputError, printable, suggestion
 from results.storage.provenance import short_names
 
 _KEY_TITLES = {
@@ -37,10 +36,7 @@ _MULTIPLES = {"(bit/s)": ("(Mbit/s)", 1e-6), "(bit/J)": ("(kbit/J)", 1e-3)}
 
 
 def one_line(value: Any) -> str:
-    """Text without the control characters that would act on a terminal or break a row."""
-    return re.sub(
-        r"[\x00-\x1f\x7f-\x9f]", " ", f"{value:g}" if isinstance(value, float) else str(value)
-    )
+    return printable(f"{value:g}" if isinstance(value, float) else str(value))
 
 
 def title_and_unit(key: str) -> tuple[str, str]:

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
-from models.errors import InputError
+from models.errors import InputError, note
 from results.storage.file_reader import Existing, existing_result
 from results.storage.header import Header
 from results.storage.shards import read_seal
@@ -74,6 +74,8 @@ def _grown(output: Path, earlier: Header, header: Header, allow_mixed: bool) -> 
         if culprit is not None:
             conflict += f". Replace the runs of that scheduler with --redo {shlex.quote(culprit)}"
         raise not_continued(output, conflict)
+    if doubt := earlier.taken_on_trust(header):
+        note(doubt)
     grown = earlier.grown_by(header)
     for label in earlier.edited(header):
         cause = f"the source of scheduler {label} has changed"

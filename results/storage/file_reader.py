@@ -150,8 +150,9 @@ def read_header(file: h5py.File) -> Header:
     schedulers = {label: sources[label] for label in groups[0]["scheduler"].asstr()[()]}
     sweeps = [json.loads(group.attrs["sweep"]) for group in groups]
     inputs = json.loads(file["scenario_inputs"][()]) if "scenario_inputs" in file else {}
+    given = json.loads(file["scenario_given"][()]) if "scenario_given" in file else None
     record, seeds = str(file.attrs["record"]), groups[0]["seed"][()]
-    return Header(record, seeds, schedulers, sweeps, scenarios, inputs).upgraded()
+    return Header(record, seeds, schedulers, sweeps, scenarios, inputs, given).upgraded()
 
 
 class Existing(NamedTuple):

@@ -104,6 +104,8 @@ class Writer:
         _write_json(file, "scheduler_sources", header.schedulers, "Each scheduler's code")
         if header.inputs:
             _write_json(file, "scenario_inputs", header.inputs, "The SHA-256 of each file read")
+        if header.given is not None:
+            _write_json(file, "scenario_given", header.given, "The keys that were set, not swept")
         campaign = {
             "schedulers": list(self._rows),
             "seeds": seeds_text(header.seeds),

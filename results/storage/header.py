@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Collection, Iterable, Mapping
+import shlex
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 
 from models.units import Ints
 from results.storage import points, sharing
+from results.storage.errata import ERRATA
 from results.storage.migration import FIRST_RELEASE, upgraded_scenario, upgraded_source
 from results.storage.points import Sweep, changes
 from results.storage.provenance import is_comparable, is_same_source, joined_source
@@ -32,6 +34,14 @@ def _digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:32]
 
 
+def _listed(differences: Iterable[str]) -> str | None:
+    return "; ".join(list(dict.fromkeys(differences))[:_SHOWN_DIFFERENCES]) or None
+
+
+def _unmatched(numbers: list[int | None]) -> list[int]:
+    return [point for point, number in enumerate(numbers) if number is None]
+
+
 @dataclass(frozen=True, eq=False)
 class Header:
     record: str
@@ -40,6 +50,7 @@ class Header:
     sweeps: list[Sweep]  # by point
     scenarios: list[dict[str, Any]]  # by point; `schedulers` holds each label's use and options
     inputs: dict[str, str] = field(default_factory=dict)  # checksums of users' files, by path
+    given: dict[str, Any] | None = None  # the keys that the user set and did not sweep, if known
 
     def comparable(self, point: int, labels: Iterable[str], by: str = "logic") -> dict[str, Any]:
         """A scenario with these schedulers' options. Their code is compared apart.
@@ -53,16 +64,48 @@ class Header:
         parts = {key: part.get(by, part["logic"]) for key, part in scenario["parts"].items()}
         return {**scenario, "schedulers": options, "parts": parts}
 
+    def _set_apart(self, other: "Header") -> set[str]:
+        """The keys that the users of the two are known to have set differently."""
+        if self.given is None or other.given is None:
+            return set()
+        return {k for k in self.given | other.given if self.given.get(k) != other.given.get(k)}
+
+    def _varied_in(self, keys: Collection[str]) -> list[int]:
+        """A point for each value that the sweep can give these keys, and for each size of fleet."""
+        deciding = [
+            key
+            for key in self.sweeps[0]
+            if key == "uav.count" or not points.set_by([key]).isdisjoint(keys)
+        ]
+        firsts: dict[str, int] = {}
+        for point, sweep in enumerate(self.sweeps if deciding else self.sweeps[:1]):
+            firsts.setdefault(points.mark({key: sweep[key] for key in deciding}), point)
+        return list(firsts.values())
+
+    def unexplained(
+        self,
+        other: "Header",
+        numbers: Iterable[int],
+        labels: Collection[str],
+        swept: Collection[str],
+        set_apart: Collection[str] = (),
+    ) -> Iterator[str]:
+        """How some points of the other differ from these, beyond what a sweep brings about."""
+        set_apart = {*set_apart, *self._set_apart(other)} - points.spellings(swept)
+        own = [self.comparable(n, labels, by="source") for n in self._varied_in(set_apart)]
+        for point in numbers:
+            theirs = other.comparable(point, labels, by="source")
+            for each in own:
+                yield from points.unexplained(each, theirs, swept, set_apart)
+
     def _with_keys_of(self, other: "Header") -> "Header":
         """With the keys that only the other sweeps, if it has the value that they have here."""
         missing = [key for key in other.sweeps[0] if key not in self.sweeps[0]]
         if not missing:
             return self
         labels = self.schedulers.keys() & other.schedulers.keys()
-        shared = points.set_by(self.sweeps[0])
-        own = self.comparable(0, labels, by="source")
         for point, sweep in enumerate(other.sweeps):
-            if not any(changes(own, other.comparable(point, labels, by="source"), shared)):
+            if not any(self.unexplained(other, [point], labels, self.sweeps[0], missing)):
                 fixed = {key: sweep[key] for key in missing}
                 return replace(self, sweeps=[each | fixed for each in self.sweeps])
         return self
@@ -94,13 +137,23 @@ class Header:
             ]
             found += [f"the sweep of {change}" for change in changes(before, now)]
             numbers = []
-        swept, base = points.set_by(old.sweeps[0]), old.comparable(0, labels, by="source")
         for point, number in enumerate(numbers):
-            if number is None:
-                found += changes(base, new.comparable(point, labels, by="source"), swept)
-            else:
+            if number is not None:
                 found += changes(old.comparable(number, labels), new.comparable(point, labels))
-        return "; ".join(list(dict.fromkeys(found))[:_SHOWN_DIFFERENCES]) or None
+        found += old.unexplained(new, _unmatched(numbers), labels, old.sweeps[0])
+        return _listed(found)
+
+    def taken_on_trust(self, new: "Header") -> str | None:
+        """A note, if files that do not say what was set differ in what the sweep may explain."""
+        if self.given is not None and new.given is not None:
+            return None
+        old, new, numbers = self._aligned(new)
+        swept = old.sweeps[0]
+        found = _listed(old.unexplained(new, _unmatched(numbers), (), swept, points.set_by(swept)))
+        return found and (
+            "Files of uavrelay 0.2.0 and earlier do not say which keys were set, so this is taken "
+            f"to follow from the sweep: {found}."
+        )
 
     def edited(self, new: "Header") -> list[str]:
         """The schedulers whose source is known to differ in more than comments."""
@@ -132,9 +185,9 @@ class Header:
         labels = new.schedulers | old.schedulers
         homes = {label: new if label in new.schedulers else old for label in labels}
         for point, (sweep, scenario) in enumerate(zip(sweeps, scenarios, strict=True)):
-            given = scenario["schedulers"]
+            own = scenario["schedulers"]
             tables = {
-                label: given.get(label) or home._options_at(label, sweep)
+                label: own.get(label) or home._options_at(label, sweep)
                 for label, home in homes.items()
             }
             scenarios[point] = {**scenario, "schedulers": tables}
@@ -146,7 +199,10 @@ class Header:
         seeds = (
             old.seeds if np.array_equal(old.seeds, new.seeds) else np.union1d(old.seeds, new.seeds)
         )
-        return Header(old.record, seeds, schedulers, sweeps, scenarios, old.inputs | new.inputs)
+        given, swept = old.given if new.given is None else new.given, points.spellings(sweeps[0])
+        given = given and {key: value for key, value in given.items() if key not in swept}
+        inputs = old.inputs | new.inputs
+        return Header(old.record, seeds, schedulers, sweeps, scenarios, inputs, given)
 
     def relabelled(self, labels: Mapping[str, str]) -> "Header":
         """With these schedulers only, in this order, each under its new label."""
@@ -204,6 +260,19 @@ class Header:
             if source["mixed"]
         ]
 
+    def spoiled(self) -> list[str]:
+        """A warning for each fault of an earlier release that some of these runs have."""
+        found = []
+        for name, erratum in ERRATA.items():
+            labels = [label for label, each in self.schedulers.items() if name in each["spoiled"]]
+            if labels:
+                redo = " ".join(f"--redo {shlex.quote(label)}" for label in labels)
+                found.append(
+                    f"Runs of {', '.join(labels)} are spoiled: {erratum.cause}. To mend them, give "
+                    f"the command that made this file again, with {redo}"
+                )
+        return found
+
     def adds_nothing_to(self, stored: "Header") -> bool:
         """Whether a file with that header need not be written again for the sake of this one."""
 
@@ -235,6 +304,8 @@ class Header:
 
     def upgraded(self) -> "Header":
         """In today's terms, whichever release stored it."""
-        schedulers = {label: upgraded_source(source) for label, source in self.schedulers.items()}
         scenarios = [upgraded_scenario(scenario) for scenario in sharing.restored(self.scenarios)]
+        schedulers = {
+            label: upgraded_source(source, scenarios) for label, source in self.schedulers.items()
+        }
         return replace(self, schedulers=schedulers, scenarios=scenarios)

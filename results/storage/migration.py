@@ -1,7 +1,10 @@
 """What earlier releases stored, in today's terms. Files and unfinished campaigns both pass here."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
+
+from results.storage.errata import errata_of
 
 # Stands for the code of uavrelay 0.1.0, which recorded no identity.
 FIRST_RELEASE = "0.1.0"
@@ -39,7 +42,11 @@ def upgraded_scenario(scenario: dict[str, Any]) -> dict[str, Any]:
     return scenario
 
 
-def upgraded_source(source: dict[str, Any]) -> dict[str, Any]:
+def upgraded_source(
+    source: dict[str, Any], scenarios: Sequence[dict[str, Any]] = ()
+) -> dict[str, Any]:
+    """``scenarios`` are the points at which it has been run."""
     built_in = re.fullmatch(r"(\w+ of uavrelay) .*", source["fingerprint"])
-    later = {"logic": built_in and built_in[1], "code": [FIRST_RELEASE]}
-    return later | {"mixed": [], "allow_mixed": False} | source
+    later: dict[str, Any] = {"logic": built_in and built_in[1], "code": [FIRST_RELEASE]}
+    source = {**later, "mixed": [], "allow_mixed": False, **source}
+    return {"spoiled": errata_of(source["logic"], scenarios)} | source

@@ -1,16 +1,22 @@
 """When two sets of sweep points are of one study, and which of their points are the same."""
 
+import hashlib
 import json
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 Sweep = dict[str, Any]
+Scenario = dict[str, Any]
+
+_LONGEST_GIVEN = 200  # characters
+_OF_A_CITY = {"cell.radius_m", "cell.storey_m", "cell.building_height_m"}
 
 _GEOMETRY = (
     *("ues.positions", "parts.ues.positions", "ues.count", "cell.bs_lat_lon"),
     *("uav.path", "uav.min_altitude_m", "uav.no_fly"),
     *("cell.buildings", "parts.cell.buildings"),
 )
+_PARTS = {"ues.positions": "trace in", "cell.buildings": "city in", "channel.gain_map": "map in"}
 _ALTITUDES = ("uav.min_altitude_m", "uav.max_altitude_m")
 _EXCESS = ("channel.los_a", "channel.los_b", "channel.los_excess_db", "channel.nlos_excess_db")
 # The resolved keys that follow from a swept one, by how its name begins. A test keeps this whole.
@@ -23,7 +29,7 @@ _FOLLOWING = {
     "ues.placement": ("ues.count", "ues.cluster_count"),
     "ues.cluster_": ("ues.count", "ues.cluster_count"),
     "uav.path": (*_GEOMETRY, "uav.count"),
-    "uav.count": (*_GEOMETRY, "uav.start_m", "uav.end_m"),
+    "uav.count": ("uav.min_altitude_m",),
     "uav.start_m": ("uav.count",),
     "uav.end_m": ("uav.count",),
     "uav.min_altitude_m": ("uav.path",),
@@ -67,14 +73,69 @@ def in_order(sweeps: Sequence[Sweep]) -> list[int]:
     return sorted(range(len(sweeps)), key=ranks.__getitem__)
 
 
+def as_given(value: Any) -> Any:
+    """A value that a user set, as a file keeps it: a long one is only told from others."""
+    text = json.dumps(_plain(value), sort_keys=True)
+    is_long = len(text) > _LONGEST_GIVEN
+    return f"sha256 {hashlib.sha256(text.encode()).hexdigest()}" if is_long else json.loads(text)
+
+
+def spellings(keys: Iterable[str]) -> set[str]:
+    """The names that these keys have in a resolved scenario."""
+    stems = {key: key.removesuffix("_w").removesuffix("_dbm") for key in keys}
+    return {
+        name
+        for key, stem in stems.items()
+        for name in (key, f"{stem}_w", f"{stem}_dbm", f"parts.{key}")
+    }
+
+
 def set_by(swept: Collection[str]) -> set[str]:
     """The keys of a resolved scenario that may differ between points of a sweep over these."""
-    keys = set()
-    for key in swept:
-        stem = key.removesuffix("_w").removesuffix("_dbm")
-        keys |= {key, f"{stem}_w", f"{stem}_dbm", f"parts.{key}"}
-        keys.update(*(after for start, after in _FOLLOWING.items() if key.startswith(start)))
-    return keys
+    following = (after for start, after in _FOLLOWING.items() for k in swept if k.startswith(start))
+    return spellings(swept).union(*following)
+
+
+def _never_worked_out(one: Scenario, other: Scenario, swept: Collection[str]) -> Iterator[str]:
+    """Keys that a sweep can change in some scenarios, but that only the user sets in these two."""
+    radios, ues = ([one[section], other[section]] for section in ("radio", "ues"))
+    if all(radio["ici_model"] == "constant" for radio in radios):
+        yield "radio.ici_dbm"
+    if not any(each["positions"] or each["cluster_sizes"] for each in ues):
+        yield "ues.count"
+    if not all(each["positions"] for each in ues) and "channel.gain_map" not in swept:
+        yield "ues.positions"
+    yield "cell.buildings"
+    if one["cell"]["bs_lat_lon"] == other["cell"]["bs_lat_lon"]:
+        yield "uav.no_fly"
+        if _OF_A_CITY.isdisjoint(swept):
+            yield "parts.cell.buildings"
+
+
+def _with_first_uavs(scenario: Scenario, count: int) -> Scenario:
+    """With a value of each UAV's own keys for each of the first ones."""
+    from scenarios.schema import FLEET_KEYS, lists_each_uav
+
+    uav = dict(scenario["uav"])
+    for key in FLEET_KEYS:
+        value = uav[name := key.removeprefix("uav.")]
+        each = value[:count] if lists_each_uav(key, value) else [value]
+        uav[name] = each[0] if each == each[:1] * len(each) else each
+    return scenario | {"uav": uav}
+
+
+def unexplained(
+    one: Scenario, other: Scenario, swept: Collection[str], set_apart: Collection[str]
+) -> Iterator[str]:
+    """How two points differ, beyond what a sweep over these keys brings about.
+
+    ``set_apart`` are the keys that the user set differently. The sweep does not excuse those.
+    """
+    fixed = {*spellings(set_apart), *_never_worked_out(one, other, swept)} - spellings(swept)
+    if "uav.count" in swept:
+        count = min(one["uav"]["count"], other["uav"]["count"])
+        one, other = _with_first_uavs(one, count), _with_first_uavs(other, count)
+    return changes(one, other, but=set_by(swept) - fixed)
 
 
 def shown(value: Any) -> str:
@@ -91,7 +152,7 @@ def changes(there: Any, here: Any, but: Collection[str] = (), key: str = "") -> 
             yield from changes(there.get(name), here.get(name), but, f"{key}.{name}".lstrip("."))
     elif key.startswith("parts.") and there != here:
         change = "has changed" if there and here else "is new" if here else "is gone"
-        kind = "trace in" if key == "parts.ues.positions" else "function for"
+        kind = _PARTS.get(key.removeprefix("parts."), "function for")
         yield f"the {kind} {key.removeprefix('parts.')} {change}"
     elif there != here and repr(there) != repr(here):
         if isinstance(there, list) and isinstance(here, list) and len(there) == len(here) > 3:

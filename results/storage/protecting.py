@@ -3,11 +3,12 @@
 import contextlib
 import hashlib
 import mmap
+import os
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from models.errors import InputError
+from models.errors import InputError, note
 from results.storage.atomic import real_path, replacing
 
 # By suffix: what we call such a file, and what every one that we write begins with.
@@ -31,6 +32,13 @@ _KINDS = {
 def checksum(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def note_odd_suffix(output: str | os.PathLike[str]) -> None:
+    """A result file is HDF5, whatever its name promises."""
+    if (suffix := Path(output).suffix.lower()) not in ("", ".h5", ".hdf5", ".hdf", ".he5"):
+        hint = "; `uavrelay export` turns it into tables" * (suffix in (".csv", ".mat", ".tex"))
+        note(f"{output} is written as HDF5, whose usual suffix is .h5{hint}.")
 
 
 def _is_of_kind(path: Path, suffix: str) -> bool:

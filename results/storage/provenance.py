@@ -25,7 +25,9 @@ def is_same_source(first: Source, second: Source) -> bool:
 
 
 def joined_source(own: Source, other: Source) -> dict[str, Any]:
-    histories = {name: list(dict.fromkeys(other[name] + own[name])) for name in ("code", "mixed")}
+    histories = {
+        name: list(dict.fromkeys(other[name] + own[name])) for name in ("code", "mixed", "spoiled")
+    }
     return {**own, **histories, "allow_mixed": own["allow_mixed"] or other["allow_mixed"]}
 
 

@@ -14,10 +14,10 @@ from scenarios.readers import geo
 from scenarios.readers.listing import LatLon, counted, some_of
 from scenarios.readers.maps.footprints import Footprints
 from scenarios.schema import Cell, Settings
+from scenarios.worlds.airspace import MOST_BUILDINGS
 from scenarios.worlds.maps import buildings_part, city_of
 from scenarios.worlds.ues import listed_positions_m
 
-_MOST_BUILDINGS = 250_000
 # A made-up city reaches this far past the cell's edge, unless it says otherwise.
 _BEYOND_M = 100.0
 
@@ -28,10 +28,10 @@ def listed_part(given: Any, radius_m: float) -> dict[str, Any]:
         return buildings_part(np.array(polygons), [each["height_m"] for each in given])
     plan = CityPlan(*(given[name] for name in CityPlan._fields))
     half_width_m = given.get("half_width_m", radius_m + _BEYOND_M)
-    if (count := (2.0 * half_width_m / plan.pitch_m) ** 2) > _MOST_BUILDINGS:
+    if (count := (2.0 * half_width_m / plan.pitch_m) ** 2) > MOST_BUILDINGS:
         raise InputError(
             f"cell.buildings would have {count:,.0f} buildings, and the limit is "
-            f"{_MOST_BUILDINGS:,}; give it a half_width_m under {half_width_m:g}"
+            f"{MOST_BUILDINGS:,}; give it a half_width_m under {half_width_m:g}"
         )
     corners_m, heights_m = generated(plan, half_width_m, given["seed"])
     return buildings_part(shapely.polygons(corners_m), heights_m)

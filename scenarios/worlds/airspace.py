@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from models.errors import InputError
 from models.motion.airframe import Rotor, flight_power_w
 from models.motion.limits.airways import airways_of
 from models.motion.limits.course import Airspace, Course, Pilot
@@ -17,6 +18,9 @@ from models.space.vectors import as_vector
 from models.units import Floats, frozen
 from scenarios.schema import MAX_LENGTH_M, Settings
 from scenarios.worlds.maps import BUILDINGS, GAIN_MAP, city_of, grid_of
+
+MOST_ZONES, MOST_BUILDINGS = 100_000, 250_000
+MOST_CORNERS_OF_ONE, MOST_CORNERS = 20_000, 5_000_000
 
 # The check lets a leg touch a zone. The blocks keep clear of it.
 _CHECKED_M, _ROOMY_M = -1e-6, 1e-3
@@ -73,12 +77,29 @@ def _zone_name(listed: int, fences: int, margin_m: float, zone: int) -> str:
     )
 
 
+def _check_size(key: str, solids: Solids, most: int) -> None:
+    corners = shapely.get_num_coordinates(solids.footprints) - 1
+    for count, limit, what in (
+        (len(corners), most, "outlines"),
+        (corners.max(initial=0), MOST_CORNERS_OF_ONE, "corners in one outline"),
+        (corners.sum(), MOST_CORNERS, "corners in all"),
+    ):
+        if count > limit:
+            raise InputError(
+                f"{key} has {count:,} {what}, and the limit is {limit:,}; simplify it, or keep "
+                "only what the UAV could reach"
+            )
+
+
 def _airspace(settings: Settings) -> Airspace:
     uav, agility, fence = settings.uav, _agility(settings), _fence(settings)
     altitudes_m = uav.min_altitude_m or 0.0, uav.max_altitude_m or math.inf
-    zones = zone_solids(uav.no_fly or []).joined(fence)
+    listed = zone_solids(uav.no_fly or [])
+    _check_size("uav.no_fly", listed, MOST_ZONES)
+    zones = listed.joined(fence)
     count = len(zones.top_m)
     if city := city_of(settings):
+        _check_size(BUILDINGS, city.solids, MOST_BUILDINGS)
         zones = zones.joined(city.solids.grown(uav.building_margin_m))
     roomy = zones.grown(_ROOMY_M).indexed()
     bend_m = agility.step_m * (0.5 + agility.step_m / agility.change_m)

@@ -4,6 +4,7 @@ import contextlib
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import scenarios
@@ -14,10 +15,12 @@ from results.storage.atomic import WriteError, real_path
 from results.storage.continuing import Consent, earlier_header, open_store
 from results.storage.header import Header
 from results.storage.locking import locked
-from results.storage.protecting import checksum
+from results.storage.points import as_given
+from results.storage.protecting import checksum, note_odd_suffix
 from results.storage.provenance import known_labels
-from scenarios.loading import as_now
+from scenarios.loading import as_now, fixed_keys
 from scenarios.schema import Settings
+from scenarios.user_parts import label
 from scenarios.values import MAX_SEEDS
 from schedulers.registry import is_built_in
 from simcore.campaigns import cluster as dask_cluster
@@ -82,6 +85,15 @@ def _use(entrant: Entrant, tables: Mapping[str, Any]) -> str:
     return str(tables.get(name, {}).get("use", unnamed))
 
 
+def _by_content(value: Any, checksums: Mapping[str, str]) -> Any:
+    """A file counts by what is in it, wherever it lies, and a function by its name."""
+    if isinstance(value, Path):
+        return f"sha256 {checksums.get(str(real_path(value)))}"
+    if isinstance(value, list):
+        return [_by_content(each, checksums) for each in value]
+    return label(value) if callable(value) else value
+
+
 def _header(
     scenario: scenarios.Scenario, points: list[Settings], entrants: list[Entrant]
 ) -> Header:
@@ -93,7 +105,8 @@ def _header(
     sources = {entrant.label: entrant.source for entrant in entrants}
     sweeps = [point.sweep for point in scenario.points]
     inputs = {str(real_path(path)): checksum(path) for path in scenario.inputs if path.is_file()}
-    header = Header(scenario.record, scenario.seeds, sources, sweeps, stored, inputs)
+    fixed = {key: as_given(_by_content(v, inputs)) for key, v in fixed_keys(scenario).items()}
+    header = Header(scenario.record, scenario.seeds, sources, sweeps, stored, inputs, fixed)
     # As it will be read back, so that the two compare equal.
     return Header.from_json(header.to_json())
 
@@ -182,6 +195,7 @@ def run_campaign(
     entrants = line_up(scenario.schedulers if schedulers is None else schedulers, points)
     _check_size(len(points), len(entrants), len(scenario.seeds))
     path = real_path(output)
+    note_odd_suffix(output)
     earlier = earlier_header(path, overwrite)
     entrants = _under_known_labels(entrants, earlier)
     points = _with_doppler_version(points, earlier)

@@ -251,7 +251,7 @@ class Filler:
             self.complete(asked)
             self._store.merge(asked)
         self.close()
-        for warning in self._store.header.mixed():
+        for warning in self._store.header.mixed() + self._store.header.spoiled():
             _say(warning)
 
     def close(self) -> None:

@@ -37,6 +37,7 @@ def summary(files: ResultFiles, metric: Metrics = None, as_json: AsJson = False)
     chosen = metrics_named(metric or (), study.scenario())
     rows = summary_rows(study, chosen)
     common.show(rows, summary_table(rows, tuple(each.name for each in chosen)), as_json)
+    common.note_starving(study, rows)
     for file in study.files if any(row["failed"] for row in rows) else ():
         common.report_failures(file)
 
@@ -57,7 +58,7 @@ def audit(file: ResultFile, as_json: AsJson = False) -> None:
     from results.analysis import auditing
     from results.publishing.naming import one_line
 
-    found = auditing.audit(common.open_study([file]).files[0])
+    found = auditing.audit(file)
     if as_json:
         common.print_json({"passed": found.passed, **found._asdict()})
     else:

@@ -12,10 +12,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from models.errors import note
+from models.errors import note, note_all
 
 if TYPE_CHECKING:
     from results.analysis.reading import ResultFile as Results
+    from results.analysis.statistics import Rows
     from results.analysis.study import Study
     from results.publishing.tables import Table
 
@@ -129,15 +130,14 @@ def open_study(files: list[Path], unfinished: bool = False) -> "Study":
     from results.loading import load
 
     study = Study([load(file, unfinished) for file in files])
-    note_caveats(study)
+    note_all(study.caveats())
     return study
 
 
-def note_caveats(results: "Results | Study") -> None:
-    from results.publishing.naming import one_line
+def note_starving(study: "Study", rows: "Rows") -> None:
+    from results.analysis.starving import why_starved
 
-    for caveat in results.caveats():
-        note(one_line(caveat))
+    note_all(filter(None, [why_starved(study, rows)]))
 
 
 def report_failures(results: "Results") -> int:

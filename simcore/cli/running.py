@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from models.errors import note
+from models.errors import note, note_all
 from simcore.cli import common
 from simcore.cli.common import (
     AllowMixed,
@@ -105,8 +105,9 @@ def run(
             metric=metric,
             max_seeds=max_seeds,
         )
-    rows = summary_rows(Study([results]))
+    rows = summary_rows(study := Study([results]))
     common.show(rows, summary_table(rows), as_json)
+    common.note_starving(study, rows)
     if any(row["failed"] for row in rows) and common.report_failures(results):
         raise typer.Exit(1)
 
@@ -123,7 +124,7 @@ def merge(
     from results import merging
 
     merged = merging.merge(files, output, overwrite, allow_mixed)
-    common.note_caveats(merged)
+    note_all(merged.caveats())
     done = [merged.read("done", point) for point in range(len(merged.points))]
     made, total = sum(int(each.sum()) for each in done), sum(each.size for each in done)
     gaps = f"; {total - made:,} more are in none of the files, and are marked as not run"

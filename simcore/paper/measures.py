@@ -10,7 +10,8 @@ from models.slot.finished import Slot
 from results.analysis.reading import ResultFile
 from schedulers import JMSTP, Decision, evaluate
 from schedulers.builtin.jmstp import Random
-from schedulers.solving import allocation_in, links_of, swap
+from schedulers.solvers.rounds import swap
+from schedulers.solving import allocation_in, links_of
 from simcore.simulation import Simulation
 
 POWER = "ues.max_power_dbm"
