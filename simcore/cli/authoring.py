@@ -122,14 +122,17 @@ def check_scheduler(
     option: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="A constructor argument.")
     ] = None,
+    scenario: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Also try this scenario or preset.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Put a scheduler through the edge cases."""
+    """Put a scheduler through the edge cases, and every feature that it does not refuse."""
     from simcore.judging import conformance
 
     options = common.typed_values(option, "--option")
     with contextlib.redirect_stdout(sys.stderr):
-        report = conformance.check_scheduler(name, options)
+        report = conformance.check_scheduler(name, options, scenario)
     if as_json:
         common.print_json([case._asdict() for case in report.cases])
     else:

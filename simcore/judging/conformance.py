@@ -1,18 +1,21 @@
 """Putting a scheduler through the edge cases, to find its faults before a campaign does."""
 
 import contextlib
+import io
 import math
 import pickle
 import random
+import re
+import tempfile
 import traceback
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import scenarios
-from models.errors import named_error
-from models.motion.airframe import Rotor, flight_power_w
+from models.errors import InputError, named_error
 from models.slot.check import ConstraintError
 from models.slot.finished import Slot
 from results.publishing.tables import table_of
@@ -21,13 +24,16 @@ from scenarios.schema import Settings
 from schedulers.adapting import refusal
 from simcore.campaigns.tasks import Task
 from simcore.campaigns.worker import Worker
+from simcore.judging.cases import LARGE, MISSION, Cases, all_cases
 from simcore.judging.optimality import shares_of_bound
 from simcore.lineup import Entrant, check_declarations, entrant, first_state, label_of
 from simcore.simulation import Simulation
 from simcore.warmup import compile_for, ensure_compiled
 
-_SLOTS, _SEEDS = 5, 3
-_LARGE, _MISSION = "large cell", "mission"
+_SEEDS, _REPEATED_SLOTS = 3, 10
+# Of the user's own scenario, this many points are tried, evenly spread, for this many slots.
+_OWN, _OWN_POINTS, _OWN_SLOTS = "your scenario", 5, 1000
+_BREAKS_A_FLIGHT_LIMIT = re.compile(r"(UAV \d+: )?(no-fly zone|m(in|ax)imum altitude):")
 _TIME_LIMIT_S = 120.0
 _FOR_MISSIONS = (
     ". For scenarios with flight limits, start from Decision.idle(state), and move only with "
@@ -70,62 +76,16 @@ class Report(NamedTuple):
             }
             for case in self.cases
         ]
+        names: dict[tuple[str, str], list[str]] = {}
+        for case in self.cases:
+            names.setdefault((case.outcome, case.detail), []).append(case.name)
         notes = [
-            f"{case.outcome} in {case.name}: {case.detail}" for case in self.cases if case.detail
+            f"{outcome} in {'; '.join(some)}: {detail}"
+            for (outcome, detail), some in names.items()
+            if detail
         ]
         verdict = "passes" if self.passed else f"has {len(self.faults)} fault(s)"
         return table_of(rows, ["", *notes, f"{self.scheduler} {verdict}."]).text()
-
-
-def _fleet_cases(low_power: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    crossing_m = [[-20, 0, 60], [20, 0, 60]]
-    return {
-        "two UAVs": low_power | {"uav.count": 2},
-        "more UAVs than UEs": low_power | {"uav.count": 5, "ues.count": 2},
-        "crowded fleet": low_power
-        | {
-            "uav.start_m": [[10 * uav, 0, 60] for uav in range(4)],
-            "ues.positions": [[180, 0], [185, 5]],
-        },
-        "fleet on fixed paths": low_power
-        | {"uav.path": [[at_m, [at_m[0], 90, 60]] for at_m in crossing_m]},
-        f"fleet {_MISSION}": low_power
-        | {
-            "uav.start_m": crossing_m,
-            "uav.end_m": crossing_m[::-1],
-            "uav.max_acceleration_mps2": 4,
-            "time.slots": 16,
-        },
-    }
-
-
-def edge_cases(fleets: bool = False) -> dict[str, dict[str, Any]]:
-    """Changes to the paper's scenario, by name."""
-    low_power = {"ues.max_power_dbm": 11}
-    pair = low_power | {"ues.positions": [[150, 0], [-60, 120]]}
-    cases: dict[str, dict[str, Any]] = {
-        "paper": {},
-        "low power": low_power,
-        "one UE": low_power | {"ues.count": 1},
-        "one subchannel": {"radio.subchannels": 1},
-        "more UEs than subchannels": low_power | {"ues.count": 8, "radio.subchannels": 3},
-        "nothing feasible": {"ues.max_power_dbm": -80},
-        "weak UAV": low_power | {"uav.max_power_w": 0.01},
-        "no reach": low_power | {"uav.max_speed_mps": 0},
-        "low battery": low_power
-        | {"uav.max_speed_mps": 40, "uav.battery_j": _SLOTS * flight_power_w(Rotor(), 0.0)},
-        "above a UE": pair | {"uav.start_m": [150, 0, 100]},
-        "above the BS": pair | {"uav.start_m": [0, 0, 31]},
-        "fixed path, moving UEs": low_power
-        | {"uav.path": [[0, 0, 90], [90, 0, 90]], "ues.mobility": "gauss-markov"},
-        _MISSION: low_power
-        | {"uav.start_m": [0, 0, 60], "uav.end_m": [45, 0, 64], "time.slots": 12}
-        | {"uav.max_climb_mps": 4, "uav.max_descent_mps": 2, "uav.max_acceleration_mps2": 4}
-        | {"uav.no_fly": [{"centre_m": [22, 0], "radius_m": 6}], "uav.energy_model": "3d"},
-        _LARGE: {"ues.count": 50, "radio.subchannels": 100, "time.slots": 2},
-    }
-    cases |= _fleet_cases(low_power) if fleets else {}
-    return {name: {"time.slots": _SLOTS} | changes for name, changes in cases.items()}
 
 
 def _global_generators() -> bytes:
@@ -140,31 +100,45 @@ def _explained(error: BaseException) -> str:
     return f"{named_error(error)} ({frame.filename}, line {frame.lineno})"
 
 
+def _refusal(chosen: Entrant, settings: Settings) -> str | None:
+    """An error is no refusal: the case then runs, and reports it."""
+    state = first_state(settings)
+    with contextlib.suppress(Exception, SystemExit):
+        return refusal(chosen.cls(**chosen.options(settings)), state)
+    return None
+
+
+def _is_unready(name: str, settings: Settings, error: BaseException) -> bool:
+    """Whether it only fails to keep flight limits, which the user's scenarios need not have."""
+    is_in_the_way = settings.has_map and bool(_BREAKS_A_FLIGHT_LIMIT.match(str(error)))
+    return not name.startswith(_OWN) and (name.endswith(MISSION) or is_in_the_way)
+
+
 def _run_case(name: str, chosen: Entrant, settings: Settings) -> Case:
+    if reason := _refusal(chosen, settings):
+        return Case(name, "FAULT" if name.startswith(_OWN) else "skipped", reason)
     slots: list[Slot] = []
-    for seed in range(1 if name.endswith((_LARGE, _MISSION)) else _SEEDS):
+    is_long = name.endswith((LARGE, MISSION)) or settings.time.slots > _REPEATED_SLOTS
+    for seed in range(1 if is_long else _SEEDS):
         first, generators = len(slots), _global_generators()
         try:
             scheduler = chosen.cls(**chosen.options(settings))
-            if reason := refusal(scheduler, first_state(settings)):
-                return Case(name, "skipped", reason)
-            Simulation(settings, scheduler, seed, [slots.append]).run()
+            refusal(scheduler, first_state(settings))  # An error in it is a fault.
+            Simulation(settings, scheduler, seed, [slots.append]).step(_OWN_SLOTS)
         except (Exception, SystemExit) as error:
             detail = f"seed {seed}, slot {len(slots) - first}: {_explained(error)}"
-            return (
-                Case(name, "unready", detail + _FOR_MISSIONS)
-                if name.endswith(_MISSION)
-                else Case(name, "FAULT", detail)
-            )
-        if name == "paper" and _global_generators() != generators:
-            return Case(
-                name,
-                "FAULT",
-                "it is not deterministic: it draws from a global generator; use state.rng",
-            )
-    shares = shares_of_bound(slots, chosen.cls.uses_relay)
+            if _is_unready(name, settings, error):
+                return Case(name, "unready", detail + _FOR_MISSIONS)
+            return Case(name, "FAULT", detail)
+        if name.endswith("paper") and _global_generators() != generators:
+            detail = "it is not deterministic: it draws from a global generator; use state.rng"
+            return Case(name, "FAULT", detail)
+    time_s = float(np.median([slot.decision_time_s for slot in slots]))
+    # The bounds for other links than the paper's would have to be compiled first.
+    bounded = [slot for slot in slots[: _SEEDS * _REPEATED_SLOTS] if slot.state.link is None]
+    shares = shares_of_bound(bounded, chosen.cls.uses_relay)
     share = math.nan if np.isnan(shares).all() else float(np.nanmean(shares))
-    return Case(name, "ok", "", float(np.median([slot.decision_time_s for slot in slots])), share)
+    return Case(name, "ok", "", time_s, share)
 
 
 def _in_fresh_process(chosen: Entrant, runs: list[tuple[Settings, int]]) -> dict[int, list[Any]]:
@@ -205,30 +179,71 @@ def _check_repeatability(
     return cases, True
 
 
-def check_scheduler(scheduler: Any, options: Mapping[str, Any] | None = None) -> Report:
+def _loaded(changes: Mapping[str, Any]) -> Settings:
+    """Notes on our own cases would be no news to the user."""
+    with contextlib.redirect_stderr(io.StringIO()):
+        return scenarios.load(set=changes).settings
+
+
+def _as_accepted(chosen: Entrant, cases: Cases) -> Iterator[tuple[str, Settings]]:
+    """One that needs a feature, such as a buffer, gets it in every case that it would refuse."""
+    loaded = {name: _loaded(changes) for name, changes in cases.items()}
+    first = next((name for name in cases if not _refusal(chosen, loaded[name])), "paper")
+    needed = {key: value for key, value in cases[first].items() if key != "ues.max_power_dbm"}
+    for name, settings in loaded.items():
+        case = name, settings
+        if first != "paper" and _refusal(chosen, settings):
+            with contextlib.suppress(InputError):
+                case = f"{first} + {name}", _loaded(needed | cases[name])
+        yield case
+
+
+def _own_cases(scenario: Any, options: Mapping[str, Any]) -> dict[str, Settings]:
+    points = scenarios.load(scenario, options).points
+    numbers = np.unique(np.linspace(0, len(points) - 1, _OWN_POINTS).round().astype(int))
+    return {_OWN + f", point {n}" * bool(points[1:]): points[n].settings for n in numbers}
+
+
+def _runs_to_repeat(accepted: list[Settings]) -> list[tuple[Settings, int]]:
+    """The first cases, at a length that shows more. Some flights need the length that they have."""
+    first, second = (
+        each if each.is_limited else each.changed("time", slots=_REPEATED_SLOTS)
+        for each in (accepted[0], accepted[min(1, len(accepted) - 1)])
+    )
+    return [(second, 0), (first, 1), (second, 2)]
+
+
+def check_scheduler(
+    scheduler: Any, options: Mapping[str, Any] | None = None, scenario: Any = None
+) -> Report:
     """Check a scheduler, given as for a campaign. In a test: ``assert report.passed, report``.
 
     Args:
         scheduler: A name, `file.py:Class`, or a class.
         options: The arguments for its constructor.
+        scenario: Anything that `scenarios.load` takes, to be tried besides the usual cases.
 
     Returns:
         A report with `passed`, `faults` and `cases`. Its text is a table.
     """
     label = label_of(scheduler)
     given = {f"schedulers.{label}.{name}": value for name, value in (options or {}).items()}
-    chosen = entrant(scheduler, scenarios.load(set=given).settings)
-    edges = edge_cases(fleets=bool(chosen.cls.handles_fleets))
-    cases = {name: scenarios.load(set=changes | given).settings for name, changes in edges.items()}
-    check_declarations(chosen, cases["paper"])
-    compile_for(chosen.cls, cases.values())
-    ensure_compiled("bounds")
-    longer = [
-        scenarios.load(set=edges[name] | given | {"time.slots": 10}).settings
-        for name in ("low power", "paper")
-    ]
-    repeatability, survives = _check_repeatability(
-        chosen, [(longer[0], 0), (longer[1], 1), (longer[0], 2)]
-    )
-    found = [_run_case(name, chosen, settings) for name, settings in cases.items() if survives]
-    return Report(label, found + repeatability)
+    own = {} if scenario is None else _own_cases(scenario, given)
+    known = next(iter(own.values()), None) or _loaded(given)
+    chosen = entrant(scheduler, known)
+    check_declarations(chosen, known)
+    given = {f"schedulers.{label}.{name}": value for name, value in chosen.options(known).items()}
+    with tempfile.TemporaryDirectory() as folder:
+        usual = all_cases(Path(folder), fleets=bool(chosen.cls.handles_fleets))
+        cases = dict(_as_accepted(chosen, {name: usual[name] | given for name in usual})) | own
+    accepted = [settings for settings in cases.values() if not _refusal(chosen, settings)]
+    found, survives = list[Case](), True
+    if accepted:
+        compile_for(chosen.cls, accepted)
+        ensure_compiled("bounds")
+        found, survives = _check_repeatability(chosen, _runs_to_repeat(accepted))
+    tried = [_run_case(name, chosen, settings) for name, settings in cases.items() if survives]
+    if survives and not any(case.outcome in ("ok", "FAULT") for case in tried):
+        detail = "no case ran to its end, so nothing is checked; name one that suits it: --scenario"
+        found = [Case("any case", "FAULT", detail)]
+    return Report(label, tried + found)
