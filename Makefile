@@ -2,13 +2,18 @@ PYTHON ?= python3
 BIN := .venv/bin
 RELEASE := e809633
 
-.PHONY: run test test-lowest lint docs bench bench-scale
+.PHONY: run test test-lowest soak lint docs bench bench-scale
 
 run: .venv/installed
 	$(BIN)/uavrelay run paper -o out/paper.h5
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n auto --dist worksteal
+
+# Mixes of features, of which the tests try only the first few. Another stretch: MIXES="2000 4000".
+MIXES ?= 2000
+soak: .venv/installed-dev
+	$(BIN)/python tests/mixes/soak.py $(MIXES)
 
 # A short run through every library, at the lowest versions that setup.cfg allows.
 test-lowest:

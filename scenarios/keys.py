@@ -53,7 +53,7 @@ def check_known(key: str, value: Any) -> None:
         return
     by_ending = [known for known in _known_keys() if known.endswith("." + name)]
     # Several tables may have the name, so the one that is nearest to the given table comes first.
-    by_ending = get_close_matches(key, by_ending, 1, 0.0)
+    by_ending = get_close_matches(key.lower(), by_ending, 1, 0.0)
     siblings = [
         known.partition(".")[2] for known in _known_keys() if known.startswith(section + ".")
     ]

@@ -100,3 +100,25 @@ class Leaks(Jitters):
 class IgnoresReach(Scheduler):
     def schedule(self, state):
         return Decision.idle(state).replace(uav_position_m=state.uav_position_m + 1)
+
+
+class RefusesAll(Plain):
+    def check_scenario(self, state):
+        return None if state.ue_count == 17 else "it is made for 17 UEs"
+
+
+class Stumbles(Plain):
+    def __init__(self, over: str = ""):
+        super().__init__()
+        self.over = over
+
+    def schedule(self, state):
+        features = {
+            "packets": state.has_queues,
+            "buffer": state.relay_protocol == "buffer",
+            "buildings": state.has_map,
+            "17 UEs": state.ue_count == 17,
+        }
+        if features[self.over]:
+            raise KeyError(self.over)
+        return super().schedule(state)

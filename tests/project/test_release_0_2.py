@@ -8,6 +8,7 @@ import pytest
 from helpers import assert_alike
 
 import results
+from models import InputError
 from simcore import check_scheduler, replay, run_campaign
 
 RELEASE = Path(__file__).parents[1] / "data" / "release-0.2.0"
@@ -44,3 +45,26 @@ def test_a_released_campaign_continues(name, capsys):
 def test_a_released_plugin_still_passes_the_check(name):
     report = check_scheduler(f"released_plugins:{name}")
     assert {case.outcome for case in report.cases} == {"ok"}, report
+
+
+def test_spoiled_runs_are_named_until_the_advice_mends_them(cli):
+    scenario, schedulers, seeds = CAMPAIGNS["SPOILED"]["route.h5"]
+    advice = "--redo jmstp --redo random --redo max-weight"
+    results.merge(["route.h5"], "merged.h5")
+    for words in (["summary", "route.h5"], ["audit", "route.h5"], ["summary", "merged.h5"]):
+        done = cli(*words)
+        assert (done.status, done.err.count(advice), "cellular" in done.err) == (0, 1, False)
+    with pytest.raises(InputError, match="--redo jmstp"):
+        run_campaign(scenario, "route.h5", schedulers, seeds + 1)
+    mended = run_campaign(scenario, "route.h5", schedulers, seeds, redo=schedulers[:3])
+    assert mended.caveats() == run_campaign(scenario, "fresh.h5", schedulers, seeds).caveats() == []
+    assert_alike("route.h5", "fresh.h5")
+
+
+def test_a_released_sweep_grows_by_points_of_its_own_study_only():
+    scenario, schedulers, seeds = SOUND["fleets.h5"]
+    third = scenario | {"sweep": {"uav.count": [3]}}
+    for key, value in (("ues.count", 12), ("cell.buildings", "urban"), ("uav.end_m", "start")):
+        with pytest.raises(InputError, match=f"{key} was"):
+            run_campaign(third | {key: value}, "fleets.h5", schedulers, seeds)
+    assert len(run_campaign(third, "fleets.h5", schedulers, seeds).points) == 3

@@ -137,7 +137,9 @@ def test_every_built_in_and_example_passes_the_check(name):
         pytest.importorskip("gymnasium")
     report = check_scheduler(name)
     assert report.passed, report
+    assert report.cases[0].outcome == "ok"
     assert report.cases[0].share_of_bound > 0.15 or name == "ferry"
+    assert "unready" not in {case.outcome for case in report.cases} or name not in BUILT_IN
 
 
 @pytest.mark.parametrize(
@@ -155,6 +157,22 @@ def test_the_check_finds_faults(cli, plugins, name, faults):
     outcome = cli("check-scheduler", f"plugins.py:{name}")
     assert outcome.status == 1
     assert [fault for fault in faults if fault not in outcome.out] == []
+
+
+@pytest.mark.parametrize("feature", ["packets", "buffer", "buildings"])
+def test_the_check_tries_every_feature(plugins, feature):
+    faults = check_scheduler("plugins.py:Stumbles", {"over": feature}).faults
+    assert any(fault.startswith(f"{feature}: seed 0, slot 0: KeyError") for fault in faults)
+
+
+def test_the_check_takes_a_scenario_and_fails_if_nothing_ran(cli, plugins):
+    Path("own.toml").write_text("[sweep]\nues.count = [3, 17]\n[time]\nslots = 2")
+    Path("17.toml").write_text("[ues]\ncount = 17\n[time]\nslots = 2")
+    done = cli("check-scheduler", "plugins.py:RefusesAll")
+    assert (done.status, "no case ran" in done.out) == (1, True)
+    assert cli("check-scheduler", "plugins.py:RefusesAll", "--scenario", "17.toml").status == 0
+    (fault,) = check_scheduler("plugins.py:Stumbles", {"over": "17 UEs"}, "own.toml").faults
+    assert fault.startswith("your scenario, point 1: seed 0, slot 0: KeyError")
 
 
 ODD = """

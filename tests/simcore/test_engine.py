@@ -236,3 +236,25 @@ def test_no_run_passes_with_a_figure_that_is_not_finite(monkeypatch, loss_db):
 
     with pytest.raises((ArithmeticError, ValueError), match=r"not finite|a loss of nan"):
         Simulation({"channel": {"direct": "broken"}}, Sends).run()
+
+
+@pytest.mark.parametrize("until", [0.1, 4, 4.5, 4.999])
+def test_looking_at_the_next_state_changes_nothing(until):
+    simulation = Simulation("paper", "jmstp", 11)
+    simulation.env.run(until=until)
+    assert simulation.next_state().slot == np.ceil(until)
+    assert simulation.run()["sum_rate_bps_hz"] == pytest.approx(80.492, abs=5e-4)
+
+
+@pytest.mark.parametrize("scenario", ["paper", "mission", "fleet"])
+def test_ues_that_are_moved_after_a_look_at_the_state_are_served_where_they_are(scenario):
+    def run(looks):
+        simulation = Simulation(scenario, "jmstp")
+        for _ in range(simulation.next_state().slot_count):
+            if looks:
+                simulation.next_state()
+            simulation.move_ues(0.97 * simulation.world.ue_position_m)
+            simulation.step()
+        return simulation.run()["pf_utility"]
+
+    assert run(looks=True) == run(looks=False)

@@ -1,5 +1,8 @@
 """The PettingZoo environment."""
 
+import copy
+import pickle
+
 import numpy as np
 import pytest
 
@@ -36,3 +39,15 @@ def test_an_episode_is_the_campaigns_run_of_that_seed(count, without_workers):
         assert all(seen[agent] in env.observation_space(agent) for agent in seen)
         total += rewards["uav_0"]
     assert total + 5 * np.log(0.1) == pytest.approx(done.read("pf_utility").item())
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_copies_draw_their_own_worlds_until_they_are_seeded(copied):
+    env = zoo.FleetEnv()
+
+    def next_seeds():
+        return {copied(env).reset()[1]["uav_0"]["seed"] for _ in range(2)}
+
+    assert len(next_seeds()) == 2
+    env.reset(seed=np.int32(3))
+    assert len(next_seeds()) == 1

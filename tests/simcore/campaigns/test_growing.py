@@ -194,7 +194,7 @@ def test_ambiguous_points_are_refused(given, message):
 
 @pytest.mark.parametrize("preset", sorted(scenarios.presets()))
 def test_every_number_can_gain_a_point(preset):
-    """So `set_by` knows each resolved key that follows from a swept one."""
+    """So `unexplained` knows each resolved key that follows from a swept one."""
     first = scenarios.load(preset).points[0]
 
     def resolved(changes):
@@ -210,6 +210,55 @@ def test_every_number_can_gain_a_point(preset):
                     changed = resolved({key: other})
                 except InputError:
                     continue
-                assert not list(points.changes(usual, changed, but=points.set_by([key]))), key
+                assert not list(points.unexplained(usual, changed, [key], ())), key
                 tried += 1
     assert tried > 20
+
+
+STARTS = [[0, 0, 90], [40, 0, 90], [80, 0, 90]]
+ZONE = [{"centre_m": [900, 0], "radius_m": 5}]
+
+
+@pytest.mark.parametrize(
+    ("swept", "values", "key", "before", "now"),
+    [
+        ("uav.count", [1, 2, 3], "ues.count", None, 12),
+        ("uav.count", [1, 2, 3], "cell.buildings", None, "urban"),
+        ("uav.count", [1, 2, 3], "uav.end_m", None, "start"),
+        ("uav.count", [1, 2, 3], "uav.start_m", STARTS, [STARTS[0], [40, 9, 90], STARTS[2]]),
+        ("time.slot_s", [1, 2, 3], "ues.count", None, 12),
+        ("time.slots", [1, 2, 3], "ues.positions", [[50, 0]], [[60, 0]]),
+        ("cell.bs_height_m", [20, 30, 40], "uav.no_fly", None, ZONE),
+        ("cell.bs_height_m", [20, 30, 10], "uav.min_altitude_m", None, 21),
+        ("cell.radius_m", [200, 250, 300], "cell.buildings", "urban", "suburban"),
+        ("radio.frequency_hz", [1e9, 2e9, 3e9], "radio.ici_dbm", None, -100),
+        ("channel.environment", ["paper", "urban", "suburban"], "channel.los_a", None, 12),
+    ],
+)
+def test_no_swept_key_hides_a_change_of_another(swept, values, key, before, now):
+    def study(value, some):
+        fixed = {} if value is None else {key: value}
+        return scenarios.load({"time.slots": 2} | fixed, sweep={swept: some})
+
+    run_campaign(study(before, values[:2]), "a.h5", ["cellular"], 1)
+    run_campaign(study(now, values[2:]), "other.h5", ["cellular"], 1)
+    with pytest.raises(InputError, match=key):
+        run_campaign(study(now, values[2:]), "a.h5", ["cellular"], 1)
+    with pytest.raises(InputError, match=key):
+        results.merge(["a.h5", "other.h5"], "merged.h5")
+    assert len(run_campaign(study(before, values[2:]), "a.h5", ["cellular"], 1).points) == 3
+
+
+def test_a_fleet_grows_by_a_uav_with_a_start_of_its_own():
+    for count in (2, 3):
+        fixed = {"time.slots": 2, "uav.start_m": STARTS[:count]}
+        done = run_campaign(scenarios.load(fixed, sweep={"uav.count": [count]}), "a.h5", "jmstp", 1)
+    assert done.points == [{"uav.count": 2}, {"uav.count": 3}]
+
+
+def test_a_key_that_is_swept_later_gets_the_value_that_it_had():
+    slots, counts = {"time.slots": [1, 2]}, {"ues.count": [3, 4]}
+    run_campaign(scenarios.load({"ues.count": 4}, sweep=slots), "a.h5", "cellular", 1)
+    done = run_campaign(scenarios.load(sweep=slots | counts), "a.h5", "cellular", 1)
+    for point, sweep in enumerate(done.points):
+        assert done.read("mean_rate_bps_hz", point).shape[-1] == sweep["ues.count"]

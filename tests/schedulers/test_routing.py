@@ -1,0 +1,125 @@
+"""Ways round zones: as short as can be, among any number of them, up to the stated limits."""
+
+import itertools
+import math
+
+import networkx as nx
+import numpy as np
+import pytest
+import shapely
+from helpers import first_state, settings_with
+
+from models import InputError
+from schedulers import Decision, Scheduler, clip_move
+from simcore import Simulation
+
+WALL = {"polygon_m": [[20, -60], [40, -60], [40, 60], [20, 60]]}
+BEHIND_THE_WALL = {
+    "time.slots": 40,
+    "ues.max_power_dbm": 5,
+    "ues.positions": [[200, 0]],
+    "uav.start_m": [-50, 0, 80],
+}
+HIGH_RISE_PITCH_M = 1000 / math.sqrt(300)
+
+
+class MakesFor(Scheduler):
+    def __init__(self, target_m):
+        self.target_m = target_m
+
+    def schedule(self, state):
+        return Decision.idle(state).replace(uav_position_m=clip_move(state, self.target_m))
+
+
+def way_m(changes, start_m, target_m, slots):
+    """The length flown to a target, which must be reached."""
+    played, changes = [], changes | {"uav.start_m": start_m, "time.slots": slots}
+    Simulation(settings_with(changes), MakesFor(target_m), 0, [played.append]).run()
+    flown_m = np.array([start_m, *(slot.decision.uav_position_m for slot in played)])
+    assert flown_m[-1] == pytest.approx(target_m, abs=1e-6)
+    return np.linalg.norm(np.diff(flown_m, axis=0), axis=1).sum()
+
+
+def shortest_m(polygons, start_m, end_m):
+    """Dijkstra's algorithm on the whole graph of corners that see each other."""
+    inner = shapely.union_all(polygons).buffer(-1e-6)
+    nodes = [start_m, end_m, *map(tuple, shapely.get_coordinates(polygons).tolist())]
+    pairs = list(itertools.combinations(nodes, 2))
+    is_blocked = shapely.intersects(inner, shapely.linestrings(pairs))
+    graph = nx.Graph()
+    graph.add_weighted_edges_from(
+        (*pair, math.dist(*pair)) for pair in itertools.compress(pairs, ~is_blocked)
+    )
+    return nx.dijkstra_path_length(graph, start_m, end_m)
+
+
+def ring_m(corners, radius_m=50.0):
+    """A cog, whose teeth no simplification removes."""
+    turns = np.arange(corners) * math.tau / corners
+    radii_m = radius_m + 3.0 * (np.arange(corners) % 2)
+    return (radii_m[:, None] * np.c_[np.cos(turns), np.sin(turns)]).tolist()
+
+
+@pytest.mark.parametrize("count", [0, 19, 10_000])
+def test_far_zones_change_nothing(count):
+    far = [
+        {"centre_m": [5000 + 400 * (at % 100), 5000 + 400 * (at // 100)], "radius_m": 30}
+        for at in range(count)
+    ]
+    run = Simulation(settings_with(BEHIND_THE_WALL | {"uav.no_fly": [WALL, *far]}), "lookahead")
+    assert run.run()["sum_rate_bps_hz"] == pytest.approx(5.215, abs=5e-4)
+
+
+@pytest.mark.parametrize(("count", "side_m", "most_longer"), [(12, 45, 1.02), (120, 16, 1.1)])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_way_is_about_as_short_as_the_whole_graph_allows(count, side_m, most_longer, seed):
+    """A bend costs a little, so a slightly longer way with fewer of them may be preferred."""
+    rng = np.random.default_rng(seed)
+    corners_m = rng.uniform(-130, 130, (count, 1, 2)) + rng.uniform(-side_m, side_m, (count, 3, 2))
+    zones = [{"polygon_m": each} for each in corners_m.tolist()]
+    slow = {"uav.no_fly": zones, "uav.max_speed_mps": 2}
+    least_m = shortest_m(shapely.polygons(corners_m), (-190, 0), (190, 0))
+    flown_m = way_m(slow, [-190, 0, 80], [190, 0, 80], 300)
+    assert 380 < least_m <= flown_m <= most_longer * least_m
+
+
+@pytest.mark.parametrize("half_width_m", [500, 3000])
+def test_a_high_rise_city_is_crossed_under_a_low_ceiling(half_width_m):
+    """The way along two streets is always open."""
+    city = {
+        "cell.buildings": {"environment": "high-rise", "half_width_m": half_width_m},
+        "uav.max_altitude_m": 50,
+    }
+    start_m, end_m = [-7 * HIGH_RISE_PITCH_M, -5 * HIGH_RISE_PITCH_M, 45], [300, 0, 45]
+    by_streets_m = 300 + 12 * HIGH_RISE_PITCH_M
+    assert way_m(city | {"uav.end_m": end_m}, start_m, end_m, 100) <= by_streets_m
+
+
+def test_a_yard_among_many_zones_has_no_way_in():
+    posts = [
+        {"centre_m": [x_m, y_m], "radius_m": 4}
+        for x_m, y_m in itertools.product(range(-300, 301, 20), repeat=2)
+    ]
+    yard = {"polygon_m": ring_m(8, 60), "holes_m": [ring_m(8, 40)]}
+    mission = {"uav.start_m": [-290, 10, 80], "uav.end_m": [10, 10, 80], "time.slots": 200}
+    first_state(mission | {"uav.no_fly": posts})
+    with pytest.raises(InputError, match="no way between the no-fly zones"):
+        settings_with(mission | {"uav.no_fly": [*posts, yard]})
+
+
+def test_a_ragged_zone_is_flown_round_with_a_note(capsys):
+    cog = {"uav.no_fly": [{"polygon_m": ring_m(4000)}]}
+    assert way_m(cog, [-100, 0, 80], [100, 0, 80], 30) < 270
+    assert "too many corners to fly round each" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("zones", "message"),
+    [
+        (lambda: [{"polygon_m": ring_m(20_002)}], "20,002 corners in one outline.*20,000"),
+        (lambda: [{"centre_m": [900, 0], "radius_m": 1}] * 100_001, "100,001 outlines.*100,000"),
+    ],
+)
+def test_past_a_limit_zones_are_refused(zones, message):
+    with pytest.raises(InputError, match=f"uav.no_fly has {message}"):
+        settings_with({"uav.no_fly": zones()})
