@@ -1,6 +1,7 @@
-"""The model once more, in plain numpy and scipy, sharing no code with the project.
+"""The model once more, in plain numpy, scipy and cvxpy, sharing no code with the project.
 
-It holds for the paper's constants. Expected values in the tests come from here.
+It holds for the paper's constants. Expected values in the tests come from here, so no solver in it
+returns a value that it has not seen converge.
 """
 
 import itertools
@@ -10,7 +11,6 @@ from itertools import product
 import numpy as np
 import shapely
 from scipy import optimize
-from scipy.optimize import minimize
 
 NOISE_W, ICI_W, BS_M = 10**-12.6, 1e-14, np.array([0, 0, 30.0])
 C = 1 + ICI_W / NOISE_W
@@ -55,39 +55,69 @@ def rates(snr, owner, relay, ue_power_w, uav_power_w):
     return np.bincount(ue, link_rate(relay[ue], x, uav_power_w[k] * snr[2][k]), len(relay))
 
 
-def best_powers(state, snr, owner, relay, starts=1):
-    """The best objective for an assignment by SLSQP, or -inf if its floors do not fit."""
-    k = np.flatnonzero(owner >= 0)
-    if not len(k):
-        return 0.0
-    ue, floors = owner[k], state.snr_floors
-    via = relay[ue]
-    x = state.ue_max_power_w * np.where(via, snr[1][ue, k], snr[0][ue, k])
-    y = state.uav_max_power_w * snr[2][k]
-    least = np.append(np.where(via, floors[1], floors[0] * C) / x, via * floors[2] / y)
-    payer = np.append(ue, [-1] * len(k))
-    budgets = (payer == np.unique(payer)[:, None]).astype(float)
-    if (budgets @ least > 1).any():
-        return -np.inf
-    weight, rng, best = state.weights[ue], np.random.default_rng(0), -np.inf
-    for attempt in range(starts):
-        split = rng.exponential(size=len(least)) ** 3 if attempt else np.ones(len(least))
-        found = minimize(
-            lambda s: -weight @ link_rate(via, x * s[: len(k)], y * s[len(k) :]) / weight.sum(),
-            least + split * (((1 - budgets @ least) / (budgets @ split)) @ budgets),
-            jac="3-point",
-            method="SLSQP",
-            bounds=[(low, 1) for low in least],
-            constraints={
-                "type": "ineq",
-                "fun": lambda s: 1 - budgets @ s,
-                "jac": lambda _: -budgets,
-            },
-            options={"ftol": 1e-13, "maxiter": 300},
+class Links:
+    """An assignment's links. Shares of budgets are [first hops, then second hops]."""
+
+    def __init__(self, state, snr, owner, relay):
+        k, floors = np.flatnonzero(owner >= 0), state.snr_floors
+        self.ue, self.count = owner[k], len(k)
+        self.via, self.weight = relay[self.ue], state.weights[self.ue]
+        self.x = state.ue_max_power_w * np.where(self.via, snr[1][self.ue, k], snr[0][self.ue, k])
+        self.y = state.uav_max_power_w * snr[2][k]
+        self.least = np.append(
+            np.where(self.via, floors[1], floors[0] * C) / self.x, self.via * floors[2] / self.y
         )
-        if (budgets @ found.x <= 1 + 1e-8).all():
-            best = max(best, -found.fun * weight.sum())
-    return best
+        payer = np.append(self.ue, [-1] * len(k))
+        self.budgets = (payer == np.unique(payer)[:, None]).astype(float)
+        self.spare = 1 - self.budgets @ self.least
+
+    def value_and_slopes(self, shares):
+        a, b = self.x * shares[: self.count], self.y * shares[self.count :]
+        by_a = np.where(self.via, b / (1 + a) / (1 + a + b), 1 / (1 + a) + 1 / (C + a))
+        by_b = self.via * a / (1 + b) / (1 + a + b)
+        slopes = np.array([self.x * by_a, self.y * by_b]) * self.weight / math.log(4)
+        return self.weight @ link_rate(self.via, a, b), slopes.ravel()
+
+    def fitted(self, wanted):
+        """Shares in these proportions that spend each budget, with none under its floor."""
+        is_low = wanted == 0
+        while True:
+            left = 1 - self.budgets @ (self.least * is_low)
+            scale = left / np.maximum(self.budgets @ (wanted * ~is_low), 1e-300) @ self.budgets
+            shares = np.where(is_low, self.least, wanted * scale)
+            if (shares >= self.least).all():
+                return shares
+            is_low = is_low | (shares < self.least)
+
+    def climb(self, is_on):
+        """Move power to the steeper of these links, until the tangent plane promises no more.
+
+        Where the rate is concave it lies under that plane, which proves the maximum to 1e-10.
+        Elsewhere the maximum is only local, so compare with it from both sides.
+        """
+        is_on = np.tile(is_on, 2)
+        shares = self.fitted(is_on * 1.0)
+        for _ in range(20_000):
+            value, slopes = self.value_and_slopes(shares)
+            slopes *= is_on
+            promise = self.spare @ (self.budgets * slopes).max(axis=1)
+            if promise - slopes @ (shares - self.least) <= 1e-10 * value:
+                return value
+            shares = self.fitted(shares * np.sqrt(slopes))
+        raise AssertionError("the reference has not converged")
+
+
+def best_powers(state, snr, owner, relay):
+    """The best objective for an assignment, or -inf if its floors do not fit."""
+    links = Links(state, snr, owner, relay)
+    if not links.count:
+        return 0.0
+    if (links.spare < 0).any():
+        return -np.inf
+    if state.snr_floors[1] * state.snr_floors[2] >= 0.5:
+        return links.climb([True] * links.count)
+    # A relayed rate is convex while xy < 1/2, so any set of links may be best left at its floors.
+    return max(map(links.climb, product((True, False), repeat=links.count)))
 
 
 def optimum(state, uav_m, relaying=True):
@@ -177,38 +207,44 @@ def broken_flight_limits(settings, flown_m):
 
 
 def best_powers_on(radio, state, owner, relay):
-    """`best_powers` for any protocol, margin, cap and demand. Each minimum is two constraints."""
-    snr, k = snr_of(state, state.uav_position_m), np.flatnonzero(owner >= 0)
-    ue, count, margin = owner[k], len(k), 10 ** (radio.link_margin_db / 10)
-    via, floors = relay[ue], state.snr_floors
-    x = state.ue_max_power_w * np.where(via, snr[1][ue, k], snr[0][ue, k])
-    y = state.uav_max_power_w * snr[2][k]
-    least = np.append(np.where(via, floors[1], floors[0] * C) / x, via * floors[2] / y)
-    payer = np.append(ue, [-1] * count)
-    budgets, owns = payer == np.unique(payer)[:, None], ue == np.arange(len(relay))[:, None]
+    """`best_powers` for any protocol, margin, cap and demand, by a convex solver.
 
-    def slack(v):
-        shares = np.exp(v[: 2 * count])
-        first, second = v[2 * count : 4 * count].reshape(2, -1)
-        rate = v[4 * count :]
-        a, b = x * shares[:count], y * shares[count:]
-        limits = {"amplify": [a * b / (a + b + 1)] * 2, "decode": [a, b], "base-station": [a, a]}
-        g = [np.log2(1 + np.where(via, s, a) / margin) for s in limits[radio.relay]]
-        in_second = np.where(
-            via, (radio.relay == "base-station") * first, np.log2(1 + a / C / margin)
-        )
-        parts = 1 - budgets @ shares, g[0] - first, g[1] - first, in_second - second
-        return np.concatenate([*parts, owns @ (first + second) / 2 - rate])
+    Amplifying gives the SNR z if (a - z)(b - z) >= z^2 + z. The root of the right side is all but
+    straight, so its tangent takes its place, and is laid again until the objective stands still.
+    """
+    import cvxpy as cp
 
-    found = minimize(
-        lambda v: -state.weights @ v[4 * count :] / state.weights.sum(),
-        np.append(np.log(np.maximum(least, 1e-3)), np.zeros(2 * count + len(relay))),
-        method="SLSQP",
-        bounds=[(math.log(max(low, 1e-12)), 0) for low in least]
-        + [(0, radio.max_efficiency_bps_hz)] * (2 * count)
-        + [(0, most) for most in state.waiting_bps_hz],
-        constraints={"type": "ineq", "fun": slack},
-        options={"ftol": 1e-12, "maxiter": 500},
-    )
-    assert slack(found.x).min() > -1e-6
-    return -found.fun * state.weights.sum()
+    links = Links(state, snr_of(state, state.uav_position_m), owner, relay)
+    count, via, x, y = links.count, links.via, links.x, links.y
+    margin, owns = 10 ** (radio.link_margin_db / 10), links.ue == np.arange(len(relay))[:, None]
+    # The solver needs finite limits, and no link comes near these.
+    cap, has_data = radio.max_efficiency_bps_hz or 99, state.waiting_bps_hz.clip(max=1e3)
+    two_hops = np.flatnonzero(via & (radio.relay != "base-station"))
+    # SNRs are in units of the most that each link can have, to keep the solver's numbers near 1.
+    unit = x.copy()
+    unit[two_hops] = np.minimum(x, y)[two_hops]
+
+    def bits(snr, scale):
+        return cp.minimum((cp.log(snr + 1 / scale) + np.log(scale)) / math.log(2), cap)
+
+    shares, z = cp.Variable(2 * count), cp.Variable(count)
+    a, b = cp.multiply(x / unit, shares[:count]), cp.multiply(y / unit, shares[count:])
+    first, second = bits(z, unit / margin), bits(z, unit / margin / np.where(via, 1, C))
+    has_second = ~via | (radio.relay == "base-station")
+    rates = owns @ (first + cp.multiply(has_second, second)) / 2
+    objective = cp.Maximize(state.weights / state.weights.sum() @ cp.minimum(rates, has_data))
+    limits = [shares >= links.least, links.budgets @ shares <= 1, z <= a]
+    limits += [z[k] <= b[k] for k in two_hops]
+    amplified = two_hops if radio.relay == "amplify" else []
+    at, before = np.ones(count), 0
+    for _ in range(10):
+        root = np.sqrt(at**2 + at / unit)
+        tangent = root + cp.multiply((at + 0.5 / unit) / root, z - at)
+        cones = [cp.quad_over_lin(tangent[k], b[k] - z[k]) <= a[k] - z[k] for k in amplified]
+        problem = cp.Problem(objective, limits + cones)
+        value = problem.solve(cp.CLARABEL)
+        assert problem.status == cp.OPTIMAL
+        if not cones or abs(value - before) <= 1e-6 * value + 1e-7:
+            return value * state.weights.sum()
+        at, before = np.maximum(z.value, 1 / unit), value
+    raise AssertionError("the reference has not converged")

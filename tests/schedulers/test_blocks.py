@@ -25,9 +25,9 @@ def random_assignment(state, seed, relay_share=0.5):
     return Decision.idle(state).replace(owner=owner, relay=rng.random(state.ue_count) < relay_share)
 
 
-def oracle_powers(state, decision, starts=1):
+def oracle_powers(state, decision):
     snr = oracle.snr_of(state, decision.uav_position_m)
-    return oracle.best_powers(state, snr, decision.owner, decision.relay, starts)
+    return oracle.best_powers(state, snr, decision.owner, decision.relay)
 
 
 @given(
@@ -55,9 +55,9 @@ def test_powers_where_the_rate_is_not_concave(floor):
     for seed in range(8):
         state = weighted_state(changes | floors(floor), seed)
         decision = blocks.make_feasible(state, random_assignment(state, seed, relay_share=1))
-        assert evaluate(state, decision).objective >= oracle_powers(state, decision, starts=8) * (
-            1 - 1e-6
-        )
+        expected = oracle_powers(state, decision)
+        assert expected > 0
+        assert evaluate(state, decision).objective == pytest.approx(expected, rel=1e-6)
 
 
 @given(seeds, st.floats(-10, 25), st.sampled_from([0, 0.005, 0.3]))

@@ -74,7 +74,7 @@ def test_reference_rates(changes, rates):
 
 @pytest.mark.parametrize("name", LINKS)
 def test_powers_match_a_general_solver(name):
-    radio, relayed = settings_with(LINKS[name]).radio, 0
+    radio, compared, relayed = settings_with(LINKS[name]).radio, 0, 0
     for seed, state in enumerate(cases(name, {"ues.count": 3, "radio.subchannels": 5}, 10)):
         rng = np.random.default_rng(seed)
         wish = Decision.idle(state).replace(
@@ -84,7 +84,8 @@ def test_powers_match_a_general_solver(name):
         if (decision.owner >= 0).any():
             best = oracle.best_powers_on(radio, state, decision.owner, decision.relay)
             assert evaluate(state, decision).objective == pytest.approx(best, rel=1e-4)
-            relayed += decision.relay.sum()
+            compared, relayed = compared + 1, relayed + decision.relay.sum()
+    assert compared >= 9
     assert relayed >= 5
 
 
