@@ -100,43 +100,39 @@ def direct_loss(name, ground_m, bs_height_m, ue_height_m, frequency_hz):
     )
 
 
-def test_uma_matches_the_values_of_ns3():
-    loss = direct_loss("3gpp-uma", [10, 100, 1000, 5000], 25.0, 1.5, 5e9)
-    assert loss.los_db == pytest.approx([72.9380, 86.2362, 109.7252, 137.6794], abs=1e-3)
-    assert loss.nlos_db == pytest.approx([82.5131, 106.1356, 144.7641, 172.0753], abs=1e-3)
-    assert loss.p_los[:2] == pytest.approx([1, 0.18 + math.exp(-100 / 63) * 0.82])
-
-
-def test_umi_follows_its_formulas():
-    lg, (near, far) = math.log10, np.hypot([100, 1000], 8.5)
-    loss, breakpoint_m = direct_loss("3gpp-umi", [100, 1000], 10.0, 1.5, 5e9), 300
-    past = 32.4 + 40 * lg(far) + 20 * lg(5) - 9.5 * lg(breakpoint_m**2 + 8.5**2)
-    assert loss.los_db == pytest.approx([32.4 + 21 * lg(near) + 20 * lg(5), past])
-    assert loss.nlos_db[0] == pytest.approx(22.4 + 35.3 * lg(near) + 21.3 * lg(5))
-    assert loss.p_los[0] == pytest.approx(0.18 + math.exp(-100 / 36) * 0.82)
-
-
-def test_rma_follows_its_formulas():
-    lg = math.log10
-    near, far = np.hypot([100, 3000], 33.5)
-    breakpoint_m = 2 * math.pi * 35 * 1.5 / 0.3
-
-    def los(d):
-        return (
-            20 * lg(40 * math.pi * d / 3)
-            + 0.03 * 5**1.72 * lg(d)
-            - 0.044 * 5**1.72
-            + 0.002 * d * lg(5)
-        )
-
-    nlos = 161.04 - 7.1 * lg(20) + 7.5 * lg(5) - (24.37 - 3.7 / 49) * lg(35)
-    nlos += (43.42 - 3.1 * lg(35)) * (lg(far) - 3) - (3.2 * lg(11.75 * 1.5) ** 2 - 4.97)
-    loss = direct_loss("3gpp-rma", [100, 3000], 35.0, 1.5, 1e9)
-    assert loss.los_db == pytest.approx(
-        [los(near), los(breakpoint_m) + 40 * lg(far / breakpoint_m)]
+@pytest.mark.parametrize(
+    ("name", "bs_height_m", "farthest_los_m", "los_db", "nlos_db"),
+    [
+        ("3gpp-uma", 25.0, 5000, [72.9380, 86.2362, 109.7252, 137.6794], [82.5131, 106.1356, 144.7641, 172.0753]),
+        ("3gpp-umi", 10.0, 5000, [69.8591, 88.4122, 119.3114, 147.2696], [76.7563, 107.9432, 143.1886, 167.8617]),
+        ("3gpp-rma", 35.0, 10_000, [77.3784, 87.2965, 108.5577, 140.3896], [77.3784, 95.7718, 133.5223, 160.5169]),
+    ],
+)  # fmt: skip
+def test_ground_models_match_the_values_of_ns3(name, bs_height_m, farthest_los_m, los_db, nlos_db):
+    """From ns-3's test of TR 38.901 at 5 GHz. The farthest LoS value is past the breakpoint."""
+    los, nlos = (
+        direct_loss(name, [10, 100, 1000, farthest_m], bs_height_m, 1.5, 5e9)
+        for farthest_m in (farthest_los_m, 5000)
     )
-    assert (loss.nlos_db[1], loss.p_los[0]) == pytest.approx((nlos, math.exp(-0.09)))
-    assert loss.los_shadowing_db.tolist() == [4, 6]
+    assert los.los_db == pytest.approx(los_db, abs=1e-4)
+    assert nlos.nlos_db == pytest.approx(nlos_db, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "p_los", "los_shadowing_db", "nlos_shadowing_db"),
+    [
+        ("3gpp-uma", 0.18 + 0.82 * math.exp(-100 / 63), [4, 4, 4], 6),
+        ("3gpp-umi", 0.18 + 0.82 * math.exp(-100 / 36), [4, 4, 4], 7.82),
+        ("3gpp-rma", math.exp(-0.09), [4, 4, 6], 8),
+    ],
+)
+def test_sight_and_shadowing_are_those_of_tr_38_901(
+    name, p_los, los_shadowing_db, nlos_shadowing_db
+):
+    loss = direct_loss(name, [10, 100, 3000], 35.0, 1.5, 1e9)
+    assert loss.p_los[:2] == pytest.approx([1, p_los])
+    assert np.broadcast_to(loss.los_shadowing_db, 3).tolist() == los_shadowing_db
+    assert loss.nlos_shadowing_db == nlos_shadowing_db
 
 
 @pytest.mark.parametrize(
