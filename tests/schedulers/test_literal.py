@@ -1,11 +1,11 @@
 """The paper's algorithm without our search, and its swap phase as a block."""
 
+from itertools import product
+
 import numpy as np
 import oracle
 import pytest
-from helpers import slots_of, weighted_state
-from hypothesis import given
-from hypothesis import strategies as st
+from helpers import first_state, slots_of, weighted_state
 
 from schedulers import ConstraintError, Decision, approved_swaps, evaluate, make_feasible
 from schedulers.builtin.literal import JMSTPLiteral
@@ -18,27 +18,44 @@ def link_rates_of(state, decision):
     return np.array([evaluate(state, decision.replace(owner=o)).rate_bps_hz.sum() for o in alone])
 
 
-@given(st.integers(0, 10_000), st.sampled_from([17, 29]))
-def test_swaps_end_in_a_pairwise_stable_matching(seed, dbm):
-    state = weighted_state({"ues.max_power_dbm": dbm, "radio.subchannels": 6}, seed)
-    rng = np.random.default_rng(seed)
-    drawn = Decision.idle(state).replace(owner=rng.integers(5, size=6), relay=rng.random(5) < 0.5)
-    start = make_feasible(state, drawn)
-    end = approved_swaps(state, start)
-    assert sorted(end.owner) == sorted(start.owner)
-    assert (evaluate(state, end).rate_bps_hz >= evaluate(state, start).rate_bps_hz - 1e-9).all()
-    had = link_rates_of(state, end)
-    for pair in np.argwhere((end.owner[:, None] > end.owner) & (end.owner >= 0)):
-        order = np.arange(6)
+def feasible_swaps(state, decision):
+    """Each pair of subchannels that two UEs could swap, powers and all, and what comes of it."""
+    owner = decision.owner
+    for pair in np.argwhere((owner[:, None] > owner) & (owner >= 0)):
+        order = np.arange(len(owner))
         order[pair] = pair[::-1]
-        moved = {name: getattr(end, name)[order] for name in ("owner", "ue_power_w", "uav_power_w")}
-        swapped = end.replace(**moved)
+        names = "owner", "ue_power_w", "uav_power_w"
+        swapped = decision.replace(**{name: getattr(decision, name)[order] for name in names})
         if evaluate(state, swapped).feasible:
+            yield pair, swapped
+
+
+@pytest.mark.parametrize("dbm", [17, 29])
+def test_swaps_end_in_a_pairwise_stable_matching(dbm):
+    changed = tried = 0
+    changes = {"ues.max_power_dbm": dbm, "radio.subchannels": 6}
+    for seed, is_even in product(range(40), (False, True)):
+        # Under uneven weights a subchannel seldom approves a swap.
+        state = first_state(changes, seed) if is_even else weighted_state(changes, seed)
+        rng = np.random.default_rng(seed)
+        drawn = Decision.idle(state).replace(
+            owner=rng.integers(5, size=6), relay=rng.random(5) < 0.5
+        )
+        start = make_feasible(state, drawn)
+        end = approved_swaps(state, start)
+        assert sorted(end.owner) == sorted(start.owner)
+        assert (evaluate(state, end).rate_bps_hz >= evaluate(state, start).rate_bps_hz - 1e-9).all()
+        changed += (end.owner != start.owner).any()
+        had = link_rates_of(state, end)
+        for pair, swapped in feasible_swaps(state, end):
             gets = link_rates_of(state, swapped)
             ues_gain = gets[pair[::-1]] > had[pair]
             weights = state.weights[end.owner[pair]]
             subchannels_gain = weights[::-1] * gets[pair] > weights * had[pair]
             assert not (ues_gain.all() and subchannels_gain.all())
+            tried += 1
+    assert changed >= 3
+    assert tried >= 100
 
 
 def test_swaps_refuse_an_infeasible_decision():
