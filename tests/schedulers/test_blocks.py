@@ -6,7 +6,7 @@ import numpy as np
 import oracle
 import pytest
 from helpers import first_state, reference_state, slots_of, weighted_state, with_arrays
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import schedulers as blocks
@@ -60,16 +60,24 @@ def test_powers_where_the_rate_is_not_concave(floor):
         assert evaluate(state, decision).objective == pytest.approx(expected, rel=1e-6)
 
 
-@given(seeds, st.floats(-10, 25), st.sampled_from([0, 0.005, 0.3]))
-def test_make_feasible_only_drops_links_and_only_if_needed(seed, dbm, uav_w):
-    state = weighted_state({"ues.max_power_dbm": dbm, "uav.max_power_w": uav_w}, seed)
-    asked = random_assignment(state, seed)
-    kept = blocks.make_feasible(state, asked)
-    assert evaluate(state, kept).feasible
-    assert ((kept.owner == asked.owner) | (kept.owner == -1)).all()
-    if (kept.owner != asked.owner).any():
-        with pytest.raises(ConstraintError, match="do not fit"):
-            blocks.optimal_powers(state, asked)
+def test_make_feasible_only_drops_links_and_only_if_needed():
+    dropped = []
+
+    @given(seeds, st.floats(-10, 25), st.sampled_from([0, 0.005, 0.3]))
+    @example(0, 40, 30)
+    def check(seed, dbm, uav_w):
+        state = weighted_state({"ues.max_power_dbm": dbm, "uav.max_power_w": uav_w}, seed)
+        asked = random_assignment(state, seed)
+        kept = blocks.make_feasible(state, asked)
+        assert evaluate(state, kept).feasible
+        assert ((kept.owner == asked.owner) | (kept.owner == -1)).all()
+        dropped.append((kept.owner != asked.owner).any())
+        if dropped[-1]:
+            with pytest.raises(ConstraintError, match="do not fit"):
+                blocks.optimal_powers(state, asked)
+
+    check()
+    assert 10 <= sum(dropped) < len(dropped)
 
 
 def test_make_feasible_drops_the_costliest_link():
@@ -120,9 +128,11 @@ def test_best_position_leaves_no_better_point_at_its_altitude():
         grid = (
             start.replace(uav_position_m=state.uav_position_m + offset_m) for offset_m in offsets_m
         )
-        assert reached >= max(evaluate(state, decision).objective for decision in grid) * (1 - 1e-4)
-        gains.append(reached / evaluate(state, start).objective)
-    assert np.mean(gains) > 1.003
+        searched = max(evaluate(state, decision).objective for decision in grid)
+        assert reached >= searched * (1 - 1e-4)
+        gains.append(np.array([reached, searched]) / evaluate(state, start).objective)
+    # The grid must gain too: one with no feasible point would be no rival.
+    assert np.mean(gains, axis=0).min() > 1.003
 
 
 def swap_blocking_pairs(state, decision):

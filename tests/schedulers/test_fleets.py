@@ -257,7 +257,8 @@ def test_assignments_and_the_dual_bound_against_enumeration(more):
         assert best <= upper_bound(state)
         # The bound lets a UE use several UAVs at once, which matters where each is weak.
         assert upper_bound(state) <= 1.15 * best + 1e-9 or "uav.max_power_w" in more
-        shares.append(evaluate(state, found).objective / best if best else 1)
+        assert best > 0
+        shares.append(evaluate(state, found).objective / best)
         used |= set(found.via.tolist())
     assert np.mean(shares) >= 0.99
     assert used == {-1, 0, 1}

@@ -105,11 +105,11 @@ def test_assignments_and_bounds_against_enumeration(name):
     for state in cases(name, {"ues.count": 3, "radio.subchannels": 3}, 16):
         best, certificate = enumerated(state), certify(state)
         assert min(certificate.bound, upper_bound(state, exact=False)) >= best * (1 - 1e-9)
-        if best > 0:
-            shares.append(
-                evaluate(state, best_assignment(state, Decision.idle(state))).objective / best
-            )
-            assert certificate.gap < 0.01
+        assert best > 0
+        assert certificate.gap < 0.01
+        shares.append(
+            evaluate(state, best_assignment(state, Decision.idle(state))).objective / best
+        )
     assert np.mean(shares) >= 0.99
 
 

@@ -109,8 +109,10 @@ def test_no_feasible_decision_beats_a_bound(seed, ues, subchannels, dbm, uav_w, 
         decisions.append(make_feasible(state, drawn))
     # Even one that leans on the check's tolerance.
     decisions += [d.replace(ue_power_w=d.ue_power_w * (1 + 9e-7)) for d in decisions]
-    best = max(evaluate(state, decision).objective for decision in decisions)
-    assert 0 <= best <= min(upper_bound(state, position_m, exact=exact) for exact in (True, False))
+    objectives = [evaluate(state, decision).objective for decision in decisions]
+    bound = min(upper_bound(state, position_m, exact=exact) for exact in (True, False))
+    # An infeasible decision has -inf, which is under any bound.
+    assert 0 <= min(objectives) <= max(objectives) <= bound
 
 
 def test_optimal_is_certified_and_no_worse_than_jmstp():

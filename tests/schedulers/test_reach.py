@@ -86,7 +86,9 @@ def test_no_feasible_decision_in_reach_beats_the_bound(
         )
         for at in places_in_reach(state, np.random.default_rng(seed), 60)
     ]
-    assert max(evaluate(state, rival).objective for rival in rivals) <= found.bound
+    objectives = [evaluate(state, rival).objective for rival in rivals]
+    # An infeasible rival has -inf, which is under any bound.
+    assert 0 <= min(objectives) <= max(objectives) <= found.bound
 
 
 def test_the_bound_holds_against_a_second_implementation():

@@ -130,13 +130,17 @@ def test_theorem_1_bounds_the_gain_from_below(ground_m, rise_m, dx_m, dy_m):
 
 
 def test_the_horizontal_surrogate_never_needs_backing_off():
+    gains = []
     for slot in slots_of("jmstp", LOW, range(2)):
         start = best_assignment(slot.state, Decision.idle(slot.state))
         if start.relay.any():
             before = evaluate(slot.state, start).objective
-            assert evaluate(slot.state, horizontal_step(slot.state, start)).objective >= before * (
-                1 - 1e-7
+            gains.append(
+                evaluate(slot.state, horizontal_step(slot.state, start)).objective / before
             )
+    assert min(gains) >= 1 - 1e-7
+    # A step that stays put needs no backing off either.
+    assert sum(gain > 1 + 1e-4 for gain in gains) >= 5
 
 
 def test_a_solver_failure_keeps_the_last_point_and_is_counted(monkeypatch):
