@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import command, copy_of_project, python
+from helpers import ROOT, command, copy_of_project, python
 
 from results.storage import atomic
 from simcore import run_campaign
@@ -87,7 +87,8 @@ def test_a_worker_that_cannot_start_says_why_once():
     Path("site/sitecustomize.py").write_text(
         "import sys\nif sys.flags.safe_path:\n    sys.modules['simpy'] = None"
     )
-    done = command(*RUN, 4, "--jobs", 2, PYTHONPATH=str(Path("site").resolve()))
+    folders = os.pathsep.join([str(Path("site").resolve()), str(ROOT)])
+    done = command(*RUN, 4, "--jobs", 2, PYTHONPATH=folders)
     assert (done.returncode, done.stderr.count("\n")) == (1, 1)
     assert "a worker cannot start: ModuleNotFoundError: import of simpy" in done.stderr
 
