@@ -107,8 +107,10 @@ def test_examples_run_and_links_lead_somewhere(path, cli, without_workers):
                 r"^#+ (.*)", (path.parent / target).read_text("utf-8"), re.MULTILINE
             )
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+    blocks = BLOCK.findall(text)
+    assert 2 * len(blocks) == text.count("```"), "a block that BLOCK misses would never run"
     with mock.patch.dict(DIRECT_MODELS):
-        for language, file, code in BLOCK.findall(text):
+        for language, file, code in blocks:
             if file:
                 Path(file).write_text(code, encoding="utf-8")
             elif language == "python":

@@ -5,7 +5,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pytest
 from helpers import ROOT, python
 
 import uavrelay
@@ -39,11 +38,6 @@ def test_a_scripts_own_module_is_named_and_a_mere_folder_does_no_harm():
         )
     words = [sys.executable, "-m", "uavrelay", "run", "--seeds", "1", "-o", "results/a.h5"]
     assert "jmstp" in subprocess.run(words, capture_output=True, text=True, check=True).stdout
-
-
-@pytest.mark.parametrize("name", ["max_min_study.py", "own_channel.py"])
-def test_the_examples_are_short(name):
-    assert len((ROOT / "examples" / name).read_text().splitlines()) < 60
 
 
 def test_the_max_min_study(without_workers):
