@@ -149,7 +149,8 @@ def test_a_figure_is_adjusted_and_saved_as_eps(cli, study):
     plots.save(figure, "a.eps")
     (axes,) = figure.axes
     assert (axes.get_xlabel(), axes.get_ylabel(), axes.get_yscale()) == ("X", "Y", "log")
-    assert not any("$" in text.get_text() for text in axes.get_yticklabels(which="both"))
+    ticks = "".join(text.get_text() for text in axes.get_yticklabels(which="both"))
+    assert ticks and "$" not in ticks
     assert axes.collections[0].get_alpha() < 1
     assert b"/FontType 3" not in Path("a.eps").read_bytes()
     assert cli("plot", study.path, "-o", "a.png", "--size", "7x2", "--title", "T").status == 0

@@ -9,8 +9,6 @@ import oracle
 import pytest
 import shapely
 from helpers import first_state, settings_with, slots_of
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy.interpolate import RegularGridInterpolator
 
 import results
@@ -36,27 +34,31 @@ def loss_db(state, at_m):
     return -10 * np.log10(np.append(access, backhaul * oracle.C) * oracle.NOISE_W)
 
 
-@given(seed=st.integers(0, 999), name=st.sampled_from(["urban", "high-rise"]))
-def test_loss_is_free_space_and_the_excess_for_the_sight_that_shapely_finds(seed, name):
-    changes = {
-        "cell.buildings": {"environment": name, "seed": seed % 2},
-        "uav.start_altitude_m": [200, 300],
-    }
-    state, solids = first_state(changes, seed), city_of(settings_with(changes)).solids
-    at_m = np.random.default_rng(seed).uniform([-200, -200, 31], [200, 200, 150])
-    for node_m, found_db in zip(
-        [*state.ue_position_m, oracle.BS_M], loss_db(state, at_m), strict=True
-    ):
-        near = shapely.intersects(solids.footprints, shapely.LineString([node_m[:2], at_m[:2]]))
-        is_blocked = any(
-            oracle.passes_through(node_m, at_m, *each)
-            for each in zip(*solids.where(near)[:2], strict=True)
+@pytest.mark.parametrize("name", ["urban", "high-rise"])
+def test_loss_is_free_space_and_the_excess_for_the_sight_that_shapely_finds(name):
+    blocked = []
+    for seed in range(20):
+        changes = {
+            "cell.buildings": {"environment": name, "seed": seed % 2},
+            "uav.start_altitude_m": [200, 300],
+        }
+        state, solids = first_state(changes, seed), city_of(settings_with(changes)).solids
+        at_m = np.random.default_rng(seed).uniform([-200, -200, 31], [200, 200, 150])
+        for node_m, found_db in zip(
+            [*state.ue_position_m, oracle.BS_M], loss_db(state, at_m), strict=True
+        ):
+            near = shapely.intersects(solids.footprints, shapely.LineString([node_m[:2], at_m[:2]]))
+            is_blocked = any(
+                oracle.passes_through(node_m, at_m, *each)
+                for each in zip(*solids.where(near)[:2], strict=True)
+            )
+            free_db = 20 * np.log10(4 * np.pi * 1e9 * np.linalg.norm(node_m - at_m) / 299_792_458)
+            assert found_db == pytest.approx(free_db + (20 if is_blocked else 1))
+            blocked.append(is_blocked)
+        assert state.snr_per_watt(at_m).access == pytest.approx(
+            state.mean_snr_per_watt(at_m)[0][:, None] * state.problem.fading_access
         )
-        free_db = 20 * np.log10(4 * np.pi * 1e9 * np.linalg.norm(node_m - at_m) / 299_792_458)
-        assert found_db == pytest.approx(free_db + (20 if is_blocked else 1))
-    assert state.snr_per_watt(at_m).access == pytest.approx(
-        state.mean_snr_per_watt(at_m)[0][:, None] * state.problem.fading_access
-    )
+    assert 10 <= sum(blocked) <= len(blocked) - 10
 
 
 @pytest.mark.parametrize(
@@ -178,6 +180,7 @@ def test_campaigns_in_a_city_keep_out_of_its_buildings(more, without_workers):
     done, solids = run_campaign(scenario, "a.h5", names, 2), city_of(scenario.settings).solids
     assert done.failures() == []
     assert results.audit(done).passed
+    overflown = 0
     for flown_m in (each for name in names for each in done.flown_m(0, name, 0)):
         near = solids.where(
             shapely.intersects(solids.footprints, shapely.LineString(flown_m[:, :2]))
@@ -187,6 +190,8 @@ def test_campaigns_in_a_city_keep_out_of_its_buildings(more, without_workers):
             for slot in range(15)
             for each in zip(*near[:2], strict=True)
         )
+        overflown += len(near.top_m)
+    assert overflown > 0
     assert gap(done, sample=3)["mean"].max() <= 1 + 1e-9
 
 

@@ -2,6 +2,7 @@
 
 import copy
 import json
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -229,6 +230,16 @@ def test_ues_that_leave_the_tables_range_stop_the_campaign():
         run_campaign(scenario, "a.h5", ["cellular"], 300)
 
 
+def longest_silence(rates):
+    return max((len(list(slots)) for rate, slots in groupby(rates) if rate == 0), default=0)
+
+
 def test_the_new_models_metric_works_on_the_command_line(cli, project, study):
     outcome = cli("summary", study.path, "--metric", "study/mine.py:longest_wait", "--json")
-    assert all(0 <= row["longest_wait"] <= 10 for row in json.loads(outcome.out))
+    expected = [
+        np.mean([max(map(longest_silence, run.T)) for run in runs])
+        for point in (0, 1)
+        for runs in study.read("rate_bps_hz", point)
+    ]
+    assert [row["longest_wait"] for row in json.loads(outcome.out)] == pytest.approx(expected)
+    assert len(set(expected)) > 1

@@ -181,7 +181,8 @@ def test_every_scheduler_runs_every_edge_case_and_passes_the_audit(name, without
     done = run_campaign(LOW | EDGES[name], "a.h5", names, seeds=2, record="full")
     assert done.failures() == []
     assert results.audit(done).findings == []
-    assert not (gap(done)["mean"] > 1).any()
+    shares = gap(done)["mean"]
+    assert shares.isna().all() if name == "no link" else (shares <= 1).all()
     assert np.isnan(done.read("jain_index")).all() == (name == "no link")
 
 

@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 import pytest
 from helpers import settings_with, slots_of
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import results
@@ -89,6 +89,7 @@ def packet_by_packet(times_s, offers, deadline_s, most_queued):
     deadline_s=st.sampled_from([1.5, 6, np.inf]),
     most_queued=st.sampled_from([1, 7, np.inf]),
 )
+@example(seed=0, model="poisson", rate=3, deadline_s=6, most_queued=7)  # It delivers and drops.
 def test_queues_agree_with_a_list_of_packets_and_conserve_bits(
     seed, model, rate, deadline_s, most_queued
 ):
@@ -120,10 +121,9 @@ def test_queues_agree_with_a_list_of_packets_and_conserve_bits(
         dropped / arrived,
         (arrived - dropped - len(delays_s)) / arrived,
     )
-    if delays_s:
-        assert [totals["mean_delay_s"], totals["p95_delay_s"]] == pytest.approx(
-            [np.mean(delays_s), np.percentile(delays_s, 95)]
-        )
+    # A run that delivers no packet has no delay.
+    expected_s = [np.mean(delays_s), np.percentile(delays_s, 95)] if delays_s else [np.nan] * 2
+    assert [totals["mean_delay_s"], totals["p95_delay_s"]] == pytest.approx(expected_s, nan_ok=True)
 
 
 def test_arrivals_have_their_distribution_and_depend_on_nothing_else():

@@ -9,7 +9,7 @@ import numpy as np
 import openpyxl
 import pymap3d
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from user_files import BS, EAST_M, NORTH_M, read, route, ues_by_slot
 
@@ -229,8 +229,8 @@ def test_any_line_reads_back(tmp_path_factory, bs, points_m, format):
         "geojson": geojson(("LineString", [[e, n, z] for n, e, z in places], {"times": times})),
     }[format]
     changes = {"cell__bs_lat_lon": bs, "cell__ground_amsl_m": 400, "time__slots": 999}
-    if format != "kml" and np.abs(np.subtract(points_m, (*points_m[0][:2], 0))).max() < 5.1:
-        return  # That is a receiver at rest.
+    # With times, anything smaller is read as a receiver at rest.
+    assume(format == "kml" or np.abs(np.subtract(points_m, (*points_m[0][:2], 0))).max() >= 5.1)
     found = route(text, tmp_path_factory.getbasetemp() / "drawn.txt", **changes)[:, 1:]
     apart_m = np.linalg.norm(found[:, None] - np.array(points_m), axis=2)
     assert (
