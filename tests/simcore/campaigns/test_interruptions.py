@@ -98,7 +98,8 @@ def test_kills_at_random_moments_change_nothing(cli, plugins):
     psutil.Process(command.pid).children()[0].kill()
     assert json.loads(command.communicate()[0])[0]["runs"] == SEEDS
     assert started_runs() - before < SEEDS - kept + 60
-    run_campaign("paper", "calm.h5", ["plugins.py:Logs"], SEEDS)
+    # Plain decides as Logs does, without its pauses.
+    run_campaign("paper", "calm.h5", {"plugins.py:Logs": "plugins.py:Plain"}, SEEDS)
     assert stored("a.h5") == stored("calm.h5")
     assert not Path("a.h5.parts").exists()
 
