@@ -38,12 +38,16 @@ def test_reference_optimum():
     ("dbm", "uav_w"), [(5, 0.3), (11, 0.3), (11, 0.01), (17, 0.004), (23, 0.3)]
 )
 def test_certificate_equals_enumeration(dbm, uav_w):
-    for seed in range(4):
+    served = 0
+    for seed in range(8):
         state = weighted_state(SMALL | {"ues.max_power_dbm": dbm, "uav.max_power_w": uav_w}, seed)
         expected, found = oracle.optimum(state, state.uav_position_m), certify(state)
         assert found.objective == pytest.approx(expected, rel=2e-5)
         assert expected * (1 - 1e-9) <= found.bound <= expected * (1 + 1e-4)
         assert upper_bound(state, exact=False) >= expected * (1 - 1e-9)
+        served += expected > 0
+    # At low power, many slots have no link that meets its floor.
+    assert served >= 4
 
 
 def test_the_exact_solver_needs_no_good_start(monkeypatch):
