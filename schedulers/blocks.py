@@ -187,8 +187,7 @@ def _searched(state: State, decision: Any, goal: Goal, room_bps_hz: Floats | Non
         return Decision(*choice)
     links, allocation = links_of(state, choice.uav_position_m, goal), allocation_in(choice)
     if goal.relaying and state.relay_protocol == "buffer":
-        queues = state.uavs[0].queues
-        expiring = queues.expiring_bps_hz if queues else 0.0
+        expiring = state.uavs[0].expiring_bps_hz
         if room_bps_hz is None:
             room_bps_hz = room_without_a_plan(state, links) + expiring
         allocation = Hops(links, room_bps_hz, expiring).searched(allocation)

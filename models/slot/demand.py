@@ -19,6 +19,7 @@ class FullBuffers:
 
     link: LinkModel | None = None
     queues: Queues | None = None
+    expiring_bps_hz: Floats | float = 0.0
     backlog: tuple[Floats, ...] = ()
     """The last slot's rows of the datasets about queues and buffers."""
 
@@ -55,6 +56,7 @@ class Stock(Protocol):
     held_bps_hz: Floats
     """[at the UE and then on each UAV, ue]: as the rate that would send it in one slot."""
     queues: Queues | None
+    expiring_bps_hz: Floats | float
 
     def move(self, mode: Ints, rates_bps_hz: Floats) -> tuple[Floats, tuple[Floats, ...]]:
         """Pass on what a slot's links can carry (`Carried`), each UE in its mode.
@@ -69,6 +71,7 @@ class EndlessStock:
     """UEs that always have data."""
 
     queues: Queues | None = None
+    expiring_bps_hz: Floats | float = 0.0
 
     def __init__(self, ues: int, uavs: int) -> None:
         self.held_bps_hz = np.zeros((1 + uavs, ues))
@@ -100,6 +103,7 @@ class Ledger(FullBuffers):
 
     def _take_stock(self) -> None:
         usable, self.queues = self._stock.held_bps_hz.copy(), self._stock.queues
+        self.expiring_bps_hz = self._stock.expiring_bps_hz
         if self._coding.protocol != BUFFER:
             usable[1:] = usable[0]
         if self.queues or self._coding != PAPER_CODING:

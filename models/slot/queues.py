@@ -32,7 +32,8 @@ class PacketStock:
         # The rate that sends one packet in one slot.
         self._packet_bps_hz = rules.packet_bits / (rules.bandwidth_hz * rules.slot_s)
         self.held_bps_hz = np.zeros((1 + uavs, len(arrivals)))
-        self.queues: Queues | None = Queues(*frozen(np.zeros((3, len(arrivals)))))
+        self.queues: Queues | None = Queues(*frozen(np.zeros((2, len(arrivals)))))
+        self.expiring_bps_hz: Floats | float = 0.0
 
     def _play(
         self, ue: Packets, mode: int, sent: float, stored: float, forwarded: float
@@ -60,7 +61,8 @@ class PacketStock:
         rows = np.array(list(map(self._play, self._ues, mode.tolist(), *amounts))).T.copy()
         in_bits, in_bps_hz = rows * self._rules.packet_bits, rows * self._packet_bps_hz
         self.held_bps_hz = in_bps_hz[5:]
-        self.queues = Queues(*map(frozen, (in_bits[5:].sum(axis=0), rows[3], in_bps_hz[4])))
+        self.queues = Queues(frozen(in_bits[5:].sum(axis=0)), frozen(rows[3]))
+        self.expiring_bps_hz = frozen(in_bps_hz[4])
         return in_bps_hz[0], (in_bits[1], self.queues.bits, in_bits[2])
 
     def totals(self) -> dict[str, Any]:

@@ -76,7 +76,6 @@ class Queues(NamedTuple):
 
     bits: Floats
     oldest_age_s: Floats
-    expiring_bps_hz: Floats  # what is at the UE, and meets its deadline only in this slot
 
 
 class LinkValues(NamedTuple):
@@ -107,6 +106,8 @@ class SlotState(NamedTuple):
     by_position: tuple[ByPosition, ...] = ()
     link: LinkModel | None = None
     queues: Queues | None = None
+    expiring_bps_hz: Floats | float = 0.0
+    """[ue], or 0: the part of `waiting_bps_hz` that meets its deadline only in this slot."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _restored_state, tuple(self)

@@ -74,6 +74,7 @@ class SlotSteps:
             self._site.by_position,
             link,
             self._demand.queues,
+            self._demand.expiring_bps_hz,
         )
 
     def _apply_rules(self, state: State, choice: Any) -> None:

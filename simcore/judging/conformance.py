@@ -76,14 +76,14 @@ class Report(NamedTuple):
             }
             for case in self.cases
         ]
-        names: dict[tuple[str, str], list[str]] = {}
+        skipped: dict[str, list[str]] = {}
+        notes = []
         for case in self.cases:
-            names.setdefault((case.outcome, case.detail), []).append(case.name)
-        notes = [
-            f"{outcome} in {'; '.join(some)}: {detail}"
-            for (outcome, detail), some in names.items()
-            if detail
-        ]
+            if case.outcome == "skipped" and case.detail:
+                skipped.setdefault(case.detail, []).append(case.name)
+            elif case.detail:
+                notes.append(f"{case.outcome} in {case.name}: {case.detail}")
+        notes += [f"skipped in {'; '.join(names)}: {reason}" for reason, names in skipped.items()]
         verdict = "passes" if self.passed else f"has {len(self.faults)} fault(s)"
         return table_of(rows, ["", *notes, f"{self.scheduler} {verdict}."]).text()
 

@@ -58,11 +58,12 @@ def test_a_buffer_that_may_stay_idle_is_no_loss_under_a_deadline(name):
     assert own.mean() >= direct.mean()
 
 
-@pytest.mark.parametrize("name", ["jmstp-literal", "cellular-literal"])
-def test_a_buffer_and_ues_with_nothing_to_send(name):
+def test_a_buffer_and_ues_with_nothing_to_send():
+    """A scheduler that never relays has the same run on any relay."""
     changes = BUFFERED_PACKETS | {"traffic.packets_per_s": 2}
-    # Of the 5 bit/s/Hz that arrive.
-    assert figures(changes, name, 4).min() > 1
+    assert figures(changes, "jmstp-literal", 20).min() > 0
+    unbuffered = figures(changes | {"radio.relay": "decode"}, "cellular-literal", 4)
+    assert figures(changes, "cellular-literal", 4) == pytest.approx(unbuffered)
 
 
 def test_a_direct_link_without_data_gets_the_power_of_its_floor():

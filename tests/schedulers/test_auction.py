@@ -25,7 +25,7 @@ def test_it_is_as_good_as_the_local_search_and_never_worse_than_its_start(more):
         assert evaluate(state, best_assignment(state, searched)).objective >= evaluate(
             state, searched
         ).objective * (1 - 1e-9)
-    assert np.mean(shares) >= 0.99
+    assert 0.99 <= np.mean(shares) <= 1.01
 
 
 def test_it_keeps_99_percent_of_the_dual_bound():

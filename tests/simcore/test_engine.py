@@ -247,7 +247,7 @@ def test_looking_at_the_next_state_changes_nothing(until):
     assert simulation.run()["sum_rate_bps_hz"] == pytest.approx(80.492, abs=5e-4)
 
 
-@pytest.mark.parametrize("scenario", ["paper", "mission", "fleet"])
+@pytest.mark.parametrize("scenario", ["paper", "mission", {"uav.count": 2, "uav.end_m": "start"}])
 def test_ues_that_are_moved_after_a_look_at_the_state_are_served_where_they_are(scenario):
     def run(looks):
         simulation = Simulation(scenario, "jmstp")

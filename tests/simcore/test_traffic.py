@@ -252,3 +252,15 @@ def test_max_weight_has_the_shortest_tail_of_delays(without_workers):
         run_campaign(scenario, "a.h5", seeds=8, record="summary"), "max-weight", "p95_delay_s"
     )
     assert list(rows.verdict) == ["worse", "worse"]
+
+
+def test_what_expires_is_what_an_idle_slot_drops():
+    class Idle(Scheduler):
+        def schedule(self, state):
+            return Decision.idle(state)
+
+    changes = PACKETS | {"traffic.deadline_s": 2.5, "time.slots": 8}
+    slots, bandwidth_hz = slots_of(Idle, changes), changes["radio.subchannel_bandwidth_hz"]
+    expiring = np.array([slot.state.expiring_bps_hz + np.zeros(5) for slot in slots])
+    assert expiring.any()
+    assert expiring * bandwidth_hz == pytest.approx(np.array([slot.backlog[2] for slot in slots]))
