@@ -38,6 +38,7 @@ bench: .venv-bench/installed
 bench-scale: .venv/installed-dev
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/reading.py
+	$(BIN)/python benchmarks/routing.py
 
 .venv/installed: setup.cfg pyproject.toml
 	$(PYTHON) -m venv .venv
