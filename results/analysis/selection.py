@@ -1,6 +1,7 @@
 """A result file as arrays, of the points, schedulers and seeds that are selected."""
 
 import contextlib
+import copy
 import io
 import json
 from collections.abc import Iterator, Mapping
@@ -182,7 +183,11 @@ class ResultArrays(Axes):
     def scenario(self, point: Any = 0) -> dict[str, Any]:
         """A point's resolved settings, laid out like a scenario file."""
         tables = self.header.scenarios[self.one_point(point)]
-        return {section: dict(table) for section, table in tables.items()}
+        return {
+            section: table
+            | {k: copy.deepcopy(v) for k, v in table.items() if type(v) in (list, dict)}
+            for section, table in tables.items()
+        }
 
     def settings(self, point: Any = 0) -> "Settings":
         """The same, as `simcore.Simulation` takes them."""

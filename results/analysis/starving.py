@@ -56,9 +56,9 @@ def why_starved(study: Study, summary: Rows) -> str | None:
         return None
     radio = piece.file.scenario(piece.point)["radio"]
     return (
-        (f"At point {row['point']}, no" if study.points[1:] else "No")
-        + f" scheduler ever serves more than {1 - row['never_served_share']:.0%} of the UEs. The "
-        f"SNR floors are why: at the start, {without_a_link:.0%} have no link that meets them. "
+        (f"At point {row['point']}, even" if study.points[1:] else "Even")
+        + f" the best scheduler never serves {row['never_served_share']:.0%} of the UEs. The SNR "
+        f"floors are why: at the start, {without_a_link:.0%} have no link that meets them. "
         "Raise ues.max_power_dbm, or lower "
         + ", ".join(f"radio.{name} = {radio[name]:g}" for name in _FLOORS)
         + "."

@@ -38,10 +38,6 @@ def _listed(differences: Iterable[str]) -> str | None:
     return "; ".join(list(dict.fromkeys(differences))[:_SHOWN_DIFFERENCES]) or None
 
 
-def _unmatched(numbers: list[int | None]) -> list[int]:
-    return [point for point, number in enumerate(numbers) if number is None]
-
-
 @dataclass(frozen=True, eq=False)
 class Header:
     record: str
@@ -64,23 +60,8 @@ class Header:
         parts = {key: part.get(by, part["logic"]) for key, part in scenario["parts"].items()}
         return {**scenario, "schedulers": options, "parts": parts}
 
-    def _set_apart(self, other: "Header") -> set[str]:
-        """The keys that the users of the two are known to have set differently."""
-        if self.given is None or other.given is None:
-            return set()
-        return {k for k in self.given | other.given if self.given.get(k) != other.given.get(k)}
-
-    def _varied_in(self, keys: Collection[str]) -> list[int]:
-        """A point for each value that the sweep can give these keys, and for each size of fleet."""
-        deciding = [
-            key
-            for key in self.sweeps[0]
-            if key == "uav.count" or not points.set_by([key]).isdisjoint(keys)
-        ]
-        firsts: dict[str, int] = {}
-        for point, sweep in enumerate(self.sweeps if deciding else self.sweeps[:1]):
-            firsts.setdefault(points.mark({key: sweep[key] for key in deciding}), point)
-        return list(firsts.values())
+    def _has_another_version_of_a_file(self, other: "Header") -> bool:
+        return any(other.inputs.get(path, own) != own for path, own in self.inputs.items())
 
     def unexplained(
         self,
@@ -90,13 +71,19 @@ class Header:
         swept: Collection[str],
         set_apart: Collection[str] = (),
     ) -> Iterator[str]:
-        """How some points of the other differ from these, beyond what a sweep brings about."""
-        set_apart = {*set_apart, *self._set_apart(other)} - points.spellings(swept)
-        own = [self.comparable(n, labels, by="source") for n in self._varied_in(set_apart)]
+        """How some points of the other differ from these, beyond what their swept values do."""
+        set_apart = {
+            *set_apart,
+            *points.set_apart(self.given, other.given) - points.spellings(swept),
+            *(points.FILES if self._has_another_version_of_a_file(other) else ()),
+        }
+        witnesses = points.Witnesses(self.sweeps, set_apart)
         for point in numbers:
-            theirs = other.comparable(point, labels, by="source")
-            for each in own:
-                yield from points.unexplained(each, theirs, swept, set_apart)
+            sweep, theirs = other.sweeps[point], other.comparable(point, labels, by="source")
+            for own in witnesses.of(sweep):
+                varied = points.varied(self.sweeps[own], sweep, swept)
+                ours = self.comparable(own, labels, by="source")
+                yield from points.unexplained(ours, theirs, varied, set_apart)
 
     def _with_keys_of(self, other: "Header") -> "Header":
         """With the keys that only the other sweeps, if it has the value that they have here."""
@@ -104,11 +91,33 @@ class Header:
         if not missing:
             return self
         labels = self.schedulers.keys() & other.schedulers.keys()
+        numbers = {points.mark(sweep): point for point, sweep in enumerate(other.sweeps)}
+
+        def is_there(point: int, fixed: Sweep) -> bool:
+            there = numbers.get(points.mark(self.sweeps[point] | fixed))
+            own = self.comparable(point, labels)
+            return there is not None and not any(changes(own, other.comparable(there, labels)))
+
         for point, sweep in enumerate(other.sweeps):
-            if not any(self.unexplained(other, [point], labels, self.sweeps[0], missing)):
-                fixed = {key: sweep[key] for key in missing}
+            fixed = {key: sweep[key] for key in missing}
+            if (
+                all(is_there(own, fixed) for own in range(len(self.sweeps)))
+                or points.were_given(fixed, self.given)
+                or not any(self.unexplained(other, [point], labels, self.sweeps[0], missing))
+            ):
                 return replace(self, sweeps=[each | fixed for each in self.sweeps])
         return self
+
+    def _to_explain(self, numbers: list[int | None]) -> list[int]:
+        """The new points among `_aligned` ones, unless they come with all of the old ones."""
+        new = [point for point, number in enumerate(numbers) if number is None]
+        return new if len(numbers) - len(new) < len(self.sweeps) else []
+
+    def _given_with(self, new: "Header", numbers: list[int | None]) -> dict[str, Any] | None:
+        if self.given is None or len(numbers) - numbers.count(None) == len(self.sweeps):
+            return new.given
+        apart = points.set_apart(self.given, new.given) if None in numbers else ()
+        return self.given | dict.fromkeys(apart, points.IN_SEVERAL_WAYS)
 
     def _aligned(self, other: "Header") -> tuple["Header", "Header", list[int | None]]:
         """Both with the same swept keys if they can be, and each of the other's points here."""
@@ -140,7 +149,7 @@ class Header:
         for point, number in enumerate(numbers):
             if number is not None:
                 found += changes(old.comparable(number, labels), new.comparable(point, labels))
-        found += old.unexplained(new, _unmatched(numbers), labels, old.sweeps[0])
+        found += old.unexplained(new, old._to_explain(numbers), labels, old.sweeps[0])
         return _listed(found)
 
     def taken_on_trust(self, new: "Header") -> str | None:
@@ -148,8 +157,9 @@ class Header:
         if self.given is not None and new.given is not None:
             return None
         old, new, numbers = self._aligned(new)
-        swept = old.sweeps[0]
-        found = _listed(old.unexplained(new, _unmatched(numbers), (), swept, points.set_by(swept)))
+        swept, added = old.sweeps[0], old._to_explain(numbers)
+        following = points.set_by(swept) - points.spellings(swept)
+        found = _listed(old.unexplained(new, added, (), swept, following))
         return found and (
             "Files of uavrelay 0.2.0 and earlier do not say which keys were set, so this is taken "
             f"to follow from the sweep: {found}."
@@ -199,7 +209,7 @@ class Header:
         seeds = (
             old.seeds if np.array_equal(old.seeds, new.seeds) else np.union1d(old.seeds, new.seeds)
         )
-        given, swept = old.given if new.given is None else new.given, points.spellings(sweeps[0])
+        given, swept = old._given_with(new, numbers), points.spellings(sweeps[0])
         given = given and {key: value for key, value in given.items() if key not in swept}
         inputs = old.inputs | new.inputs
         return Header(old.record, seeds, schedulers, sweeps, scenarios, inputs, given)

@@ -8,6 +8,10 @@ from typing import Any
 Sweep = dict[str, Any]
 Scenario = dict[str, Any]
 
+FILES = ("ues.positions", "uav.path", "uav.no_fly", "cell.buildings", "channel.gain_map")
+# Stands for a key that a file's commands set differently, though to the same effect at its points.
+IN_SEVERAL_WAYS = "set in several ways"
+
 _LONGEST_GIVEN = 200  # characters
 _OF_A_CITY = {"cell.radius_m", "cell.storey_m", "cell.building_height_m"}
 
@@ -80,6 +84,22 @@ def as_given(value: Any) -> Any:
     return f"sha256 {hashlib.sha256(text.encode()).hexdigest()}" if is_long else json.loads(text)
 
 
+def set_apart(one: Mapping[str, Any] | None, other: Mapping[str, Any] | None) -> set[str]:
+    """The keys that two users set differently, as far as that is known."""
+    if one is None or other is None:
+        return set()
+    return {key for key in {*one, *other} if not one.get(key) == other.get(key) != IN_SEVERAL_WAYS}
+
+
+def were_given(sweep: Sweep, given: Mapping[str, Any] | None) -> bool:
+    return given is not None and all(given.get(k, "none") == as_given(v) for k, v in sweep.items())
+
+
+def varied(one: Sweep, other: Sweep, keys: Iterable[str]) -> list[str]:
+    """Those of these keys that two points are not known to have the same value of."""
+    return [key for key in keys if key not in one or key not in other or one[key] != other[key]]
+
+
 def spellings(keys: Iterable[str]) -> set[str]:
     """The names that these keys have in a resolved scenario."""
     stems = {key: key.removesuffix("_w").removesuffix("_dbm") for key in keys}
@@ -94,6 +114,35 @@ def set_by(swept: Collection[str]) -> set[str]:
     """The keys of a resolved scenario that may differ between points of a sweep over these."""
     following = (after for start, after in _FOLLOWING.items() for k in swept if k.startswith(start))
     return spellings(swept).union(*following)
+
+
+class Witnesses:
+    """The few points of a sweep that a new point must be held to.
+
+    They are one for each value of the keys that the users set apart, and for each size of fleet.
+    A file or a function may have been edited, so one that shares each of its swept values too.
+    """
+
+    def __init__(self, sweeps: Sequence[Sweep], set_apart: Collection[str]) -> None:
+        deciding = [
+            key
+            for key in sweeps[0]
+            if key == "uav.count" or not (set_by([key]) - {key}).isdisjoint(set_apart)
+        ]
+        self._always: dict[str, int] = {}
+        self._by_name: dict[tuple[str, str], int] = {}
+        for point, sweep in enumerate(sweeps):
+            self._always.setdefault(repr([sweep[key] for key in deciding]), point)
+            for named in self._names_in(sweep):
+                self._by_name.setdefault(named, point)
+
+    @staticmethod
+    def _names_in(sweep: Sweep) -> list[tuple[str, str]]:
+        return [(key, repr(value)) for key, value in sweep.items() if type(value) in (str, list)]
+
+    def of(self, sweep: Sweep) -> list[int]:
+        sharing = (self._by_name.get(named, 0) for named in self._names_in(sweep))
+        return sorted({*self._always.values(), *sharing})
 
 
 def _never_worked_out(one: Scenario, other: Scenario, swept: Collection[str]) -> Iterator[str]:

@@ -262,3 +262,73 @@ def test_a_key_that_is_swept_later_gets_the_value_that_it_had():
     done = run_campaign(scenarios.load(sweep=slots | counts), "a.h5", "cellular", 1)
     for point, sweep in enumerate(done.points):
         assert done.read("mean_rate_bps_hz", point).shape[-1] == sweep["ues.count"]
+
+
+@pytest.mark.parametrize(
+    ("key", "names", "before", "now", "others"),
+    [
+        ("ues.positions", ["a.csv", "b.csv"], "x,y\n50,0\n", "x,y\n50,0\n90,0\n", POWER),
+        ("ues.positions", ["a.csv", "b.csv"], "x,y\n50,0\n", "x,y\n60,0\n", "time.slots"),
+        ("channel.direct", ["a.py:f", "b.py:f"], "f = lambda _: 90", "f = lambda _: 95", POWER),
+    ],
+)
+def test_a_swept_file_or_function_that_was_edited_is_refused(key, names, before, now, others):
+    def grow(value):
+        study = scenarios.load(sweep={key: names, others: [value]})
+        return run_campaign(study, "a.h5", "cellular", 1)
+
+    files = [Path(name.partition(":")[0]) for name in names]
+    for file in files:
+        file.write_text(before)
+    grow(3)
+    assert len(grow(4).points) == 4
+    files[1].write_text(now)
+    with pytest.raises(InputError, match=key):
+        grow(5)
+
+
+@pytest.mark.parametrize(
+    ("swept", "values", "key", "was", "added"),
+    [
+        ("cell.radius_m", [150, 200, 250], "cell.buildings", "urban", "suburban"),
+        ("cell.bs_height_m", [20, 25, 28], "uav.min_altitude_m", "none", 50),
+        ("channel.environment", ["urban", "suburban", "paper"], "channel.los_a", "none", 4),
+    ],
+)
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_key_that_follows_the_sweep_may_join_it(swept, values, key, was, added, first):
+    run_campaign(scenarios.load({key: was}, sweep={swept: values[:2]}), "a.h5", "cellular", 1)
+    grid = scenarios.load(sweep={swept: values[first:], key: [added, was]})
+    done = run_campaign(grid, "a.h5", "cellular", 1)
+    assert done.points[:2] == [{swept: value, key: was} for value in values[:2]]
+
+
+def test_another_spelling_may_add_points_if_it_gives_all_the_old_ones():
+    for city, radii_m in (("urban", [150]), ({"environment": "urban"}, [150, 250])):
+        study = scenarios.load({"cell.buildings": city}, sweep={"cell.radius_m": radii_m})
+        done = run_campaign(study, "a.h5", "cellular", 1)
+    assert len(done.points) == 2
+
+
+@pytest.mark.parametrize(
+    ("floors_m", "heights_m"), [((31, "none"), (20, 30)), (("none", 31), (30, 20))]
+)
+def test_a_point_at_which_two_spellings_agree_is_no_bridge_between_them(floors_m, heights_m):
+    """The lowest altitude is 1 m above the BS, unless it is set."""
+
+    def grow(floor_m, height_m):
+        study = scenarios.load(
+            {"uav.min_altitude_m": floor_m}, sweep={"cell.bs_height_m": [height_m]}
+        )
+        run_campaign(study, "a.h5", "cellular", 1)
+
+    for step in zip(floors_m, heights_m, strict=True):
+        grow(*step)
+    with pytest.raises(InputError, match=r"uav\.min_altitude_m"):
+        grow("none", 15)
+
+
+def test_a_scenario_that_is_handed_out_is_a_copy():
+    done = run_campaign({"ues.positions": [[50, 0]]}, "a.h5", "cellular", 1)
+    done.scenario()["ues"]["positions"][0][0] = 999
+    assert done.scenario()["ues"]["positions"] == [[50, 0, 0]]
