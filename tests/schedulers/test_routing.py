@@ -10,6 +10,8 @@ import shapely
 from helpers import first_state, settings_with
 
 from models import InputError
+from models.motion.limits.course import Pilot
+from scenarios.worlds.airspace import Mission
 from schedulers import Decision, Scheduler, clip_move
 from simcore import Simulation
 
@@ -20,6 +22,10 @@ BEHIND_THE_WALL = {
     "ues.positions": [[200, 0]],
     "uav.start_m": [-50, 0, 80],
 }
+POSTS = [
+    {"centre_m": [x_m, y_m], "radius_m": 4}
+    for x_m, y_m in itertools.product(range(-300, 301, 20), repeat=2)
+]
 HIGH_RISE_PITCH_M = 1000 / math.sqrt(300)
 
 
@@ -96,15 +102,11 @@ def test_a_high_rise_city_is_crossed_under_a_low_ceiling(half_width_m):
 
 
 def test_a_yard_among_many_zones_has_no_way_in():
-    posts = [
-        {"centre_m": [x_m, y_m], "radius_m": 4}
-        for x_m, y_m in itertools.product(range(-300, 301, 20), repeat=2)
-    ]
     yard = {"polygon_m": ring_m(8, 60), "holes_m": [ring_m(8, 40)]}
     mission = {"uav.start_m": [-290, 10, 80], "uav.end_m": [10, 10, 80], "time.slots": 200}
-    first_state(mission | {"uav.no_fly": posts})
+    first_state(mission | {"uav.no_fly": POSTS})
     with pytest.raises(InputError, match="no way between the no-fly zones"):
-        settings_with(mission | {"uav.no_fly": [*posts, yard]})
+        settings_with(mission | {"uav.no_fly": [*POSTS, yard]})
 
 
 def test_a_ragged_zone_is_flown_round_with_a_note(capsys):
@@ -123,3 +125,30 @@ def test_a_ragged_zone_is_flown_round_with_a_note(capsys):
 def test_past_a_limit_zones_are_refused(zones, message):
     with pytest.raises(InputError, match=f"uav.no_fly has {message}"):
         settings_with({"uav.no_fly": zones()})
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("east_m", [0, 9000])
+def test_a_thicket_of_walls_has_a_way_exactly_where_shapely_finds_one(seed, east_m):
+    """Near the BS, and far from the many corners that are near it."""
+    rng = np.random.default_rng(seed)
+    middles_m, halves_m = rng.uniform(-150, 150, (170, 1, 2)), rng.normal(0, 14, (170, 1, 2))
+    lines = shapely.linestrings(middles_m + halves_m * [[-1], [1]] + [east_m, 0])
+    walls = shapely.buffer(lines, 1, cap_style="flat")
+    zones = [{"polygon_m": shapely.get_coordinates(wall)[:-1].tolist()} for wall in walls]
+    mission = Mission(settings_with({"uav.no_fly": [*zones, *POSTS[:30]], "uav.end_m": "start"}))
+    # A gap of a few centimetres may count as open or as closed.
+    narrow, wide = (
+        shapely.get_parts(shapely.box(-500, -500, 9500, 500) - shapely.union_all(walls).buffer(m))
+        for m in (0.3, 0.0)
+    )
+    outcomes = set()
+    for ends_m in rng.uniform(-140, 140, (60, 2, 2)) + np.array([east_m, 0]):
+        is_open, may_be_open = (
+            shapely.contains(parts, shapely.multipoints(ends_m)).any() for parts in (narrow, wide)
+        )
+        start_m, end_m = ((*at_m, 80.0) for at_m in ends_m.tolist())
+        is_found = Pilot(mission.airspace, end_m, 10_000).first_plan(start_m, math.inf) is not None
+        assert is_open <= is_found <= may_be_open
+        outcomes.add(is_found)
+    assert outcomes == {True, False}

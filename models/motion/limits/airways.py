@@ -6,9 +6,9 @@ The shortest way round polygons bends only at their corners, so `visibility` sea
 import numpy as np
 import shapely
 
-from models.motion.limits.envelope import LEVEL_CLEARANCE_M, Airways
-from models.space.prisms import TOP, Prisms
-from models.space.solids import Solids
+from models.motion.limits.envelope import LEVEL_CLEARANCE_M, Airways, Sights
+from models.space.prisms import NONE, TOP, Prisms
+from models.space.solids import Solids, met_by
 from models.units import Floats, Ints, frozen
 
 # How far a way keeps from a zone's corners. An outline with more corners than the search should
@@ -16,6 +16,7 @@ from models.units import Floats, Ints, frozen
 CORNER_CLEARANCE_M = 0.05
 _SMOOTHING = [(CORNER_CLEARANCE_M, 300), *((5.0**power, 1000) for power in range(8))]
 _DISC_CORNERS = 16
+_CORNERS_IN_SIGHTS = 400
 # Buildings share this many levels, so that a flight does not follow every roof.
 _ROOF_LEVELS = 11
 # A top this near to the ceiling leaves no room to fly over.
@@ -69,6 +70,31 @@ def _corners(solids: Solids, waiting: Ints) -> tuple[Floats, Floats]:
     return rows[np.argsort(rows[:, 0], kind="stable")], clearances_m
 
 
+def _clear_from_m(indexed: Prisms, starts_m: Floats, ends_m: Floats) -> Floats:
+    """For lines on the ground plan: the top of the highest prism on each."""
+    level_m, blocked = np.zeros(len(starts_m)), np.arange(len(starts_m))
+    while len(blocked):
+        ends = (np.column_stack([at_m[blocked], level_m[blocked]]) for at_m in (starts_m, ends_m))
+        prisms = met_by(indexed, *ends)
+        blocked = blocked[prisms != NONE]
+        level_m[blocked] = indexed.bounds_m[prisms[prisms != NONE], TOP]
+        blocked = blocked[level_m[blocked] < np.inf]
+    return level_m
+
+
+def _sights(indexed: Prisms, corner_m: Floats, top_m: Floats) -> Sights:
+    """A corner within a prism that is as high as its own is of no use."""
+    free = np.flatnonzero(_clear_from_m(indexed, corner_m, corner_m) < top_m)
+    away_m = np.hypot(*corner_m[free].T)
+    radius_m = np.sort(away_m)[_CORNERS_IN_SIGHTS] if len(free) > _CORNERS_IN_SIGHTS else np.inf
+    corner_m, top_m = corner_m[free[away_m < radius_m]], top_m[free[away_m < radius_m]]
+    one, other = np.triu_indices(len(top_m))
+    clear_from_m = np.empty((len(top_m), len(top_m)))
+    clear_from_m[one, other] = _clear_from_m(indexed, corner_m[one], corner_m[other])
+    clear_from_m[other, one] = clear_from_m[one, other]
+    return Sights(float(radius_m), frozen(corner_m), frozen(top_m), frozen(clear_from_m))
+
+
 def airways_of(
     solids: Solids, zones: int, indexed: Prisms, altitudes_m: tuple[float, float], bend_m: float
 ) -> tuple[Airways, Floats]:
@@ -88,6 +114,8 @@ def airways_of(
     level_m[is_too_high] = np.inf
     top_level_m = float(level_m[level_m < np.inf].max(initial=lowest_m))
     rows, clearances_m = _corners(solids, np.flatnonzero(is_zone | (level_m == np.inf)))
-    first_corner = np.searchsorted(rows[:, 0], np.arange(len(tops_m) + 1)).astype(np.int64)
-    arrays = frozen(level_m), frozen(first_corner), frozen(rows[:, 1:].copy())
-    return Airways(*arrays, top_level_m, float(bend_m)), clearances_m
+    zone, corner_m = rows[:, 0].astype(np.int64), rows[:, 1:].copy()
+    first_corner = np.searchsorted(zone, np.arange(len(tops_m) + 1)).astype(np.int64)
+    arrays = frozen(level_m), frozen(first_corner), frozen(corner_m), frozen(zone)
+    sights = _sights(indexed, corner_m, indexed.bounds_m[zone, TOP])
+    return Airways(*arrays, sights, top_level_m, float(bend_m)), clearances_m

@@ -13,6 +13,8 @@ from models.units import Floats
 
 # Besides bends, a way has at most a climb to its level, the place over its end, and its end.
 _OTHER_WAYPOINTS = 3
+# Each next level that is tried keeps at most this share of the last one's climb.
+_CLIMB_SHARES = (1.0, 1.0, 0.5, 0.0, 0.0)
 
 
 @subroutine
@@ -36,14 +38,16 @@ def _lowest_level(
 def _quickest_level(envelope: Envelope, start: Vector, end: Vector) -> tuple[float, Floats]:
     """The level, which is NaN if there is no way, and the bends there.
 
-    The way over everything is the shortest. Then ever lower ones go round the highest zone that
+    The way over everything is the shortest. Then a few lower ones go round the highest zone that
     the last one crossed, for as long as the climb that they save can pay for that.
     """
     agility, free_m = envelope.agility, min(start[2], end[2])
     floor_m = max(envelope.lowest_m, free_m - LEVEL_CLEARANCE_M)
     under_m, least_slots = max(envelope.airways.top_level_m, floor_m), math.inf
     best = math.nan, np.empty((0, 3))
-    while agility.step_m > 0.0:
+    if agility.step_m == 0.0:
+        return best
+    for share in _CLIMB_SHARES:
         task = Task(
             at_height(start, under_m), at_height(end, under_m), least_slots * agility.step_m
         )
@@ -59,6 +63,7 @@ def _quickest_level(envelope: Envelope, start: Vector, end: Vector) -> tuple[flo
         if highest == NONE or level_m <= free_m:
             break
         under_m = min(envelope.zones.bounds_m[highest, TOP], under_m) - 1e-6
+        under_m = min(under_m, free_m + share * (level_m - free_m))
     return best
 
 

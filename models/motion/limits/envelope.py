@@ -22,12 +22,23 @@ class Agility(NamedTuple):
     change_m: float  # by which a step may differ from the one before
 
 
+class Sights(NamedTuple):
+    """All corners within a radius of the BS, and which of them see each other."""
+
+    radius_m: float
+    corner_m: Floats  # [corner, x or y]
+    top_m: Floats  # [corner]: of its prism
+    clear_from_m: Floats  # [corner, corner]: the lowest level at which nothing is between them
+
+
 class Airways(NamedTuple):
     """For the prisms of an `Envelope`."""
 
     level_m: Floats  # [prism]: the height at which it is flown over; infinite if there is none
     first_corner: Ints  # [prism + 1]
     corner_m: Floats  # [corner, x or y]
+    corner_zone: Ints  # [corner]
+    sights: Sights
     top_level_m: float  # the highest of the finite levels
     bend_m: float  # the way that takes as long as a bend
 

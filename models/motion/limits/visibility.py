@@ -1,11 +1,9 @@
 """The shortest way round the zones at one level: A* on the graph of corners that see each other.
 
-The graph is never built. A leg is tested for sight only when it is the most promising one, and a
-zone's corners join the search only when that zone has blocked a leg. So the work follows the zones
-near the way, however many there are elsewhere.
-
-To find the very best way, each corner is tried from every other, which takes time by their number
-squared. A way past more than a few hundred corners is sought step by step, and may be longer.
+For the corners nearest to the BS, that graph is known (`Sights`), and the way is the best in it.
+Elsewhere it is explored step by step: from each corner the search tries the end, its own zone's
+corners, and those of each zone that blocks one of these legs. So the work follows the zones near
+the way, however many there are. That way may be a little longer than the best.
 """
 
 import heapq
@@ -16,17 +14,16 @@ import numpy as np
 
 from models.compiled import allocating, inlined, subroutine
 from models.motion.limits.envelope import Envelope
-from models.space.prisms import NONE, TOP, cells_over, met
-from models.space.vectors import Vector, length, minus, put, vector
+from models.space.prisms import NONE, met
+from models.space.vectors import Vector, length, level_length, minus, put, vector
 from models.units import Floats, Ints
 
 _START, _END, _FIRST_CORNER = 0, 1, 2
-# In place of the node from which one was reached: not yet, and never, since it is in a zone.
-_UNREACHED, _BURIED = -1, -2
-# The thorough search takes this many corners.
-_MOST_CORNERS = 320
-# The stepwise one counts the way that is left this many times, and so keeps near the straight line.
+_UNREACHED = -1
+# Step by step, the way that is left counts this many times, which keeps the search near the line.
 _HASTE = 1.5
+# After this many legs it looks from the end too, and then allows ever more legs.
+_FIRST_LEGS, _MORE_LEGS = 4000, 8
 
 
 class Task(NamedTuple):
@@ -48,46 +45,6 @@ class _Nodes(NamedTuple):
 Leg = tuple[float, int, int]
 
 
-@inlined
-def _corner(envelope: Envelope, task: Task, corner: int) -> Vector:
-    return envelope.airways.corner_m[corner, 0], envelope.airways.corner_m[corner, 1], task.start[2]
-
-
-@inlined
-def _corners_of(envelope: Envelope, task: Task, zone: int) -> range:
-    """It has none at a level above its top."""
-    first, end = envelope.airways.first_corner[zone], envelope.airways.first_corner[zone + 1]
-    return range(first, end if envelope.zones.bounds_m[zone, TOP] > task.start[2] else first)
-
-
-@inlined
-def _is_near(task: Task, at: Vector) -> bool:
-    return length(minus(at, task.start)) + length(minus(task.end, at)) <= task.longest_m
-
-
-@inlined
-def _way_m(nodes: _Nodes, before: int, node: int) -> float:
-    """The first bend is free, since every way round has one. A UAV does not go to where it is."""
-    leg_m = length(minus(vector(nodes.at_m[node]), vector(nodes.at_m[before])))
-    if before == _START:
-        return leg_m if leg_m > 1e-6 or node == _END else math.inf
-    return nodes.way_m[before] + leg_m + (0.0 if node == _END else nodes.bend_m)
-
-
-@allocating
-def _offer(
-    legs: list[Leg], nodes: _Nodes, task: Task, befores: range, aims: range, haste: float
-) -> None:
-    """The legs from the reached ones among some nodes to the unreached ones among others."""
-    for before in befores:
-        for node in aims:
-            if nodes.before[before] >= 0 and nodes.before[node] == _UNREACHED:
-                way_m = _way_m(nodes, before, node)
-                left_m = length(minus(task.end, vector(nodes.at_m[node])))
-                if way_m + left_m <= task.longest_m and way_m < math.inf:
-                    heapq.heappush(legs, (way_m + haste * left_m, node, before))
-
-
 @allocating
 def _new_nodes(envelope: Envelope, task: Task, corners: int) -> _Nodes:
     count = _FIRST_CORNER + corners
@@ -101,6 +58,20 @@ def _new_nodes(envelope: Envelope, task: Task, corners: int) -> _Nodes:
 
 
 @inlined
+def _apart_m(nodes: _Nodes, one: int, other: int) -> float:
+    return length(minus(vector(nodes.at_m[one]), vector(nodes.at_m[other])))
+
+
+@inlined
+def _way_m(nodes: _Nodes, before: int, node: int) -> float:
+    """The first bend is free, since every way round has one. A UAV does not go to where it is."""
+    leg_m = _apart_m(nodes, node, before)
+    if before == _START:
+        return leg_m if leg_m > 1e-6 or node == _END else math.inf
+    return nodes.way_m[before] + leg_m + (0.0 if node == _END else nodes.bend_m)
+
+
+@inlined
 def _reach(nodes: _Nodes, before: int, node: int) -> None:
     nodes.way_m[node], nodes.before[node] = _way_m(nodes, before, node), before
 
@@ -111,122 +82,157 @@ def _blocker(envelope: Envelope, nodes: _Nodes, before: int, node: int) -> int:
 
 
 @allocating
-def _bends_m(nodes: _Nodes) -> Floats:
-    count, node = 0, nodes.before[_END]
+def _finished(nodes: _Nodes, last: int) -> tuple[float, Floats]:
+    _reach(nodes, last, _END)
+    count, node = 0, last
     while node != _START:
         count, node = count + 1, nodes.before[node]
     bends_m, node = np.empty((count, 3)), _END
     for bend in range(count - 1, -1, -1):
         node = nodes.before[node]
         put(bends_m[bend], vector(nodes.at_m[node]))
-    return bends_m
+    return nodes.way_m[_END], bends_m
 
 
 @allocating
-def _search_thoroughly(envelope: Envelope, task: Task, known: list[int]) -> tuple[float, Floats]:
-    """As `shortest_way`; or NaN, if there are too many corners. Zones in the way join ``known``."""
-    nodes = _new_nodes(envelope, task, _MOST_CORNERS)
-    legs, count, taken = [(0.0, _END, _START)], _FIRST_CORNER, 0
-    while True:
-        first_new = count
-        for index in range(taken, len(known)):
-            for corner in _corners_of(envelope, task, known[index]):
-                if _is_near(task, _corner(envelope, task, corner)):
-                    if count == len(nodes.before):
-                        return math.nan, nodes.at_m[:0]
-                    put(nodes.at_m[count], _corner(envelope, task, corner))
-                    count += 1
-        if count > first_new:
-            _offer(legs, nodes, task, range(first_new), range(first_new, count), 1.0)
-        taken = len(known)
-        if len(legs) == 0:
-            return math.inf, nodes.at_m[:0]
+def _search_sights(envelope: Envelope, task: Task) -> tuple[float, Floats]:
+    """Sight from the start is dear, so it is only tested for the most promising corner."""
+    sights, level_m = envelope.airways.sights, task.start[2]
+    nodes, legs = _new_nodes(envelope, task, len(sights.top_m)), [(math.inf, _END, _START)]
+    promised_m = np.empty(len(nodes.way_m))  # by way of another corner
+    for corner in range(len(sights.top_m)):
+        node = _FIRST_CORNER + corner
+        put(nodes.at_m[node], (sights.corner_m[corner, 0], sights.corner_m[corner, 1], level_m))
+        promised_m[node] = task.longest_m if sights.top_m[corner] > level_m else -math.inf
+        least_m = _way_m(nodes, _START, node) + _apart_m(nodes, _END, node)
+        if least_m < promised_m[node]:
+            legs.append((least_m, node, _START))
+    heapq.heapify(legs)
+    while len(legs) > 1:
         _, node, before = heapq.heappop(legs)
+        if nodes.before[node] != _UNREACHED or (
+            before == _START and _blocker(envelope, nodes, _START, node) != NONE
+        ):
+            continue
+        _reach(nodes, before, node)
+        if _blocker(envelope, nodes, node, _END) == NONE:
+            return _finished(nodes, node)
+        clear_from_m = sights.clear_from_m[node - _FIRST_CORNER]
+        for other in range(_FIRST_CORNER, len(nodes.way_m)):
+            if clear_from_m[other - _FIRST_CORNER] <= level_m and nodes.before[other] == _UNREACHED:
+                least_m = _way_m(nodes, node, other) + _apart_m(nodes, _END, other)
+                if least_m < promised_m[other]:
+                    promised_m[other] = least_m
+                    heapq.heappush(legs, (least_m, other, node))
+    return math.inf, nodes.at_m[:0]
+
+
+class _Frontier(NamedTuple):
+    legs: list[Leg]  # a heap of those that are still to be tested
+    reached: list[int]  # nodes
+    met_zones: list[int]
+    tried: set[tuple[int, int]]  # nodes, each with a zone whose corners it has been offered
+
+
+@allocating
+def _offer(frontier: _Frontier, nodes: _Nodes, task: Task, before: int, node: int) -> None:
+    way_m, left_m = _way_m(nodes, before, node), _apart_m(nodes, _END, node)
+    if way_m + left_m < task.longest_m:
+        heapq.heappush(frontier.legs, (way_m + _HASTE * left_m, node, before))
+
+
+@allocating
+def _offer_corners(
+    envelope: Envelope, frontier: _Frontier, nodes: _Nodes, task: Task, before: int, zone: int
+) -> None:
+    if (before, zone) in frontier.tried:
+        return
+    if (_END, zone) not in frontier.tried:  # No leg leaves the end, so this marks a zone as met.
+        frontier.met_zones.append(zone)
+    frontier.tried.add((before, zone))
+    frontier.tried.add((_END, zone))
+    airways = envelope.airways
+    for corner in range(airways.first_corner[zone], airways.first_corner[zone + 1]):
+        node = _FIRST_CORNER + corner
+        if nodes.before[node] == _UNREACHED:
+            at = airways.corner_m[corner, 0], airways.corner_m[corner, 1], task.start[2]
+            put(nodes.at_m[node], at)
+            _offer(frontier, nodes, task, before, node)
+
+
+@allocating
+def _offer_what_is_left(
+    envelope: Envelope, frontier: _Frontier, nodes: _Nodes, task: Task, first: int
+) -> int:
+    """From each node in turn, every zone that was met; until that gives legs. Returns its turn."""
+    for turn in range(first, first + len(frontier.reached)):
+        before = frontier.reached[turn % len(frontier.reached)]
+        for zone in frontier.met_zones:
+            _offer_corners(envelope, frontier, nodes, task, before, zone)
+        if len(frontier.legs):
+            return turn
+    return first
+
+
+@allocating
+def _search_stepwise(envelope: Envelope, task: Task, most_legs: int) -> tuple[float, Floats]:
+    """Its length is NaN if these legs do not suffice."""
+    nodes, turn = _new_nodes(envelope, task, len(envelope.airways.corner_m)), 0
+    start = nodes.before[_START]  # numba takes a container's type from an item that is no constant.
+    frontier = _Frontier([(0.0, _END, start)], [start], [start][:0], {(start, start + NONE)})
+    for _ in range(most_legs):
+        # To know that there is no way at all, it must try every leg among the zones that it met.
+        if len(frontier.legs) == 0 and task.longest_m == math.inf:
+            turn = _offer_what_is_left(envelope, frontier, nodes, task, turn)
+        if len(frontier.legs) == 0:
+            return math.inf, nodes.at_m[:0]
+        _, node, before = heapq.heappop(frontier.legs)
         if nodes.before[node] != _UNREACHED:
             continue
         zone = _blocker(envelope, nodes, before, node)
         if zone == NONE:
-            _reach(nodes, before, node)
-            if node == _END:
-                return nodes.way_m[node], _bends_m(nodes)
-            _offer(legs, nodes, task, range(node, node + 1), range(count), 1.0)
-            continue
-        around = _blocker(envelope, nodes, node, node) if before == _START else NONE
-        if around != NONE:
-            nodes.before[node], zone = _BURIED, around
-        if zone not in known:
-            known.append(zone)
-
-
-@allocating
-def _search_stepwise(envelope: Envelope, task: Task) -> tuple[float, Floats]:
-    """From each corner it tries the end, and then only the corners of zones in the way."""
-    nodes = _new_nodes(envelope, task, len(envelope.airways.corner_m))
-    legs, zones, tried = [(0.0, _END, _START)], len(envelope.airways.level_m), {NONE}
-    while len(legs):
-        _, node, before = heapq.heappop(legs)
-        zone = _blocker(envelope, nodes, before, node)
-        if zone == NONE and nodes.before[node] == _UNREACHED:
             while (
                 before != _START and _blocker(envelope, nodes, nodes.before[before], node) == NONE
             ):
                 before = nodes.before[before]
-            _reach(nodes, before, node)
             if node == _END:
-                return nodes.way_m[node], _bends_m(nodes)
-            _offer(legs, nodes, task, range(node, node + 1), range(_END, _END + 1), _HASTE)
-        elif zone != NONE:
-            for each in (zone, _blocker(envelope, nodes, node, node)):
-                if each != NONE and before * zones + each not in tried:
-                    tried.add(before * zones + each)
-                    corners = _corners_of(envelope, task, each)
-                    for corner in corners:
-                        put(nodes.at_m[_FIRST_CORNER + corner], _corner(envelope, task, corner))
-                    aims = range(_FIRST_CORNER + corners.start, _FIRST_CORNER + corners.stop)
-                    _offer(legs, nodes, task, range(before, before + 1), aims, _HASTE)
-    return math.inf, nodes.at_m[:0]
+                return _finished(nodes, before)
+            _reach(nodes, before, node)
+            frontier.reached.append(node)
+            _offer(frontier, nodes, task, node, _END)
+            before, zone = node, envelope.airways.corner_zone[node - _FIRST_CORNER]
+        _offer_corners(envelope, frontier, nodes, task, before, zone)
+    return math.nan, nodes.at_m[:0]
 
 
 @allocating
-def _add_bystanders(envelope: Envelope, task: Task, known: list[int]) -> bool:
-    """The corner of a zone that is not in the way can save a bend. Returns whether to try that."""
-    zones, met_count, corners = envelope.zones, len(known), 0
-    middle = 0.5 * (task.start[0] + task.end[0]), 0.5 * (task.start[1] + task.end[1])
-    columns, rows = cells_over(zones, middle, 0.5 * task.longest_m + zones.cell_m)
-    for column in columns:
-        first_listed = zones.first_listed[column * zones.cell_top_m.shape[1] :]
-        for zone in zones.listed[first_listed[rows.start] : first_listed[rows.stop]]:
-            near = 0
-            for corner in _corners_of(envelope, task, zone):
-                near += int(_is_near(task, _corner(envelope, task, corner)))
-            if near and zone not in known:
-                corners += near
-                known.append(zone)
-            if corners > _MOST_CORNERS:
-                return False
-    return len(known) > met_count
+def _search_from_both_ends(envelope: Envelope, task: Task) -> tuple[float, Floats]:
+    """An end in a courtyard shows at once from the inside, and only late from the outside."""
+    legs, back = _FIRST_LEGS, Task(task.end, task.start, task.longest_m)
+    while True:
+        way_m, bends_m = _search_stepwise(envelope, task, legs)
+        if not math.isnan(way_m):
+            return way_m, bends_m
+        if _search_stepwise(envelope, back, legs)[0] == math.inf:
+            return math.inf, bends_m
+        legs *= _MORE_LEGS
 
 
 @allocating
 def shortest_way(envelope: Envelope, task: Task) -> tuple[float, Floats]:
     """Its length with the cost of its bends, and those as [bend, axis]. Infinite without a way."""
-    zones = envelope.zones
-    zone = met(zones, task.start, task.end)
-    if zone == NONE:
-        return length(minus(task.end, task.start)), np.empty((0, 3))
-    if len(_corners_of(envelope, task, zone)) == 0 or met(zones, task.end, task.end) != NONE:
-        return math.inf, np.empty((0, 3))
-    known = [zone]
-    way_m, bends_m = _search_thoroughly(envelope, task, known)
-    if math.isnan(way_m):
-        # An end in a courtyard shows at once from the inside, and only late from the outside.
-        back = Task(task.end, task.start, task.longest_m)
-        if _search_thoroughly(envelope, back, known[:0])[0] == math.inf:
-            return math.inf, bends_m
-        return _search_stepwise(envelope, task)
-    shorter = Task(task.start, task.end, way_m * (1.0 + 1e-12))
-    if way_m < math.inf and _add_bystanders(envelope, shorter, known):
-        polished = _search_thoroughly(envelope, shorter, known)
-        if polished[0] < math.inf:
-            return polished
-    return way_m, bends_m
+    zones, airways = envelope.zones, envelope.airways
+    zone, straight_m = met(zones, task.start, task.end), length(minus(task.end, task.start))
+    way_m, bends_m = straight_m if zone == NONE else math.inf, np.empty((0, 3))
+    if zone == NONE or met(zones, task.end, task.end) != NONE:
+        return way_m, bends_m
+    if airways.first_corner[zone] == airways.first_corner[zone + 1]:
+        return way_m, bends_m  # It is a building that can be flown over.
+    # No way that is this short can leave the corners whose sights are known.
+    within_m = 2.0 * airways.sights.radius_m - level_length(task.start) - level_length(task.end)
+    if straight_m < within_m:
+        way_m, bends_m = _search_sights(envelope, task)
+    if min(way_m, task.longest_m) <= within_m:
+        return way_m, bends_m
+    found = _search_from_both_ends(envelope, Task(task.start, task.end, min(way_m, task.longest_m)))
+    return found if found[0] < way_m else (way_m, bends_m)
