@@ -12,6 +12,8 @@ from scenarios.validity import named
 _BS_HEIGHT_M = {"3gpp-uma": 25.0, "3gpp-umi": 10.0}
 # The highest loss of any real set of links lies between these.
 _LIKELY_DB = (30.0, 300.0)
+# For keys that a planner's forecast may still read.
+_ON_THE_CHANNEL = "on the channel"
 _UE_FUNCTIONS = ("ues.placement", "ues.mobility")
 
 
@@ -35,13 +37,20 @@ class Given(NamedTuple):
 
     def has_formula_in_the_air(self) -> bool:
         channel = self.settings.channel
-        return "al-hourani" in (channel.access, channel.backhaul) or self.settings.has_map
+        is_used = "al-hourani" in (channel.access, channel.backhaul) or self.settings.has_map
+        return is_used and not channel.gain_map
+
+    def lists_all_heights(self) -> bool:
+        rows = self.flat.get("ues.positions")
+        is_listed = isinstance(rows, list) and all(len(row) == 3 for row in rows)
+        return is_listed or bool(self.settings.channel.gain_map)
 
 
 class Need(NamedTuple):
     keys: tuple[str, ...]
     what: str
     is_met: Callable[[Given], bool]
+    where: str = "here"
 
 
 def _in(section: str, *names: str) -> tuple[str, ...]:
@@ -80,6 +89,11 @@ NEEDS = (
         _in("ues", "count"),
         "UEs without ues.positions or ues.cluster_sizes, which set it",
         lambda at: at.is_one_of("ues.count", at.flat.get("ues.count")),
+    ),
+    Need(
+        _in("ues", "height_m"),
+        "UEs without a z of their own",
+        lambda at: not at.lists_all_heights(),
     ),
     Need(_in("ues", "within_cell"), "ues.positions", lambda at: not at.draws()),
     Need(
@@ -132,8 +146,20 @@ NEEDS = (
     ),
     Need(
         _in("channel", "environment", "los_a", "los_b", "los_excess_db", "nlos_excess_db"),
-        '"al-hourani" as channel.access or channel.backhaul',
+        '"al-hourani" as channel.access or channel.backhaul, and no gain map',
         Given.has_formula_in_the_air,
+        _ON_THE_CHANNEL,
+    ),
+    Need(
+        _in("channel", "rician_k_db"),
+        "channel.rician_k_by_elevation_db unset",
+        lambda at: at.is_one_of("channel.rician_k_by_elevation_db", None),
+        _ON_THE_CHANNEL,
+    ),
+    Need(
+        _in("channel", "shadowing_decorrelates"),
+        "UEs that move",
+        lambda at: not at.is_one_of("ues.mobility", "static") or at.has_file("ues.positions"),
     ),
     Need(
         _in("channel", "doppler_version"),
@@ -157,7 +183,7 @@ def _without_effect(points: Sequence[Given], asked: Collection[str]) -> Iterator
             having = [at for at in points if at.flat.get(key) is not None] if key in asked else []
             if having and key not in told and not any(map(need.is_met, having)):
                 told.add(key)
-                yield f"{key} has no effect here: it needs {need.what}."
+                yield f"{key} has no effect {need.where}: it needs {need.what}."
 
 
 def _odd_bs_height(settings: Settings, asked: Collection[str]) -> Iterator[tuple[str, str]]:

@@ -164,6 +164,17 @@ def _improved(
     return planner.improve_plan(problem, outlook, airframe, limits, plan, scratch, draws)
 
 
+def _within_arrivals(state: SlotState, outlook: forecast.Outlook, earned: Floats) -> Floats:
+    """The forecast is of what links could carry. Under a deadline, a turn that is put off is lost.
+
+    So no UE is expected to make up for this slot with more data than is still to arrive.
+    """
+    if state.deadline_s == math.inf:
+        return earned
+    later_slots = outlook.span.sum() - 1.0
+    return np.minimum(earned, outlook.earned + later_slots * state.constants.offered_bps_hz)
+
+
 def plan_flight(
     state: State, previous: FlightPlan | None = None, trials: int = 50, *, use_map: bool = True
 ) -> FlightPlan:
@@ -194,6 +205,7 @@ def plan_flight(
         outlook, others = _outlook(uav, spans), plans[:number] + plans[number + 1 :]
         outlook = outlook._replace(others=_best_of(others)) if others else outlook
         earned = _improved(uav, outlook, airframe, plan, trials, use_map)
+    earned = _within_arrivals(uavs[0], outlook, earned)
     is_fleet = isinstance(state, FleetState)
     position_m = (
         np.stack([plan.position_m for plan in plans], 1) if is_fleet else plans[0].position_m

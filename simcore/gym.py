@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from models.errors import InputError
+from scenarios.values import parse_seeds
 from schedulers import Decision, Scheduler, SlotState
 from simcore.learning import gymnasium
 from simcore.learning.actions import action_space, decide
@@ -76,6 +77,7 @@ class RelayEnv(gymnasium.Env):
         return self._episodes.state
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        seed = None if seed is None else int(parse_seeds([seed])[0])
         super().reset(seed=seed)
         seed = int(self.np_random.integers(2**62)) if seed is None else seed
         self._episodes.begin(seed)

@@ -65,6 +65,7 @@ class RunConstants(NamedTuple):
     min_separation_m: float
     cell_radius_m: float
     mapped: "Mapped | None"
+    offered_bps_hz: Floats | float  # the mean rate at which data arrives at each UE
 
     def mean_gains(self, problem: Problem, positions_m: Floats) -> Floats:
         """[position, each UE and then the backhaul]: SNR per watt before fading."""

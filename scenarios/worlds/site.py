@@ -50,6 +50,17 @@ def _map(settings: Settings) -> tuple["City | None", "Mapped | None"]:
     return city_of(settings), Mapped(air_map_of(settings))
 
 
+def _offered_bps_hz(settings: Settings) -> Floats | float:
+    if not settings.traffic.has_packets:
+        return math.inf
+    bits, bandwidth_hz = map(
+        settings.value, ("traffic.packet_bits", "radio.subchannel_bandwidth_hz")
+    )
+    return _for_each_ue(
+        np.multiply(settings.value("traffic.packets_per_s"), bits / bandwidth_hz), settings
+    )
+
+
 def _constants(settings: Settings, mapped: "Mapped | None") -> RunConstants:
     radio, uav, dbm = settings.radio, settings.uav, settings.ues.max_power_dbm
     system = System(
@@ -89,6 +100,7 @@ def _constants(settings: Settings, mapped: "Mapped | None") -> RunConstants:
         cell_radius_m=settings.cell.radius_m,
         mapped=mapped,
         deadline_s=settings.traffic.deadline_s or math.inf,
+        offered_bps_hz=_offered_bps_hz(settings),
     )
 
 

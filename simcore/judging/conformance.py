@@ -130,7 +130,7 @@ def _run_case(name: str, chosen: Entrant, settings: Settings) -> Case:
             if _is_unready(name, settings, error):
                 return Case(name, "unready", detail + _FOR_MISSIONS)
             return Case(name, "FAULT", detail)
-        if name.endswith("paper") and _global_generators() != generators:
+        if (name.endswith("paper") or name.startswith(_OWN)) and _global_generators() != generators:
             detail = "it is not deterministic: it draws from a global generator; use state.rng"
             return Case(name, "FAULT", detail)
     time_s = float(np.median([slot.decision_time_s for slot in slots]))

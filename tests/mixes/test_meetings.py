@@ -93,3 +93,12 @@ def test_the_weight_of_a_ue_without_a_link_changes_no_bound_and_no_decision(exac
 def test_the_gap_near_max_min_fairness(without_workers):
     scenario = {"fairness.alpha": 20, "ues.max_power_dbm": 8}
     assert gap(run_campaign(scenario, "a.h5", ["jmstp"], 10))["mean"].item() > 0.85
+
+
+def test_lookahead_takes_turns_where_a_deadline_leaves_no_second_chance():
+    """In each of 7 slots, 3 of the 7 UEs can send their 1 bit/s/Hz. So each can have 3 turns."""
+    changes = BUFFERED_PACKETS | {"radio.relay": "amplify", "traffic.model": "periodic"}
+    changes |= {"traffic.packets_per_s": 2, "traffic.deadline_s": 2, "radio.direct_snr_floor": 1}
+    changes |= {"ues.count": 7, "radio.subchannels": 3, "time.slots": 8}
+    rates = figures(changes, "lookahead", 4, "mean_rate_bps_hz")
+    assert rates == pytest.approx(np.full((4, 7), 3 / 8))

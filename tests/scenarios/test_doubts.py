@@ -11,6 +11,7 @@ pytestmark = pytest.mark.usefixtures("without_workers")
 
 LISTED = {"ues.positions": [[60, 0], [150, 90]]}
 NO_FORMULA = {"channel.backhaul": "3gpp-rma", "channel.access": lambda link: 85.0}
+RMA = {"channel.direct": "3gpp-rma", "ues.height_m": 1.5}
 NO_BACKHAUL = {"radio.relay": "base-station"}
 FULL_BUFFERS = {"traffic.model": "full-buffer"}
 # For each key: a value, and a scenario in which it has no effect.
@@ -25,6 +26,9 @@ WITHOUT_EFFECT = {
     "ues.cluster_sizes": ([3, 2], {"ues.placement": "ring"}),
     "ues.cluster_spread_m": (50, {}),
     "ues.count": (7, LISTED),
+    "ues.height_m": (9, {"ues.positions": [[60, 0, 1], [150, 90, 2]]}),
+    "channel.rician_k_db": (0, {"channel.rician_k_by_elevation_db": [0, 20]}),
+    "channel.shadowing_decorrelates": (True, RMA | {"channel.shadowing": True}),
     "ues.within_cell": (True, {}),
     "uav.min_separation_m": (80, {}),
     "uav.start_altitude_m": ([50, 60], {"uav.start_m": [0, 0, 90]}),
@@ -38,7 +42,7 @@ WITHOUT_EFFECT = {
     "radio.ici_subcarriers": (12, {}),
     "radio.ici_spacing_hz": (100, {}),
     "radio.backhaul_snr_floor": (1e9, NO_BACKHAUL),
-    "channel.path_loss_exponent": (2, {"channel.direct": "3gpp-rma", "ues.height_m": 1.5}),
+    "channel.path_loss_exponent": (2, RMA),
     "channel.environment": ("urban", NO_FORMULA),
     "channel.los_a": (30, NO_FORMULA),
     "channel.los_b": (0.1, NO_FORMULA),
@@ -58,8 +62,10 @@ def test_a_key_is_said_to_have_no_effect_and_has_none(key):
     scenario = scenario | {"time.slots": 4, "ues.max_power_dbm": 11}
     usual, changed = scenarios.load(scenario), scenarios.load(scenario | {key: value})
     assert usual.notes == []
-    assert [note.partition(":")[0] for note in changed.notes] == [f"{key} has no effect here"]
-    one, other = (Simulation(each, "lookahead").run()["pf_utility"] for each in (usual, changed))
+    (note,) = changed.notes
+    assert note.startswith(f"{key} has no effect")
+    scheduler = "jmstp" if "on the channel" in note else "lookahead"
+    one, other = (Simulation(each, scheduler).run()["pf_utility"] for each in (usual, changed))
     assert one == other
 
 
