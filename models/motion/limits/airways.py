@@ -87,12 +87,12 @@ def _sights(indexed: Prisms, corner_m: Floats, top_m: Floats) -> Sights:
     free = np.flatnonzero(_clear_from_m(indexed, corner_m, corner_m) < top_m)
     away_m = np.hypot(*corner_m[free].T)
     radius_m = np.sort(away_m)[_CORNERS_IN_SIGHTS] if len(free) > _CORNERS_IN_SIGHTS else np.inf
-    corner_m, top_m = corner_m[free[away_m < radius_m]], top_m[free[away_m < radius_m]]
-    one, other = np.triu_indices(len(top_m))
-    clear_from_m = np.empty((len(top_m), len(top_m)))
+    corner_m = corner_m[free[away_m < radius_m]]
+    one, other = np.triu_indices(len(corner_m))
+    clear_from_m = np.empty((len(corner_m), len(corner_m)))
     clear_from_m[one, other] = _clear_from_m(indexed, corner_m[one], corner_m[other])
     clear_from_m[other, one] = clear_from_m[one, other]
-    return Sights(float(radius_m), frozen(corner_m), frozen(top_m), frozen(clear_from_m))
+    return Sights(float(radius_m), frozen(corner_m), frozen(clear_from_m))
 
 
 def airways_of(

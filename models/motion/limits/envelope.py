@@ -27,7 +27,6 @@ class Sights(NamedTuple):
 
     radius_m: float
     corner_m: Floats  # [corner, x or y]
-    top_m: Floats  # [corner]: of its prism
     clear_from_m: Floats  # [corner, corner]: the lowest level at which nothing is between them
 
 
