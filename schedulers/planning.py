@@ -169,7 +169,7 @@ def _within_arrivals(state: SlotState, outlook: forecast.Outlook, earned: Floats
 
     So no UE is expected to make up for this slot with more data than is still to arrive.
     """
-    if state.deadline_s == math.inf:
+    if state.deadline_s == math.inf or not state.has_queues:
         return earned
     later_slots = outlook.span.sum() - 1.0
     return np.minimum(earned, outlook.earned + later_slots * state.constants.offered_bps_hz)

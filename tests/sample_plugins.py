@@ -108,17 +108,8 @@ class RefusesAll(Plain):
 
 
 class Stumbles(Plain):
-    def __init__(self, over: str = ""):
-        super().__init__()
-        self.over = over
-
     def schedule(self, state):
-        features = {
-            "packets": state.has_queues,
-            "buffer": state.relay_protocol == "buffer",
-            "buildings": state.has_map,
-            "17 UEs": state.ue_count == 17,
-        }
-        if features[self.over]:
-            raise KeyError(self.over)
+        has_buffer = state.relay_protocol == "buffer"
+        if state.has_queues or state.has_map or has_buffer or state.ue_count == 17:
+            raise KeyError("nobody said")
         return super().schedule(state)

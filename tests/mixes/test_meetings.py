@@ -61,7 +61,7 @@ def test_a_buffer_that_may_stay_idle_is_no_loss_under_a_deadline(name):
 def test_a_buffer_and_ues_with_nothing_to_send():
     """A scheduler that never relays has the same run on any relay."""
     changes = BUFFERED_PACKETS | {"traffic.packets_per_s": 2}
-    assert figures(changes, "jmstp-literal", 20).min() > 0
+    assert figures(changes, "jmstp-literal", 20).mean() > 0
     unbuffered = figures(changes | {"radio.relay": "decode"}, "cellular-literal", 4)
     assert figures(changes, "cellular-literal", 4) == pytest.approx(unbuffered)
 

@@ -159,20 +159,20 @@ def test_the_check_finds_faults(cli, plugins, name, faults):
     assert [fault for fault in faults if fault not in outcome.out] == []
 
 
-@pytest.mark.parametrize("feature", ["packets", "buffer", "buildings"])
-def test_the_check_tries_every_feature(plugins, feature):
-    faults = check_scheduler("plugins.py:Stumbles", {"over": feature}).faults
-    assert any(fault.startswith(f"{feature}: seed 0, slot 0: KeyError") for fault in faults)
-
-
-def test_the_check_takes_a_scenario_and_fails_if_nothing_ran(cli, plugins):
+def test_the_check_tries_every_feature_and_the_users_scenario(plugins):
     Path("own.toml").write_text("[sweep]\nues.count = [3, 17]\n[time]\nslots = 2")
+    cases = check_scheduler("plugins.py:Stumbles", scenario="own.toml").cases
+    outcomes = {case.name: case.outcome for case in cases}
+    for name in ("packets", "buffer", "buildings", "gain map", "your scenario, point 1"):
+        assert outcomes[name] == "FAULT"
+    assert outcomes["paper"] == outcomes["your scenario, point 0"] == "ok"
+
+
+def test_the_check_fails_if_nothing_ran(cli, plugins):
     Path("17.toml").write_text("[ues]\ncount = 17\n[time]\nslots = 2")
     done = cli("check-scheduler", "plugins.py:RefusesAll")
     assert (done.status, "no case ran" in done.out) == (1, True)
     assert cli("check-scheduler", "plugins.py:RefusesAll", "--scenario", "17.toml").status == 0
-    (fault,) = check_scheduler("plugins.py:Stumbles", {"over": "17 UEs"}, "own.toml").faults
-    assert fault.startswith("your scenario, point 1: seed 0, slot 0: KeyError")
 
 
 ODD = """

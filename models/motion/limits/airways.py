@@ -82,17 +82,18 @@ def _clear_from_m(indexed: Prisms, starts_m: Floats, ends_m: Floats) -> Floats:
     return level_m
 
 
-def _sights(indexed: Prisms, corner_m: Floats, top_m: Floats) -> Sights:
+def _sights(indexed: Prisms, corner_m: Floats, top_m: Floats, lowest_m: float) -> Sights:
     """A corner within a prism that is as high as its own is of no use."""
     free = np.flatnonzero(_clear_from_m(indexed, corner_m, corner_m) < top_m)
     away_m = np.hypot(*corner_m[free].T)
     radius_m = np.sort(away_m)[_CORNERS_IN_SIGHTS] if len(free) > _CORNERS_IN_SIGHTS else np.inf
-    corner_m = corner_m[free[away_m < radius_m]]
-    one, other = np.triu_indices(len(corner_m))
-    clear_from_m = np.empty((len(corner_m), len(corner_m)))
+    corner_m, top_m = corner_m[free[away_m < radius_m]], top_m[free[away_m < radius_m]]
+    one, other = np.triu_indices(len(top_m))
+    clear_from_m = np.empty((len(top_m), len(top_m)))
     clear_from_m[one, other] = _clear_from_m(indexed, corner_m[one], corner_m[other])
     clear_from_m[other, one] = clear_from_m[one, other]
-    return Sights(float(radius_m), frozen(corner_m), frozen(clear_from_m))
+    lowest_top_m = float(top_m[top_m > lowest_m].min(initial=np.inf))
+    return Sights(float(radius_m), lowest_top_m, *map(frozen, (corner_m, top_m, clear_from_m)))
 
 
 def airways_of(
@@ -117,5 +118,5 @@ def airways_of(
     zone, corner_m = rows[:, 0].astype(np.int64), rows[:, 1:].copy()
     first_corner = np.searchsorted(zone, np.arange(len(tops_m) + 1)).astype(np.int64)
     arrays = frozen(level_m), frozen(first_corner), frozen(corner_m), frozen(zone)
-    sights = _sights(indexed, corner_m, indexed.bounds_m[zone, TOP])
+    sights = _sights(indexed, corner_m, indexed.bounds_m[zone, TOP], lowest_m)
     return Airways(*arrays, sights, top_level_m, float(bend_m)), clearances_m

@@ -14,7 +14,7 @@ from models.units import Floats
 # Besides bends, a way has at most a climb to its level, the place over its end, and its end.
 _OTHER_WAYPOINTS = 3
 # Each next level that is tried keeps at most this share of the last one's climb.
-_CLIMB_SHARES = (1.0, 1.0, 0.5, 0.0, 0.0)
+_CLIMB_SHARES = (1.0, 1.0, 0.5, 0.0, 0.0, 0.0)
 
 
 @subroutine
@@ -60,10 +60,13 @@ def _quickest_level(envelope: Envelope, start: Vector, end: Vector) -> tuple[flo
         slots += way_m / agility.step_m
         if slots <= least_slots:
             least_slots, best = slots, (level_m, bends_m)
-        if highest == NONE or level_m <= free_m:
+        if highest != NONE and level_m > free_m:
+            under_m = min(envelope.zones.bounds_m[highest, TOP], under_m) - 1e-6
+            under_m = min(under_m, free_m + share * (level_m - free_m))
+        elif envelope.airways.sights.lowest_top_m <= under_m:
+            under_m = envelope.lowest_m  # The corner of a zone below can save a bend.
+        else:
             break
-        under_m = min(envelope.zones.bounds_m[highest, TOP], under_m) - 1e-6
-        under_m = min(under_m, free_m + share * (level_m - free_m))
     return best
 
 

@@ -26,7 +26,9 @@ class Sights(NamedTuple):
     """All corners within a radius of the BS, and which of them see each other."""
 
     radius_m: float
+    lowest_top_m: float  # of those above the lowest altitude
     corner_m: Floats  # [corner, x or y]
+    top_m: Floats  # [corner]: of its prism
     clear_from_m: Floats  # [corner, corner]: the lowest level at which nothing is between them
 
 

@@ -98,12 +98,12 @@ def _finished(nodes: _Nodes, last: int) -> tuple[float, Floats]:
 def _search_sights(envelope: Envelope, task: Task) -> tuple[float, Floats]:
     """Sight from the start is dear, so it is only tested for the most promising corner."""
     sights, level_m = envelope.airways.sights, task.start[2]
-    nodes, legs = _new_nodes(envelope, task, len(sights.corner_m)), [(math.inf, _END, _START)]
+    nodes, legs = _new_nodes(envelope, task, len(sights.top_m)), [(math.inf, _END, _START)]
     promised_m = np.empty(len(nodes.way_m))  # by way of another corner
-    for corner in range(len(sights.corner_m)):
+    for corner in range(len(sights.top_m)):
         node = _FIRST_CORNER + corner
         put(nodes.at_m[node], (sights.corner_m[corner, 0], sights.corner_m[corner, 1], level_m))
-        promised_m[node] = task.longest_m
+        promised_m[node] = task.longest_m if sights.top_m[corner] > level_m else -math.inf
         least_m = _way_m(nodes, _START, node) + _apart_m(nodes, _END, node)
         if least_m < promised_m[node]:
             legs.append((least_m, node, _START))
