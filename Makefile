@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 RELEASE := e809633
 
+# The tests start hundreds of processes, which should not each compile the same byte code.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test test-lowest soak lint docs bench bench-scale
 
 run: .venv/installed

@@ -12,6 +12,9 @@ from simcore import run_campaign, warmup
 from simcore.campaigns import pool
 from simcore.cli import main
 
+# The tests' own processes start with this. Idle BLAS threads would spin on the other one's core.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
 

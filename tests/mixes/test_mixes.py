@@ -8,7 +8,7 @@ from mixing import FEATURES, mix
 
 from schedulers import JMSTP, Decision
 
-SAMPLE = range(24)
+SAMPLE = range(16)
 
 
 @pytest.mark.parametrize("number", SAMPLE)

@@ -158,7 +158,8 @@ def test_a_bad_run_fails_alone_and_can_be_replayed(cli, plugins, name, cause, ki
     assert kind in again.err.splitlines()[-1]
 
 
-def test_a_dead_worker_is_replaced_and_a_deadly_run_is_failed(plugins):
+def test_a_dead_worker_is_replaced_and_a_deadly_run_is_failed(plugins, monkeypatch):
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS")
     done = run_campaign(
         "paper", "a.h5", ["plugins.py:DiesOnce", "plugins.py:Exits", PLAIN], seeds=12, jobs=2
     )
