@@ -7,6 +7,7 @@ from models.errors import suggestion
 
 _KEYS = ("centre_m", "radius_m", "polygon_m", "holes_m", "top_m")
 _FARTHEST_M = 200_000
+MOST_CORNERS_OF_ONE = 20_000
 
 
 def positive_m(key: str, value: Any) -> float:
@@ -23,6 +24,11 @@ def _point_m(key: str, value: Any) -> list[float]:
 
 
 def _ring_m(key: str, value: Any) -> list[list[float]]:
+    # A ring may name its first corner again at its end.
+    if isinstance(value, list | tuple) and len(value) > MOST_CORNERS_OF_ONE + 1:
+        raise ValueError(
+            f"{key} has {len(value):,} corners, and the limit is {MOST_CORNERS_OF_ONE:,}"
+        )
     ring_m = [_point_m(key, point) for point in value] if isinstance(value, list | tuple) else []
     if len({tuple(point) for point in ring_m}) < 3:
         raise ValueError(f"{key} needs three or more corners")

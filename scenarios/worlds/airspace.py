@@ -18,9 +18,9 @@ from models.space.vectors import as_vector
 from models.units import Floats, frozen
 from scenarios.schema import MAX_LENGTH_M, Settings
 from scenarios.worlds.maps import BUILDINGS, GAIN_MAP, city_of, grid_of
+from scenarios.zones import MOST_CORNERS_OF_ONE
 
-MOST_ZONES, MOST_BUILDINGS = 100_000, 250_000
-MOST_CORNERS_OF_ONE, MOST_CORNERS = 20_000, 5_000_000
+MOST_ZONES, MOST_BUILDINGS, MOST_CORNERS = 100_000, 250_000, 5_000_000
 
 # The check lets a leg touch a zone. The blocks keep clear of it.
 _CHECKED_M, _ROOMY_M = -1e-6, 1e-3
@@ -78,7 +78,8 @@ def _zone_name(listed: int, fences: int, margin_m: float, zone: int) -> str:
 
 
 def _check_size(key: str, solids: Solids, most: int) -> None:
-    corners = shapely.get_num_coordinates(solids.footprints) - 1
+    holes = shapely.get_num_interior_rings(solids.footprints)  # Each ring repeats its first corner.
+    corners = shapely.get_num_coordinates(solids.footprints) - 1 - holes
     for count, limit, what in (
         (len(corners), most, "outlines"),
         (corners.max(initial=0), MOST_CORNERS_OF_ONE, "corners in one outline"),

@@ -118,12 +118,16 @@ def test_a_ragged_zone_is_flown_round_with_a_note(capsys):
 @pytest.mark.parametrize(
     ("zones", "message"),
     [
-        (lambda: [{"polygon_m": ring_m(20_002)}], "20,002 corners in one outline.*20,000"),
+        (lambda: [{"polygon_m": ring_m(20_002)}], "20,002 corners, .*20,000"),
+        (
+            lambda: [{"polygon_m": ring_m(20_000), "holes_m": [ring_m(4, 9)]}],
+            "20,004 corners in one outline.*20,000",
+        ),
         (lambda: [{"centre_m": [900, 0], "radius_m": 1}] * 100_001, "100,001 outlines.*100,000"),
     ],
 )
 def test_past_a_limit_zones_are_refused(zones, message):
-    with pytest.raises(InputError, match=f"uav.no_fly has {message}"):
+    with pytest.raises(InputError, match=f"uav.no_fly.* has {message}"):
         settings_with({"uav.no_fly": zones()})
 
 
