@@ -96,17 +96,6 @@ def _cell(at_m: float, from_m: float, cell_m: float, count: int) -> int:
     return int(min(max((at_m - from_m) / cell_m, 0.0), count - 1.0))
 
 
-@inlined
-def cells_over(prisms: Prisms, middle: tuple[float, float], half_m: float) -> tuple[range, range]:
-    """The columns and the rows that a square touches."""
-    (columns, rows), cell_m = prisms.cell_top_m.shape, prisms.cell_m
-    west = _cell(middle[0] - half_m, prisms.west_m, cell_m, columns)
-    east = _cell(middle[0] + half_m, prisms.west_m, cell_m, columns)
-    south = _cell(middle[1] - half_m, prisms.south_m, cell_m, rows)
-    north = _cell(middle[1] + half_m, prisms.south_m, cell_m, rows)
-    return range(west, east + 1), range(south, north + 1)
-
-
 @subroutine
 def met(prisms: Prisms, start: Vector, end: Vector) -> int:
     """One of the prisms that the segment passes through, or `NONE`. Start at its lower end."""
