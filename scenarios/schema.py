@@ -464,6 +464,9 @@ class Settings(Section):
         settings._functions = dict(functions)
         return settings
 
+    def with_part(self, key: str, part: dict[str, Any]) -> "Settings":
+        return self.with_parts(self.parts | {key: part}, self._functions)
+
     def changed(self, section: str, **values: Any) -> "Settings":
         """With other values in one section. They are not validated."""
         return self.model_copy(update={section: getattr(self, section).model_copy(update=values)})

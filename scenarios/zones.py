@@ -5,7 +5,7 @@ from typing import Any
 
 from models.errors import suggestion
 
-_KEYS = ("centre_m", "radius_m", "polygon_m", "holes_m", "top_m")
+_KEYS = ("centre_m", "radius_m", "polygon_m", "holes_m", "floor_m", "top_m")
 _FARTHEST_M = 200_000
 MOST_CORNERS_OF_ONE = 20_000
 
@@ -60,19 +60,24 @@ def table_with(given: Any, keys: tuple[str, ...]) -> dict[str, Any]:
     return {k: v for k, v in given.items() if v is not None}
 
 
+def _heights_m(floor_m: Any, top_m: Any) -> dict[str, float]:
+    """Without a floor on the ground, and without an endless top."""
+    floor = {} if floor_m == 0 else {"floor_m": positive_m("floor_m", floor_m)}
+    top = {} if top_m == math.inf else {"top_m": positive_m("top_m", top_m)}
+    if floor_m >= top_m:
+        raise ValueError(f"floor_m is {floor_m:g}, and should be below top_m, {top_m:g}")
+    return floor | top
+
+
 def checked_zone(given: Any) -> dict[str, Any]:
     """A circle or a polygon, with floats. It raises `ValueError` for anything else."""
     zone = table_with(given, _KEYS)
-    top = (
-        {"top_m": positive_m("top_m", top_m)}
-        if (top_m := zone.pop("top_m", math.inf)) != math.inf
-        else {}
-    )
+    heights = _heights_m(zone.pop("floor_m", 0), zone.pop("top_m", math.inf))
     if zone.keys() == {"centre_m", "radius_m"}:
         return {
             "centre_m": _point_m("centre_m", zone["centre_m"]),
             "radius_m": positive_m("radius_m", zone["radius_m"]),
-        } | top
+        } | heights
     if zone.keys() - {"holes_m"} != {"polygon_m"}:
         raise ValueError("should have centre_m and radius_m, or polygon_m")
-    return checked_polygon(zone) | top
+    return checked_polygon(zone) | heights

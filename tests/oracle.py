@@ -136,13 +136,15 @@ def optimum(state, uav_m, relaying=True):
     return best
 
 
-def passes_through(start, end, footprint, top_m=math.inf):
+def passes_through(start, end, footprint, top_m=math.inf, floor_m=-math.inf):
     """Whether a segment has a point inside a prism, by shapely."""
     low, high = sorted((np.array(start, float), np.array(end, float)), key=lambda at: at[2])
-    if low[2] >= top_m:
+    if low[2] >= top_m or high[2] <= floor_m:
         return False
     if high[2] > top_m:
         high = low + (high - low) * (top_m - low[2]) / (high[2] - low[2])
+    if low[2] < floor_m:
+        low = low + (high - low) * (floor_m - low[2]) / (high[2] - low[2])
     part = (
         shapely.Point(low[:2])
         if (low[:2] == high[:2]).all()
@@ -199,7 +201,7 @@ def broken_flight_limits(settings, flown_m):
             else shapely.Polygon(zone["polygon_m"], zone.get("holes_m"))
         )
         if any(
-            passes_through(a, b, shape, zone.get("top_m", math.inf))
+            passes_through(a, b, shape, zone.get("top_m", math.inf), zone.get("floor_m", -math.inf))
             for a, b in itertools.pairwise(flown_m)
         ):
             broken.append("zone")

@@ -14,6 +14,10 @@ from models.space.vectors import Vector, length, level_length, minus
 from models.units import Floats, frozen
 
 BY_FORMULA, BY_SIGHT, BY_GRID = range(3)
+NO_SIGNAL_DB = -250.0
+# Marks a cell without a signal. Result files of uavrelay 0.2.0 have NO_SIGNAL_DB there, which is
+# interpolated as any other gain.
+EMPTY_DB = -1000.0
 
 
 class GainGrid(NamedTuple):
@@ -47,13 +51,20 @@ def _bracket(axis_m: Floats, at_m: float) -> tuple[int, int, float]:
 
 @inlined
 def _interpolated_db(grid: GainGrid, node: int, uav: Vector) -> float:
+    """Among the corners that have a signal. There is none if the nearest corner has none."""
     x, y, z = _bracket(grid.x_m, uav[0]), _bracket(grid.y_m, uav[1]), _bracket(grid.z_m, uav[2])
-    gain_db = 0.0
+    gain_db = empty_share = nearest_share = nearest_empty_share = 0.0
     for i, x_share in ((x[0], 1.0 - x[2]), (x[1], x[2])):
         for j, y_share in ((y[0], 1.0 - y[2]), (y[1], y[2])):
             for k, z_share in ((z[0], 1.0 - z[2]), (z[1], z[2])):
-                gain_db += x_share * y_share * z_share * grid.gain_db[node, i, j, k]
-    return gain_db
+                share, corner_db = x_share * y_share * z_share, grid.gain_db[node, i, j, k]
+                if corner_db == EMPTY_DB:
+                    empty_share += share
+                    nearest_empty_share = max(nearest_empty_share, share)
+                else:
+                    gain_db += share * corner_db
+                    nearest_share = max(nearest_share, share)
+    return NO_SIGNAL_DB if nearest_empty_share > nearest_share else gain_db / (1.0 - empty_share)
 
 
 @subroutine

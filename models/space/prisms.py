@@ -1,7 +1,7 @@
 """Does a straight segment pass through any of some upright prisms? The answer is exact.
 
-A prism stands on the ground. Its footprint is a disc, or a polygon that may have holes. A grid of
-square cells lists the prisms that touch each cell, so only those along the segment are tested.
+A prism has a floor and a top. Its footprint is a disc, or a polygon that may have holes.
+A grid of square cells lists the prisms that touch each cell, so only those on the way are tested.
 """
 
 import math
@@ -12,8 +12,8 @@ from models.space.vectors import Vector, minus
 from models.units import Floats, Ints
 
 NONE = -1
-# Columns of `Prisms.bounds_m`. The radius is 0 for a polygon.
-WEST, SOUTH, EAST, NORTH, TOP, RADIUS = range(6)
+# Columns of `Prisms.bounds_m`. A polygon has the radius 0, and a standing prism the floor -inf.
+WEST, SOUTH, EAST, NORTH, TOP, RADIUS, FLOOR = range(7)
 
 # A stretch of a segment, by the share of its way at which it begins and ends.
 Stretch = tuple[float, float]
@@ -42,10 +42,10 @@ def _between(start: float, change: float, low: float, high: float, within: Stret
 
 
 @inlined
-def _under(start: Vector, way: Vector, top_m: float) -> Stretch:
-    if min(start[2], start[2] + way[2]) >= top_m:
+def _at_heights(start: Vector, way: Vector, floor_m: float, top_m: float) -> Stretch:
+    if min(start[2], start[2] + way[2]) >= top_m or max(start[2], start[2] + way[2]) <= floor_m:
         return 1.0, 0.0
-    return _between(start[2], way[2], -math.inf, top_m, (0.0, 1.0))
+    return _between(start[2], way[2], floor_m, top_m, (0.0, 1.0))
 
 
 @inlined
@@ -80,7 +80,7 @@ def _meets_polygon(edges_m: Floats, start: Vector, way: Vector, low: Stretch) ->
 @subroutine
 def _meets(prisms: Prisms, prism: int, start: Vector, way: Vector) -> bool:
     bounds_m = prisms.bounds_m[prism]
-    low = _under(start, way, bounds_m[TOP])
+    low = _at_heights(start, way, bounds_m[FLOOR], bounds_m[TOP])
     boxed = _between(start[0], way[0], bounds_m[WEST], bounds_m[EAST], low)
     boxed = _between(start[1], way[1], bounds_m[SOUTH], bounds_m[NORTH], boxed)
     if boxed[0] > boxed[1]:
@@ -100,7 +100,7 @@ def _cell(at_m: float, from_m: float, cell_m: float, count: int) -> int:
 def met(prisms: Prisms, start: Vector, end: Vector) -> int:
     """One of the prisms that the segment passes through, or `NONE`. Start at its lower end."""
     way, cell_m = minus(end, start), prisms.cell_m
-    low = _under(start, way, prisms.highest_m)
+    low = _at_heights(start, way, -math.inf, prisms.highest_m)
     if low[0] > low[1]:
         return NONE
     columns, rows = prisms.cell_top_m.shape

@@ -24,11 +24,16 @@ class Solids(NamedTuple):
     footprints: np.ndarray
     top_m: Floats
     radius_m: Floats
+    floor_m: Floats  # -inf for one that stands on the ground
 
     @classmethod
-    def of(cls, rows: Sequence[tuple[shapely.Geometry, float, float]]) -> "Solids":
+    def of(cls, rows: Sequence[tuple[shapely.Geometry, float, float, float]]) -> "Solids":
         footprints = np.array([row[0] for row in rows], dtype=object)
-        return cls(footprints, *np.array([row[1:] for row in rows], dtype=float).reshape(-1, 2).T)
+        return cls(footprints, *np.array([row[1:] for row in rows], dtype=float).reshape(-1, 3).T)
+
+    @classmethod
+    def standing(cls, polygons: np.ndarray, top_m: Floats) -> "Solids":
+        return cls(polygons, top_m, np.zeros(len(top_m)), np.full(len(top_m), -np.inf))
 
     def joined(self, other: "Solids") -> "Solids":
         return Solids(*map(np.concatenate, zip(self, other, strict=True)))
@@ -43,7 +48,8 @@ class Solids(NamedTuple):
             self.footprints, margin_m, join_style="mitre", mitre_limit=_MITRE_LIMIT
         )
         radius_m = np.where(is_disc, np.maximum(self.radius_m + margin_m, 1e-12), 0.0)
-        return Solids(np.where(is_disc, self.footprints, polygons), self.top_m + margin_m, radius_m)
+        footprints = np.where(is_disc, self.footprints, polygons)
+        return Solids(footprints, self.top_m + margin_m, radius_m, self.floor_m - margin_m)
 
     def outlines(self, corners: int) -> np.ndarray:
         """As polygons only. A disc becomes the one with this many corners that lies around it."""
@@ -55,7 +61,7 @@ class Solids(NamedTuple):
         box_m = np.nan_to_num(shapely.bounds(self.footprints)).reshape(-1, 4)
         box_m += self.radius_m[:, None] * [-1, -1, 1, 1]
         top_m = np.where(shapely.is_empty(self.footprints), -np.inf, self.top_m)
-        bounds_m = np.column_stack([box_m, top_m, self.radius_m])
+        bounds_m = np.column_stack([box_m, top_m, self.radius_m, self.floor_m])
         highest_m = float(top_m.max(initial=-np.inf))
         fields: list[Any] = [bounds_m, *_edges(self.footprints), highest_m, *_grid(box_m, top_m)]
         return Prisms._make(frozen(np.ascontiguousarray(f)) if np.ndim(f) else f for f in fields)

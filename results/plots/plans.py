@@ -82,18 +82,22 @@ def _draw_zones(axes: Axes, settings: Settings, *, in_detail: bool) -> None:
     from scenarios.worlds.airspace import zone_solids
 
     zones = zone_solids(settings.uav.no_fly or [])
-    for outline, top_m in zip(zones.outlines(_DISC_CORNERS), zones.top_m, strict=True):
+    outlines = zones.outlines(_DISC_CORNERS)
+    for outline, floor_m, top_m in zip(outlines, zones.floor_m, zones.top_m, strict=True):
         axes.add_artist(
             PathPatch(
                 _path(outline), facecolor=_ZONE["mfc"], edgecolor=_ZONE["mec"], lw=0.6, zorder=0.6
             )
         )
-        if in_detail and top_m < np.inf and len(zones.top_m) <= _MOST_LABELLED_ZONES:
+        heights = [f"from {floor_m:.4g}"] * int(floor_m > 0) + [f"to {top_m:.4g}"] * int(
+            top_m < np.inf
+        )
+        if in_detail and heights and len(zones.top_m) <= _MOST_LABELLED_ZONES:
             at = shapely.point_on_surface(outline)
             axes.text(
                 at.x,
                 at.y,
-                f"to {top_m:g} m",
+                f"{' '.join(heights)} m",
                 ha="center",
                 va="center",
                 fontsize=5.5,

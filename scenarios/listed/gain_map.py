@@ -8,7 +8,7 @@ import numpy as np
 
 from models.errors import InputError
 from scenarios.listed.placing import rounded
-from scenarios.readers.gain_maps import NO_SIGNAL_DB, GainMap
+from scenarios.readers.gain_maps import GainMap
 from scenarios.readers.listing import counted, some_of
 from scenarios.schema import Settings
 from scenarios.validity import check_range, named
@@ -61,8 +61,7 @@ def with_gain_map(path: Path, found: GainMap, settings: Settings) -> tuple[Setti
             f"{axis} {rounded(m[0])} to {rounded(m[-1])} m"
             for axis, m in zip("xyz", grid[:3], strict=True)
         ),
-        f"gains up to {grid.gain_db.max():.1f} dB, {found.without_signal:,} without a signal, "
-        f"taken as {NO_SIGNAL_DB:g} dB",
+        f"gains up to {grid.gain_db.max():.1f} dB, {found.without_signal:,} without a signal",
         "direct links from "
         + ("the map" if len(found.direct_gain_db) else named(settings, "channel.direct")),
     ]

@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from models.errors import InputError, suggestion
-from models.radio.air_maps import GainGrid
+from models.radio.air_maps import EMPTY_DB, NO_SIGNAL_DB, GainGrid
 from models.units import Floats
 from scenarios.schema import MAX_LENGTH_M, MAX_UES
 
-NO_SIGNAL_DB = -250.0
 _MOST_VALUES = 20_000_000
 _AXES = ("x_m", "y_m", "z_m")
 _DATASETS = (*_AXES, "ue_position_m", "access_gain_db", "backhaul_gain_db", "direct_gain_db")
@@ -93,6 +92,8 @@ def _contents(file: Any) -> GainMap:
     }
     silent = int((gain_db == NO_SIGNAL_DB).sum() + (direct_db == NO_SIGNAL_DB).sum())
     left_out = [repr(name[:40]) for name in file if name not in _DATASETS]
+    left_out += [f"the attribute {name[:40]!r}" for name in file.attrs if name not in _ATTRIBUTES]
+    gain_db[gain_db == NO_SIGNAL_DB] = EMPTY_DB
     return GainMap(
         GainGrid._make([*axes_m, gain_db]), ues_m, direct_db, attributes, silent, left_out
     )

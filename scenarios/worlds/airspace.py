@@ -41,9 +41,23 @@ def _footprint(zone: dict[str, Any]) -> shapely.Geometry:
 
 
 def zone_solids(zones: list[dict[str, Any]]) -> Solids:
-    return Solids.of(
-        [(_footprint(z), z.get("top_m", math.inf), z.get("radius_m", 0.0)) for z in zones]
+    return Solids.of([
+        (_footprint(z), z.get("top_m", math.inf), z.get("radius_m", 0), z.get("floor_m", -math.inf))
+        for z in zones
+    ])  # fmt: skip
+
+
+def _sealed(zones: Solids) -> Solids:
+    """A leg may touch a zone, but not slip between one and another that rests on it."""
+    lower, upper = (
+        np.flatnonzero(np.isin(one_m, other_m))
+        for one_m, other_m in ((zones.top_m, zones.floor_m), (zones.floor_m, zones.top_m))
     )
+    below, above = (zones.where(each).grown(-_ROOMY_M).outlines(64) for each in (lower, upper))
+    over, under = shapely.STRtree(below).query(above, "intersects")
+    floor_m = zones.floor_m.copy()
+    floor_m[upper[over][floor_m[upper[over]] == zones.top_m[lower[under]]]] += 4 * _CHECKED_M
+    return zones._replace(floor_m=floor_m)
 
 
 def _agility(settings: Settings) -> Agility:
@@ -64,9 +78,8 @@ def _fence(settings: Settings) -> Solids:
         return Solids.of([])
     x_m, y_m, *_ = gridded[0]
     inside = shapely.box(x_m[0], y_m[0], x_m[-1], y_m[-1]).buffer(2 * _ROOMY_M, join_style="mitre")
-    return Solids.of(
-        [(shapely.box(*4 * MAX_LENGTH_M * np.array([-1, -1, 1, 1])) - inside, math.inf, 0.0)]
-    )
+    beyond = shapely.box(*4 * MAX_LENGTH_M * np.array([-1, -1, 1, 1])) - inside
+    return Solids.standing(np.array([beyond]), np.array([math.inf]))
 
 
 def _zone_name(listed: int, fences: int, margin_m: float, zone: int) -> str:
@@ -97,7 +110,7 @@ def _airspace(settings: Settings) -> Airspace:
     altitudes_m = uav.min_altitude_m or 0.0, uav.max_altitude_m or math.inf
     listed = zone_solids(uav.no_fly or [])
     _check_size("uav.no_fly", listed, MOST_ZONES)
-    zones = listed.joined(fence)
+    zones = _sealed(listed).joined(fence)
     count = len(zones.top_m)
     if city := city_of(settings):
         _check_size(BUILDINGS, city.solids, MOST_BUILDINGS)

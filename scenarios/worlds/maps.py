@@ -8,7 +8,15 @@ import numpy as np
 import shapely
 
 from models import packed
-from models.radio.air_maps import BY_GRID, BY_SIGHT, NO_GRID, AirMap, GainGrid
+from models.radio.air_maps import (
+    BY_GRID,
+    BY_SIGHT,
+    EMPTY_DB,
+    NO_GRID,
+    NO_SIGNAL_DB,
+    AirMap,
+    GainGrid,
+)
 from models.space.prisms import NONE, Prisms
 from models.space.solids import Solids, met_by
 from models.units import Bools, Floats, frozen
@@ -42,9 +50,7 @@ def _city(table: str) -> City:
     building, ring = rows[:, :2].astype(int).T
     of_rings = building[np.unique(ring, return_index=True)[1]]
     polygons = shapely.polygons(shapely.linearrings(rows[:, 2:4], indices=ring), indices=of_rings)
-    solids = Solids(
-        polygons, rows[np.unique(building, return_index=True)[1], 4], np.zeros(len(polygons))
-    )
+    solids = Solids.standing(polygons, rows[np.unique(building, return_index=True)[1], 4])
     return City(solids, solids.indexed())
 
 
@@ -71,6 +77,15 @@ def grid_of(settings: Settings) -> tuple[GainGrid, Floats] | None:
     """The grid; and the direct links' gains in dB, which are empty if the map has none."""
     part = settings.parts.get(GAIN_MAP)
     return _grid(part["table"], tuple(part["shape"])) if part else None
+
+
+def with_empty_cells_interpolated(settings: Settings) -> Settings:
+    """With the table that uavrelay 0.2.0 made of the same gain map."""
+    if (gridded := grid_of(settings)) is None:
+        return settings
+    grid, direct_db = gridded
+    gain_db = np.where(grid.gain_db == EMPTY_DB, NO_SIGNAL_DB, grid.gain_db)
+    return settings.with_part(GAIN_MAP, grid_part(grid._replace(gain_db=gain_db), direct_db))
 
 
 def air_map_of(settings: Settings) -> AirMap:

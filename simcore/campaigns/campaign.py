@@ -78,6 +78,28 @@ def _with_doppler_version(points: list[Settings], earlier: Header | None) -> lis
     return [s.changed("channel", doppler_version=version) if is_open(s) else s for s in points]
 
 
+def _with_stored_gain_maps(points: list[Settings], earlier: Header | None) -> list[Settings]:
+    """A file that is continued keeps its own rule for a gain map's empty cells."""
+    key, scenarios = "channel.gain_map", earlier.scenarios if earlier else ()
+    stored = {each["parts"][key]["logic"] for each in scenarios if key in each["parts"]}
+    if not stored:
+        return points
+    from scenarios.worlds.maps import with_empty_cells_interpolated
+
+    older = {}
+    for logic, settings in {s.parts[key]["logic"]: s for s in points if key in s.parts}.items():
+        if logic not in stored:
+            part = with_empty_cells_interpolated(settings).parts[key]
+            older |= {logic: part} if part["logic"] in stored else {}
+    if older:
+        note(
+            "In these results a gain map's empty cells weaken their neighbours, as in uavrelay "
+            "0.2.0, and they continue so. A new file gets the corrected rule."
+        )
+    found = ((s, older.get(s.parts.get(key, {}).get("logic"))) for s in points)
+    return [settings.with_part(key, part) if part else settings for settings, part in found]
+
+
 def _use(entrant: Entrant, tables: Mapping[str, Any]) -> str:
     """What a scenario file would need to name, for this label."""
     name = entrant.alias or entrant.label
@@ -198,7 +220,7 @@ def run_campaign(
     note_odd_suffix(output)
     earlier = earlier_header(path, overwrite)
     entrants = _under_known_labels(entrants, earlier)
-    points = _with_doppler_version(points, earlier)
+    points = _with_stored_gain_maps(_with_doppler_version(points, earlier), earlier)
     asked = _header(scenario, points, entrants)
     target = None if precision is None else parse_precision(precision)
     if target is not None:

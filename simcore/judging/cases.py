@@ -70,6 +70,9 @@ def _edge_cases() -> Cases:
         | {"uav.start_m": [0, 0, 60], "uav.end_m": [45, 0, 64], "time.slots": 12}
         | {"uav.max_climb_mps": 4, "uav.max_descent_mps": 2, "uav.max_acceleration_mps2": 4}
         | {"uav.no_fly": [{"centre_m": [22, 0], "radius_m": 6}], "uav.energy_model": "3d"},
+        f"raised zone, {MISSION}": _LOW_POWER
+        | {"uav.start_m": [0, 0, 70], "uav.end_m": [45, 0, 70], "time.slots": 10}
+        | {"uav.no_fly": [{"centre_m": [22, 0], "radius_m": 15, "floor_m": 65}]},
         LARGE: {"ues.count": 50, "radio.subchannels": 100, "time.slots": 2},
     }
 

@@ -105,7 +105,9 @@ def zones(draw, keys):
     """Close by the start, so that they are in the way."""
     if "uav.path" in keys:
         return {"uav.no_fly": [{"centre_m": [150, -150], "radius_m": 30}]}
-    wall = {"polygon_m": block(-50, -20, 8, 100)} | draw.perhaps({"top_m": 130})
+    wall = {"polygon_m": block(-50, -20, 8, 100)} | draw.one_of(
+        {"top_m": 130}, {"floor_m": 100}, {}
+    )
     return _own_starts(keys) | {"uav.no_fly": [wall, {"centre_m": [-70, -25], "radius_m": 12}]}
 
 

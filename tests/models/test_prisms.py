@@ -28,7 +28,9 @@ RING = shapely.Polygon(
     ],
 )
 def test_by_hand(start, end, is_met):
-    prisms = Solids.of([(RING, 20, 0), (shapely.Point(100, 0), np.inf, 5)]).indexed()
+    prisms = Solids.of(
+        [(RING, 20, 0, -np.inf), (shapely.Point(100, 0), np.inf, 5, -np.inf)]
+    ).indexed()
     assert (met_by(prisms, np.array(start), np.array(end)) >= 0) == is_met
 
 
@@ -44,11 +46,12 @@ def test_against_shapely(count):
         return shapely.Polygon(corners_m).buffer(0)
 
     rows = [(star(at_m), rng.uniform(5, 60), 0) for at_m in rng.uniform(-150, 150, (count, 2))]
+    rows = [(*row, row[1] / 2 if number % 2 else -np.inf) for number, row in enumerate(rows)]
     starts_m, ends_m = rng.uniform((-250, -250, 0), (250, 250, 80), (2, 400, 3))
     ends_m[:40, 0], ends_m[20:60, 1] = starts_m[:40, 0], starts_m[20:60, 1]
     found = met_by(Solids.of(rows).indexed(), starts_m, ends_m) >= 0
     expected = [
-        any(passes_through(a, b, shape, top_m) for shape, top_m, _ in rows)
+        any(passes_through(a, b, shape, top_m, floor_m) for shape, top_m, _, floor_m in rows)
         for a, b in zip(starts_m, ends_m, strict=True)
     ]
     assert found.tolist() == expected

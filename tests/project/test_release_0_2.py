@@ -68,3 +68,16 @@ def test_a_released_sweep_grows_by_points_of_its_own_study_only():
         with pytest.raises(InputError, match=f"{key} was"):
             run_campaign(third | {key: value}, "fleets.h5", schedulers, seeds)
     assert len(run_campaign(third, "fleets.h5", schedulers, seeds).points) == 3
+
+
+def test_a_released_gain_map_keeps_its_rule_for_empty_cells(capsys):
+    scenario, schedulers, seeds = CAMPAIGNS["WITH_EMPTY_CELLS"]
+    assert results.audit("mapped.h5")[1:] == (4, 0, [])
+    stored = results.load("mapped.h5").read("pf_utility")
+    continued = run_campaign(scenario, "mapped.h5", schedulers, seeds + 1)
+    said = capsys.readouterr().err
+    assert "Reusing 4 runs" in said and "A new file gets the corrected rule" in said
+    assert results.audit(continued)[1:] == (6, 0, [])
+    assert (
+        run_campaign(scenario, "new.h5", schedulers, seeds).read("pf_utility").sum() > stored.sum()
+    )

@@ -392,6 +392,20 @@ def test_a_gain_map_is_interpolated_in_db_and_fences_the_flight(without_workers)
     assert done.read("relayed_ues").min() > 0
 
 
+@pytest.mark.parametrize("empty", [np.nan, -np.inf, -300])
+def test_an_empty_cell_does_not_black_out_its_neighbours(empty):
+    write_gains(x_m=[0, 100], y_m=[0, 100], z_m=[50], access_gain_db=np.full((2, 2, 2, 1), -70), backhaul_gain_db=[[[-80], [-90]], [[empty], [-60]]])  # fmt: skip
+    state = first_state({"channel.gain_map": "gains.h5", "uav.start_m": [0, 0, 50]})
+    for at_m, gain_db in (
+        ([25, 0], -80),
+        ([49, 0], -80),
+        ([51, 0], -250),
+        ([100, 51], -60),
+        ([25, 25], (9 * -80 + 3 * -90 - 60) / 13),
+    ):
+        assert -loss_db(state, [*at_m, 50])[-1] == pytest.approx(gain_db)
+
+
 @pytest.mark.parametrize(
     ("datasets", "changes", "message"),
     [

@@ -217,6 +217,7 @@ PLACE = st.tuples(XY, XY, st.floats(31, 110))
 def zones(draw):
     x_m, y_m, size = draw(XY), draw(XY), draw(st.floats(0.2, 1.5))
     top = draw(st.sampled_from([{}, {}, {"top_m": 45}, {"top_m": 80}]))
+    top |= draw(st.sampled_from([{}, {}, {"floor_m": 40}, {"floor_m": top.get("top_m", 99) - 9}]))
     if draw(st.booleans()):
         return {"centre_m": [x_m, y_m], "radius_m": 35 * size} | top
     turned = (np.array(CUP) @ [1, 1j] - 55) * size * np.exp(1j * draw(st.floats(0, 6))) + complex(

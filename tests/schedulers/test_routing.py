@@ -156,3 +156,49 @@ def test_a_thicket_of_walls_has_a_way_exactly_where_shapely_finds_one(seed, east
         assert is_open <= is_found <= may_be_open
         outcomes.add(is_found)
     assert outcomes == {True, False}
+
+
+def slab(west_m, east_m, half_m=3000, **heights):
+    corners_m = [[west_m, -half_m], [east_m, -half_m], [east_m, half_m], [west_m, half_m]]
+    return {"polygon_m": corners_m} | heights
+
+
+@pytest.mark.parametrize(
+    ("zones", "start_m", "end_m", "least_m", "most_m"),
+    [
+        ([slab(20, 40, floor_m=60)], (0, 0, 50), (60, 0, 60), 60.8, 60.9),  # beneath it
+        ([slab(20, 40, floor_m=60)], (0, 0, 80), (60, 0, 80), 20 + 2 * 800**0.5, 100.2),  # a dive
+        ([slab(20, 40, floor_m=40, top_m=85)], (0, 0, 80), (60, 0, 80), 61.2, 70.2),  # over it
+        ([slab(20, 40, 5, floor_m=40)], (0, 0, 80), (60, 0, 80), 61.2, 63),  # round it
+        ([slab(20, 40, floor_m=70), slab(20, 40, top_m=60)], (0, 0, 40), (60, 0, 40), 76.5, 100.2),  # a slit
+        ([slab(-9, 20, floor_m=90), slab(20, 40, floor_m=45), slab(40, 99, floor_m=90)], (0, 0, 80), (60, 0, 80), 100.6, 130.2),
+        ([slab(-20, 20, 20, floor_m=60, top_m=70)], (0, 0, 50), (0, 0, 80), 54.7, 87),  # out, up and back
+        ([slab(-20, 20, 20, floor_m=60), slab(40, 50, top_m=90)], (0, 0, 50), (60, 0, 50), 107, 175),
+    ],
+)  # fmt: skip
+def test_ways_past_zones_with_floors(zones, start_m, end_m, least_m, most_m):
+    """The least is the taut string. The most has upright climbs."""
+    changes = {"uav.no_fly": zones}
+    assert least_m <= way_m(changes, start_m, end_m, 30) <= most_m
+    assert least_m <= way_m(changes | {"uav.end_m": end_m}, start_m, end_m, 30)
+
+
+def test_under_a_low_floor_buildings_are_flown_round():
+    house = {"polygon_m": slab(20, 40, 10)["polygon_m"], "height_m": 70}
+    changes = {"uav.no_fly": [slab(-99, 99, floor_m=60)], "cell.buildings": [house]}
+    assert 67 < way_m(changes, (0, 0, 50), (60, 0, 50), 20) < 75
+
+
+def test_a_route_may_touch_a_floor_but_not_slip_between_stacked_zones():
+    route = {"uav.path": [[0, 0, 50], [60, 0, 50]]}
+    settings_with(route | {"uav.no_fly": [slab(20, 40, floor_m=50), slab(40, 50, top_m=50)]})
+    with pytest.raises(InputError, match=r"enters uav\.no_fly"):
+        settings_with(route | {"uav.no_fly": [slab(20, 40, floor_m=50), slab(30, 50, top_m=50)]})
+    with pytest.raises(InputError, match="floor_m is 50, and should be below top_m, 50"):
+        settings_with({"uav.no_fly": [slab(20, 40, floor_m=50, top_m=50)]})
+
+
+def test_a_target_within_a_raised_zone_is_approached_from_below():
+    played, changes = [], {"uav.no_fly": [slab(20, 99, floor_m=60)], "uav.start_m": [0, 0, 80]}
+    Simulation(settings_with(changes), MakesFor((70, 0, 80)), 0, [played.append]).run()
+    assert played[-1].decision.uav_position_m == pytest.approx([70, 0, 60], abs=0.06)

@@ -82,11 +82,14 @@ def _clear_from_m(indexed: Prisms, starts_m: Floats, ends_m: Floats) -> Floats:
     return level_m
 
 
-def _sights(indexed: Prisms, corner_m: Floats, top_m: Floats, lowest_m: float) -> Sights:
+def _sights(
+    indexed: Prisms, corner_m: Floats, top_m: Floats, lowest_m: float, within_m: float
+) -> Sights:
     """A corner within a prism that is as high as its own is of no use."""
     free = np.flatnonzero(_clear_from_m(indexed, corner_m, corner_m) < top_m)
     away_m = np.hypot(*corner_m[free].T)
     radius_m = np.sort(away_m)[_CORNERS_IN_SIGHTS] if len(free) > _CORNERS_IN_SIGHTS else np.inf
+    radius_m = min(radius_m, within_m)
     corner_m, top_m = corner_m[free[away_m < radius_m]], top_m[free[away_m < radius_m]]
     one, other = np.triu_indices(len(top_m))
     clear_from_m = np.empty((len(top_m), len(top_m)))
@@ -96,13 +99,28 @@ def _sights(indexed: Prisms, corner_m: Floats, top_m: Floats, lowest_m: float) -
     return Sights(float(radius_m), lowest_top_m, *map(frozen, (corner_m, top_m, clear_from_m)))
 
 
+def _bands_m(floors_m: Floats, lowest_m: float, highest_m: float) -> Floats:
+    """[band, low or high]. Within a band, what is free at one height is free above it too."""
+    floors_m = np.unique(floors_m[(floors_m >= lowest_m) & (floors_m < highest_m + _HEADROOM_M)])
+    low_m = np.append(-np.inf, floors_m + _HEADROOM_M)
+    high_m = np.append(floors_m - LEVEL_CLEARANCE_M, np.inf).clip(np.maximum(low_m, lowest_m))
+    return np.column_stack([low_m, high_m])[low_m <= highest_m]
+
+
+def _nearest_floor_m(solids: Solids) -> float:
+    """How far from the BS, on the ground plan, the first solid with a floor begins."""
+    raised = solids.where(solids.floor_m > -np.inf)
+    away_m = shapely.distance(raised.footprints, shapely.Point(0, 0)) - raised.radius_m
+    return max(away_m.min(initial=np.inf) - CORNER_CLEARANCE_M, 0.0)
+
+
 def airways_of(
     solids: Solids, zones: int, indexed: Prisms, altitudes_m: tuple[float, float], bend_m: float
 ) -> tuple[Airways, Floats]:
     """The airways, and how far ways keep from each solid's corners.
 
     The first solids are ``zones``, and the rest are buildings. A building is flown round only if
-    it cannot be flown over. A bend costs as much as a way of ``bend_m``.
+    it cannot be flown over in the lowest band. A bend costs as much as a way of ``bend_m``.
     """
     (lowest_m, highest_m), tops_m = altitudes_m, solids.top_m
     is_zone, is_too_high = np.arange(len(tops_m)) < zones, tops_m >= highest_m - _HEADROOM_M
@@ -114,9 +132,12 @@ def airways_of(
     )
     level_m[is_too_high] = np.inf
     top_level_m = float(level_m[level_m < np.inf].max(initial=lowest_m))
-    rows, clearances_m = _corners(solids, np.flatnonzero(is_zone | (level_m == np.inf)))
+    bands_m = _bands_m(solids.floor_m, lowest_m, highest_m)
+    rows, clearances_m = _corners(solids, np.flatnonzero(is_zone | (level_m >= bands_m[0, 1])))
     zone, corner_m = rows[:, 0].astype(np.int64), rows[:, 1:].copy()
     first_corner = np.searchsorted(zone, np.arange(len(tops_m) + 1)).astype(np.int64)
     arrays = frozen(level_m), frozen(first_corner), frozen(corner_m), frozen(zone)
-    sights = _sights(indexed, corner_m, indexed.bounds_m[zone, TOP], lowest_m)
-    return Airways(*arrays, sights, top_level_m, float(bend_m)), clearances_m
+    sights = _sights(
+        indexed, corner_m, indexed.bounds_m[zone, TOP], lowest_m, _nearest_floor_m(solids)
+    )
+    return Airways(*arrays, sights, frozen(bands_m), top_level_m, float(bend_m)), clearances_m

@@ -9,7 +9,7 @@ from models.space.prisms import NONE, Prisms, met
 from models.space.vectors import Vector, length, level_length
 from models.units import Floats, Ints
 
-# How far a way keeps above the top of a zone.
+# How far a way keeps above the top of a zone, and under its floor.
 LEVEL_CLEARANCE_M = 0.05
 
 
@@ -23,7 +23,10 @@ class Agility(NamedTuple):
 
 
 class Sights(NamedTuple):
-    """All corners within a radius of the BS, and which of them see each other."""
+    """All corners within a radius of the BS, and which of them see each other.
+
+    No prism within that radius has a floor.
+    """
 
     radius_m: float
     lowest_top_m: float  # of those above the lowest altitude
@@ -40,6 +43,7 @@ class Airways(NamedTuple):
     corner_m: Floats  # [corner, x or y]
     corner_zone: Ints  # [corner]
     sights: Sights
+    bands_m: Floats  # [band, low or high]: the heights between one zone's floor and the next
     top_level_m: float  # the highest of the finite levels
     bend_m: float  # the way that takes as long as a bend
 

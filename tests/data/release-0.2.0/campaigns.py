@@ -23,6 +23,7 @@ _ROUTE = {
     "ues": {"max_power_dbm": 7},
     "radio": {"subchannels": 4, "access_snr_floor": 0, "backhaul_snr_floor": 0},
 }
+_MAPPED = {"channel.gain_map": "gains.h5", "uav.start_m": [90, 10, 60], "radio.access_snr_floor": 0}
 _ONE, _FLEET = "released_plugins:Backlogged", "released_plugins:Spread"
 
 FINISHED = {
@@ -32,5 +33,7 @@ FINISHED = {
     "fleets.h5": (_SMALL | {"sweep": {"uav.count": [1, 2]}}, ["jmstp", _FLEET], 2),
 }
 UNFINISHED = {"unfinished.h5": (_SMALL | {"uav": {"count": 2}}, ["lookahead", _FLEET], 6)}
+# Its map has empty cells, which the release interpolated as -250 dB.
+WITH_EMPTY_CELLS = (_SMALL | _MAPPED, ["jmstp", "chaser"], 2)
 # Here the release planned without the buildings.
 SPOILED = {"route.h5": (_SMALL | _ROUTE, ["jmstp", "random", "max-weight", "cellular"], 2)}

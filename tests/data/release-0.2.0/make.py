@@ -7,7 +7,7 @@ import json
 from pathlib import Path
 from unittest import mock
 
-from campaigns import FINISHED, SPOILED, UNFINISHED
+from campaigns import FINISHED, SPOILED, UNFINISHED, WITH_EMPTY_CELLS
 
 from results.storage.unfinished import Store
 from scenarios.schema import sections
@@ -17,7 +17,9 @@ from simcore.cli import COMMANDS, app
 PACKAGES = ["models", "scenarios", "schedulers", "results", "results.plots", "simcore"]
 PACKAGES += ["models.ground", "simcore.gym", "simcore.zoo", "uavrelay"]
 
-for name, (scenario, schedulers, seeds) in (FINISHED | SPOILED).items():
+for name, (scenario, schedulers, seeds) in (
+    FINISHED | SPOILED | {"mapped.h5": WITH_EMPTY_CELLS}
+).items():
     run_campaign(scenario, name, schedulers, seeds)
 for name, (scenario, schedulers, seeds) in UNFINISHED.items():
     interrupted = mock.patch.object(Store, "merge", side_effect=KeyboardInterrupt)
