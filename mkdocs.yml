@@ -27,6 +27,7 @@ nav:
       - Your own model: own-models.md
       - Your own files: user-files.md
       - Flight logs and missions: flight-files.md
+      - Airspace from a file: airspace.md
       - The paper, reproduced: paper.md
   - Reference:
       - Words and abbreviations: glossary.md

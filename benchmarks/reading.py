@@ -1,5 +1,6 @@
 """Time and memory to read a file of each format, at two sizes. Each reading has its own process."""
 
+import itertools
 import json
 import math
 import subprocess
@@ -13,9 +14,10 @@ import sys, time
 import gpxpy, openpyxl, scenarios
 def peak_mb():
     return int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1e3
-scenarios.load()
+keys = {"time.slots": 1000, "cell.bs_lat_lon": [45, 7], "uav.max_speed_mps": 9}
+scenarios.load("city")
 before_mb, started = peak_mb(), time.process_time()
-scenarios.load(set={sys.argv[1]: sys.argv[2], "time.slots": 1000})
+scenarios.load(set=keys | {sys.argv[1]: sys.argv[2]})
 print(time.process_time() - started, peak_mb() - before_mb)
 """
 
@@ -36,6 +38,76 @@ def log(count):
     return "\n".join(
         [header, *(f"{t * 1e3:.0f},{n},{e},150" + ",1.25" * 20 for t, n, e in circle(count))]
     )
+
+
+def glitchy_log(count):
+    """One row in a hundred is a spike, and one is late."""
+    rows = [
+        f"{t},{n + (row % 100 == 20) / 50},{e},50" for row, (t, n, e) in enumerate(circle(count))
+    ]
+    rows[50::100], rows[51::100] = rows[51::100], rows[50::100]
+    return "\n".join(["time,lat,lon,z", *rows])
+
+
+def squares(count, pitch_deg):
+    """Rings of five points, on a grid to the north-east of the BS."""
+    side = math.isqrt(count // 5)
+    for row, column in itertools.product(range(1, side + 1), repeat=2):
+        east, north, size = 7 + column * pitch_deg, 45 + row * pitch_deg, pitch_deg / 2
+        yield [
+            [east + size * x, north + size * y] for x, y in ((0, 0), (1, 0), (1, 1), (0, 1), (0, 0))
+        ]
+
+
+def polygons(rings, properties, **more):
+    shapes = ({"type": "Polygon", "coordinates": [ring], **more} for ring in rings)
+    features = [{"type": "Feature", "properties": properties, "geometry": each} for each in shapes]
+    return json.dumps({"type": "FeatureCollection", "features": features})
+
+
+def gdal_city(count):
+    tags = {"building": "yes", "other_tags": '"height"=>"21","building:levels"=>"7"'}
+    return polygons(squares(count, 4e-4), tags)
+
+
+def osm_city(count):
+    def way(number, ring):
+        nodes = (
+            f'<node id="{5 * number + n}" lon="{e}" lat="{y}"/>'
+            for n, (e, y) in enumerate(ring[:4])
+        )
+        refs = "".join(f'<nd ref="{5 * number + n % 4}"/>' for n in range(5))
+        return f'{"".join(nodes)}<way id="{number}">{refs}<tag k="building" v="yes"/></way>'
+
+    return f"<osm>{''.join(way(*each) for each in enumerate(squares(count, 4e-4)))}</osm>"
+
+
+def national_ed318(count):
+    layer = {"lower": 0, "upper": 60, "lowerReference": "AGL", "upperReference": "AGL"}
+    return polygons(squares(count, 0.02), {"type": "PROHIBITED"}, layer=layer)
+
+
+def national_ed269(count):
+    def zone(ring):
+        shape = {"type": "Polygon", "coordinates": [ring]}
+        volume = {"uomDimensions": "FT", "upperLimit": 200, "horizontalProjection": shape}
+        return {"restriction": "PROHIBITED", "geometry": [volume]}
+
+    return json.dumps({"features": [*map(zone, squares(count, 0.02))]})
+
+
+def national_faa_grid(count):
+    return polygons(squares(count, 0.02), {"CEILING": 200, "UNIT": "Feet"})
+
+
+def national_kml(count):
+    def mark(ring):
+        points = " ".join(f"{e},{n},0" for e, n in ring)
+        inner = f"<LinearRing><coordinates>{points}</coordinates></LinearRing>"
+        outline = f"<outerBoundaryIs>{inner}</outerBoundaryIs>"
+        return f"<Placemark><Polygon>{outline}</Polygon></Placemark>"
+
+    return f"<kml>{''.join(map(mark, squares(count, 0.02)))}</kml>"
 
 
 def gpx(count):
@@ -77,7 +149,12 @@ def fcd(count):
 
 
 if __name__ == "__main__":
-    keys = {"uav.path": (log, kml, geojson), "ues.positions": (trace, gpx, ns2, fcd)}
+    keys = {
+        "uav.path": (log, glitchy_log, kml, geojson),
+        "ues.positions": (trace, gpx, ns2, fcd),
+        "cell.buildings": (gdal_city, osm_city),
+        "uav.no_fly": (national_ed318, national_ed269, national_faa_grid, national_kml),
+    }
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "sample.txt"
         for key, write in [(name, each) for name in keys for each in keys[name]]:

@@ -118,7 +118,7 @@ NEEDS = (
     ),
     Need(
         _in("cell", "geoid_height_m"),
-        "a file of positions or a route",
+        "a file of positions, a route or zones",
         lambda at: at.has_file(*FILE_KEYS),
     ),
     Need(

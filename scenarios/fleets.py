@@ -10,6 +10,7 @@ from models.motion.route import positions_at
 from models.motion.separation import too_close
 from scenarios.keys import shown, validated
 from scenarios.schema import FLEET_KEYS, Settings, Uav, lists_each_uav
+from scenarios.validity import reach_m
 from scenarios.worlds.site import Site
 from scenarios.worlds.world import World
 
@@ -61,6 +62,7 @@ def joined(members: list[Settings]) -> Settings:
             values[0] if values == values[:1] * len(values) else values
         )
     lowest_m = min(each.value("uav.min_altitude_m") for each in members)
+    listed["no_fly"] = max(members, key=reach_m).uav.no_fly  # A file's are those within reach.
     return first.changed("uav", count=len(members), min_altitude_m=lowest_m, **listed)
 
 

@@ -11,7 +11,7 @@ from pydantic.fields import FieldInfo
 
 from models.errors import InputError, close_match, suggestion
 from models.units import dbm_to_w, w_to_dbm
-from scenarios.schema import HINTS, LEAST_DBM, POWER_KEYS, ROLES, Section, choices, sections
+from scenarios.schema import LEAST_DBM, POWER_KEYS, ROLES, Section, choices, sections
 
 Model = TypeVar("Model", bound=Section)
 
@@ -20,8 +20,6 @@ _OTHER_UNIT = {
     for key in POWER_KEYS
 }
 _USUAL_UNIT = {other: key for key, other in _OTHER_UNIT.items()}
-# Tables with an entry for each role of a column. Each entry is a key of its own.
-_BY_ROLE = [f"{section}.{name}" for section in HINTS.values() for name in ("columns", "units")]
 
 
 def shown(value: Any) -> str:
@@ -43,10 +41,10 @@ def check_known(key: str, value: Any) -> None:
     if key.startswith("schedulers."):
         raise InputError(f"{key} = {shown(value)}: an option is schedulers.LABEL.OPTION")
     section, _, name = key.rpartition(".")
-    if section in _BY_ROLE:
-        if name not in ROLES:
+    if section in ROLES:
+        if name not in ROLES[section]:
             raise InputError(
-                f"{section} has the unknown role {shown(name)}; {suggestion(name, ROLES)}"
+                f"{section} has the unknown role {shown(name)}; {suggestion(name, ROLES[section])}"
             )
         if value == 0:
             raise InputError(f"{key} = {shown(value)}: columns are counted from 1")
@@ -114,9 +112,9 @@ def by_role(flat: Mapping[str, Any]) -> dict[str, Any]:
     """With a key for each of a file's columns and units. A list names the columns in order."""
 
     def entries(key: str, value: Any) -> Iterable[tuple[str, Any]]:
-        if key in _BY_ROLE and isinstance(value, Mapping):
+        if key in ROLES and isinstance(value, Mapping):
             return ((f"{key}.{role}", entry) for role, entry in value.items())
-        if key in _BY_ROLE and key.endswith(".columns") and isinstance(value, list | tuple):
+        if key in ROLES and key.endswith(".columns") and isinstance(value, list | tuple):
             return (
                 (f"{key}.{role}", at) for at, role in enumerate(value, 1) if role not in ("", "-")
             )
@@ -138,7 +136,7 @@ def nested(flat: Mapping[str, Any]) -> dict[str, Any]:
         if section == "schedulers":
             label, _, name = name.rpartition(".")
             table = table.setdefault(label, {})
-        elif key.rpartition(".")[0] in _BY_ROLE:
+        elif key.rpartition(".")[0] in ROLES:
             name, _, role = name.partition(".")
             value = (table[name] if isinstance(table.get(name), dict) else {}) | {role: value}
         table[name] = value
@@ -180,7 +178,7 @@ def validated(model: type[Model], tables: Mapping[str, Any], *within: str) -> Mo
         first = error.errors()[0]
     place = (*within, *first["loc"])
     key = f"{place[0]}.{place[1]}" + "".join(f"[{i}]" for i in place[2:] if isinstance(i, int))
-    key += f".{place[2]}" if key in _BY_ROLE and place[2:] else ""
+    key += f".{place[2]}" if key in ROLES and place[2:] else ""
     value = first["input"]
     if first["type"] == "literal_error":
         reason = "unknown name; " + suggestion(value, choices(str(place[0]), str(place[1])))

@@ -1,6 +1,7 @@
 """From keys that are valid one by one to settings that are complete and agree with each other."""
 
 import math
+import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -36,6 +37,11 @@ _MOST_PACKETS_IN_A_SLOT = 1_000_000
 def _check_names(settings: Settings, functions: Collection[str]) -> None:
     for key, table in MODEL_KEYS.items():
         if (name := settings.value(key)) not in table and key not in functions:
+            if re.search(r"\.[a-z]\w+$", name, re.IGNORECASE):
+                raise InputError(
+                    f"{key} = {shown(name)}: this key takes a model's name, and no file of data; "
+                    f"the keys for files are {', '.join(FILE_KEYS)}"
+                )
             raise InputError(f"{key} = {shown(name)}: unknown name; {suggestion(name, table)}")
 
 

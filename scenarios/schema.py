@@ -39,8 +39,13 @@ POWER_KEYS = (
     "radio.ici_signal_dbm",
 )
 # The keys that may name a file; and for some, the section that says how to read it.
-HINTS = {"ues.positions": "positions_file", "uav.path": "path_file"}
-FILE_KEYS = (*HINTS, "uav.no_fly", "cell.buildings", "channel.gain_map")
+HINTS = {
+    "ues.positions": "positions_file",
+    "uav.path": "path_file",
+    "uav.no_fly": "no_fly_file",
+    "cell.buildings": "buildings_file",
+}
+FILE_KEYS = (*HINTS, "channel.gain_map")
 RULES_KEY = "campaign.rules"
 # Keys whose value names a row in a table of models.
 MODEL_KEYS: dict[str, Collection[str]] = {
@@ -173,7 +178,7 @@ class Cell(Section):
         0, "Sea level above the WGS 84 ellipsoid, for heights counted from that", ge=-200, le=200
     )
     buildings: Annotated[Any, BeforeValidator(checked_buildings)] = key(
-        None, "A GeoJSON file, a list of polygons with heights, or a city to make up", "urban"
+        None, "A map file, a list of polygons with heights, or a city to make up", "urban"
     )
     building_height_m: Length = key(10, "Height of a file's buildings that give none", gt=0)
     storey_m: Length = key(3, "Height of a storey, where a file gives only their number", gt=0)
@@ -233,7 +238,7 @@ class Uav(Section):
     max_acceleration_mps2: Limit | None = key(None, "Largest acceleration; unset: any", 3)
     end_m: Ends = key(None, 'Where it is in the last slot: [x, y, z] or "start"', "start")
     no_fly: list[Zone] | None = key(
-        None, "Zones to keep out of: a list of circles and polygons, a GeoJSON file or a plan",
+        None, "Zones to keep out of: a list of circles and polygons, or a file",
         [{"centre_m": [80, 0], "radius_m": 30, "top_m": 150}],
     )  # fmt: skip
     energy_model: Literal["paper", "3d"] = key("paper", "Flight power by speed, or by climb too")
@@ -247,10 +252,21 @@ def _name_or_number(value: Any, _: Any) -> Any:
 
 
 NameOrNumber = Annotated[str | int, WrapValidator(_name_or_number)]
-ROLES = (
+_OF_POINTS = (
     *("x", "y", "z", "down", "latitude", "longitude"),
-    *("time", "date", "id", "speed", "hold"),
+    *("time", "date", "id", "speed", "hold", "fix"),
 )
+# The keys that are tables with an entry for each role of a column or property.
+ROLES = {
+    **{
+        f"{file}_file.{key}": _OF_POINTS
+        for file in ("positions", "path")
+        for key in ("columns", "units")
+    },
+    **dict.fromkeys(("no_fly_file.columns", "no_fly_file.units"), ("floor", "top", "radius")),
+    "buildings_file.columns": ("height", "levels"),
+    "buildings_file.units": ("height",),
+}
 
 
 class FileHints(Section):
@@ -273,6 +289,37 @@ class FileHints(Section):
 
 class PathHints(FileHints):
     height_m: Length | None = key(None, "Fly it at this height above the ground", 100, ge=1)
+
+
+Restriction = Literal["prohibited", "authorisation", "conditional", "u-space"]
+
+
+def _listed(value: Any) -> Any:
+    return value.split(",") if isinstance(value, str) else value
+
+
+class MapHints(Section):
+    """What the properties of a map leave unsaid."""
+
+    columns: dict[str, str] | None = key(
+        None, 'The property for the role height or levels, or "none"', {"height": "hauteur"}
+    )
+    units: dict[str, str] | None = key(None, "The unit of heights that have none", {"height": "ft"})
+
+
+class ZoneHints(MapHints):
+    columns: dict[str, str] | None = key(
+        None, 'The property for the role floor, top or radius, or "none"', {"top": "max_height"}
+    )
+    units: dict[str, str] | None = key(
+        None, "By role, the unit of values that have none", {"top": "ft"}
+    )
+    heights: Literal["ground", "sea", "ellipsoid"] | None = key(
+        None, "What its heights are counted from", "ground"
+    )
+    permitted: Annotated[list[Restriction], BeforeValidator(_listed)] | None = key(
+        None, "Kinds of restriction that the UAV may fly in", ["authorisation", "conditional"]
+    )
 
 
 _PAPER_ROTOR = airframe.Rotor()
@@ -407,6 +454,8 @@ class Settings(Section):
     fairness: Fairness = Fairness()
     positions_file: FileHints = FileHints()
     path_file: PathHints = PathHints()
+    buildings_file: MapHints = MapHints()
+    no_fly_file: ZoneHints = ZoneHints()
     schedulers: dict[str, dict[str, Any]] = {}
     parts: dict[str, dict[str, Any]] = {}
     """By key, what a result file keeps of a user's function or file: its identity, or its table."""
@@ -488,6 +537,8 @@ def sections() -> dict[str, type[Section]]:
 
 def choices(section: str, name: str) -> list[str]:
     """The words that a key accepts; none if it takes another kind of value."""
+    if (section, name) == ("no_fly_file", "permitted"):
+        return list(get_args(Restriction))
     annotation = sections()[section].model_fields[name].annotation
     for each in (annotation, *get_args(annotation)):
         if get_origin(each) is Literal:

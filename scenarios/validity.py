@@ -1,5 +1,7 @@
 """Where a scenario's loss models hold."""
 
+import math
+
 from models.errors import InputError
 from models.radio.air import BACKHAUL_MODELS, FARTHEST_3GPP_M, HIGHEST_3GPP_M, TABULATED
 from models.radio.ground import DIRECT_MODELS, RMA_LOS_FARTHEST_M, DirectModel
@@ -38,3 +40,12 @@ def altitude_range_m(settings: Settings) -> tuple[float, float] | None:
     if longest_backhaul_m(settings) is None:
         return None
     return BACKHAUL_MODELS[settings.channel.backhaul][1], HIGHEST_3GPP_M
+
+
+def reach_m(settings: Settings) -> float:
+    """How far from the BS, on the ground plan, one UAV could get in a run."""
+    uav, time = settings.uav, settings.time
+    if uav.path:
+        return max(math.hypot(*knot[1:3]) for knot in uav.path)
+    start_m = math.hypot(*uav.start_m[:2]) if uav.start_m else settings.cell.radius_m
+    return start_m + uav.max_speed_mps * time.slots * time.slot_s

@@ -1,5 +1,6 @@
 """Reading a user's file in a test. In keys, __ stands for the dot."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +36,25 @@ def ues_by_slot(content, name="a.csv", **changes):
         world.advance_to(slot)
         found.append(world.ue_position_m)
     return np.array(found)
+
+
+def table(header, rows):
+    return "\n".join([header, *(",".join(map(str, row)) for row in rows)])
+
+
+def geojson(*features, **more):
+    """Each is a kind, coordinates and properties, and may have more members of its geometry."""
+    listed = [
+        {"type": "Feature", "geometry": {"type": kind, "coordinates": at, **dict(*rest)}, "properties": given}
+        for kind, at, given, *rest in features
+    ]  # fmt: skip
+    return json.dumps({"type": "FeatureCollection", "features": listed, **more})
+
+
+def box(west_m, east_m, south_m=0, north_m=30):
+    """A ring in degrees, near the BS at 45 north and 7 east."""
+    corners_m = [(west_m, south_m), (east_m, south_m), (east_m, north_m), (west_m, north_m)]
+    return [[7 + x / EAST_M / 1e3, 45 + y / NORTH_M / 1e3] for x, y in [*corners_m, corners_m[0]]]
 
 
 def at_times(knots, times_s):

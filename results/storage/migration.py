@@ -28,6 +28,8 @@ _ADDED_KEYS: dict[str, dict[str, Any]] = {
     "fairness": {"alpha": 1.0},
     "positions_file": _NO_HINTS,
     "path_file": _NO_HINTS | {"height_m": None},
+    "buildings_file": dict.fromkeys(("columns", "units")),
+    "no_fly_file": dict.fromkeys(("columns", "units", "heights", "permitted")),
     "parts": {},
 }
 

@@ -13,7 +13,9 @@ FILES = ("ues.positions", "uav.path", "uav.no_fly", "cell.buildings", "channel.g
 IN_SEVERAL_WAYS = "set in several ways"
 
 _LONGEST_GIVEN = 200  # characters
-_OF_A_CITY = {"cell.radius_m", "cell.storey_m", "cell.building_height_m"}
+# How the keys begin that a city and a file of zones are made with.
+_OF_A_CITY = ("cell.radius_m", "cell.storey_m", "cell.building_height_m", "buildings_file.")
+_OF_ZONES = ("cell.ground_amsl_m", "cell.geoid_height_m", "no_fly_file.")
 
 _GEOMETRY = (
     *("ues.positions", "parts.ues.positions", "ues.count", "cell.bs_lat_lon"),
@@ -48,6 +50,8 @@ _FOLLOWING = {
     "time.": _GEOMETRY,
     "positions_file.": (*_GEOMETRY, "positions_file.columns", "positions_file.units"),
     "path_file.": (*_GEOMETRY, "path_file.columns", "path_file.units"),
+    "buildings_file.": ("parts.cell.buildings", "buildings_file.columns", "buildings_file.units"),
+    "no_fly_file.": ("uav.no_fly", "no_fly_file.columns", "no_fly_file.units"),
 }
 
 
@@ -156,9 +160,9 @@ def _never_worked_out(one: Scenario, other: Scenario, swept: Collection[str]) ->
         yield "ues.positions"
     yield "cell.buildings"
     if one["cell"]["bs_lat_lon"] == other["cell"]["bs_lat_lon"]:
-        yield "uav.no_fly"
-        if _OF_A_CITY.isdisjoint(swept):
-            yield "parts.cell.buildings"
+        for made, makers in (("uav.no_fly", _OF_ZONES), ("parts.cell.buildings", _OF_A_CITY)):
+            if not any(key.startswith(makers) for key in swept):
+                yield made
 
 
 def _with_first_uavs(scenario: Scenario, count: int) -> Scenario:

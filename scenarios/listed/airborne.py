@@ -7,11 +7,13 @@ from models.units import Floats
 from scenarios.listed.heights import NOISE_M
 from scenarios.listed.placing import rounded
 from scenarios.readers.listing import Listing, counted
+from scenarios.readers.strays import are_few
 
 TIME, Z, ROW = 0, 3, 4
 LOWEST_M = 1.0
 _ON_THE_GROUND_M = 5.0  # as far as a barometer drifts
 _LANDED_S = 10.0
+_DIP_S = 5.0
 
 
 def crossing(knots: Floats, before: int, column: int, value: float) -> Floats:
@@ -20,6 +22,21 @@ def crossing(knots: Floats, before: int, column: int, value: float) -> Floats:
     knot = start + (value - start[column]) / (end[column] - start[column]) * (end - start)
     knot[column], knot[ROW] = value, end[ROW]
     return knot
+
+
+def _without_dips(log: Listing, knots: Floats) -> tuple[Listing, Floats]:
+    """A barometer dips in the rotors' wash, and has drifted by the time that it has landed."""
+    is_under = knots[:, Z] < -NOISE_M
+    if not (log.is_timed and are_few(1, len(knots)) and is_under.any()):
+        return log, knots
+    knots, count = knots.copy(), 0
+    for start, end in np.flatnonzero(np.diff(is_under, prepend=False, append=False)).reshape(-1, 2):
+        is_brief = end < len(knots) and knots[end, TIME] - knots[max(start - 1, 0), TIME] <= _DIP_S
+        stands = np.ptp(knots[start:end, 1:Z], axis=0).max() <= NOISE_M
+        if is_brief or (stands and abs(knots[0, Z]) <= _ON_THE_GROUND_M):
+            knots[start:end, Z], count = 0.0, count + end - start
+    said = f"{counted(count, 'point(s)')} under the ground, taken as on it"
+    return log.saying(said) if count else log, knots
 
 
 def _check_leaves_the_ground(route: Listing, knots: Floats) -> None:
@@ -55,6 +72,7 @@ def cut(
     route: Listing, knots: Floats, floor_m: float, *, first_flight: bool
 ) -> tuple[Listing, Floats]:
     """The longest flight, or the first, between its two crossings of the floor."""
+    route, knots = _without_dips(route, knots)
     _check_leaves_the_ground(route, knots)
     flights = _flights(knots, route.is_timed)
     first, last = (

@@ -1,5 +1,6 @@
 """From listed, made-up or mapped buildings to the table that a scenario keeps of them."""
 
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,12 @@ import shapely
 from models.errors import InputError
 from models.space.cities import CityPlan, generated
 from models.space.solids import met_by
-from scenarios.listed.placing import rounded
+from models.units import Floats, Ints
+from scenarios.listed import outlines
+from scenarios.listed.placing import note_on, rounded
 from scenarios.readers import geo
+from scenarios.readers.buildings.footprints import Footprints
 from scenarios.readers.listing import LatLon, counted, some_of
-from scenarios.readers.maps.footprints import Footprints
 from scenarios.schema import Cell, Settings
 from scenarios.worlds.airspace import MOST_BUILDINGS
 from scenarios.worlds.maps import buildings_part, city_of
@@ -20,6 +23,8 @@ from scenarios.worlds.ues import listed_positions_m
 
 # A made-up city reaches this far past the cell's edge, unless it says otherwise.
 _BEYOND_M = 100.0
+# Parts that leave no more than this of their outline are meant to fill it.
+_SLIVER_SHARE = 0.1
 
 
 def listed_part(given: Any, radius_m: float) -> dict[str, Any]:
@@ -41,56 +46,65 @@ def centre_of(found: Footprints) -> LatLon:
     return geo.centroid(np.array([each.rings[0][0] for each in found.buildings]))
 
 
-def _polygons(found: Footprints, origin: LatLon) -> np.ndarray:
-    rings = [(number, ring) for number, each in enumerate(found.buildings) for ring in each.rings]
-    for number, ring in rings:
-        if len(ring) < 3:
-            raise InputError(f"{found.buildings[number].place} has a ring of {len(ring)} points")
-    of_rings = np.array([number for number, _ in rings])
-    of_points = np.repeat(np.arange(len(rings)), [len(ring) for _, ring in rings])
-    points_m = geo.to_metres(
-        np.vstack([ring for _, ring in rings]),
-        origin,
-        lambda row: found.buildings[of_rings[of_points[row]]].place,
+def _with_parts(
+    found: Footprints, pieces: np.ndarray, source: Ints, heights_m: Floats
+) -> tuple[np.ndarray, Ints, list[str]]:
+    """Parts replace the outline that they lie in. One without a height gets the outline's."""
+    parts, wholes = (
+        np.flatnonzero(np.array([getattr(each, name) for each in found.buildings])[source])
+        for name in ("is_part", "may_have_parts")
     )
-    return shapely.polygons(shapely.linearrings(points_m, indices=of_points), indices=of_rings)
+    part, whole = shapely.STRtree(pieces[wholes]).query(pieces[parts], "intersects")
+    part, whole = parts[part], wholes[whole]
+    shared_m2 = shapely.area(shapely.intersection(pieces[part], pieces[whole]))
+    parts_of = defaultdict(list)
+    for each, within in np.column_stack([part, whole])[shared_m2 > shapely.area(pieces[part]) / 2]:
+        parts_of[within].append(each)
+        if np.isnan(heights_m[source[each]]):
+            heights_m[source[each]] = heights_m[source[within]]
+    pieces, partly = pieces.copy(), 0
+    for within, own in parts_of.items():
+        rest = pieces[within] - shapely.union_all(pieces[own])
+        is_covered = rest.area <= _SLIVER_SHARE * pieces[within].area
+        pieces[within], partly = (
+            shapely.Polygon() if is_covered else rest,
+            partly + (not is_covered),
+        )
+    pieces, piece = outlines.pieces_of(pieces)
+    said = [f"{counted(len(parts_of), 'outline(s)')} replaced by building parts"] * bool(parts_of)
+    said += [f"{partly:,} of them kept where no part is"] * bool(partly)
+    return pieces, source[piece], said
 
 
 def mapped_part(path: Path, found: Footprints, cell: Cell) -> tuple[dict[str, Any], int, str]:
     """The table, the number of buildings, and the line that says how they were read."""
-    origin = cell.bs_lat_lon or centre_of(found)
-    polygons, buildings = _polygons(found, origin), found.buildings
-    heights_m = np.array(
-        [
-            each.height_m or cell.storey_m * (each.levels or 0.0) or cell.building_height_m
-            for each in buildings
-        ]
+    origin, buildings = cell.bs_lat_lon or centre_of(found), found.buildings
+    polygons = outlines.in_metres(
+        [each.rings for each in buildings], [each.place for each in buildings], origin
     )
-    is_broken = ~shapely.is_valid(polygons)
-    polygons[is_broken] = shapely.make_valid(polygons[is_broken])
-    pieces, source = shapely.get_parts(polygons, return_index=True)
-    pieces, piece = shapely.get_parts(pieces, return_index=True)
-    has_area = shapely.area(pieces) > 0.0
-    if not has_area.any():
+    heights_m = np.array([each.height.in_metres(cell.storey_m) for each in buildings], dtype=float)
+    pieces, source = outlines.pieces_of(polygons)
+    if not len(pieces):
         raise InputError(f"{path} has no building with an area")
-    pieces, source = pieces[has_area], source[piece][has_area]
-    given, by_levels = (
-        sum(bool(getattr(each, name)) for each in buildings) for name in ("height_m", "levels")
-    )
-    west_m, south_m, east_m, north_m = shapely.total_bounds(pieces)
-    broken = counted(int(is_broken.sum()), "outline(s)")
+    pieces, source, of_parts = _with_parts(found, pieces, source, heights_m)
+    is_unknown, given = np.isnan(heights_m), sum(bool(each.height.whole_m) for each in buildings)
+    heights_m[is_unknown] = cell.building_height_m
+    by_levels = sum(bool(each.height.levels and not each.height.whole_m) for each in buildings)
+    inherited = len(buildings) - given - by_levels - int(is_unknown.sum())
     said = [
-        f"GeoJSON; {counted(len(buildings), 'building(s)')}, {rounded(heights_m.min())} to "
-        f"{rounded(heights_m.max())} m high",
-        f"{given:,} with a height, {by_levels:,} with levels of {cell.storey_m:g} m "
-        "(cell.storey_m), "
-        f"{len(buildings) - given - by_levels:,} at the default of {cell.building_height_m:g} m "
+        f"{found.format}; {counted(len(buildings), 'building(s)')}, "
+        f"{rounded(heights_m[source].min())} to {rounded(heights_m[source].max())} m high",
+        f"{given:,} with a height, "
+        + f"{by_levels:,} with levels of {cell.storey_m:g} m (cell.storey_m), "
+        + f"{inherited:,} as high as their outline, " * bool(inherited)
+        + f"{is_unknown.sum():,} at the default of {cell.building_height_m:g} m "
         "(cell.building_height_m)",
-        *[f"{broken} that cross themselves or have no area, mended"] * bool(is_broken.any()),
-        f"x {rounded(west_m)} to {rounded(east_m)} m, y {rounded(south_m)} to {rounded(north_m)} m",
-        f"BS at {origin[0]:.6f}, {origin[1]:.6f} (cell.bs_lat_lon)",
+        *found.understood,
+        *of_parts,
+        *outlines.mended(int((~shapely.is_valid(polygons)).sum())),
+        *outlines.where(shapely.get_coordinates(pieces), origin),
     ]
-    line = f"{path}: {'; '.join(said)}. Left out: {'; '.join(found.left_out) or 'nothing'}."
+    line = note_on(path, said, found.left_out)
     return buildings_part(pieces, heights_m[source]), len(buildings), line
 
 

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple, TypeVar
 
 from models.errors import InputError
 from models.units import Floats
+from scenarios import validity
 from scenarios.keys import shown
-from scenarios.listed import heights, route, ues, zones
-from scenarios.listed.placing import rounded
-from scenarios.readers import formats, geo
+from scenarios.listed import heights, route, ues
+from scenarios.listed.placing import note_on, rounded
+from scenarios.readers import formats, geo, glitches
 from scenarios.readers.listing import Contents, Listing, Request
-from scenarios.readers.maps import areas
 from scenarios.schema import HINTS, Settings
 
 Made = TypeVar("Made")
@@ -41,13 +41,25 @@ def _line(source: _Source, listing: Listing, settings: Settings, key: str) -> st
     bs = f"BS at its x {bs_at[0]:.10g}, y {bs_at[1]:.10g}"
     if listing.in_degrees and bs_lat_lon:
         bs = f"BS at {bs_lat_lon[0]:.6f}, {bs_lat_lon[1]:.6f} (cell.bs_lat_lon)"
-    understood = "; ".join([source.contents.format, *listing.understood, bs])
-    left_out = "; ".join(listing.left_out) or "nothing"
-    return " ".join(f"{source.name}: {understood}. Left out: {left_out}.".split())
+    return note_on(source.name, [source.contents.format, *listing.understood, bs], listing.left_out)
 
 
-def _with_part(settings: Settings, key: str, part: dict[str, Any]) -> Settings:
-    return settings.with_parts(settings.parts | {key: part}, {})
+def _check_hints_have_files(settings: Settings, files: Mapping[str, Path]) -> None:
+    for key in HINTS.keys() - files.keys():
+        for name, value in getattr(settings, HINTS[key]).model_dump(exclude_none=True).items():
+            raise InputError(
+                f"{HINTS[key]}.{name} = {shown(value)} has no effect, as {key} names no file"
+            )
+
+
+def _above_ground(contents: Contents, request: Request, settings: Settings) -> Contents:
+    listing = contents.parts[0]
+    if contents.is_measured:
+        listing = glitches.repaired(
+            listing, settings.uav.max_speed_mps if request.for_flight else None
+        )
+    convert = heights.of_route if request.for_flight else heights.of_ues
+    return contents._replace(parts=[convert(listing, request, settings.cell.geoid_height_m)])
 
 
 class Files:
@@ -66,10 +78,6 @@ class Files:
         section, cell = HINTS[key], settings.cell
         hints = getattr(settings, section)
         if key not in files:
-            for name, value in hints.model_dump(exclude_none=True).items():
-                raise InputError(
-                    f"{section}.{name} = {shown(value)} has no effect, as {key} names no file"
-                )
             if not (rows := settings.value(key)):
                 return None
             listing = (
@@ -77,22 +85,22 @@ class Files:
             )
             return _Source(rows, key, Contents("a list", [listing]))
         request = Request(files[key], section, hints, cell.ground_amsl_m)
-
-        def read() -> Contents:
-            contents = formats.read(request)
-            above_ground = heights.of_route if request.for_flight else heights.of_ues
-            return contents._replace(
-                parts=[above_ground(contents.parts[0], request, cell.geoid_height_m)]
-            )
-
-        identity = request, cell.geoid_height_m
-        return _Source(identity, str(request.path), self._once(identity, read))
+        as_read, identity = (
+            self._once(request, lambda: formats.read(request)),
+            (request, cell.geoid_height_m),
+        )
+        contents = self._once(
+            (identity, request.for_flight and settings.uav.max_speed_mps),
+            lambda: _above_ground(as_read, request, settings),
+        )
+        return _Source(identity, str(request.path), contents)
 
     def _with_bs(self, settings: Settings, source: _Source | None) -> Settings:
         if source is None or settings.cell.bs_lat_lon or not source.listing.in_degrees:
             return settings
         centroid = self._once(
-            (source.identity, "centroid"), lambda: geo.centroid(source.listing.ground)
+            (source.identity, len(source.listing), "centroid"),
+            lambda: geo.centroid(source.listing.ground),
         )
         return settings.changed("cell", bs_lat_lon=source.contents.bs_lat_lon or centroid)
 
@@ -102,7 +110,7 @@ class Files:
         if source.name != "ues.positions":
             notes[repr(source.identity)] = _line(source, listed.listing, settings, "ues.positions")
         settings = settings.changed("ues", positions=listed.positions, count=len(listed.positions))
-        return _with_part(settings, "ues.positions", listed.tracks) if listed.tracks else settings
+        return settings.with_part("ues.positions", listed.tracks) if listed.tracks else settings
 
     def _with_gain_map(self, settings: Settings, path: Path, notes: dict[Any, str]) -> Settings:
         from scenarios.listed.gain_map import with_gain_map
@@ -111,8 +119,7 @@ class Files:
 
         found = self._once((path, "gains"), lambda: read_gain_map(path))
         settings, notes[path, "gains"] = with_gain_map(path, found, settings)
-        return _with_part(
-            settings,
+        return settings.with_part(
             GAIN_MAP,
             self._once((path, "grid"), lambda: grid_part(found.grid, found.direct_gain_db)),
         )
@@ -121,26 +128,38 @@ class Files:
         self, settings: Settings, path: Path | None, notes: dict[Any, str]
     ) -> Settings:
         from scenarios.listed import city
-        from scenarios.readers.maps.footprints import read_buildings
+        from scenarios.readers.buildings.footprints import read_buildings
         from scenarios.worlds.maps import BUILDINGS
 
         if path is None:
             given = settings.cell.buildings, settings.cell.radius_m
             part = self._once(given, lambda: city.listed_part(*given))
         else:
-            found = self._once((path, "buildings"), lambda: read_buildings(path))
-            cell = settings.cell
-            part, count, notes[path, "buildings"] = self._once(
-                (path, cell.bs_lat_lon, cell.storey_m, cell.building_height_m),
+            cell, hints = settings.cell, settings.buildings_file
+            found = self._once((path, hints), lambda: read_buildings(path, hints))
+            part, count, notes[path, repr(hints)] = self._once(
+                (path, hints, cell.bs_lat_lon, cell.storey_m, cell.building_height_m),
                 lambda: city.mapped_part(path, found, cell),
             )
             origin = cell.bs_lat_lon or city.centre_of(found)
             settings = settings.changed("cell", buildings=f"{count} from a file", bs_lat_lon=origin)
-        settings = _with_part(settings, BUILDINGS, part)
+        settings = settings.with_part(BUILDINGS, part)
         city.check_bs(settings)
         if indoors := city.indoor_ues(settings):
             notes["indoors"] = indoors
         return settings
+
+    def _with_zones(self, settings: Settings, path: Path, notes: dict[Any, str]) -> Settings:
+        from scenarios.listed import near_zones, zones
+        from scenarios.readers.airspace.zone_files import read_zones
+
+        hints, within_m = settings.no_fly_file, near_zones.kept_within_m(validity.reach_m(settings))
+        found = self._once((path, hints), lambda: read_zones(path, hints))
+        no_fly, notes[path, repr(hints), within_m] = self._once(
+            (path, hints, within_m, [*map(settings.value, zones.KEYS)]),
+            lambda: zones.zones_of(path, found, settings.cell, within_m),
+        )
+        return settings.changed("uav", no_fly=no_fly or None)
 
     def _with_route(
         self, settings: Settings, source: _Source, notes: dict[Any, str]
@@ -171,24 +190,23 @@ class Files:
     def resolve(self, settings: Settings, files: Mapping[str, Path]) -> tuple[Settings, Reading]:
         """With the UEs' positions, the route's knots and the BS's place on Earth."""
         notes: dict[Any, str] = {}
+        _check_hints_have_files(settings, files)
         if path := files.get("channel.gain_map"):
             if "ues.positions" in files:
                 raise InputError(f"{path} holds for its own UEs only; leave out ues.positions")
             settings = self._with_gain_map(settings, path, notes)
-        of_ues, of_route = (self._source(key, settings, files) for key in HINTS)
+        of_ues, of_route = (
+            self._source(key, settings, files) for key in ("ues.positions", "uav.path")
+        )
         settings = self._with_bs(self._with_bs(settings, of_ues), of_route)
         if of_ues:
             settings = self._with_ues(settings, of_ues, notes)
         if "cell.buildings" in files or settings.cell.buildings:
             settings = self._with_buildings(settings, files.get("cell.buildings"), notes)
+        routes: tuple[Floats, ...] = ()
+        if of_route:
+            settings, whole_route = self._with_route(settings, of_route, notes)
+            routes = (whole_route,)
         if path := files.get("uav.no_fly"):
-            origin = settings.cell.bs_lat_lon
-            found = self._once((path, "zones"), lambda: areas.read_zones(path))
-            no_fly, notes[path, "zones"] = self._once(
-                (path, origin), lambda: zones.zones_of(path, found, origin)
-            )
-            settings = settings.changed("uav", no_fly=no_fly)
-        if of_route is None:
-            return settings, Reading(notes)
-        settings, whole_route = self._with_route(settings, of_route, notes)
-        return settings, Reading(notes, (whole_route,))
+            settings = self._with_zones(settings, path, notes)
+        return settings, Reading(notes, routes)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from models.errors import InputError
-from scenarios.listed.placing import rounded
+from scenarios.listed.placing import note_on, rounded
 from scenarios.readers.gain_maps import GainMap
-from scenarios.readers.listing import counted, some_of
+from scenarios.readers.listing import counted
 from scenarios.schema import Settings
 from scenarios.validity import check_range, named
 
@@ -69,8 +69,4 @@ def with_gain_map(path: Path, found: GainMap, settings: Settings) -> tuple[Setti
         "channel", gain_map=f"{size} positions from a file"
     )
     settings = settings.changed("ues", positions=found.ue_position_m.tolist())
-    return (
-        settings,
-        f"{path}: {'; '.join(said)}. Left out: "
-        f"{some_of(found.left_out) if found.left_out else 'nothing'}.",
-    )
+    return settings, note_on(path, said, found.left_out)

@@ -14,7 +14,7 @@ _AT_REST_M, _REST_S, _REST_ROWS = 2.0, 1.0, 3
 _LOG_ROWS = 10
 # A flight that is never lower than this is more likely counted from the sea.
 _HIGH_M = 300.0
-_ABSOLUTE = {Heights.SEA: "sea level", Heights.ELLIPSOID: "the WGS 84 ellipsoid"}
+ABSOLUTE = {Heights.SEA: "sea level", Heights.ELLIPSOID: "the WGS 84 ellipsoid"}
 _IF_ABSOLUTE = {Heights.UNSAID: Heights.SEA, Heights.LIKELY_ELLIPSOID: Heights.ELLIPSOID}
 
 
@@ -29,10 +29,10 @@ def _starts_on_the_ground(log: Listing) -> bool:
     return bool((rise_m > _LEVEL_M).any() and away_m[np.argmax(rise_m > _LEVEL_M)] < NOISE_M)
 
 
-def _ground_level_m(request: Request, heights: Heights, geoid_height_m: float) -> float | None:
-    if request.ground_amsl_m is None:
+def ground_level_m(amsl_m: float | None, heights: Heights, geoid_height_m: float) -> float | None:
+    if amsl_m is None:
         return None
-    return request.ground_amsl_m + (geoid_height_m if heights is Heights.ELLIPSOID else 0.0)
+    return amsl_m + (geoid_height_m if heights is Heights.ELLIPSOID else 0.0)
 
 
 def _check_could_be_above_ground(log: Listing, request: Request) -> None:
@@ -51,12 +51,12 @@ def _check_could_be_above_ground(log: Listing, request: Request) -> None:
 def _reference(route: Listing, request: Request, geoid_height_m: float) -> Heights:
     if request.hints.heights:
         return Heights(request.hints.heights)
-    if route.heights is Heights.GROUND or route.heights in _ABSOLUTE:
+    if route.heights is Heights.GROUND or route.heights in ABSOLUTE:
         return route.heights
     if not route.in_degrees:
         return Heights.GROUND
     if absolute := _IF_ABSOLUTE.get(route.heights):
-        ground_m = _ground_level_m(request, absolute, geoid_height_m)
+        ground_m = ground_level_m(request.ground_amsl_m, absolute, geoid_height_m)
         lowest_m = route.columns["z"].min()
         if ground_m is not None:
             starts_at_zero = abs(lowest_m) < min(_LEVEL_M, abs(lowest_m - ground_m))
@@ -73,13 +73,13 @@ def _reference(route: Listing, request: Request, geoid_height_m: float) -> Heigh
 def _from_the_ground(listing: Listing, heights: Heights, ground_m: float, source: str) -> Listing:
     listing = listing.with_columns(z=(listing.columns["z"] - ground_m).round(9))
     return listing.saying(
-        f"heights above {_ABSOLUTE[heights]}, with the ground at {ground_m:g} m ({source})"
+        f"heights above {ABSOLUTE[heights]}, with the ground at {ground_m:g} m ({source})"
     )
 
 
 def _no_ground(listing: Listing, request: Request, heights: Heights) -> InputError:
     return InputError(
-        f"{listing.place(0)} is {listing.columns['z'][0]:g} m above {_ABSOLUTE[heights]}, and the "
+        f"{listing.place(0)} is {listing.columns['z'][0]:g} m above {ABSOLUTE[heights]}, and the "
         f'ground level is unknown; set cell.ground_amsl_m, or {request.section}.heights = "ground"'
     )
 
@@ -101,6 +101,7 @@ def of_route(route: Listing, request: Request, geoid_height_m: float) -> Listing
         raise InputError(
             f"{route.place(0)}: no column z or altitude gives the height above ground; set "
             "path_file.height_m, or for a table path_file.columns.z"
+            + "".join(f"; {text}" for text in route.left_out if " like a height" in text)
         )
     route = _with_every_height(route)
     heights = _reference(route, request, geoid_height_m)
@@ -111,7 +112,10 @@ def of_route(route: Listing, request: Request, geoid_height_m: float) -> Listing
             f"heights taken as above the ground ({key[2:]})" if key else "heights above the ground"
         )
         return route.saying(said)
-    ground_m, source = _ground_level_m(request, heights, geoid_height_m), f"cell.ground_amsl_m{key}"
+    ground_m, source = (
+        ground_level_m(request.ground_amsl_m, heights, geoid_height_m),
+        f"cell.ground_amsl_m{key}",
+    )
     if ground_m is None:
         if not _starts_on_the_ground(route):
             raise _no_ground(route, request, heights)
@@ -138,8 +142,8 @@ def of_ues(ues: Listing, request: Request, geoid_height_m: float) -> Listing:
         ues = ues.with_columns(z=None).saying("heights from ues.height_m")
         return ues.leaving_out(f"its altitudes, as {request.section}.heights is unset")
     ues = _with_every_height(ues)
-    if heights not in _ABSOLUTE:
+    if heights not in ABSOLUTE:
         return ues.saying("heights above the ground")
-    if (ground_m := _ground_level_m(request, heights, geoid_height_m)) is None:
+    if (ground_m := ground_level_m(request.ground_amsl_m, heights, geoid_height_m)) is None:
         raise _no_ground(ues, request, heights)
     return _from_the_ground(ues, heights, ground_m, "cell.ground_amsl_m")

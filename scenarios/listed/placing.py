@@ -1,5 +1,8 @@
 """A listing in the cell: metres from the BS, one position for each time, and its extent."""
 
+from collections.abc import Iterable
+from pathlib import Path
+
 import numpy as np
 
 from models.errors import InputError
@@ -64,6 +67,12 @@ def repeats(listing: Listing, knots: Floats, hint: str) -> Bools:
                 f"{apart_m[row]:.0f} m from there{hint}"
             )
     return repeated
+
+
+def note_on(name: str | Path, understood: Iterable[str], left_out: Iterable[str]) -> str:
+    """The one line about a file."""
+    line = f"{name}: {'; '.join(understood)}. Left out: {'; '.join(left_out) or 'nothing'}."
+    return " ".join(line.split())
 
 
 def rounded(value: float) -> str:

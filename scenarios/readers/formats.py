@@ -30,8 +30,8 @@ def _from_xml(request: Request, content: str) -> Contents:
         return read_gpx(request, content)
     if tag == "fcd-export":
         return sumo.read_fcd(request, content)
-    if tag not in ("kml", "Document", "Folder", "Placemark"):
-        raise InputError(f"{request.path} is {foreign.by_xml_root(tag)}")
+    if tag not in kml.ROOTS:
+        raise InputError(f"{request.path} is {foreign.by_xml_root(request.path, tag)}")
     root = markup.xml_tree(request.path, content)
     if not dji.is_mission(root):
         return kml.read_kml(request, root)
@@ -44,7 +44,7 @@ def _from_json(request: Request, document: Any) -> Contents:
     if fields.get("type") in geojson.TYPES:
         return geojson.read_geojson(request, fields)
     if "mission" not in fields and request.path.suffix.lower() != ".plan":
-        raise InputError(f"{request.path} is {foreign.by_json_keys(fields)}")
+        raise InputError(f"{request.path} is {foreign.by_json_keys(request.path, fields)}")
     format = _check_is_for_flight(request, "QGroundControl plan")
     return mavlink.flown(request, format, items.parse_plan(request.path, document))
 
@@ -69,25 +69,17 @@ def _from_text(request: Request, content: str) -> Contents:
 
 def _contents(request: Request) -> Contents:
     data = text.read_bytes(request.path)
-    names = text.archive_names(request.path, data)
-    if "xl/workbook.xml" in names:
+    if "xl/workbook.xml" in text.archive_names(request.path, data):
         return workbook.read_workbook(request, data)
-    # In a KMZ, the route that DJI Pilot worked out goes before its template.
-    routes = [
-        n
-        for end in (".wpml", ".kml")
-        for n in names
-        if n.lower().endswith(end) and "__MACOSX" not in n
-    ]
-    if routes:
-        data = text.unpacked(request.path, data, routes[0])
     content = text.as_text(request.path, data)
     del data
     return _from_text(request, content)
 
 
-def _chosen(request: Request, parts: list[Listing]) -> Listing:
+def _chosen(request: Request, parts: list[Listing], usual: int | None) -> Listing:
     wanted, key = request.hints.part, f"{request.section}.part"
+    if wanted is None and usual:
+        return parts[usual - 1]
     named = [part for part in parts if part.name == str(wanted)]
     if len(named) == 1:
         part = named[0]
@@ -124,5 +116,5 @@ def read(request: Request) -> Contents:
     if request.for_flight:
         movers = (mover.with_columns(id=None) for part in parts for mover in part.by_mover())
         parts = list(movers)
-    part = _chosen(request, parts)
+    part = _chosen(request, parts, contents.usual_part)
     return contents._replace(parts=[replace(part, left_out=(*part.left_out, *contents.left_out))])

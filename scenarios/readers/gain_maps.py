@@ -9,6 +9,7 @@ import numpy as np
 from models.errors import InputError, suggestion
 from models.radio.air_maps import EMPTY_DB, NO_SIGNAL_DB, GainGrid
 from models.units import Floats
+from scenarios.readers import unused
 from scenarios.schema import MAX_LENGTH_M, MAX_UES
 
 _MOST_VALUES = 20_000_000
@@ -91,8 +92,8 @@ def _contents(file: Any) -> GainMap:
         if name in file.attrs
     }
     silent = int((gain_db == NO_SIGNAL_DB).sum() + (direct_db == NO_SIGNAL_DB).sum())
-    left_out = [repr(name[:40]) for name in file if name not in _DATASETS]
-    left_out += [f"the attribute {name[:40]!r}" for name in file.attrs if name not in _ATTRIBUTES]
+    left_out = unused.described("dataset", {n: () for n in file if n not in _DATASETS})
+    left_out += unused.described("attribute", {n: () for n in file.attrs if n not in _ATTRIBUTES})
     gain_db[gain_db == NO_SIGNAL_DB] = EMPTY_DB
     return GainMap(
         GainGrid._make([*axes_m, gain_db]), ues_m, direct_db, attributes, silent, left_out

@@ -10,7 +10,13 @@ from models.units import Floats
 from scenarios.readers.listing import LatLon, Listing
 from scenarios.schema import MAX_LENGTH_M
 
-_DEGREE_M = 111_200.0
+DEGREE_M = 111_200.0
+# To the micrometre, so that the same file gives the same scenario on another machine.
+_DECIMALS = 6
+
+
+def wrapped(longitudes: Floats) -> Floats:
+    return (longitudes + 180) % 360 - 180
 
 
 def check_degrees(listing: Listing, hint: str = "") -> None:
@@ -45,8 +51,8 @@ def rough_m(listing: Listing) -> Floats:
     offset = listing.ground - listing.ground[0]
     if not listing.in_degrees:
         return offset
-    offset[:, 1] = ((offset[:, 1] + 180) % 360 - 180) * np.cos(np.radians(listing.ground[0, 0]))
-    return offset * _DEGREE_M
+    offset[:, 1] = wrapped(offset[:, 1]) * np.cos(np.radians(np.median(listing.ground[:, 0])))
+    return offset * DEGREE_M
 
 
 def centroid(lat_lon: Floats) -> LatLon:
@@ -58,6 +64,10 @@ def centroid(lat_lon: Floats) -> LatLon:
 
 def _east_north_up_m(lat_lon: Floats, origin: LatLon) -> Floats:
     return np.column_stack(pymap3d.geodetic2enu(lat_lon[:, 0], lat_lon[:, 1], 0.0, *origin, 0.0))
+
+
+def east_north_m(lat_lon: Floats, origin: LatLon) -> Floats:
+    return _east_north_up_m(lat_lon, origin)[:, :2].round(_DECIMALS)
 
 
 def to_metres(lat_lon: Floats, origin: LatLon, place: Callable[[int], str] | None) -> Floats:
@@ -80,8 +90,7 @@ def to_metres(lat_lon: Floats, origin: LatLon, place: Callable[[int], str] | Non
             f"{distance_m[row] / 1e3:,.0f} km from the BS at {origin[0]:g}, {origin[1]:g}; {cause}"
         )
     offset_m[far, 0], offset_m[far, 1] = distance_m[far], 0.0
-    # To the micrometre, so that the same file gives the same scenario on another machine.
-    return offset_m[:, :2].round(6)
+    return offset_m[:, :2].round(_DECIMALS)
 
 
 def to_degrees(position_m: Floats, origin: LatLon) -> Floats:

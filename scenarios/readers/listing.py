@@ -126,6 +126,10 @@ class Contents(NamedTuple):
     bs_lat_lon: LatLon | None = None
     takes: tuple[str, ...] = ("heights",)
     """Which of the hints columns, units and heights can apply to it."""
+    is_measured: bool = True
+    """If not, a program made it, and its jumps are meant."""
+    usual_part: int | None = None
+    """The number of the part that is meant, if the scenario chooses none."""
 
 
 def numbered(prefix: str, ground: Any, in_degrees: bool, **fields: Any) -> Listing:

@@ -66,7 +66,12 @@ def archive_names(path: Path, data: bytes) -> list[str]:
     return [member.filename for member in members]
 
 
-def unpacked(path: Path, data: bytes, name: str) -> bytes:
+def _out_of_kmz(path: Path, data: bytes) -> bytes:
+    """The route that DJI Pilot worked out goes before its template."""
+    names = [name for name in archive_names(path, data) if "__MACOSX" not in name]
+    found = (name for end in (".wpml", ".kml") for name in names if name.lower().endswith(end))
+    if (name := next(found, None)) is None:
+        return data
     try:
         return zipfile.ZipFile(io.BytesIO(data)).read(name)
     except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, OSError) as error:
@@ -75,7 +80,8 @@ def unpacked(path: Path, data: bytes, name: str) -> bytes:
 
 def as_text(path: Path, data: bytes) -> str:
     """With plain line ends, from whichever common encoding it was saved in."""
-    if kind := foreign.by_first_bytes(data):
+    data = _out_of_kmz(path, data)
+    if kind := foreign.by_first_bytes(path, data):
         raise InputError(f"{path} is {kind}")
     encoding = _encoding(data)
     try:

@@ -86,7 +86,7 @@ def _with_stored_gain_maps(points: list[Settings], earlier: Header | None) -> li
         return points
     from scenarios.worlds.maps import with_empty_cells_interpolated
 
-    older = {}
+    older: dict[str | None, dict[str, Any]] = {}
     for logic, settings in {s.parts[key]["logic"]: s for s in points if key in s.parts}.items():
         if logic not in stored:
             part = with_empty_cells_interpolated(settings).parts[key]

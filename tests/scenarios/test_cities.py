@@ -225,7 +225,7 @@ def test_heights_in_all_their_spellings(capsys):
     heights = [
         ({"height": 12}, 12), ({"height": "12.5"}, 12.5), ({"height": "7 m"}, 7), ({"height": "7,5m"}, 7.5), ({"HEIGHT": "100 ft"}, 30.48),
         ({"height": "10'6\""}, 3.2004), ({"height": None, "building:levels": "4"}, 12), ({"building_levels": 2.0}, 6), ({"tags": {"height": "9"}}, 9),
-        ({"height": "tall", "building:levels": 5}, 15), ({"height": "12;15"}, 10), ({"height": "1,200"}, 10), ({"height": -3}, 10), ({"roof_hgt": 40}, 10),
+        ({"height": "tall", "building:levels": 5}, 15), ({"height": "12;15"}, 15), ({"height": "1,200"}, 10), ({"height": -3}, 10), ({"roof_hgt": 40}, 10),
     ]  # fmt: skip
     changes = write_map(
         [
@@ -238,9 +238,9 @@ def test_heights_in_all_their_spellings(capsys):
     )
     said = capsys.readouterr().err
     for part in (
-        "7 with a height, 3 with levels of 3 m",
-        "4 at the default of 10 m",
-        "4 values that could not be a height",
+        "8 with a height, 3 with levels of 3 m",
+        "3 at the default of 10 m",
+        "3 values that could not be a height",
         "'roof_hgt'",
     ):
         assert part in said
@@ -263,7 +263,7 @@ def test_holes_multipolygons_broken_outlines_and_other_features(capsys):
         city_of(settings_with(changes)).solids.footprints
     ) / one_m2 == pytest.approx([15, 1, 1, 1, 0.25, 0.25], rel=2e-3)
     assert (
-        "Left out: 1 polygon with no building tag; 1 feature with no polygon."
+        "Left out: 1 polygon with no building tag; 1 feature with no polygon; the property 'leisure'."
         in capsys.readouterr().err
     )
 

@@ -364,7 +364,7 @@ def test_zones_from_files(capsys):
     polygon, circle = settings_with(here | {"uav.no_fly": "a.geojson"}).uav.no_fly
     assert (polygon["polygon_m"][0], polygon["top_m"]) == (pytest.approx([78.847, 0], abs=2e-3), 80)
     assert circle == {"centre_m": pytest.approx([0, 111.132], abs=2e-3), "radius_m": 20}
-    assert "Left out: the properties 'upperLimit'" in capsys.readouterr().err
+    assert "Left out: the property 'upperLimit'" in capsys.readouterr().err
     fenced = settings_with(here | {"uav.no_fly": "a.plan"})
     assert 99 < np.hypot(*flown_m(fenced, Visits([([-500, 0, 50], "stop")]))[:, :2].T).max() < 100
     with pytest.raises(InputError, match=r"set cell\.bs_lat_lon"):

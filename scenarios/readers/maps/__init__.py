@@ -1,1 +1,1 @@
-"""Formats of maps, with lines and points in degrees: GPX, KML and GeoJSON."""
+"""Formats of maps, with points, lines and areas in degrees."""

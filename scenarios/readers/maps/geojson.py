@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from models.errors import InputError
+from scenarios.readers import foreign, unused
 from scenarios.readers.listing import Contents, Heights, Listing, Request, as_numbers, counted
 from scenarios.readers.maps import shapes
+from scenarios.readers.maps.properties import Properties
 from scenarios.readers.tables import columns, table
 from scenarios.readers.tables.rows import Sheet
 
@@ -40,11 +42,13 @@ def _is_nested(value: Any, depth: int) -> bool:
     return isinstance(value, list) and (depth == 0 or all(_is_nested(v, depth - 1) for v in value))
 
 
-def _geometries(place: str, geometry: Any, properties: dict[str, Any]) -> Iterator[Feature]:
+def geometries(place: str, geometry: Any, properties: dict[str, Any]) -> Iterator[Feature]:
     kind = geometry.get("type") if isinstance(geometry, dict) else None
+    if kind:  # ED-318 keeps a zone's heights and its radius in the geometry.
+        properties = properties | {n: geometry[n] for n in ("layer", "extent") if n in geometry}
     if kind == "GeometryCollection" and isinstance(geometry.get("geometries"), list):
         for each in geometry["geometries"]:
-            yield from _geometries(place, each, properties)
+            yield from geometries(place, each, properties)
     elif geometry is None:
         yield Feature(place, "", [], properties)
     elif (
@@ -63,10 +67,7 @@ def features_of(path: Path, document: Mapping[str, Any]) -> list[Feature]:
     """Each geometry with its properties. One without coordinates has no kind."""
     if (crs := document.get("crs")) and not re.search(_IN_DEGREES, str(crs)):
         name = re.search(r"EPSG\D*\d+", str(crs))
-        raise InputError(
-            f"{path} is projected ({name[0] if name else str(crs)[:60]}); save it in WGS 84 "
-            "(EPSG:4326)"
-        )
+        raise InputError(f"{path} is {foreign.projected(path, name[0] if name else str(crs)[:60])}")
     listed = document.get("features") if document["type"] == "FeatureCollection" else [document]
     if not isinstance(listed, list):
         raise InputError(f"{path} is a FeatureCollection without a list of features")
@@ -77,7 +78,7 @@ def features_of(path: Path, document: Mapping[str, Any]) -> list[Feature]:
         )
         properties = each.get("properties") if is_feature else None
         geometry = each.get("geometry") if is_feature else each
-        found += _geometries(
+        found += geometries(
             f"{path}, feature {number}",
             geometry,
             properties if isinstance(properties, dict) else {},
@@ -85,28 +86,40 @@ def features_of(path: Path, document: Mapping[str, Any]) -> list[Feature]:
     return found
 
 
-def _stamps(feature: Feature, points: list[Any]) -> list[Any] | None:
-    given = feature.properties
-    if isinstance(by_point := given.get("coordinateProperties"), dict):
-        given = given | by_point
-    if stamps := next(
-        (given[key] for key in _TIME_LISTS if isinstance(given.get(key), list)), None
-    ):
-        return [stamp for piece in stamps for stamp in piece] if _is_nested(stamps, 1) else stamps
+def _stamps(place: str, given: dict[str, Any], points: list[Any]) -> list[Any] | None:
+    """Takes the property that has them out of ``given``."""
+    lists = {
+        key: [each for piece in value for each in piece] if _is_nested(value, 1) else value
+        for key, value in given.items()
+        if value and isinstance(value, list)
+    }
+    keys = [key for key in _TIME_LISTS if key in lists] or [
+        key
+        for key, values in lists.items()
+        if len(values) == len(points)
+        and unused.are_moments(key, [str(each) for each in values[: unused.SAMPLE] if each])
+    ]
+    if keys:
+        del given[keys[0]]
+        return lists[keys[0]]
     if "slot_s" in given:
-        slot_s = as_numbers(f"{feature.place}, slot_s", [given["slot_s"]])[0]
+        slot_s = as_numbers(f"{place}, slot_s", [given.pop("slot_s")])[0]
         return [slot * slot_s for slot in range(len(points))]
     return [point[3] for point in points] if all(len(point) > 3 for point in points) else None
 
 
-def _line(feature: Feature) -> Listing:
+def _line(feature: Feature, unread: Properties) -> Listing:
     pieces = feature.coordinates if feature.kind == "MultiLineString" else [feature.coordinates]
-    points, name = [point for piece in pieces for point in piece], feature.properties.get("name")
+    given = dict(feature.properties)
+    if isinstance(given.get("coordinateProperties"), dict):
+        given |= given.pop("coordinateProperties")
+    points, name = [point for piece in pieces for point in piece], given.pop("name", None)
     line = shapes.shape(
         f"{feature.place}, point", points, Heights.LIKELY_ELLIPSOID, str(name or "")
     )
     line = line.saying(counted(len(pieces), "segment(s), joined")) if pieces[1:] else line
-    stamps = _stamps(feature, points) if points else None
+    stamps = _stamps(feature.place, given, points) if points else None
+    unread.tags(given)
     return line if stamps is None else shapes.with_times(line, stamps)
 
 
@@ -153,17 +166,21 @@ def read_geojson(request: Request, document: Mapping[str, Any]) -> Contents:
             for f in features
             if f.properties.get("kind") == ("uav" if request.for_flight else "ue")
         ]
-    lines = [line for f in features if f.kind.endswith("LineString") and (line := _line(f))]
+    unread = Properties()
+    lines = [line for f in features if f.kind.endswith("LineString") and (line := _line(f, unread))]
     single = [feature for feature in features if feature.kind.endswith("Point")]
-    unused = len(features) - len(lines) - len(single)
+    others = len(features) - len(lines) - len(single)
     if lines and request.for_flight:
         parts, left_out = lines, [counted(len(single), "single point(s)")] * bool(single)
     else:
         points = _points(request, single, "agl" if own else "altitude")
         parts, left_out = shapes.parts_for(request, lines, points)
-    left_out += [counted(unused, "feature(s) with no line or point")] * bool(unused)
+    left_out += [counted(others, "feature(s) with no line or point")] * bool(others)
     if own is None:
+        left_out += unused.described("property", unread.unused())
         return Contents("GeoJSON", parts, left_out, takes=table.TAKES if single else ("heights",))
     ground_m = as_numbers(f"{own.place}, ground_m", [own.properties.get("ground_m", 0.0)])[0]
     parts = [_above_ground(part, ground_m) for part in parts]
-    return Contents("GeoJSON from uavrelay", parts, left_out, bs_lat_lon, takes=())
+    return Contents(
+        "GeoJSON from uavrelay", parts, left_out, bs_lat_lon, takes=(), is_measured=False
+    )

@@ -7,11 +7,16 @@ from typing import Any
 
 import gpxpy
 import gpxpy.gpx
+import numpy as np
 
 from models.errors import InputError
+from scenarios.readers import unused
 from scenarios.readers.listing import Contents, Heights, Listing, Request, counted
 from scenarios.readers.maps import shapes
 from scenarios.readers.markup import bare_xml
+from scenarios.readers.strays import are_few
+
+_READ = ("ele", "time", "name", "fix")
 
 
 def _shape(prefix: str, points: Sequence[Any], name: str | None = None) -> Listing:
@@ -24,11 +29,15 @@ def _shape(prefix: str, points: Sequence[Any], name: str | None = None) -> Listi
 def _line(prefix: str, points: Sequence[Any], name: str | None) -> Listing:
     line = _shape(prefix, points, name)
     stamps = [p.time and p.time.replace(tzinfo=p.time.tzinfo or UTC).timestamp() for p in points]
-    if None in stamps and any(stamps):
+    if not any(stamps):
+        return line
+    if None in stamps and not are_few(stamps.count(None), len(stamps)):
         raise InputError(
             f"{line.place(stamps.index(None))} has no time that can be read, and others have"
         )
-    return shapes.with_times(line, stamps) if None not in stamps else line
+    line = shapes.with_times(line, stamps)
+    no_fix = np.array([points[number - 1].type_of_gpx_fix == "none" for number in line.numbers])
+    return line.without(no_fix & ~no_fix.all(), "point(s) without a fix")
 
 
 def read_gpx(request: Request, text: str) -> Contents:
@@ -54,4 +63,7 @@ def read_gpx(request: Request, text: str) -> Contents:
     for line in (line for line in lines if not line.is_timed and len(line) <= unread):
         raise InputError(f"{line.place(0)}: its time is not written as 2024-05-13T10:00:00Z")
     waypoints = _shape(f"{path}, waypoint", gpx.waypoints) if gpx.waypoints else None
-    return Contents("GPX", *shapes.parts_for(request, lines, waypoints))
+    parts, left_out = shapes.parts_for(request, lines, waypoints)
+    fields = dict.fromkeys(re.findall(r"<(?:\w+:)?(\w+)>\s*[^<\s]", text), ())
+    left_out += unused.described("field", {n: () for n in fields if n not in _READ})
+    return Contents("GPX", parts, left_out)

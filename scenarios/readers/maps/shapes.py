@@ -2,14 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from models.errors import InputError
-from scenarios.readers import geo
-from scenarios.readers.listing import Heights, Listing, Request, as_numbers, counted, numbered
-from scenarios.readers.tables import clock
+from scenarios.readers import clock, geo
+from scenarios.readers.listing import (
+    Heights,
+    Listing,
+    Request,
+    as_numbers,
+    counted,
+    numbered,
+    some_of,
+)
+from scenarios.readers.strays import are_few
 
 # Unix times from here on are milliseconds: as seconds they would be after the year 5000.
 _UNIX_MS_FROM = 1e11
@@ -31,15 +40,22 @@ def with_times(line: Listing, stamps: Sequence[Any]) -> Listing:
     """From one stamp for each point: a date and time, or else seconds or Unix milliseconds."""
     if len(stamps) != len(line):
         raise InputError(f"{line.place(0)}: there are {len(stamps)} times for {len(line)} points")
+    given = np.array([stamp not in (None, "") for stamp in stamps])
+    if are_few(int((~given).sum()), len(line)):
+        line, stamps = line.without(~given, "point(s) without a time"), [*compress(stamps, given)]
     if all(type(stamp) in (int, float) for stamp in stamps):
-        times_s = np.array(as_numbers(line.place(0), stamps))
-        return line.with_columns(time=times_s / (1e3 if times_s.min() > _UNIX_MS_FROM else 1.0))
-    times = clock.clock_s([str(stamp or "").strip() for stamp in stamps])
-    if times is None or np.isnan(times).any():
-        row = 0 if times is None else int(np.isnan(times).argmax())
+        times = np.array(as_numbers(line.place(0), stamps))
+        times /= 1e3 if np.median(times) > _UNIX_MS_FROM else 1.0
+    elif (moments := clock.clock_s([str(s or "").strip() for s in stamps])) is None or np.isnan(
+        moments
+    ).any():
+        row = 0 if moments is None else int(np.isnan(moments).argmax())
         cause = f"{stamps[row]!r:.60} is no ISO date and time" if stamps[row] else "it has no time"
         raise InputError(f"{line.place(row)}: {cause}")
-    return line.with_columns(time=times)
+    else:
+        times = moments
+    no_fix = (line.ground == 0.0).all(axis=1)
+    return line.with_columns(time=times).without(no_fix & ~no_fix.all(), "point(s) without a fix")
 
 
 def joined(lines: Sequence[Listing], name: str) -> Listing:
@@ -60,9 +76,14 @@ def joined(lines: Sequence[Listing], name: str) -> Listing:
     columns["id"] = np.repeat(np.arange(len(lines), dtype=np.float64), np.diff(starts))
     ground = np.vstack([line.ground for line in lines])
     names = [line.name or str(number) for number, line in enumerate(lines, 1)]
-    return Listing(
+    whole = Listing(
         ground, True, place_of, np.arange(starts[-1]), columns, lines[0].heights, name, names
     )
+    left_out = [
+        (text, name) for line, name in zip(lines, names, strict=True) for text in line.left_out
+    ]
+    texts = [text + f" of {name[:40]!r}" * (len(lines) > 1) for text, name in left_out]
+    return whole.leaving_out(*[some_of(texts)] * bool(texts))
 
 
 def parts_for(

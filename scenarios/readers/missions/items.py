@@ -30,6 +30,7 @@ class Mission(NamedTuple):
     home: tuple[float, ...] | None
     speed_mps: float
     has_fence: bool = False
+    has_rally_points: bool = False
 
 
 def _numbers(values: Any, count: int) -> tuple[float, ...]:
@@ -68,13 +69,15 @@ def parse_plan(path: Path, plan: Any) -> Mission:
         speed_key = "cruiseSpeed" if mission.get("vehicleType") == _FIXED_WING else "hoverSpeed"
         speed_mps = float(mission.get(speed_key) or math.inf)
         has_fence = any((plan.get("geoFence") or {}).get(kind) for kind in ("circles", "polygons"))
+        has_rally_points = bool((plan.get("rallyPoints") or {}).get("points"))
     except KeyError as error:
         raise InputError(f"{path} is not a QGroundControl plan: it has no {error}") from None
     except (AttributeError, TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{path} is not a QGroundControl plan: {error}") from None
     if not speed_mps > 0:
         raise InputError(f"{path}: {speed_key} is {speed_mps:g}, and must be positive")
-    return Mission(list(_plan_items(entries, f"{path},")), home, speed_mps, has_fence)
+    items = list(_plan_items(entries, f"{path},"))
+    return Mission(items, home, speed_mps, has_fence, has_rally_points)
 
 
 def _wpl_cells(line: str) -> list[str]:

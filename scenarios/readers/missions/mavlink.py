@@ -3,25 +3,24 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from models.errors import InputError
 from scenarios.readers import geo
-from scenarios.readers.listing import Contents, Listing, Request, some_of
+from scenarios.readers.listing import Contents, Listing, Request, counted, some_of
 from scenarios.readers.missions import commands
-from scenarios.readers.missions.commands import Command, SpeedType
+from scenarios.readers.missions.commands import Command, Fence, SpeedType
 from scenarios.readers.missions.items import Item, Mission
 
 MAX_WAYPOINTS = 200_000
 
 _WITH_HOLD = (Command.WAYPOINT, Command.LOITER_TIME, Command.SPLINE_WAYPOINT)
 _LANDINGS = (Command.LAND, Command.VTOL_LAND, Command.RETURN_TO_LAUNCH)
-_MOVES = (
-    *(*_WITH_HOLD, *_LANDINGS),
-    *(Command.TAKEOFF, Command.VTOL_TAKEOFF, Command.LOITER_UNLIM, Command.LOITER_TO_ALT),
-)
-_ENDINGS = (Command.LOITER_UNLIM, Command.RETURN_TO_LAUNCH)
+_TAKEOFFS = (Command.TAKEOFF, Command.VTOL_TAKEOFF)
+_MOVES = (*_WITH_HOLD, *_LANDINGS, *_TAKEOFFS, Command.LOITER_UNLIM, Command.LOITER_TO_ALT)
+_ENDINGS = (Command.LOITER_UNLIM, Command.DO_RALLY_LAND)
 _SPEEDS = {
     SpeedType.AIR: "speed",
     SpeedType.GROUND: "speed",
@@ -53,6 +52,8 @@ class _Copter:
         }
         self._speeds_mps = dict(self._default_speeds_mps)
         self._condition: Item | None = None
+        self._landing: Command | None = None  # by which it is on the ground again
+        self.take_offs = [0]  # the row at which each flight begins
         self.rows: list[list[float]] = []  # latitude, longitude, z, the three speeds, hold
         self.places: list[str] = []
         self.understood: dict[str, None] = {}
@@ -73,11 +74,8 @@ class _Copter:
             item, index = items[index], index + 1
             if item.command not in targets:
                 yield item
-                if item.command in _ENDINGS:
-                    if index < len(items):
-                        self.left_out[
-                            f"what follows {Command(item.command).name}, which ends it"
-                        ] = None
+                if item.command in _ENDINGS and self._landing is None:
+                    self._leave_out_the_rest(Command(item.command), index < len(items))
                     return
                 continue
             (kind, index_of), (target, repeats) = targets[Command(item.command)], item.params[:2]
@@ -86,7 +84,15 @@ class _Copter:
             if repeats < 0 or jumps_made[index - 1] < repeats:
                 jumps_made[index - 1] += 1
                 index = index_of[target]
+            else:
+                jumps_made[index - 1] = 0  # As ArduPilot does, so that an inner loop runs again.
         self.left_out[f"what its loop flies after {MAX_WAYPOINTS:,} items"] = None
+
+    def _leave_out_the_rest(self, ending: Command, is_more: bool) -> None:
+        if ending == Command.DO_RALLY_LAND:
+            self.left_out["the flight to a rally point, which the mission does not name"] = None
+        if is_more:
+            self.left_out[f"what follows {ending.name}, which ends it"] = None
 
     def _above_ground_m(self, item: Item) -> float:
         altitude_m = item.params[6]
@@ -109,7 +115,11 @@ class _Copter:
 
     def _move(self, item: Item) -> None:
         command, self._condition = item.command, None
-        placed = command != Command.RETURN_TO_LAUNCH and _has_position(*item.params[4:6])
+        # A copter takes off where it is. Only before its first flight can the item say where.
+        climbs = command in _TAKEOFFS and bool(self.rows)
+        placed = (
+            command != Command.RETURN_TO_LAUNCH and not climbs and _has_position(*item.params[4:6])
+        )
         # A copter keeps its altitude on 0. Landing is not flown: it stays above the spot.
         has_altitude = (
             command not in _LANDINGS and item.params[6] != 0 and not math.isnan(item.params[6])
@@ -122,8 +132,10 @@ class _Copter:
         elif placed:
             self._where = item.params[4:6]
         if has_altitude:
-            self._height_m = self._above_ground_m(item)
+            asked_m = self._above_ground_m(item)
+            self._height_m = float(np.fmax(asked_m, self._height_m)) if climbs else asked_m
         if command in _LANDINGS:
+            self._landing = Command(command)
             self.left_out["the descent to land"] = None
         if command == Command.SPLINE_WAYPOINT:
             self.left_out["the curves of splines"] = None
@@ -136,7 +148,7 @@ class _Copter:
 
     def _wait(self, item: Item) -> None:
         self._condition = None
-        if item.params[0] < 0:
+        if item.params[0] < 0 or (item.params[0] == 0 and any(p > 0 for p in item.params[1:4])):
             raise InputError(
                 f"{item.place} waits for a time of day, and a run has no clock; give seconds"
             )
@@ -160,7 +172,12 @@ class _Copter:
 
     def obey(self, item: Item) -> None:
         command = item.command
-        if command in _MOVES:
+        if self._landing and command in _TAKEOFFS:
+            self._landing, self._height_m = None, math.nan
+            self.take_offs.append(len(self.rows))
+        if self._landing and command not in (Command.DO_CHANGE_SPEED, Command.DO_SET_HOME):
+            self.left_out[f"what follows {self._landing.name}, which ends the flight"] = None
+        elif command in _MOVES:
             self._move(item)
         elif command == Command.NAV_DELAY:
             self._wait(item)
@@ -178,7 +195,7 @@ class _Copter:
             (self._set_home if command == Command.DO_SET_HOME else self._change_speed)(item)
         elif command in self.passed_over or commands.is_harmless(command):
             self.passed_over[command] += 1
-        elif command != Command.JUMP_TAG:
+        elif command not in (Command.JUMP_TAG, Command.DO_RALLY_LAND):
             name = commands.name_of(command) or "unknown to MAVLink"
             raise InputError(
                 f"{item.place} has MAVLink command {command} ({name}), which may change the route "
@@ -191,7 +208,9 @@ def flown(request: Request, format: str, mission: Mission) -> Contents:
     for item in copter.in_order_flown(mission.items):
         copter.obey(item)
     if not copter.rows:
-        raise InputError(f"{request.path} has no item with a position")
+        is_fence = any(command in list(Fence) for command in copter.passed_over)
+        cause = "; it is a fence, which goes into uav.no_fly" * is_fence
+        raise InputError(f"{request.path} has no item with a position{cause}")
     rows = np.array(copter.rows)
     columns = dict(zip(("z", "speed", "climb", "descent", "hold"), rows[:, 2:].T, strict=True))
     listing = Listing(rows[:, :2], True, copter.places.__getitem__, np.arange(len(rows)), columns)
@@ -199,7 +218,15 @@ def flown(request: Request, format: str, mission: Mission) -> Contents:
     names = [str(commands.name_of(each)).removeprefix("MAV_CMD_") for each in copter.passed_over]
     left_out = [
         *copter.left_out,
-        *[f"items that keep the route ({some_of(names, 8)})"] * bool(names),
+        *[f"items that keep the route ({some_of(names, len(names))})"] * bool(names),
     ]
     left_out += ["its geofence, unless uav.no_fly names it too"] * mission.has_fence
-    return Contents(format, [listing.saying(*copter.understood)], left_out, takes=())
+    left_out += ["its rally points"] * mission.has_rally_points
+    listing, ends = listing.saying(*copter.understood), sorted({*copter.take_offs, len(rows)})
+    flights = [listing.rows(slice(start, end)) for start, end in pairwise(ends)]
+    if flights[1:]:
+        flights[0] = flights[0].leaving_out(
+            f"{counted(len(flights) - 1, 'later flight(s)')} after a new take-off "
+            "(path_file.part = 2 picks the second)"
+        )
+    return Contents(format, flights, left_out, takes=(), usual_part=1)

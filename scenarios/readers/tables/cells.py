@@ -9,12 +9,12 @@ from models.units import Bools, Floats
 from scenarios.readers.listing import Heights, Request
 from scenarios.readers.tables import columns, rows
 from scenarios.readers.tables.columns import Column
-from scenarios.readers.tables.numbers import MISSING
 from scenarios.readers.tables.rows import Header, Sheet
+from scenarios.readers.units import MISSING
 
-_BEARS_ON_THE_POINTS = re.compile(
-    r"time|date|alt(?!itudemode)|elev|height|curve|(^|_)id$", re.IGNORECASE
-)
+# MAVLink counts 0 and 1 as no fix. Elsewhere, as in NMEA, only 0 is none.
+_COUNTS_AS_MAVLINK = re.compile(r"fix_?type|^status$", re.IGNORECASE)
+_NO_FIX = re.compile(r"0(\.0*)?|none|no|no[ _]?(fix|gps)|false|invalid|v", re.IGNORECASE)
 
 
 class Cells:
@@ -112,9 +112,27 @@ class Cells:
             cause = f"is {text[:60]!r}, which is not {wanted}" if text else "is empty"
             raise InputError(f"{self.place(row)}: the cell under {column} {cause}")
 
-    def unused_names(self) -> list[str]:
-        used = {column.at for column in self.columns.values()}
-        names = [n for at, n in enumerate(self._header.names) if n and at not in used]
-        names = [name for name in names if name.lower() not in self._more]
-        names.sort(key=lambda name: not _BEARS_ON_THE_POINTS.search(name))
-        return [repr(name[:40]) for name in names]
+    def has_no_fix(self) -> Bools:
+        """A column by which no row has a fix does not mean what its name suggests."""
+        texts = self.texts.pop("fix", None) if "time" in self.columns else None
+        if texts is not None:
+            distinct = set(texts)
+            none = set(filter(_NO_FIX.fullmatch, distinct))
+            ones = distinct & {"1", "1.0"}
+            if _COUNTS_AS_MAVLINK.search(self.columns["fix"].name) and distinct - none - ones:
+                none |= ones
+            if distinct - none:
+                return np.array([text in none for text in texts])
+        self.columns.pop("fix", None)
+        return np.zeros(len(self.lines), bool)
+
+    def unused(self) -> dict[str, list[str]]:
+        """Some texts of each column that has no role."""
+        used = {column.at for column in self.columns.values()} | set(self._more.values())
+        sample = rows.sample_under(self._sheet, self._header)
+        names = dict(enumerate(self._header.names))
+        return {
+            names.get(at) or f"column {at + 1}": sample.get(at, [])
+            for at in sorted({*names, *sample} - used)
+            if names.get(at) or sample.get(at)
+        }

@@ -1,6 +1,5 @@
 """Which column of a table holds what, and in which unit."""
 
-import math
 import re
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
@@ -8,44 +7,20 @@ from typing import NamedTuple
 
 from models.errors import InputError, suggestion
 from scenarios.readers.listing import Heights, Request
+from scenarios.readers.units import ANGLE, LENGTH, SPEED, TIME
 
-
-def _spellings(units: Mapping[str, tuple[float, str]]) -> dict[str, tuple[str, float]]:
-    return {
-        word: (name, factor)
-        for name, (factor, others) in units.items()
-        for word in (name, *others.split())
-    }
-
-
-_LENGTH = _spellings({
-    "m": (1.0, "meter meters metre metres"), "km": (1e3, ""), "cm": (0.01, ""), "mm": (1e-3, ""),
-    "ft": (0.3048, "feet foot"),
-})  # fmt: skip
-_ANGLE = _spellings({
-    "deg": (1.0, "degree degrees dd"), "rad": (math.degrees(1.0), "radians"),
-    "degE7": (1e-7, "dege7 e7"), "degE6": (1e-6, "dege6 e6"),
-})  # fmt: skip
-_TIME = _spellings({
-    "s": (1.0, "sec secs second seconds"), "ms": (1e-3, "msec millis millisecond milliseconds"),
-    "us": (1e-6, "usec µs μs microsecond microseconds"), "ns": (1e-9, "nsec nanoseconds"),
-    "min": (60.0, "minutes"), "h": (3600.0, "hours"), "day": (86400.0, "days"),
-})  # fmt: skip
-_SPEED = _spellings({
-    "m/s": (1.0, "mps"), "km/h": (1 / 3.6, "kmh kph"), "mph": (0.44704, ""),
-    "ft/s": (0.3048, "fps"), "kn": (1852 / 3600, "knots kt"),
-})  # fmt: skip
 SLOTS = "slots"
 # By role: each spelling of a unit, with its usual name and its size.
 UNITS: dict[str, dict[str, tuple[str, float]]] = {
-    **dict.fromkeys(("x", "y"), _LENGTH | _ANGLE),
-    **dict.fromkeys(("z", "down"), _LENGTH),
-    **dict.fromkeys(("latitude", "longitude"), _ANGLE),
-    "time": _TIME | {SLOTS: (SLOTS, 1.0)},
-    "hold": _TIME,
-    "speed": _SPEED,
+    **dict.fromkeys(("x", "y"), LENGTH | ANGLE),
+    **dict.fromkeys(("z", "down"), LENGTH),
+    **dict.fromkeys(("latitude", "longitude"), ANGLE),
+    "time": TIME | {SLOTS: (SLOTS, 1.0)},
+    "hold": TIME,
+    "speed": SPEED,
     "id": {},
     "date": {},
+    "fix": {},
 }
 
 
@@ -90,6 +65,7 @@ _KINDS = (
     _Kind("id", "uavid droneid flightid flight vehicleid trackid", only_for=_FLIGHTS),
     _Kind("id", "id", is_sure=False),
     _Kind("id", "name node label device", is_sure=False),
+    _Kind("fix", "fixtype fix fixquality gpsquality fixvalid valid", is_sure=False),
     _Kind("speed", "speed velocity", only_for=_FLIGHTS),
     _Kind("hold", "hold holdtime wait waittime stay hovertime delay", only_for=_FLIGHTS),
 )  # fmt: skip
@@ -120,8 +96,13 @@ class Column(NamedTuple):
         return repr(self.name[:60]) if self.name else f"column {self.at + 1}"
 
 
+def without_message(name: str) -> str:
+    """mavlogdump.py puts the name of a telemetry message before that of its field."""
+    return re.sub(r"(?i)^(GLOBAL_POSITION_INT|GPS_RAW_INT|GPS2_RAW)\.", "", name)
+
+
 def _words(name: str) -> list[str]:
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", without_message(name)).lower()
     for odd, plain in _ODD_UNITS.items():
         text = text.replace(odd, plain)
     return re.findall(r"[^\W_]+", text)

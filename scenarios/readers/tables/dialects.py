@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from scenarios.readers.listing import Request
+from scenarios.readers.tables.columns import without_message
 
 _PX4_TIME = {"columns": {"time": "timestamp"}, "units": {"time": "us"}}
+_MAVLINK_UNITS = {"latitude": "degE7", "longitude": "degE7", "z": "mm"}
 
 
 class Dialect(NamedTuple):
@@ -27,23 +29,32 @@ _DIALECTS = (
     Dialect(
         "PX4 GPS log",
         "timestamp lat lon alt fix_type s_variance_m_s",
-        _PX4_TIME
-        | {"heights": "sea"}
-        | {"units": {"time": "us", "latitude": "degE7", "longitude": "degE7", "z": "mm"}},
+        _PX4_TIME | {"heights": "sea", "units": {"time": "us"} | _MAVLINK_UNITS},
     ),
     Dialect("PX4 GPS log", "timestamp latitude_deg altitude_msl_m", _PX4_TIME),
     Dialect("PX4 log", "timestamp lat lon alt eph epv", _PX4_TIME | {"heights": "sea"}),
     Dialect(
         "MAVLink GLOBAL_POSITION_INT log",
         "time_boot_ms lat lon alt relative_alt hdg",
-        {"units": {"latitude": "degE7", "longitude": "degE7", "z": "mm"}},
+        {"units": _MAVLINK_UNITS},
     ),
+    Dialect(
+        "MAVLink GLOBAL_POSITION_INT log",
+        "global_position_int.lat global_position_int.lon",
+        {"units": _MAVLINK_UNITS, "heights": "sea"},
+    ),
+    Dialect(
+        "MAVLink GPS log",
+        "time_usec fix_type lat lon alt satellites_visible",
+        {"units": _MAVLINK_UNITS, "heights": "sea"},
+    ),
+    Dialect("ArduPilot GPS log", "timeus status lat lng", {"columns": {"fix": "Status"}}),
 )
 _PLAIN = Dialect("table", "", {})
 
 
 def dialect_of(header: Sequence[str]) -> Dialect:
-    names = {name.lower() for name in header}
+    names = {each.lower() for name in header for each in (name, without_message(name))}
     return next((each for each in _DIALECTS if set(each.marks.split()) <= names), _PLAIN)
 
 

@@ -5,14 +5,30 @@ from collections.abc import Mapping
 import numpy as np
 
 from models.errors import InputError
-from scenarios.readers import geo
+from scenarios.readers import clock, geo
 from scenarios.readers.listing import Listing, Request
-from scenarios.readers.tables import clock
+from scenarios.readers.strays import are_few
 from scenarios.readers.tables.columns import Column
 
 # Points in a row make a track if a usual step is less than this share of their extent.
 _TRACK_STEP_SHARE = 0.25
 _TRACK_ROWS = 6
+_LONGEST_STEP_S, _FASTEST_MPS = 3600.0, 70.0
+
+
+def is_believable(listing: Listing) -> bool:
+    """Whether its times are those of movement, and not of when each place was entered."""
+    if "time" not in listing.columns or len(mover := max(listing.by_mover(), key=len)) < 2:
+        return False
+    times_s = mover.columns["time"]
+    late = int((np.diff(times_s) < 0).sum())
+    if late and "id" not in listing.columns and not are_few(late, len(mover)):
+        return False
+    order = np.argsort(times_s, kind="stable")
+    steps_s = np.diff(times_s[order])
+    steps_m = np.linalg.norm(np.diff(geo.rough_m(mover)[order], axis=0), axis=1)
+    is_in_reach = np.median(steps_m - _FASTEST_MPS * steps_s) <= 0
+    return bool(is_in_reach and np.median(steps_s) <= _LONGEST_STEP_S)
 
 
 def _looks_like_one_track(listing: Listing) -> bool:

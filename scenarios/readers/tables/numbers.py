@@ -9,8 +9,6 @@ import numpy as np
 from models.errors import InputError
 from models.units import Floats
 
-MISSING = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none", "-"))
-
 _HEMISPHERES = {"latitude": {"N": "", "S": "-"}, "longitude": {"E": "", "W": "-"}}
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _GROUPED = re.compile(r"[-+]?\d{1,3}([ ,.'])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")

@@ -10,6 +10,8 @@ from models.errors import InputError
 from scenarios.readers.listing import Request
 from scenarios.readers.tables import columns
 from scenarios.readers.tables.numbers import is_number
+from scenarios.readers.units import MISSING
+from scenarios.readers.unused import SAMPLE
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _HEADER_WITHIN_LINES = 100
@@ -120,6 +122,16 @@ def _check_row(cells: list[str], line: str, header: Header, width: int) -> str |
         hint = "; if commas are decimal marks, separate by ;" * (header.separator == ",")
         return f"{len(cells)} cells under {above} of {width}{hint}"
     return None
+
+
+def sample_under(sheet: Sheet, header: Header) -> dict[int, list[str]]:
+    """By column, the filled cells of rows from all over the table."""
+    texts: dict[int, list[str]] = {}
+    for line in sheet.lines[header.line :: 1 + len(sheet.lines) // SAMPLE]:
+        cells = _cells(line, header.separator)
+        for at, cell in enumerate(() if _is_no_row(cells, line, header) else cells):
+            texts.setdefault(at, []).extend([cell] * (cell.lower() not in MISSING))
+    return texts
 
 
 def cells_under(

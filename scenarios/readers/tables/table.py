@@ -1,5 +1,6 @@
 """A table as a listing: its cells in metres, degrees and seconds."""
 
+import contextlib
 import csv
 import re
 from dataclasses import replace
@@ -8,12 +9,14 @@ import numpy as np
 
 from models.errors import InputError
 from models.units import Floats
-from scenarios.readers import geo
-from scenarios.readers.listing import Contents, Heights, Listing, Request, some_of
-from scenarios.readers.tables import clock, columns, dialects, movers, rows
+from scenarios.readers import clock, geo, unused
+from scenarios.readers.listing import Contents, Heights, Listing, Request
+from scenarios.readers.strays import are_few
+from scenarios.readers.tables import columns, dialects, movers, rows
 from scenarios.readers.tables.cells import Cells
 from scenarios.readers.tables.numbers import column_numbers
 from scenarios.readers.tables.rows import Header, Sheet
+from scenarios.readers.units import MISSING
 
 TAKES = ("columns", "units", "heights")
 
@@ -24,8 +27,9 @@ _USUAL_UNITS |= dict.fromkeys(("x", "y", "z", "down"), "m")
 
 def _values(cells: Cells, separator: str) -> tuple[dict[str, Floats], bool]:
     """Each column as it is written, and whether the times are those of a clock."""
-    texts = {role: each for role, each in cells.texts.items() if role != "id"}
-    is_clock = clock.looks_like_clock(next(filter(None, texts.get("time", ())), ""))
+    texts = {role: each for role, each in cells.texts.items() if role not in ("id", "fix")}
+    filled = (text for text in texts.get("time", ()) if text.lower() not in (*MISSING, "0"))
+    is_clock = clock.looks_like_clock(next(filled, ""))
     times = texts.pop("time") if is_clock else None
     values = column_numbers(texts, separator, cells.place)
     if times is not None:
@@ -39,13 +43,20 @@ def _values(cells: Cells, separator: str) -> tuple[dict[str, Floats], bool]:
 
 
 def _complete_rows(listing: Listing, cells: Cells, values: dict[str, Floats]) -> Listing:
-    """A log has rows for other things than the position. Any other gap is refused."""
+    """A log has rows for other things than the position, and a few broken ones. Else none may."""
     first, second = (cells.is_missing(role, values[role]) for role in cells.pair)
     unplaced = first & second
     if "time" in values and listing.in_degrees:
         unplaced |= (listing.ground == 0.0).all(axis=1)  # What a receiver writes without a fix.
     for role in {"z", "down"} & values.keys() if "time" in values else ():
         unplaced |= cells.is_missing(role, values[role])
+    if "time" in values:
+        is_broken = first | second | cells.is_missing("time", values["time"])
+        is_broken |= listing.in_degrees & (np.abs(listing.ground) > (90, 180)).any(axis=1)
+        if are_few(int((is_broken & ~unplaced).sum()), int((~unplaced).sum())):
+            unplaced |= is_broken
+    no_fix = cells.has_no_fix() & ~unplaced
+    unplaced |= no_fix
     if unplaced.all():
         raise InputError(f"{cells.place(0)}: neither this row nor any other has a whole position")
     for role in values:
@@ -55,7 +66,8 @@ def _complete_rows(listing: Listing, cells: Cells, values: dict[str, Floats]) ->
         cells.refuse_any(wrong & ~unplaced, role)
     if "time" in values and "id" in cells.columns and cells.columns["id"].is_sure:
         cells.refuse_any(np.array([not text for text in cells.texts["id"]]) & ~unplaced, "id")
-    return listing.without(unplaced, "row(s) without a position")
+    listing = listing.without(no_fix, "row(s) without a fix")
+    return listing.without(unplaced[~no_fix], "row(s) without a position or a time")
 
 
 def _litchi_stays_s(listing: Listing) -> Floats:
@@ -134,7 +146,7 @@ def _with_heights(
     return replace(listing, heights=heights)
 
 
-def _described(listing: Listing, cells: Cells, units: dict[str, str]) -> Listing:
+def _described(listing: Listing, cells: Cells, units: dict[str, str], section: str) -> Listing:
     if not listing.is_timed:
         cells.columns.pop("time", None)
     if "id" not in listing.columns:
@@ -145,12 +157,14 @@ def _described(listing: Listing, cells: Cells, units: dict[str, str]) -> Listing
         for role, column in cells.columns.items()
     )
     listing = listing.saying(", ".join(said))
-    unused = cells.unused_names()
-    names = f"the column{'s' * (len(unused) > 1)} {some_of(unused)}"
-    return listing.leaving_out(names) if unused else listing
+    choices = (
+        unused.Choice(unused.TIME, f"{section}.columns.time", not listing.is_timed),
+        unused.Choice(unused.HEIGHT, f"{section}.columns.z", "z" not in listing.columns),
+    )
+    return listing.leaving_out(*unused.described("column", cells.unused(), *choices))
 
 
-def _read_under(sheet: Sheet, header: Header, request: Request) -> Contents:
+def _read_by_names(sheet: Sheet, header: Header, request: Request) -> Contents:
     dialect = dialects.dialect_of(header.names)
     columns.check_declared(header.names, request)
     request = dialects.with_hints_of(dialect, request)
@@ -169,8 +183,29 @@ def _read_under(sheet: Sheet, header: Header, request: Request) -> Contents:
     elif listing.is_timed and not is_clock and "time" not in units:
         listing, units["time"] = movers.in_seconds(listing, cells.columns["time"], request)
     listing = _with_heights(listing, cells, dialect, units.get("time"))
-    listing = _as_mission(_described(listing, cells, units), dialect)
+    listing = _as_mission(_described(listing, cells, units, request.section), dialect)
     return Contents(dialect.name, [listing], takes=TAKES)
+
+
+def _read_under(sheet: Sheet, header: Header, request: Request) -> Contents:
+    """A column of times is one whatever its name, if it makes the rows a believable track."""
+    found, hinted = columns.candidates(header.names, request), request.hints.columns or {}
+    if not {"time", "speed", "hold"} & {*found, *hinted}:
+        taken = {column.at for each in found.values() for column in each}
+        sample = rows.sample_under(sheet, header)
+        moments = [
+            at
+            for at, name in enumerate(header.names)
+            if at not in taken and unused.are_moments(name, sample.get(at, []))
+        ]
+        if len(moments) == 1:
+            hints = request.hints.model_copy(update={"columns": hinted | {"time": moments[0] + 1}})
+            with contextlib.suppress(InputError):
+                contents = _read_by_names(sheet, header, request._replace(hints=hints))
+                if movers.is_believable(contents.parts[0]):
+                    said = f"times known by their values ({request.section}.columns.time sets them)"
+                    return contents._replace(parts=[contents.parts[0].saying(said)])
+    return _read_by_names(sheet, header, request)
 
 
 def read_sheet(sheet: Sheet, request: Request) -> Contents | None:

@@ -103,4 +103,6 @@ def read_ns2(request: Request, text: str) -> Contents:
     listing = Listing(rows[:, 1:3], False, place_of, rows[:, 4].astype(np.int64), columns)
     listing = listing.with_ids(str(node) for node, track in tracks.items() for _ in track)
     left_out = [counted(others, "line(s) for $god_")] * bool(others)
-    return Contents("ns-2 movement", [listing.saying("x and y in m, time in s")], left_out)
+    return Contents(
+        "ns-2 movement", [listing.saying("x and y in m, time in s")], left_out, is_measured=False
+    )

@@ -6,11 +6,11 @@ from array import array
 import numpy as np
 
 from models.errors import InputError
-from scenarios.readers import geo
+from scenarios.readers import geo, unused
 from scenarios.readers.listing import Contents, Request, as_numbers, counted, numbered
 from scenarios.readers.markup import xml_events
 
-_MOVERS = ("vehicle", "person")
+_MOVERS, _READ = ("vehicle", "person"), ("id", "x", "y", "z")
 # SUMO repeats its options in a comment at the top.
 _IN_DEGREES = re.compile(r'<fcd-output\.geo\s+value="(true|1)"')
 _CLOCK_S = (1, 60, 3600, 86_400)
@@ -30,7 +30,7 @@ def _in_degrees(request: Request, text: str) -> bool | None:
 
 
 def read_fcd(request: Request, text: str) -> Contents:
-    numbers, names, others, has_heights = array("d"), [], 0, False
+    numbers, names, others, attributes = array("d"), [], 0, dict[str, str]()
     for step in (each for each in xml_events(request.path, text, "end") if each.tag == "timestep"):
         place = f"{request.path}, time step {step.get('time', '')[:20]!r}"
         time_s = _time_s(place, step.get("time", ""))
@@ -39,7 +39,7 @@ def read_fcd(request: Request, text: str) -> Contents:
                 raise InputError(f"{place}: a {mover.tag} has no id")
             numbers.extend([time_s, *as_numbers(place, [mover.get("x"), mover.get("y")])])
             names.append(name if mover.tag == "vehicle" else f"person {name}")
-            has_heights |= "z" in mover.attrib
+            attributes |= mover.attrib
         others += sum(each.tag not in _MOVERS for each in step)
         step.clear()
     if not names:
@@ -56,6 +56,7 @@ def read_fcd(request: Request, text: str) -> Contents:
     listing = listing.with_ids(names).saying(
         f"x and y in {'deg' if in_degrees else 'm'}, time in s"
     )
-    left_out = ["z, which is the road's elevation"] * has_heights
+    left_out = ["z, which is the road's elevation"] * ("z" in attributes)
+    left_out += unused.described("attribute", {n: () for n in attributes if n not in _READ})
     left_out += [counted(others, "record(s) of neither a vehicle nor a person")] * bool(others)
-    return Contents("SUMO FCD", [listing], left_out, takes=("units",))
+    return Contents("SUMO FCD", [listing], left_out, takes=("units",), is_measured=False)

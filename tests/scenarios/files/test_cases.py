@@ -1,10 +1,13 @@
-"""Small files that release 0.1.0 read wrongly or refused, with values worked out by hand."""
+"""Small files that a release read wrongly or refused, with values worked out by hand."""
 
 import numpy as np
 import pytest
+import shapely
 from user_files import CASES, read, route, ues_by_slot
 
 from models import InputError
+from scenarios.worlds.airspace import zone_solids
+from scenarios.worlds.maps import city_of
 
 AT_10 = {"uav__max_speed_mps": 10}
 
@@ -115,3 +118,105 @@ def test_one_line_says_what_was_understood(cli):
 def test_a_run_shorter_than_its_route_is_said(slots, is_said, capsys):
     route(CASES / "long-route.csv", time__slots=slots)
     assert ("time.slots" in capsys.readouterr().err) == is_said
+
+
+AT_52 = {"cell__bs_lat_lon": [52.1, 5.2]}
+NONE = np.inf
+
+
+def said_by(capsys, words):
+    said = capsys.readouterr().err
+    assert all(each in said for each in words), said
+
+
+def spans(solids):
+    """For each: from and to on x, and its floor and its top."""
+    x_m = shapely.bounds(solids.footprints)[:, ::2] + solids.radius_m[:, None] * [-1, 1]
+    return np.column_stack([x_m, solids.floor_m.clip(0), solids.top_m])
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "expected", "words"),
+    [
+        ("heights-feet.geojson", {}, [(40, 70, 29.99), (90, 120, 49.99)], ["'HEIGHT' in ft"]),
+        ("heights-bare-feet.geojson", {"buildings_file__units__height": "ft"}, [(40, 70, 29.99), (90, 120, 49.99), (140, 170, 10.06)], []),
+        ("heights-bare-feet.geojson", {"buildings_file__units__height": "m"}, [(40, 70, 98.4), (90, 120, 164), (140, 170, 33)], ["3 heights kept though the storeys do not fit"]),
+        ("heights-gdal.geojson", {}, [(40, 70, 42), (90, 120, 18)], ["'roof:shape'"]),
+        ("heights-french.geojson", {}, [(40, 70, 10), (90, 120, 10)], ["'hauteur' (such as '61') looks like a height, which buildings_file.columns.height"]),
+        ("heights-french.geojson", {"buildings_file__columns__height": "hauteur"}, [(40, 70, 27.5), (90, 120, 61)], ["the property 'nom'."]),
+        ("osm-parts.geojson", {}, [(40, 60, 80), (60, 100, 12)], ["1 outline replaced"]),
+        ("osm-levels.geojson", {}, [(40, 70, 36), (90, 120, 18), (140, 170, 27)], ["open storeys beneath filled"]),
+        ("map.osm", {}, [(40, 70, 24)], []),
+    ],
+)  # fmt: skip
+def test_buildings(name, changes, expected, words, capsys):
+    solids = city_of(read("cell.buildings", CASES / name, None, **AT_52, **changes)).solids
+    assert spans(solids)[:, [0, 1, 3]] == pytest.approx(np.array(expected), abs=0.025)
+    said_by(capsys, words)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected", "words"),
+    [
+        ("zones-ed318.json", [(40, 70, 0, 60), (90, 120, 120, 300), (-125, -75, 0, 100)], ["1 zone with no restriction", "times of validity"]),
+        ("zones-ed269.json", [(40, 70, 0, 91.44)], ["times of validity"]),
+        ("zones-ceiling.geojson", [(40, 70, 60.96, NONE), (90, 120, 0, NONE)], ["closed above"]),
+        ("zones-national.geojson", [(40, 70, 0, NONE)], ["1 zone over 10 km"]),
+        ("zones.kml", [(40, 70, 0, NONE)], []),
+        ("fence.waypoints", [(40, 70, 0, NONE)], []),
+    ],
+)  # fmt: skip
+def test_zones(name, expected, words, capsys):
+    solids = zone_solids(read("uav.no_fly", CASES / name, None, **AT_52).uav.no_fly)
+    assert spans(solids) == pytest.approx(np.array(expected), abs=0.025)
+    said_by(capsys, words)
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "start", "end", "words"),
+    [
+        ("after-landing.waypoints", {}, (0, 0), (4, 60, 0), ["what follows LAND"]),
+        ("land-and-go.waypoints", {}, (0, 0), (4, 60, 0), ["path_file.part = 2"]),
+        ("land-and-go.waypoints", {"path_file__part": 2}, (60, 0), (6, 150, 0), []),
+        ("rally-land.waypoints", {}, (0, 0), (4, 60, 0), ["the flight to a rally point"]),
+        ("nested-jumps.waypoints", {}, (0, 0), (22, 90, 0), []),
+        ("mavlogdump.csv", {}, (0, 0), (10, 0, 50), []),
+        ("no-fix.csv", {}, (0, 0), (7, 0, 35), ["2 rows without a fix"]),
+        ("late-row.csv", {}, (0, 0), (10, 50, 0), ["1 row out of order"]),
+        ("one-nan.csv", {}, (0, 0), (10, 0, 50), ["1 row without a position"]),
+    ],
+)
+def test_flights(name, changes, start, end, words, capsys):
+    knots = route(CASES / name, **AT_52, **changes)
+    assert knots[[0, -1]] == pytest.approx(np.array([(0, *start, 50), (*end, 50)]), abs=0.025)
+    said_by(capsys, words)
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "first_y_m", "last_y_m", "words"),
+    [
+        ("stale-first-fix.csv", 1, 102, 110, ["2 first or last rows far from the track"]),
+        ("tracked-at.csv", 1, 100, 121, ["time from 'tracked_at'", "15 s"]),
+        ("id-case.csv", 3, 0, 0, ["differ only in case", "'anna' and 'Anna'"]),
+    ],
+)
+def test_traces(name, count, first_y_m, last_y_m, words, capsys):
+    at_m = ues_by_slot(CASES / name, **AT_52)
+    assert (at_m.shape[1], *at_m[[0, -1], 0, 1]) == pytest.approx(
+        (count, first_y_m, last_y_m), abs=0.025
+    )
+    said_by(capsys, words)
+
+
+@pytest.mark.parametrize(
+    ("key", "name", "words"),
+    [
+        ("cell.buildings", "heights-bare-feet.geojson", "look like feet; set buildings_file.units.height"),
+        ("uav.path", "fence.waypoints", "a fence, which goes into uav.no_fly"),
+        ("uav.no_fly", "after-landing.waypoints", "no polygon and no circle"),
+        ("channel.access", "heights-feet.geojson", "takes a model's name.*cell.buildings"),
+    ],
+)  # fmt: skip
+def test_what_stays_refused(key, name, words):
+    with pytest.raises(InputError, match=words):
+        read(key, (CASES / name).read_text(), name, **AT_52)

@@ -7,15 +7,11 @@ import pytest
 from helpers import settings_with
 from hypothesis import given
 from hypothesis import strategies as st
-from user_files import BS, NORTH_M, at_times, read, route
+from user_files import BS, NORTH_M, at_times, read, route, table
 
 from models import InputError
 
 NORTHWARD = np.array([[0, 0, 0, 50], [10, 0, NORTH_M, 60]])
-
-
-def table(header, rows):
-    return "\n".join([header, *(",".join(map(str, row)) for row in rows)])
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 """GPX, KML, GeoJSON, DJI Pilot and Excel files, and the formats that are only named."""
 
 import io
-import json
 import re
 import zipfile
 
@@ -11,7 +10,7 @@ import pymap3d
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from user_files import BS, EAST_M, NORTH_M, read, route, ues_by_slot
+from user_files import BS, EAST_M, NORTH_M, geojson, read, route, ues_by_slot
 
 from models import InputError
 
@@ -43,14 +42,6 @@ def line(coordinates, mode="relativeToGround", name=""):
 
 def point(coordinates, more=""):
     return f"<Placemark>{more}<Point><coordinates>{coordinates}</coordinates></Point></Placemark>"
-
-
-def geojson(*features, **more):
-    listed = [
-        {"type": "Feature", "geometry": {"type": kind, "coordinates": at}, "properties": given}
-        for kind, at, given in features
-    ]
-    return json.dumps({"type": "FeatureCollection", "features": listed, **more})
 
 
 def zipped(**files):

@@ -5,9 +5,11 @@ import re
 
 import numpy as np
 import pytest
+from pymavlink.dialects.v20.all import enums
 from user_files import BS, EAST_M, NORTH_M, route
 
 from models import InputError
+from scenarios.readers.missions import commands
 
 
 def item(command, lat=0, lon=0, alt=0, frame=3, params=(0, 0, 0, None), **more):
@@ -173,6 +175,7 @@ def test_a_log_of_the_release_at_full_speed_is_kept_as_it_is():
         ([item(186, params=(80, 3, 0, 0))], "(MAV_CMD_DO_CHANGE_ALTITUDE)"),
         ([item(54321)], "command 54321 (unknown to MAVLink)"),
         ([item(93, params=(-1, 10, 0, 0))], "waits for a time of day"),
+        ([item(93, params=(0, 10, 30, 0))], "waits for a time of day"),
         ([item(601, params=(4, 1, 0, 0))], "jumps to tag 4, which does not exist"),
         (
             [item(112, params=(5, 0, 0, 0)), item(178, params=(1, 3, 0, 0))],
@@ -192,8 +195,27 @@ def test_descent_has_its_own_speed_and_the_slower_direction_decides():
 
 
 def test_what_is_passed_over_is_named(capsys):
-    knots(plan(item(16, 45, 7, 50), item(183), item(21, 45, 7), item(17), item(16, 45.001, 7, 50)))
+    knots(plan(item(16, 45, 7, 50), item(183), item(17), item(16, 45.001, 7, 50)))
     said = capsys.readouterr().err
-    assert all(
-        words in said for words in ("DO_SET_SERVO", "descent to land", "follows LOITER_UNLIM")
+    assert all(words in said for words in ("DO_SET_SERVO", "follows LOITER_UNLIM"))
+
+
+def test_a_copter_takes_off_where_it_landed_and_never_downward():
+    text = plan(
+        *(item(22, alt=50), item(22, 45.5, 7, 30), item(21, 45.001, 7), item(16, 45.5, 7, 50)),
+        *(item(178, params=(1, 5, 0, 0)), item(22, 45.5, 7, 20), item(20), item(22, alt=70)),
     )
+    flights = [knots(text, path_file__part=part)[:, [0, 2, 3]] for part in (1, 2, 3)]
+    assert flights[0] == pytest.approx(
+        np.array([[0, 0, 50], [NORTH_M / 10, NORTH_M, 50]]), abs=2e-3
+    )
+    assert flights[1] == pytest.approx(np.array([[0, NORTH_M, 20], [NORTH_M / 5, 0, 20]]), abs=2e-3)
+    assert flights[2].tolist() == [[0, 0, 70]]
+
+
+def test_no_command_that_keeps_the_route_is_one_of_motion_by_its_name():
+    kept = [entry for number, entry in enums["MAV_CMD"].items() if commands.is_harmless(number)]
+    moving = (
+        "LAND$|TAKEOFF|WAYPOINT|LOITER|REPOSITION|CHANGE_|SET_MODE|FOLLOW|ORBIT|JUMP|PAUSE|DELAY"
+    )
+    assert len(kept) > 60 and not [each.name for each in kept if re.search(moving, each.name)]

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from models.units import Floats
+from scenarios.readers.strays import strays
 
 _DAY_S = 86_400.0
 _TIME_OF_DAY = r"(\d+):(\d\d):(\d\d(?:\.\d+)?)\s*([AaPp][Mm])?(?:Z| UTC)?"
@@ -84,10 +85,26 @@ def clock_s(texts: Sequence[str]) -> Floats | None:
 
 def _pace(stamps: Floats, place_m: Floats) -> float | None:
     """The top speed in metres per unit of time, over stretches too long for jitter to count."""
-    stamps, rows = np.unique(stamps, return_index=True)
-    some = np.unique(np.linspace(0, len(rows) - 1, _PACE_SAMPLES).astype(int))
-    legs_m = np.linalg.norm(np.diff(place_m[rows[some]], axis=0), axis=1)
-    return (legs_m / np.diff(stamps[some])).max() if legs_m.max() >= _MOVES_FROM_M else None
+    some = np.unique(np.linspace(0, len(stamps) - 1, _PACE_SAMPLES).astype(int))
+    legs_m = np.linalg.norm(np.diff(place_m[some], axis=0), axis=1)
+    moves = legs_m.max(initial=0.0) >= _MOVES_FROM_M
+    return (legs_m / np.diff(stamps[some])).max() if moves else None
+
+
+def _pace_without_glitches(stamps: Floats, place_m: Floats, step: float) -> float | None:
+    """Glitches are sought as if a usual step took a second. A lone move at an end is believed."""
+    found = strays(stamps / step, place_m)
+    kept = ~found.spikes & ~found.at_the_ends
+    wanders = np.ptp(place_m[kept], axis=0).any()
+    kept = kept if wanders else ~found.spikes
+    return _pace(stamps[kept], place_m[kept])
+
+
+def unix_unit(stamps: Floats) -> tuple[str, float] | None:
+    """The unit in which these are Unix times of our age, if there is one."""
+    usual = float(np.median(stamps))
+    fitting = (u for u in _UNITS_S.items() if _UNIX_YEARS_S[0] <= usual * u[1] <= _UNIX_YEARS_S[1])
+    return next(fitting, None)
 
 
 def unit_by_magnitude(stamps: Floats, place_m: Floats) -> tuple[str, float] | None:
@@ -95,18 +112,18 @@ def unit_by_magnitude(stamps: Floats, place_m: Floats) -> tuple[str, float] | No
 
     Seconds, wherever those are plausible. None if no unit is, or if several others are.
     """
-    steps = np.diff(np.unique(stamps))
+    stamps, rows = np.unique(stamps, return_index=True)
+    steps = np.diff(stamps)
     if len(steps) == 0:
         return "s", 1.0
-    step, pace = float(np.median(steps)), _pace(stamps, place_m)
+    step = float(np.median(steps))
+    pace = _pace_without_glitches(stamps, place_m[rows], step)
 
     def fits_the_pace(unit_s: float) -> bool:
         return pace is not None and _TOP_SPEED_MPS[0] <= pace / unit_s <= _TOP_SPEED_MPS[1]
 
-    for name, unit_s in _UNITS_S.items():
-        is_unix = _UNIX_YEARS_S[0] <= stamps.min() * unit_s <= _UNIX_YEARS_S[1]
-        if is_unix and (unit_s < 1.0 or step < 1000):
-            return name, unit_s
+    if (unix := unix_unit(stamps)) and (unix[1] < 1.0 or step < 1000):
+        return unix
     standing_in_seconds = pace is None and (step < 10 or (len(steps) < 10 and step < 1000))
     if fits_the_pace(1.0) or standing_in_seconds:
         return "s", 1.0

@@ -1,0 +1,1 @@
+"""No-fly zones, from maps of airspace and from fences."""

@@ -1,0 +1,1 @@
+"""Buildings, from maps of cities."""
