@@ -20,6 +20,7 @@ _LOOKS_LIKE_CLOCK = re.compile(r"\d:\d|\d[-/.]\d+[-/.]\d+(?:[\sT_]|$)")
 
 _UNITS_S = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _UNIX_YEARS_S = 1e9, 4e9  # 2001 to 2096
+_SPREADSHEET_DAYS = 36_526, 73_051  # 2000 to 2099
 # What a record of something that moves can plausibly have.
 _STEP_S = 1e-3, 120.0
 _LONGEST_STEP_S = 3600.0
@@ -124,6 +125,9 @@ def unit_by_magnitude(stamps: Floats, place_m: Floats) -> tuple[str, float] | No
 
     if (unix := unix_unit(stamps)) and (unix[1] < 1.0 or step < 1000):
         return unix
+    is_serial = _SPREADSHEET_DAYS[0] <= np.median(stamps) <= _SPREADSHEET_DAYS[1]
+    if is_serial and (step < _STEP_S[0] / 2 if pace is None else fits_the_pace(_DAY_S)):
+        return "day", _DAY_S
     standing_in_seconds = pace is None and (step < 10 or (len(steps) < 10 and step < 1000))
     if fits_the_pace(1.0) or standing_in_seconds:
         return "s", 1.0

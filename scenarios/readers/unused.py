@@ -72,8 +72,9 @@ def _rises(values: Floats) -> bool:
 
 def are_moments(name: str, texts: Sequence[str]) -> bool:
     """Whether these can only be times: those of a clock, or rising Unix times."""
-    if texts and all(re.search(r"\d:\d\d", text) for text in texts):
-        times_s = clock.clock_s(texts)
+    timed = [text for text in texts if re.search(r"\d:\d\d", text)]
+    if timed and len(timed) >= _SHARE * len(texts):
+        times_s = clock.clock_s(timed)
         return times_s is None or bool(np.isfinite(times_s).mean() >= _SHARE)
     values = _numbers(texts)
     return _rises(values) and clock.unix_unit(values) is not None and not _A_LABEL.search(name)

@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 import shapely
 from helpers import first_state, settings_with
+from oracle import passes_through
 
 from models import InputError
 from models.motion.limits.course import Pilot
+from models.space.solids import met_by
 from scenarios.worlds.airspace import Mission
 from schedulers import Decision, Scheduler, clip_move
 from simcore import Simulation
@@ -202,3 +204,20 @@ def test_a_target_within_a_raised_zone_is_approached_from_below():
     played, changes = [], {"uav.no_fly": [slab(20, 99, floor_m=60)], "uav.start_m": [0, 0, 80]}
     Simulation(settings_with(changes), MakesFor((70, 0, 80)), 0, [played.append]).run()
     assert played[-1].decision.uav_position_m == pytest.approx([70, 0, 60], abs=0.06)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_plan_among_raised_zones_enters_one(seed):
+    rng = np.random.default_rng(seed)
+    lows_m = rng.uniform((-120, -120, 35), (60, 60, 110), (14, 3))
+    highs_m = lows_m + rng.uniform((20, 20, 5), (120, 120, 40), (14, 3))
+    boxes = list(zip(shapely.box(*lows_m.T[:2], *highs_m.T[:2]), highs_m[:, 2].tolist(), lows_m[:, 2].tolist(), strict=True))  # fmt: skip
+    zones = [{"polygon_m": shapely.get_coordinates(box).tolist(), "top_m": top_m, "floor_m": floor_m} for box, top_m, floor_m in boxes]  # fmt: skip
+    airspace, planned = Mission(settings_with({"uav.no_fly": zones})).airspace, []
+    for start_m, end_m in rng.uniform((-90, -90, 32), (120, 120, 150), (120, 2, 3)).tolist():
+        if not any(passes_through(at_m, at_m, *box) for at_m in (start_m, end_m) for box in boxes):
+            plan_m = Pilot(airspace, end_m, 999).first_plan(tuple(start_m), math.inf)
+            planned.append(plan_m is not None)
+            flown_m = np.vstack([start_m, *(plan_m if planned[-1] else ())])
+            assert (met_by(airspace.exact.zones, flown_m[:-1], flown_m[1:]) < 0).all()
+    assert np.mean(planned) > 0.9

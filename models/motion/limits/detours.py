@@ -180,6 +180,8 @@ def _on_two_levels(envelope: Envelope, start: Vector, end: Vector, best: _Way) -
         corners_m = airways.corner_m[airways.first_corner[zone] : airways.first_corner[zone + 1]]
         for corner in range(0, len(corners_m), 1 + len(corners_m) // _SHAFTS):
             shaft = corners_m[corner, 0], corners_m[corner, 1], at[2]
+            if not is_clear(envelope, shaft, shaft):
+                continue
             one = _on_one_level(envelope, start, shaft, least_slots)
             if one.slots == math.inf:
                 continue

@@ -65,7 +65,11 @@ def of_text(path: Path, content: str, formats: str) -> Map:
     if start.startswith(("{", "[")):
         return of_json(path, markup.parse_json(path, content), formats)
     if not start.startswith("<"):
-        raise _refusal(path, foreign.by_text(path, start) or "neither JSON nor XML", formats)
+        raise _refusal(
+            path,
+            foreign.by_text(path, start) or ("neither JSON nor XML" if start else "empty"),
+            formats,
+        )
     if (root := markup.xml_root_tag(path, content)) == "osm":
         return Map("OpenStreetMap XML", [*map(closed_as_area, osm.features_of(path, content))])
     if root not in kml.ROOTS:

@@ -54,6 +54,8 @@ _KINDS = (
     _Kind("down", "down", only_for=_FLIGHTS),
     _Kind("time", "time t elapsed elapsedtime timeelapsed flytime flighttime timeboot simtime "
           "offsettime reltime"),
+    _Kind("time", "timeus timeusec", unit="us"),
+    _Kind("time", "timems timebootms", unit="ms"),
     _Kind("time", "seconds sec secs", unit="s"),
     _Kind("time", "timestamp timestamps stamp ts unixtime epochtime unixtimestamp"),
     _Kind("time", "datetime dateandtime updatetime utc", is_sure=False),

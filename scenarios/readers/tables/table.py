@@ -51,7 +51,8 @@ def _complete_rows(listing: Listing, cells: Cells, values: dict[str, Floats]) ->
     for role in {"z", "down"} & values.keys() if "time" in values else ():
         unplaced |= cells.is_missing(role, values[role])
     if "time" in values:
-        is_broken = first | second | cells.is_missing("time", values["time"])
+        needed = [values[role] for role in (*cells.pair, "z", "down", "time") if role in values]
+        is_broken = ~np.isfinite(needed).all(axis=0)
         is_broken |= listing.in_degrees & (np.abs(listing.ground) > (90, 180)).any(axis=1)
         if are_few(int((is_broken & ~unplaced).sum()), int((~unplaced).sum())):
             unplaced |= is_broken

@@ -19,6 +19,7 @@ GLITCHES = {
     "null island": lambda t, lat, lon, z: (t, 0, 0, z),
     "out of range": lambda t, lat, lon, z: (t, 214.7483647, 214.7483647, z),
     "NaN": lambda t, lat, lon, z: (t, "nan", lon, z),
+    "garbled": lambda t, lat, lon, z: (t, lat, "7.0$GP", z),
     "no time": lambda t, lat, lon, z: ("", lat, lon, z),
     "barometer": lambda t, lat, lon, z: (t, lat, lon, -40),
 }
@@ -62,6 +63,7 @@ UNIX = northward(1000, 1_700_000_000)
 @pytest.mark.parametrize(
     ("rows", "count", "words"),
     [
+        (northward(1 / 86_400, 45_425 * 86_400), ROWS, "time from 'time' in day"),
         (northward()[::-1], ROWS, "from the last to the first"),
         (replaced(UNIX, at_0=(0, *UNIX[0][1:])), ROWS - 1, "1 row whose time is years off"),
         (replaced(northward(1, 500), at_9=(0, 45.00045, 7, 50)), ROWS - 1, "1 row with a time outside the log"),

@@ -20,6 +20,7 @@ NORTHWARD = np.array([[0, 0, 0, 50], [10, 0, NORTH_M, 60]])
         ("OSD.flyTime [s],OSD.latitude,OSD.longitude,OSD.height [ft],OSD.altitude [ft]\n3,45,7,164.042,900\n13,45.001,7,196.850,933", {}),
         ("timestamp,lat,lon,alt,fix_type,s_variance_m_s\n2000000,450000000,70000000,450000,3,1\n12000000,450010000,70000000,460000,3,1", {"cell__ground_amsl_m": 400}),
         ("time_boot_ms,lat,lon,alt,relative_alt,hdg\n500,450000000,70000000,450000,50000,0\n10500,450010000,70000000,460000,60000,0", {}),
+        ("TIMEUS,LAT,LNG,RELALT\n5000000,45,7,50\n15000000,45.001,7,60", {}),
         ("timestamp,lat,lon,height\n1715594400000,45,7,50\n1715594410000,45.001,7,60", {}),
         ("time,lat,lon,altitude\n0,45,7,450\n10,45.001,7,460", {"cell__ground_amsl_m": 400}),
         ("time,lat,lon,altitude\n0,45,7,50\n10,45.001,7,60", {"cell__ground_amsl_m": 400}),
