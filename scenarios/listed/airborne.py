@@ -29,14 +29,15 @@ def _without_dips(log: Listing, knots: Floats) -> tuple[Listing, Floats]:
     is_under = knots[:, Z] < -NOISE_M
     if not (log.is_timed and are_few(1, len(knots)) and is_under.any()):
         return log, knots
-    knots, count = knots.copy(), 0
+    knots, count, is_bridged = knots.copy(), 0, np.zeros(len(knots), bool)
     for start, end in np.flatnonzero(np.diff(is_under, prepend=False, append=False)).reshape(-1, 2):
         is_brief = end < len(knots) and knots[end, TIME] - knots[max(start - 1, 0), TIME] <= _DIP_S
         stands = np.ptp(knots[start:end, 1:Z], axis=0).max() <= NOISE_M
         if is_brief or (stands and abs(knots[0, Z]) <= _ON_THE_GROUND_M):
             knots[start:end, Z], count = 0.0, count + end - start
-    said = f"{counted(count, 'point(s)')} under the ground, taken as on it"
-    return log.saying(said) if count else log, knots
+            is_bridged[start:end] = is_brief
+    said = f"{counted(count, 'point(s)')} under the ground, taken as a barometer's error"
+    return log.saying(said) if count else log, knots[~is_bridged]
 
 
 def _check_leaves_the_ground(route: Listing, knots: Floats) -> None:

@@ -12,6 +12,7 @@ NOISE_M = 10.0
 _LEVEL_M = 5.0
 _AT_REST_M, _REST_S, _REST_ROWS = 2.0, 1.0, 3
 _LOG_ROWS = 10
+_SETTLES_S, _SNAP_MPS = 10.0, 8.0
 # A flight that is never lower than this is more likely counted from the sea.
 _HIGH_M = 300.0
 ABSOLUTE = {Heights.SEA: "sea level", Heights.ELLIPSOID: "the WGS 84 ellipsoid"}
@@ -27,6 +28,22 @@ def _starts_on_the_ground(log: Listing) -> bool:
     if resting.sum() >= _REST_ROWS and np.ptp(log.columns["time"][resting]) >= _REST_S:
         return True
     return bool((rise_m > _LEVEL_M).any() and away_m[np.argmax(rise_m > _LEVEL_M)] < NOISE_M)
+
+
+def _without_false_start(log: Listing) -> Listing:
+    """A receiver's first heights may be off, and then snap to that of the ground where it rests."""
+    if "time" not in log.columns:
+        return log
+    times_s, z_m = log.columns["time"], log.columns["z"]
+    early_m = z_m[times_s <= times_s[0] + _SETTLES_S]
+    is_level = abs(early_m - np.median(early_m)) <= _AT_REST_M
+    first = int(is_level.argmax())
+    if not (0 < first < len(early_m) / 2 and is_level[first:].all() and len(early_m) >= _LOG_ROWS):
+        return log
+    snaps = abs(z_m[first] - z_m[first - 1]) > max(
+        _LEVEL_M, _SNAP_MPS * np.diff(times_s)[first - 1]
+    )
+    return log.without((np.arange(len(log)) < first) & snaps, "first row(s) with a false height")
 
 
 def ground_level_m(amsl_m: float | None, heights: Heights, geoid_height_m: float) -> float | None:
@@ -117,6 +134,7 @@ def of_route(route: Listing, request: Request, geoid_height_m: float) -> Listing
         f"cell.ground_amsl_m{key}",
     )
     if ground_m is None:
+        route = _without_false_start(route)
         if not _starts_on_the_ground(route):
             raise _no_ground(route, request, heights)
         ground_m, source = route.columns["z"][0], "where it starts, as cell.ground_amsl_m is unset"

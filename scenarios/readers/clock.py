@@ -26,7 +26,8 @@ _STEP_S = 1e-3, 120.0
 _LONGEST_STEP_S = 3600.0
 _TOP_SPEED_MPS = 0.05, 150.0
 _MOVES_FROM_M = 3.0
-_PACE_SAMPLES = 50
+_TRAVELS_FROM_M, _TRAVELS_FROM_STEPS = 30.0, 10.0
+_PACE_SAMPLES, _FEWEST_LOGGED = 50, 8
 
 
 def looks_like_clock(text: str) -> bool:
@@ -92,13 +93,24 @@ def _pace(stamps: Floats, place_m: Floats) -> float | None:
     return (legs_m / np.diff(stamps[some])).max() if moves else None
 
 
-def _pace_without_glitches(stamps: Floats, place_m: Floats, step: float) -> float | None:
-    """Glitches are sought as if a usual step took a second. A lone move at an end is believed."""
+def _travels(place_m: Floats) -> bool:
+    step_m = np.median(np.linalg.norm(np.diff(place_m, axis=0), axis=1))
+    return bool(np.ptp(place_m, axis=0).max() > max(_TRAVELS_FROM_M, _TRAVELS_FROM_STEPS * step_m))
+
+
+def _without_glitches(stamps: Floats, place_m: Floats, step: float) -> tuple[Floats, Floats]:
+    """They are sought as if a usual step took a second. A jump that is all the movement stays."""
     found = strays(stamps / step, place_m)
+    if not found.all_jumps:
+        return stamps, place_m
+    steps_m = np.diff(place_m, axis=0, prepend=place_m[:1])
+    steps_m[found.all_jumps] = 0.0
+    if _travels(joined_m := steps_m.cumsum(axis=0)):
+        return stamps, joined_m
     kept = ~found.spikes & ~found.at_the_ends
-    wanders = np.ptp(place_m[kept], axis=0).any()
-    kept = kept if wanders else ~found.spikes
-    return _pace(stamps[kept], place_m[kept])
+    if len(stamps) < _FEWEST_LOGGED or not np.ptp(place_m[kept], axis=0).any():
+        kept = ~found.spikes
+    return stamps[kept], place_m[kept]
 
 
 def unix_unit(stamps: Floats) -> tuple[str, float] | None:
@@ -118,7 +130,8 @@ def unit_by_magnitude(stamps: Floats, place_m: Floats) -> tuple[str, float] | No
     if len(steps) == 0:
         return "s", 1.0
     step = float(np.median(steps))
-    pace = _pace_without_glitches(stamps, place_m[rows], step)
+    track = _without_glitches(stamps, place_m[rows], step)
+    pace = _pace(*track)
 
     def fits_the_pace(unit_s: float) -> bool:
         return pace is not None and _TOP_SPEED_MPS[0] <= pace / unit_s <= _TOP_SPEED_MPS[1]
@@ -136,6 +149,9 @@ def unit_by_magnitude(stamps: Floats, place_m: Floats) -> tuple[str, float] | No
         for name, unit_s in _UNITS_S.items()
         if _STEP_S[0] <= step * unit_s <= _STEP_S[1] and (pace is None or fits_the_pace(unit_s))
     ]
+    if plausible[1:] and pace is None and _travels(track[1]):  # Slowly, in a short log.
+        pace = np.ptp(track[1], axis=0).max() / np.ptp(track[0])
+        plausible = [unit for unit in plausible if fits_the_pace(unit[1])] or plausible
     if not plausible and _STEP_S[0] <= step <= _LONGEST_STEP_S:
         return "s", 1.0
     return plausible[0] if len(plausible) == 1 else None

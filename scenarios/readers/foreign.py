@@ -15,13 +15,19 @@ _FROM_TELEMETRY, _FROM_DATAFLASH = (
     f"convert it with pymavlink: `mavlogdump.py --format csv --types {message} <file> > <.csv>`"
     for message in ("GLOBAL_POSITION_INT", "POS")
 )
+_TRACKS = "nuketypes,waypoints,routes"
 _FROM_NMEA, _FROM_FIT, _FROM_TCX, _FROM_IGC = (
-    f"convert it with GPSBabel: `gpsbabel -t -i {kind} -f <file> -o gpx -F <.gpx>`"
-    for kind in ("nmea", "garmin_fit", "gtrnctr", "igc")
+    f"convert it with GPSBabel: `gpsbabel -i {kind} -f <file> -x {kept} -o gpx -F <.gpx>`"
+    for kind, kept in (
+        ("nmea,date=20000101", _TRACKS),  # The date only serves a log that has none.
+        ("garmin_fit", _TRACKS),
+        ("gtrnctr", _TRACKS),
+        ("igc", f"{_TRACKS} -x track,name=GNSSALTTRK"),
+    )
 )
 _FROM_ULOG = (
     "run ulog2csv of pyulog, and name the CSV file that it writes: "
-    "`ulog2csv -m vehicle_global_position <file>`"
+    "`ulog2csv -m vehicle_global_position <file>`; a flight indoors has only vehicle_local_position"
 )
 _FROM_PBF = "convert it with Osmium: `osmium cat <file> -o <.osm>`"
 _DJI_RECORD = "a DJI flight record; export it as CSV, with Airdata for instance"

@@ -10,10 +10,13 @@ from scenarios.readers import geo
 from scenarios.readers.listing import Listing, counted, some_of
 from scenarios.readers.strays import are_few, strays
 
+_OUTSIDE = "row(s) with a time outside the log"
 _YEAR_S = 365 * 86_400.0
 # More rows than this in a row that go back in time are another clock, or another mover.
 _MOST_LATE_ROWS = 5
 _NEAR_STEPS = 3.0
+# A gap is long if it outlasts the rest of the log, this time, and this many usual steps.
+_LONG_S, _LONG_STEPS = 600.0, 100
 
 
 def _in_sequence(times_s: Floats) -> Bools:
@@ -35,27 +38,33 @@ def _in_order(log: Listing) -> Listing:
     times_s = log.columns["time"]
     if ((steps_s := np.diff(times_s)) >= 0).all() or not are_few(1, len(log)):
         return log
-    if (steps_s <= 0).all():
-        return log.rows(slice(None, None, -1)).saying("rows from the last to the first")
+    if are_few(int((steps_s > 0).sum()), len(log)) and np.median(steps_s) < 0:
+        return _in_order(log.rows(slice(None, None, -1)).saying("rows from the last to the first"))
     kept = _in_sequence(times_s)
     longest_run = np.diff(np.flatnonzero([True, *kept, True])).max() - 1
     if longest_run > _MOST_LATE_ROWS or not are_few(int((~kept).sum()), len(log)):
         return log
     near_s, (first_s, last_s) = _NEAR_STEPS * np.median(abs(steps_s)), times_s[kept][[0, -1]]
     is_wild = (times_s < first_s - near_s) | (times_s > last_s + near_s)
-    log = log.without(is_wild, "row(s) with a time outside the log")
+    log = log.without(is_wild, _OUTSIDE)
     if late := int((~kept & ~is_wild).sum()):
         log = log.saying(f"{counted(late, 'row(s)')} out of order, sorted by time")
     return log.rows(np.argsort(log.columns["time"], kind="stable"))
 
 
-def _with_the_clock_set(log: Listing) -> Listing:
-    """Before its first fix, a receiver may give the year 1970 or 1980."""
-    times_s = log.columns["time"]
-    early_s, late_s = np.percentile(times_s, [25, 75], method="nearest")
-    is_off = abs(times_s - np.median(times_s)) > _YEAR_S + 10 * (late_s - early_s)
-    few = are_few(int(is_off.sum()), len(log))
-    return log.without(is_off, "row(s) whose time is years off") if few else log
+def _with_the_clock_set(log: Listing, direction: int) -> Listing:
+    """Less the rows long before the rest, or long after: a cached fix, or a clock in 1970."""
+    times_s = direction * log.columns["time"]
+    sorted_s = np.sort(times_s)
+    gaps_s, counts = np.diff(sorted_s), np.arange(1, len(log))
+    if not (are_few(1, len(log)) and gaps_s.any()):
+        return log
+    rest_s = np.percentile(sorted_s, 95, method="lower") - sorted_s[1:]
+    long_s = np.maximum(rest_s, max(_LONG_S, _LONG_STEPS * np.median(gaps_s[gaps_s > 0])))
+    is_measured = log.in_degrees & (counts <= _MOST_LATE_ROWS)
+    ends = counts[(gaps_s > long_s) & (is_measured | (gaps_s > _YEAR_S))]
+    count = max((int(end) for end in ends if are_few(int(end), len(log))), default=0)
+    return log.without(times_s < sorted_s[count], _OUTSIDE)
 
 
 def _without_strays(log: Listing, top_mps: float | None) -> Listing:
@@ -98,7 +107,7 @@ def repaired(log: Listing, top_mps: float | None) -> Listing:
     log = _with_doubtful_ids(log)
     if "time" not in log.columns:
         return log
-    log = _with_the_clock_set(log)
+    log = _with_the_clock_set(_with_the_clock_set(log, 1), -1)
     if "id" not in log.columns:
         log = _in_order(log)
         if (np.diff(log.columns["time"]) < 0).any():

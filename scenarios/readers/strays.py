@@ -14,13 +14,16 @@ _FEWEST_ROWS, _ODD_SHARE = 5, 0.25
 _NOISE_M, _USUAL_STEPS, _USUAL_AMONG = 15.0, 3.0, 9
 _DASH_MPS2, _DASH_MPS = 10.0, 70.0
 # A glitch lasts this many rows, or this long.
-_BRIEF_ROWS, _BRIEF_S = 3, 2.0
+_BRIEF_ROWS, _BRIEF_S = 5, 5.0
+# A first fix that never changes may last longer, if the track begins this far from it.
+_STALE_M = 200.0
 
 
 class Strays(NamedTuple):
     spikes: Bools  # the track leaves, and comes back
     at_the_ends: Bools  # such as a first fix that the receiver remembered from elsewhere
     jumps: list[int]  # rows at which it goes on elsewhere for good
+    all_jumps: list[int]  # with those to a glitch and back
 
 
 def are_few(count: int, rows: int) -> bool:
@@ -28,10 +31,13 @@ def are_few(count: int, rows: int) -> bool:
 
 
 def _usual_mps(steps_m: Floats, steps_s: Floats) -> Floats:
-    """[row]: the median speed nearby."""
+    """[row]: the median speed nearby. A logger that is faster than its receiver repeats places."""
     speeds_mps = np.divide(steps_m, steps_s, out=np.zeros(len(steps_m)), where=steps_s > 0)
-    padded = np.pad(speeds_mps, (_USUAL_AMONG // 2, _USUAL_AMONG // 2 + 1), mode="reflect")
-    return np.median(sliding_window_view(padded, _USUAL_AMONG), axis=1)
+    moves = np.flatnonzero(steps_m)
+    moves = moves if len(moves) > _USUAL_AMONG else np.arange(len(steps_m))
+    padded = np.pad(speeds_mps[moves], (_USUAL_AMONG // 2, _USUAL_AMONG // 2 + 1), mode="reflect")
+    medians_mps = np.median(sliding_window_view(padded, _USUAL_AMONG), axis=1)
+    return medians_mps[np.searchsorted(moves, np.arange(len(steps_m) + 1))]
 
 
 def _walk(
@@ -56,7 +62,7 @@ def _walk(
 def strays(times_s: Floats, place_m: Floats, top_mps: float = 0.0) -> Strays:
     """For rows in the order of time, with [row, axis]. A step within ``top_mps`` is no jump."""
     count = len(times_s)
-    found = Strays(np.zeros(count, bool), np.zeros(count, bool), [])
+    found = Strays(np.zeros(count, bool), np.zeros(count, bool), [], [])
     steps_m = np.linalg.norm(np.diff(place_m, axis=0), axis=1)
     if count < _FEWEST_ROWS or not (steps_m > _NOISE_M).any():
         return found
@@ -69,10 +75,13 @@ def strays(times_s: Floats, place_m: Floats, top_mps: float = 0.0) -> Strays:
         return np.linalg.norm(place_m[other] - place_m[one], axis=-1) > reach_m
 
     starts = (np.flatnonzero(are_jumps(slice(-1), slice(1, None))) + 1).tolist()
+    found.all_jumps.extend(starts)
     pieces = [range(*ends) for ends in zip([0, *starts], [*starts, count], strict=True)]
 
     def is_stale(piece: range) -> bool:
-        return 0 in (piece[0], piece[-1]) and not np.ptp(place_m[piece], axis=0).any()
+        is_first = 0 in (piece[0], piece[-1]) and len(piece) < count
+        is_far = is_first and steps_m[len(piece) - 1] > _STALE_M
+        return bool(is_far and not np.ptp(place_m[piece], axis=0).any())
 
     def is_brief(piece: range) -> bool:
         lasts_s = abs(times_s[piece[-1]] - times_s[piece[0]])
@@ -87,4 +96,4 @@ def strays(times_s: Floats, place_m: Floats, top_mps: float = 0.0) -> Strays:
     doubtful[pieces[0]] &= not is_stale(pieces[0])
     if are_few(int(doubtful.sum()), count):
         return found
-    return Strays(np.zeros(count, bool), np.zeros(count, bool), starts)
+    return Strays(np.zeros(count, bool), np.zeros(count, bool), starts, starts)

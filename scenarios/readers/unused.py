@@ -19,6 +19,7 @@ _SHARE = 0.8
 _A_LABEL = re.compile(
     r"(?i:^(f|g|o|object|osm)?id\d*$|[\W_]id$|^id[\W_]|^addr|code|^ref|index|year|^unnamed|^$)|[a-z]I[Dd]$"
 )
+_A_DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{2,4}\b(?!\.)")
 _OF_A_HEIGHT = re.compile(
     "height|hgt|alt(?!itudemode)|elev|agl|upper|lower|ceil|^top|haut|h(ö|oe|o)he|hoog|h[öøo][jy]d"
     "|korkeus|wysok|v[yý][sš]k|высот|高|높이",
@@ -81,7 +82,7 @@ def are_moments(name: str, texts: Sequence[str]) -> bool:
 
 
 def _may_be_times(name: str, texts: Sequence[str]) -> bool:
-    if are_moments(name, texts) or (texts and all(map(clock.looks_like_clock, texts))):
+    if are_moments(name, texts) or (texts and all(map(_A_DATE.match, texts))):
         return True
     return len(texts) > 2 and _rises(_numbers(texts)) and not _A_LABEL.search(name)
 

@@ -114,13 +114,15 @@ def _line(feature: Feature, unread: Properties) -> Listing:
     if isinstance(given.get("coordinateProperties"), dict):
         given |= given.pop("coordinateProperties")
     points, name = [point for piece in pieces for point in piece], given.pop("name", None)
-    line = shapes.shape(
-        f"{feature.place}, point", points, Heights.LIKELY_ELLIPSOID, str(name or "")
-    )
-    line = line.saying(counted(len(pieces), "segment(s), joined")) if pieces[1:] else line
     stamps = _stamps(feature.place, given, points) if points else None
     unread.tags(given)
-    return line if stamps is None else shapes.with_times(line, stamps)
+    prefix, heights = f"{feature.place}, point", Heights.LIKELY_ELLIPSOID
+    line = (
+        shapes.shape(prefix, points, heights, str(name or ""))
+        if stamps is None
+        else shapes.track(prefix, points, stamps, heights, str(name or ""))
+    )
+    return line.saying(counted(len(pieces), "segment(s), joined")) if pieces[1:] else line
 
 
 def _points(request: Request, features: list[Feature], height_name: str) -> Listing | None:

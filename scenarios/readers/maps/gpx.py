@@ -19,23 +19,21 @@ from scenarios.readers.strays import are_few
 _READ = ("ele", "time", "name", "fix")
 
 
-def _shape(prefix: str, points: Sequence[Any], name: str | None = None) -> Listing:
-    coordinates = [
+def _coordinates(points: Sequence[Any]) -> list[tuple[float, ...]]:
+    return [
         (p.longitude, p.latitude, *([] if p.elevation is None else [p.elevation])) for p in points
     ]
-    return shapes.shape(prefix, coordinates, Heights.SEA, name or "")
 
 
 def _line(prefix: str, points: Sequence[Any], name: str | None) -> Listing:
-    line = _shape(prefix, points, name)
     stamps = [p.time and p.time.replace(tzinfo=p.time.tzinfo or UTC).timestamp() for p in points]
     if not any(stamps):
-        return line
+        return shapes.shape(prefix, _coordinates(points), Heights.SEA, name or "")
     if None in stamps and not are_few(stamps.count(None), len(stamps)):
         raise InputError(
-            f"{line.place(stamps.index(None))} has no time that can be read, and others have"
+            f"{prefix} {stamps.index(None) + 1} has no time that can be read, and others have"
         )
-    line = shapes.with_times(line, stamps)
+    line = shapes.track(prefix, _coordinates(points), stamps, Heights.SEA, name or "")
     no_fix = np.array([points[number - 1].type_of_gpx_fix == "none" for number in line.numbers])
     return line.without(no_fix & ~no_fix.all(), "point(s) without a fix")
 
@@ -62,7 +60,7 @@ def read_gpx(request: Request, text: str) -> Contents:
     )
     for line in (line for line in lines if not line.is_timed and len(line) <= unread):
         raise InputError(f"{line.place(0)}: its time is not written as 2024-05-13T10:00:00Z")
-    waypoints = _shape(f"{path}, waypoint", gpx.waypoints) if gpx.waypoints else None
+    waypoints = shapes.shape(f"{path}, waypoint", _coordinates(gpx.waypoints), Heights.SEA) or None
     parts, left_out = shapes.parts_for(request, lines, waypoints)
     fields = dict.fromkeys(re.findall(r"<(?:\w+:)?(\w+)>\s*[^<\s]", text), ())
     left_out += unused.described("field", {n: () for n in fields if n not in _READ})

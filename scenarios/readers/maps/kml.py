@@ -43,14 +43,17 @@ def _check_has_content(path: Path, root: Element) -> None:
 def _shape(request: Request, prefix: str, geometry: Element, mark: Element) -> Listing:
     mode = text_of(geometry, "altitudeMode") or text_of(mark, "altitudeMode") or ""
     name = (mark.findtext("name") or "").strip()
-    shape = shapes.shape(prefix, coordinates(geometry), _HEIGHTS.get(mode, Heights.UNSAID), name)
+    points, heights = coordinates(geometry), _HEIGHTS.get(mode, Heights.UNSAID)
+    shape = (
+        shapes.track(prefix, points, [each.text for each in geometry.iter("when")], heights, name)
+        if geometry.tag == "Track"
+        else shapes.shape(prefix, points, heights, name)
+    )
     is_clamped = mode.startswith("clamp") or (not mode and text_of(geometry, "tessellate") == "1")
     if is_clamped and "z" in shape.columns and not request.hints.heights:
         shape = shape.with_columns(z=None).leaving_out(
             "its heights, as it is clamped to the ground"
         )
-    if geometry.tag == "Track" and len(shape):
-        return shapes.with_times(shape, [each.text for each in geometry.iter("when")])
     return shape
 
 

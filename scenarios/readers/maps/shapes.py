@@ -1,5 +1,6 @@
 """The lines and points of a map, and which of them are a flight or are UEs."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
@@ -34,6 +35,30 @@ def shape(prefix: str, coordinates: Sequence[Any], heights: Heights, name: str =
     geo.check_degrees(listing)
     z_m = np.array([row[2] if row[2:] else np.nan for row in rows])
     return listing if np.isnan(z_m).all() else listing.with_columns(z=z_m)
+
+
+def _readable(point: Sequence[Any]) -> list[float]:
+    """As much of it as can be read. Without a place it is at 0, 0, which stands for no fix."""
+    for count in (3, 2):
+        with contextlib.suppress(InputError):
+            row = as_numbers("", point[:count])
+            if row[1:] and abs(row[0]) <= 180 and abs(row[1]) <= 90:
+                return row
+    return [0.0, 0.0]
+
+
+def track(
+    prefix: str, coordinates: Sequence[Any], stamps: Sequence[Any], heights: Heights, name: str
+) -> Listing:
+    """A measured line, of which a few points may be broken."""
+    try:
+        line = shape(prefix, coordinates, heights, name)
+    except InputError:
+        rows = [*map(_readable, coordinates)]
+        if not are_few(rows.count([0.0, 0.0]), len(rows)):
+            raise
+        line = shape(prefix, rows, heights, name)
+    return with_times(line, stamps) if len(line) else line
 
 
 def with_times(line: Listing, stamps: Sequence[Any]) -> Listing:

@@ -176,7 +176,9 @@ class _Copter:
             self._landing, self._height_m = None, math.nan
             self.take_offs.append(len(self.rows))
         if self._landing and command not in (Command.DO_CHANGE_SPEED, Command.DO_SET_HOME):
-            self.left_out[f"what follows {self._landing.name}, which ends the flight"] = None
+            self.left_out[f"the items that find it on the ground, after {self._landing.name}"] = (
+                None
+            )
         elif command in _MOVES:
             self._move(item)
         elif command == Command.NAV_DELAY:

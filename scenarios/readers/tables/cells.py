@@ -14,6 +14,7 @@ from scenarios.readers.units import MISSING
 
 # MAVLink counts 0 and 1 as no fix. Elsewhere, as in NMEA, only 0 is none.
 _COUNTS_AS_MAVLINK = re.compile(r"fix_?type|^status$", re.IGNORECASE)
+_ONE = {"1", "1.0"}
 _NO_FIX = re.compile(r"0(\.0*)?|none|no|no[ _]?(fix|gps)|false|invalid|v", re.IGNORECASE)
 
 
@@ -112,19 +113,23 @@ class Cells:
             cause = f"is {text[:60]!r}, which is not {wanted}" if text else "is empty"
             raise InputError(f"{self.place(row)}: the cell under {column} {cause}")
 
-    def has_no_fix(self) -> Bools:
-        """A column by which no row has a fix does not mean what its name suggests."""
-        texts = self.texts.pop("fix", None) if "time" in self.columns else None
-        if texts is not None:
-            distinct = set(texts)
-            none = set(filter(_NO_FIX.fullmatch, distinct))
-            ones = distinct & {"1", "1.0"}
-            if _COUNTS_AS_MAVLINK.search(self.columns["fix"].name) and distinct - none - ones:
-                none |= ones
-            if distinct - none:
-                return np.array([text in none for text in texts])
+    def has_no_fix(self, ground: Floats) -> Bools:
+        """A column that denies a fix to all rows, or to many that move, means something else."""
+        texts = self.texts.pop("fix", [])
+        distinct, count = set(texts), len(self.lines)
+        none = {text for text in distinct if text.startswith("-")}  # As in ROS, where 0 is a fix.
+        none = none - {"-"} or set(filter(_NO_FIX.fullmatch, distinct))
+        if texts and _COUNTS_AS_MAVLINK.search(self.columns["fix"].name) and distinct - none - _ONE:
+            none |= _ONE
+        if "time" in self.columns and distinct - none:
+            no_fix = np.array([text in none for text in texts])
+            placed = ground[no_fix][np.isfinite(ground[no_fix]).all(axis=1)]
+            if self.columns["fix"].is_declared or len(np.unique(placed, axis=0)) <= max(
+                count / 4, 3
+            ):
+                return no_fix
         self.columns.pop("fix", None)
-        return np.zeros(len(self.lines), bool)
+        return np.zeros(count, bool)
 
     def unused(self) -> dict[str, list[str]]:
         """Some texts of each column that has no role."""

@@ -59,15 +59,15 @@ def dialect_of(header: Sequence[str]) -> Dialect:
 
 
 def with_hints_of(dialect: Dialect, request: Request) -> Request:
-    """What the scenario declares goes first. For a column of its choice, only that counts."""
+    """What the scenario declares goes first."""
     own, chosen = request.hints, request.hints.columns or {}
-    if chosen.keys() & {"x", "y", "z", "down", "latitude", "longitude"}:
+    if chosen.keys() & {"x", "y", "latitude", "longitude"}:
         return request
-    usual = {
-        name: {
-            role: each for role, each in dialect.hints.get(name, {}).items() if role not in chosen
-        }
-        for name in ("columns", "units")
-    }
+    columns, units = (dict(dialect.hints.get(name, {})) for name in ("columns", "units"))
+    for role in {*chosen, *["down"] * ("z" in chosen)}:
+        columns.pop(role, None)
+        if not (role == "z" and "alt" in str(chosen["z"])):  # A log's altitudes share their unit.
+            units.pop(role, None)
+    usual = {"columns": columns, "units": units}
     hints = {name: usual[name] | (getattr(own, name) or {}) for name in usual}
     return request._replace(hints=own.model_copy(update=hints))

@@ -13,7 +13,7 @@ from scenarios.readers.tables.columns import Column
 # Points in a row make a track if a usual step is less than this share of their extent.
 _TRACK_STEP_SHARE = 0.25
 _TRACK_ROWS = 6
-_LONGEST_STEP_S, _FASTEST_MPS = 3600.0, 70.0
+_LONGEST_STEP_S, _FASTEST_MPS, _JITTER_M = 3600.0, 70.0, 10.0
 
 
 def is_believable(listing: Listing) -> bool:
@@ -27,6 +27,10 @@ def is_believable(listing: Listing) -> bool:
     order = np.argsort(times_s, kind="stable")
     steps_s = np.diff(times_s[order])
     steps_m = np.linalg.norm(np.diff(geo.rough_m(mover)[order], axis=0), axis=1)
+    extent_m = np.ptp(geo.rough_m(mover), axis=0).max()
+    longest_m = max(_JITTER_M, extent_m * max(_TRACK_STEP_SHARE, 1.5 / len(mover)))
+    if "id" not in listing.columns and np.median(steps_m) > longest_m:
+        return False
     is_in_reach = np.median(steps_m - _FASTEST_MPS * steps_s) <= 0
     return bool(is_in_reach and np.median(steps_s) <= _LONGEST_STEP_S)
 

@@ -46,8 +46,10 @@ def _complete_rows(listing: Listing, cells: Cells, values: dict[str, Floats]) ->
     """A log has rows for other things than the position, and a few broken ones. Else none may."""
     first, second = (cells.is_missing(role, values[role]) for role in cells.pair)
     unplaced = first & second
+    no_fix = cells.has_no_fix(listing.ground)
     if "time" in values and listing.in_degrees:
-        unplaced |= (listing.ground == 0.0).all(axis=1)  # What a receiver writes without a fix.
+        no_fix |= (listing.ground == 0.0).all(axis=1)  # What a receiver writes without a fix.
+    unplaced |= no_fix
     for role in {"z", "down"} & values.keys() if "time" in values else ():
         unplaced |= cells.is_missing(role, values[role])
     if "time" in values:
@@ -56,8 +58,6 @@ def _complete_rows(listing: Listing, cells: Cells, values: dict[str, Floats]) ->
         is_broken |= listing.in_degrees & (np.abs(listing.ground) > (90, 180)).any(axis=1)
         if are_few(int((is_broken & ~unplaced).sum()), int((~unplaced).sum())):
             unplaced |= is_broken
-    no_fix = cells.has_no_fix() & ~unplaced
-    unplaced |= no_fix
     if unplaced.all():
         raise InputError(f"{cells.place(0)}: neither this row nor any other has a whole position")
     for role in values:
@@ -140,7 +140,8 @@ def _with_heights(
     if (column := cells.columns.get("z")) is None:
         return listing
     heights = column.heights
-    if heights is Heights.UNSAID and not column.is_declared:
+    is_usual = not column.is_declared or ("heights" in dialect.hints and "alt" in column.name)
+    if heights is Heights.UNSAID and is_usual:
         # Microseconds are an autopilot's clock, and its "alt" is above sea level.
         by_autopilot = time_unit == "us" and listing.in_degrees
         heights = Heights(dialect.hints.get("heights", Heights.SEA if by_autopilot else heights))

@@ -110,6 +110,7 @@ def test_logs_of_receivers(kind):
     Path("a.gpx").write_text(f'<gpx version="1.0"><trk><trkseg>{points}</trkseg></trk></gpx>')
     run(f"gpsbabel -i gpx -f a.gpx -o {kind} -F a.log")
     assert_is_the_flight(as_advised("uav.path", "a.log", **AT_45), within_m=1)
+    assert as_advised("ues.positions", "a.log", **AT_45).ues.count == 1
 
 
 @pytest.mark.parametrize("name", ["a.shp", "a.gpkg", "a.fgb", "a.gml", "a.geojson"])

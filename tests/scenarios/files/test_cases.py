@@ -175,7 +175,7 @@ def test_zones(name, expected, words, capsys):
 @pytest.mark.parametrize(
     ("name", "changes", "start", "end", "words"),
     [
-        ("after-landing.waypoints", {}, (0, 0), (4, 60, 0), ["what follows LAND"]),
+        ("after-landing.waypoints", {}, (0, 0), (4, 60, 0), ["on the ground, after LAND"]),
         ("land-and-go.waypoints", {}, (0, 0), (4, 60, 0), ["path_file.part = 2"]),
         ("land-and-go.waypoints", {"path_file__part": 2}, (60, 0), (6, 150, 0), []),
         ("rally-land.waypoints", {}, (0, 0), (4, 60, 0), ["the flight to a rally point"]),

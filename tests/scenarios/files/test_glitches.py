@@ -64,8 +64,10 @@ UNIX = northward(1000, 1_700_000_000)
     ("rows", "count", "words"),
     [
         (northward(1 / 86_400, 45_425 * 86_400), ROWS, "time from 'time' in day"),
+        ([(-50_000, 45.02, 7, 50), *northward(), (90_000, 45, 7, 50)], ROWS, "1 row with a time outside the log"),
+        ([(t, lat, lon, -14 if 9 < t < 14 else z) for t, lat, lon, z in northward()], ROWS - 4, "4 rows where the position spikes"),
         (northward()[::-1], ROWS, "from the last to the first"),
-        (replaced(UNIX, at_0=(0, *UNIX[0][1:])), ROWS - 1, "1 row whose time is years off"),
+        (replaced(UNIX, at_0=(0, *UNIX[0][1:])), ROWS - 1, "1 row with a time outside the log"),
         (replaced(northward(1, 500), at_9=(0, 45.00045, 7, 50)), ROWS - 1, "1 row with a time outside the log"),
         ([(t, 45.3, 7, 50) for t in range(-9, 0)] + northward(), ROWS, "9 first or last rows far"),
         ([(t, 45.3, 7, 50) for t in range(-30, 0)] + northward(), ROWS, "30 first or last rows far"),
@@ -99,6 +101,38 @@ def test_a_barometer_may_dip_at_take_off_and_drift_by_the_landing(capsys):
     assert "11 points under the ground" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("rows", [range(300, 310), range(5), range(300, 600)])
+def test_a_long_glitch_leaves_the_milliseconds_of_a_walk(rows, capsys):
+    walk = [(100 * row, 0.14 * row, 200 * (row in rows)) for row in range(600)]
+    read("ues.positions", table("time,x,y", walk), "a.csv")
+    assert "from 'time' in ms" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "track",
+    [
+        [(row / 10, min(row // 10, 10) * (row // 10)) for row in range(300)],  # a fix in each tenth row
+        [(t, 0 if t < 300 else t - 275) for t in range(330)],  # a long rest, and a late first step
+    ],
+)  # fmt: skip
+def test_repeated_fixes_are_no_glitch(track, capsys):
+    rows = [(t, 45 + 2 * y_m / NORTH_M / 1e3, 7) for t, y_m in track]
+    read("ues.positions", table("time,lat,lon", rows), "a.csv", **BS, time__slots=400)
+    assert "Left out: nothing" in capsys.readouterr().err
+
+
+def test_a_false_first_height_does_not_set_the_ground():
+    heights = [391, *[400] * 20, *range(400, 451, 5)]
+    knots = route(table("time,x,y,amsl", [(t, 0, 0, z) for t, z in enumerate(heights)]))
+    assert knots[-1].tolist() == pytest.approx([9.8, 0, 0, 50])
+
+
+def test_scattered_sites_stay_apart_though_they_were_entered_in_turn():
+    places_m = np.random.default_rng(0).uniform(-99, 99, (20, 2))
+    rows = [(f"2024-05-13 10:{row:02}:00", *at_m) for row, at_m in enumerate(places_m)]
+    assert read("ues.positions", table("created,x,y", rows), "a.csv").ues.count == 20
+
+
 def test_a_dash_that_the_uav_can_fly_is_no_spike():
     text = table("time,x,y,z", [(t, 90 * (t == 5), 0, 50) for t in range(12)])
     assert (route(text, uav__max_speed_mps=90)[:, 1].max(), route(text)[:, 1].max()) == (90, 0)
@@ -106,7 +140,7 @@ def test_a_dash_that_the_uav_can_fly_is_no_spike():
 
 @pytest.mark.parametrize(
     ("name", "without", "with_one", "start_s"),
-    [("fix_type", 1, 3, 3), ("gps_fix", 0, 1, 3), ("fix", 1, 4, 0), ("fix_type", 1, 1, 0), ("valid", "false", "true", 3), ("status", 0, 1, 0)],
+    [("fix_type", 1, 3, 3), ("gps_fix", 0, 1, 3), ("fix", 1, 4, 0), ("fix_type", 1, 1, 0), ("valid", "false", "true", 3), ("fix", -1, 0, 3), ("fix", 2, 0, 0), ("fix_type", 2, 1, 0), ("status", 0, 1, 0)],
 )  # fmt: skip
 def test_columns_that_tell_of_a_fix(name, without, with_one, start_s):
     rows = [(*row, without if row[0] < 3 else with_one) for row in northward()]
@@ -127,7 +161,9 @@ def test_each_ue_is_repaired_alone_and_a_lasting_jump_is_named(capsys):
 
 
 def test_tracks_on_maps_are_repaired_as_tables_are():
-    rows = replaced(northward(), at_7=(7, 45.2, 7, 50))
+    rows = replaced(
+        northward(), at_7=(7, 45.2, 7, 50), at_3=(3, np.nan, 7, 50), at_18=(18, 45.0009, 7, np.nan)
+    )
     stamps = [f"2024-05-13T10:00:{t:02}Z" if t != 12 else None for t, *_ in rows]
     line = geojson(("LineString", [[lon, lat, z] for _, lat, lon, z in rows], {"zeiten": stamps}))
     points = "".join(
@@ -136,7 +172,7 @@ def test_tracks_on_maps_are_repaired_as_tables_are():
     )
     for text in (line, f"<gpx><trk><trkseg>{points}</trkseg></trk></gpx>"):
         knots = route(text, "a.txt", **BS, cell__ground_amsl_m=0)
-        assert len(knots) == ROWS - 2
+        assert len(knots) == ROWS - 4
         assert at_times(knots, [7])[0] == pytest.approx([0, 0.35 * NORTH_M, 50], abs=0.01)
 
 

@@ -30,6 +30,8 @@ NORTHWARD = np.array([[0, 0, 0, 50], [10, 0, NORTH_M, 60]])
         ("date,time,lat,lon,z\n2024-05-13,23:59:55,45,7,50\n2024-05-14,00:00:05,45.001,7,60", {}),
         ("7 45 x 5000 0\n7 45.001 y 6000 10000", {"path_file__columns": ["longitude", "latitude", "-", "z", "time"], "path_file__units": {"z": "cm", "time": "ms"}}),
         ("a,b,c,d\n0,45,7,50\n10,45.001,7,60", {"path_file__columns": {"time": "a", "latitude": 2, "longitude": "c", "z": "d"}}),
+        ("timestamp,x,y,z,xy_valid,dist\n1000000,0,0,-9,1,50\n11000000,111.132,0,-9,1,60", {"path_file__columns__z": "dist"}),
+        ("time_boot_ms,lat,lon,alt,relative_alt,hdg\n500,450000000,70000000,450000,9,0\n10500,450010000,70000000,460000,9,0", {"path_file__columns__z": "alt", "cell__ground_amsl_m": 400}),
         ("timestamp,x,y,z,xy_valid\n1000000,0,0,-50,1\n11000000,111.132,0,-60,1", {}),
     ],
 )  # fmt: skip
