@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from models.units import Floats
 from scenarios.readers.strays import strays
@@ -28,6 +29,8 @@ _TOP_SPEED_MPS = 0.05, 150.0
 _MOVES_FROM_M = 3.0
 _TRAVELS_FROM_M, _TRAVELS_FROM_STEPS = 30.0, 10.0
 _PACE_SAMPLES, _FEWEST_LOGGED = 50, 8
+# A small spike lasts up to two rows, and is this many times as far off the track as a usual row.
+_SPIKE_ROWS, _SPIKE_SCATTERS, _SPIKE_SHARE = 2, 3.0, 0.1
 
 
 def looks_like_clock(text: str) -> bool:
@@ -88,14 +91,31 @@ def clock_s(texts: Sequence[str]) -> Floats | None:
 def _pace(stamps: Floats, place_m: Floats) -> float | None:
     """The top speed in metres per unit of time, over stretches too long for jitter to count."""
     some = np.unique(np.linspace(0, len(stamps) - 1, _PACE_SAMPLES).astype(int))
-    legs_m = np.linalg.norm(np.diff(place_m[some], axis=0), axis=1)
+    legs_m = _steps_m(place_m[some])
     moves = legs_m.max(initial=0.0) >= _MOVES_FROM_M
     return (legs_m / np.diff(stamps[some])).max() if moves else None
 
 
+def _steps_m(place_m: Floats) -> Floats:
+    return np.linalg.norm(np.diff(place_m, axis=0), axis=1)
+
+
 def _travels(place_m: Floats) -> bool:
-    step_m = np.median(np.linalg.norm(np.diff(place_m, axis=0), axis=1))
-    return bool(np.ptp(place_m, axis=0).max() > max(_TRAVELS_FROM_M, _TRAVELS_FROM_STEPS * step_m))
+    from_m = max(_TRAVELS_FROM_M, _TRAVELS_FROM_STEPS * np.median(_steps_m(place_m)))
+    return bool(np.ptp(place_m, axis=0).max() > from_m)
+
+
+def _without_small_spikes(place_m: Floats) -> Floats:
+    """Hampel's filter. A list of waypoints, with its many stays or corners, is left as it is."""
+    count = len(place_m)
+    if count < _FEWEST_LOGGED or (count < _PACE_SAMPLES and not _steps_m(place_m).all()):
+        return place_m
+    medians_m = np.median(sliding_window_view(place_m, 2 * _SPIKE_ROWS + 1, axis=0), axis=-1)
+    smooth_m = np.pad(medians_m, [(_SPIKE_ROWS,) * 2, (0, 0)], "reflect", reflect_type="odd")
+    off_m = np.linalg.norm(place_m - smooth_m, axis=1)
+    is_spike = off_m > max(_SPIKE_SCATTERS * np.median(off_m), _MOVES_FROM_M / 2)
+    are_rare = is_spike.sum() <= max(_SPIKE_ROWS, _SPIKE_SHARE * count)
+    return np.where(is_spike[:, None] & are_rare, smooth_m, place_m)
 
 
 def _without_glitches(stamps: Floats, place_m: Floats, step: float) -> tuple[Floats, Floats]:
@@ -130,8 +150,9 @@ def unit_by_magnitude(stamps: Floats, place_m: Floats) -> tuple[str, float] | No
     if len(steps) == 0:
         return "s", 1.0
     step = float(np.median(steps))
-    track = _without_glitches(stamps, place_m[rows], step)
-    pace = _pace(*track)
+    track_stamps, track_m = _without_glitches(stamps, place_m[rows], step)
+    track_m = _without_small_spikes(track_m)
+    pace = _pace(track_stamps, track_m)
 
     def fits_the_pace(unit_s: float) -> bool:
         return pace is not None and _TOP_SPEED_MPS[0] <= pace / unit_s <= _TOP_SPEED_MPS[1]
@@ -149,8 +170,8 @@ def unit_by_magnitude(stamps: Floats, place_m: Floats) -> tuple[str, float] | No
         for name, unit_s in _UNITS_S.items()
         if _STEP_S[0] <= step * unit_s <= _STEP_S[1] and (pace is None or fits_the_pace(unit_s))
     ]
-    if plausible[1:] and pace is None and _travels(track[1]):  # Slowly, in a short log.
-        pace = np.ptp(track[1], axis=0).max() / np.ptp(track[0])
+    if plausible[1:] and pace is None and _travels(track_m):  # Slowly, in a short log.
+        pace = np.ptp(track_m, axis=0).max() / np.ptp(track_stamps)
         plausible = [unit for unit in plausible if fits_the_pace(unit[1])] or plausible
     if not plausible and _STEP_S[0] <= step <= _LONGEST_STEP_S:
         return "s", 1.0

@@ -38,7 +38,7 @@ def _in_order(log: Listing) -> Listing:
     times_s = log.columns["time"]
     if ((steps_s := np.diff(times_s)) >= 0).all() or not are_few(1, len(log)):
         return log
-    if are_few(int((steps_s > 0).sum()), len(log)) and np.median(steps_s) < 0:
+    if are_few(int((steps_s > 0).sum()), len(log)) and np.median(steps_s[steps_s != 0]) < 0:
         return _in_order(log.rows(slice(None, None, -1)).saying("rows from the last to the first"))
     kept = _in_sequence(times_s)
     longest_run = np.diff(np.flatnonzero([True, *kept, True])).max() - 1

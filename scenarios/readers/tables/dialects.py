@@ -36,7 +36,7 @@ _DIALECTS = (
     Dialect(
         "MAVLink GLOBAL_POSITION_INT log",
         "time_boot_ms lat lon alt relative_alt hdg",
-        {"units": _MAVLINK_UNITS},
+        {"units": _MAVLINK_UNITS, "heights": "sea"},
     ),
     Dialect(
         "MAVLink GLOBAL_POSITION_INT log",
@@ -58,6 +58,11 @@ def dialect_of(header: Sequence[str]) -> Dialect:
     return next((each for each in _DIALECTS if set(each.marks.split()) <= names), _PLAIN)
 
 
+def is_an_altitude(name: str) -> bool:
+    """Those of one log share their unit, and count from one level unless their name says."""
+    return "alt" in name.lower()
+
+
 def with_hints_of(dialect: Dialect, request: Request) -> Request:
     """What the scenario declares goes first."""
     own, chosen = request.hints, request.hints.columns or {}
@@ -66,7 +71,7 @@ def with_hints_of(dialect: Dialect, request: Request) -> Request:
     columns, units = (dict(dialect.hints.get(name, {})) for name in ("columns", "units"))
     for role in {*chosen, *["down"] * ("z" in chosen)}:
         columns.pop(role, None)
-        if not (role == "z" and "alt" in str(chosen["z"])):  # A log's altitudes share their unit.
+        if not (role == "z" and is_an_altitude(str(chosen["z"]))):
             units.pop(role, None)
     usual = {"columns": columns, "units": units}
     hints = {name: usual[name] | (getattr(own, name) or {}) for name in usual}

@@ -140,8 +140,8 @@ def _with_heights(
     if (column := cells.columns.get("z")) is None:
         return listing
     heights = column.heights
-    is_usual = not column.is_declared or ("heights" in dialect.hints and "alt" in column.name)
-    if heights is Heights.UNSAID and is_usual:
+    follows_dialect = "heights" in dialect.hints and dialects.is_an_altitude(column.name)
+    if heights is Heights.UNSAID and (follows_dialect or not column.is_declared):
         # Microseconds are an autopilot's clock, and its "alt" is above sea level.
         by_autopilot = time_unit == "us" and listing.in_degrees
         heights = Heights(dialect.hints.get("heights", Heights.SEA if by_autopilot else heights))

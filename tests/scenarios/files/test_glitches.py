@@ -67,6 +67,7 @@ UNIX = northward(1000, 1_700_000_000)
         ([(-50_000, 45.02, 7, 50), *northward(), (90_000, 45, 7, 50)], ROWS, "1 row with a time outside the log"),
         ([(t, lat, lon, -14 if 9 < t < 14 else z) for t, lat, lon, z in northward()], ROWS - 4, "4 rows where the position spikes"),
         (northward()[::-1], ROWS, "from the last to the first"),
+        (sorted(northward() * 3, reverse=True), ROWS, "from the last to the first"),
         (replaced(UNIX, at_0=(0, *UNIX[0][1:])), ROWS - 1, "1 row with a time outside the log"),
         (replaced(northward(1, 500), at_9=(0, 45.00045, 7, 50)), ROWS - 1, "1 row with a time outside the log"),
         ([(t, 45.3, 7, 50) for t in range(-9, 0)] + northward(), ROWS, "9 first or last rows far"),
@@ -106,6 +107,23 @@ def test_a_long_glitch_leaves_the_milliseconds_of_a_walk(rows, capsys):
     walk = [(100 * row, 0.14 * row, 200 * (row in rows)) for row in range(600)]
     read("ues.positions", table("time,x,y", walk), "a.csv")
     assert "from 'time' in ms" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("row", [0, 1, 14, 39])
+@pytest.mark.parametrize("off_m", [0, 6, 12])
+def test_a_spike_too_small_to_repair_leaves_the_milliseconds_of_a_drive(row, off_m, capsys):
+    drive = [(200 * each, each, off_m * (each == row)) for each in range(40)]
+    read("ues.positions", table("time,x,y", drive), "a.csv")
+    assert "from 'time' in ms" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["alt", "relative_alt"])
+@pytest.mark.parametrize("prefix", ["", "GLOBAL_POSITION_INT."])
+def test_either_altitude_of_a_telemetry_log_may_be_chosen(prefix, name):
+    names = (prefix + each for each in ("time_boot_ms", "lat", "lon", "alt", "relative_alt", "hdg"))
+    rows = [(t, round(lat * 1e7), 70_000_000, 62_000, 50_000, 0) for t, lat, *_ in northward(1000)]
+    chosen = {"path_file__columns": {"z": prefix + name}, "cell__ground_amsl_m": 12}
+    assert_is_northward(route(table(",".join(names), rows), **BS, **chosen))
 
 
 @pytest.mark.parametrize(
