@@ -264,7 +264,7 @@ ROLES = {
         for key in ("columns", "units")
     },
     **dict.fromkeys(("no_fly_file.columns", "no_fly_file.units"), ("floor", "top", "radius")),
-    "buildings_file.columns": ("height", "levels"),
+    "buildings_file.columns": ("height", "levels", "ground"),
     "buildings_file.units": ("height",),
 }
 
@@ -302,7 +302,7 @@ class MapHints(Section):
     """What the properties of a map leave unsaid."""
 
     columns: dict[str, str] | None = key(
-        None, 'The property for the role height or levels, or "none"', {"height": "hauteur"}
+        None, 'The property for the role height, levels or ground, or "none"', {"height": "hauteur"}
     )
     units: dict[str, str] | None = key(None, "The unit of heights that have none", {"height": "ft"})
 
@@ -315,7 +315,7 @@ class ZoneHints(MapHints):
         None, "By role, the unit of values that have none", {"top": "ft"}
     )
     heights: Literal["ground", "sea", "ellipsoid"] | None = key(
-        None, "What its heights are counted from", "ground"
+        None, "What its heights are counted from, where it does not say", "ground"
     )
     permitted: Annotated[list[Restriction], BeforeValidator(_listed)] | None = key(
         None, "Kinds of restriction that the UAV may fly in", ["authorisation", "conditional"]

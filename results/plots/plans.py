@@ -1,15 +1,14 @@
 """What every view from above has: its square, the cell, and the marks of BS, UEs and start."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
-from matplotlib.patches import Circle, PathPatch, Rectangle
-from matplotlib.path import Path
+from matplotlib.patches import Circle, Rectangle
 
 from results.plots.style import COLOURS, Style
+from results.plots.zones import draw_zones, path_of, zone_entries
 from scenarios.schema import Settings
 from scenarios.worlds.maps import city_of, grid_of
 
@@ -29,11 +28,9 @@ _END: Style = {
     "markersize": 12,
     "linestyle": "",
 }
-_ZONE: Style = {"marker": "s", "mec": "#A03030", "mfc": "#F6DADA", "markersize": 7, "linestyle": ""}
 _BUILDING: Style = {"marker": "s", "color": "0.6", "markersize": 7, "linestyle": ""}
 _MAP_EDGE: Style = {"color": "0.4", "linewidth": 0.6, "linestyle": "-."}
 BLOCKED: Style = {"color": "#B0109A", "linestyle": (0, (1, 1.2)), "linewidth": 1.1}
-_DISC_CORNERS, _MOST_LABELLED_ZONES = 128, 10
 
 
 class Square(NamedTuple):
@@ -54,20 +51,13 @@ class Square(NamedTuple):
         axes.set(xlim=x_m, ylim=y_m, aspect="equal")
 
 
-def _path(outline: Any) -> Path:
-    """Normalised, a polygon's holes turn the other way round than its outline, and stay empty."""
-    rings = shapely.get_rings(shapely.get_parts(shapely.normalize(outline)))
-    paths = (Path(shapely.get_coordinates(ring), closed=True) for ring in rings)
-    return Path.make_compound_path(*paths)
-
-
 def _draw_buildings(axes: Axes, settings: Settings) -> None:
     """The taller, the darker."""
     if city := city_of(settings):
         shades = 0.86 - 0.5 * np.minimum(
             city.solids.top_m / np.percentile(city.solids.top_m, 98), 1.0
         )
-        paths = list(map(_path, city.solids.footprints))
+        paths = list(map(path_of, city.solids.footprints))
         axes.add_collection(
             PathCollection(paths, facecolors=np.tile(shades[:, None], 3), lw=0, zorder=0.55),
             autolim=False,
@@ -78,34 +68,6 @@ def _draw_buildings(axes: Axes, settings: Settings) -> None:
         axes.plot(x_m[[0, -1, -1, 0, 0]], y_m[[0, 0, -1, -1, 0]], **_MAP_EDGE)
 
 
-def _draw_zones(axes: Axes, settings: Settings, *, in_detail: bool) -> None:
-    from scenarios.worlds.airspace import zone_solids
-
-    zones = zone_solids(settings.uav.no_fly or [])
-    outlines = zones.outlines(_DISC_CORNERS)
-    for outline, floor_m, top_m in zip(outlines, zones.floor_m, zones.top_m, strict=True):
-        axes.add_artist(
-            PathPatch(
-                _path(outline), facecolor=_ZONE["mfc"], edgecolor=_ZONE["mec"], lw=0.6, zorder=0.6
-            )
-        )
-        heights = [f"from {floor_m:.4g}"] * int(floor_m > 0) + [f"to {top_m:.4g}"] * int(
-            top_m < np.inf
-        )
-        if in_detail and heights and len(zones.top_m) <= _MOST_LABELLED_ZONES:
-            at = shapely.point_on_surface(outline)
-            axes.text(
-                at.x,
-                at.y,
-                f"{' '.join(heights)} m",
-                ha="center",
-                va="center",
-                fontsize=5.5,
-                color=_ZONE["mec"],
-                clip_on=True,
-            )
-
-
 def draw_cell(
     axes: Axes, settings: Settings, starts_m: np.ndarray, *, in_detail: bool = True
 ) -> None:
@@ -113,7 +75,7 @@ def draw_cell(
     axes.add_patch(Circle((0, 0), settings.cell.radius_m, fill=False, color="0.6", lw=0.6))
     _draw_buildings(axes, settings)
     if settings.uav.no_fly:
-        _draw_zones(axes, settings, in_detail=in_detail)
+        draw_zones(axes, settings, in_detail=in_detail)
     for alone, start_m in zip(settings.each_uav(), starts_m, strict=True):
         if in_detail and (end_m := alone.uav.end_m):
             axes.plot(*(start_m if end_m == "start" else end_m)[:2], **_END, zorder=3.5)
@@ -132,7 +94,7 @@ def cell_entries(settings: Settings) -> list[tuple[str, Style]]:
     """What `draw_cell` adds to a legend."""
     entries = (
         ("End point", _END, settings.uav.end_m),
-        ("No-fly zone", _ZONE, settings.uav.no_fly),
+        *((name, style, True) for name, style in zone_entries(settings)),
         ("Building (dark: tall)", _BUILDING, settings.cell.buildings),
         ("Edge of the gain map", _MAP_EDGE, settings.channel.gain_map),
     )

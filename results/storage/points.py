@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import chain, islice
 from typing import Any
 
 Sweep = dict[str, Any]
@@ -208,7 +209,12 @@ def changes(there: Any, here: Any, but: Collection[str] = (), key: str = "") -> 
         kind = _PARTS.get(key.removeprefix("parts."), "function for")
         yield f"the {kind} {key.removeprefix('parts.')} {change}"
     elif there != here and repr(there) != repr(here):
-        if isinstance(there, list) and isinstance(here, list) and len(there) == len(here) > 3:
-            at = next(index for index, value in enumerate(there) if value != here[index])
-            key, there, here = f"{key}[{at}]", there[at], here[at]
-        yield f"{key} was {shown(there)} and is now {shown(here)}"
+        are_lists = isinstance(there, list) and isinstance(here, list)
+        if are_lists and shown(there) == shown(here) and len(there) != len(here):
+            yield f"{key} had {len(there)} entries and now has {len(here)}"
+        elif are_lists and len(there) == len(here) and (there[3:] or shown(there) == shown(here)):
+            unlike = (at for at, value in enumerate(there) if value != here[at])
+            found = (changes(there[at], here[at], but, f"{key}[{at}]") for at in unlike)
+            yield from islice(chain.from_iterable(found), 1)
+        else:
+            yield f"{key} was {shown(there)} and is now {shown(here)}"

@@ -26,9 +26,10 @@ def kept_within_m(reach_m: float) -> float:
 
 
 def _offsets(ring: Floats, origin: LatLon) -> Floats:
-    """[point, 2] in degrees, unbroken across the date line."""
-    offsets = ring - origin
-    offsets[:, 1] = geo.wrapped(offsets[0, 1]) + geo.wrapped(ring[:, 1] - ring[0, 1])
+    """[point, 2] in degrees, unbroken across the date line, unless it spans much of the world."""
+    offsets, east = ring - origin, geo.wrapped(ring[:, 1] - ring[0, 1])
+    if np.ptp(east) < 90.0 and np.ptp(ring[:, 1]) < 359.0:
+        offsets[:, 1] = geo.wrapped(offsets[0, 1]) + east
     return offsets
 
 

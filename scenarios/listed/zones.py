@@ -57,13 +57,17 @@ def _above_ground_m(zone: Zone, limit: Limit | None, cell: Cell, otherwise_m: fl
     return round(limit.height_m - ground_m, 9)
 
 
+def _depends_on_the_ground(zone: Zone) -> bool:
+    return any(each and each.above is not Heights.GROUND for each in (zone.floor, zone.top))
+
+
 def _heights_m(zone: Zone, cell: Cell) -> dict[str, float] | None:
     """None if the ground is above its top."""
     if zone.fault:
         raise InputError(zone.fault)
     floor_m = max(_above_ground_m(zone, zone.floor, cell, 0.0), 0.0)
     top_m = _above_ground_m(zone, zone.top, cell, math.inf)
-    if zone.top and zone.top.above is not Heights.GROUND and top_m <= floor_m:
+    if _depends_on_the_ground(zone) and top_m <= floor_m:
         return None
     return {"floor_m": floor_m, "top_m": math.inf if top_m > MAX_LENGTH_M else top_m}
 
@@ -113,7 +117,7 @@ def _described(kept: list[Zone], zones: list[dict[str, Any]], cell: Cell) -> lis
     if kinds:
         key = " (no_fly_file.permitted opens a kind)" * (kinds.keys() != {"prohibited"})
         said.append(f"all closed: {', '.join(f'{n:,} {kind!r}' for kind, n in kinds.items())}{key}")
-    if any(each and each.above is not Heights.GROUND for z in kept for each in (z.floor, z.top)):
+    if any(map(_depends_on_the_ground, kept)):
         said.append(f"the ground at {cell.ground_amsl_m:g} m above sea level (cell.ground_amsl_m)")
     return said
 

@@ -23,6 +23,7 @@ LENGTH = _spellings({
     "m": (1.0, "meter meters metre metres"), "km": (1e3, ""), "cm": (0.01, ""), "mm": (1e-3, ""),
     "ft": (0.3048, "feet foot"),
 })  # fmt: skip
+LENGTH_NAMES = {size_m: name for name, size_m in LENGTH.values()}
 ANGLE = _spellings({
     "deg": (1.0, "degree degrees dd"), "rad": (math.degrees(1.0), "radians"),
     "degE7": (1e-7, "dege7 e7"), "degE6": (1e-6, "dege6 e6"),

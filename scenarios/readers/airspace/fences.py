@@ -19,7 +19,9 @@ _EXCLUSIONS = (Fence.POLYGON_EXCLUSION, Fence.CIRCLE_EXCLUSION)
 def of_plan(path: Path, fence: Any) -> Zones:
     zones = []
     try:
-        for number, each in enumerate([*fence.get("polygons", ()), *fence.get("circles", ())], 1):
+        first_version = [fence | {"inclusion": True}] if fence.get("polygon") else []
+        fences = [*first_version, *fence.get("polygons", ()), *fence.get("circles", ())]
+        for number, each in enumerate(fences, 1):
             place, circle = f"{path}, fence {number}", each.get("circle")
             points = [circle["center"]] if circle else each["polygon"]
             outline = ring(place, [point[1::-1] for point in points])

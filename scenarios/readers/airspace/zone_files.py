@@ -59,6 +59,7 @@ def _of_map(path: Path, found: areas.Map, hints: ZoneHints) -> Zones:
                 Zone(place, rings, radius_m, *heights, kind, fault=fault) for rings in outlines
             ]
     left_out = [counted(count, what) for what, count in others.items()]
+    left_out += [*found.left_out, *limits.left_out()]
     if not zones and not any("zone" in what for what in others):
         raise _nothing_in(path)
     is_ed318 = any("layer_upper" in tags or "layer_lower" in tags for _, tags in features)

@@ -16,6 +16,7 @@ from scenarios.schema import MapHints
 
 _FORMATS = "buildings are read from GeoJSON, KML or OpenStreetMap XML"
 _BUILDING, _PART = "building", "building_part"
+_YES = ("true", "1", "yes")
 
 
 class Footprint(NamedTuple):
@@ -42,7 +43,8 @@ def _why_not(feature: Feature, tags: Tags, are_tagged: bool) -> str | None:
         return "feature(s) with no polygon"
     if are_tagged and not (_is_tagged(tags, _BUILDING) or _is_tagged(tags, _PART)):
         return "polygon(s) with no building tag"
-    return "building(s) under ground" if tags.get("location") == "underground" else None
+    is_under = "underground" in (tags.get("location"), tags.get("parking"))
+    return "building(s) under ground" if is_under or tags.get("is_underground") in _YES else None
 
 
 def _unused(properties: Properties, buildings: list[Footprint]) -> list[str]:
@@ -79,5 +81,5 @@ def read_buildings(path: Path, hints: MapHints) -> Footprints:
             f"{path} has no building" + "".join(f"; it has {each}" for each in left_out)
         )
     understood, unread = heights.checked([(each.place, each.height) for each in buildings])
-    left_out += [*unread, *_unused(properties, buildings)]
+    left_out += [*found.left_out, *unread, *_unused(properties, buildings)]
     return Footprints(found.format, buildings, understood, left_out)

@@ -10,21 +10,25 @@ from typing import NamedTuple
 from models.errors import InputError
 from scenarios.readers import units
 from scenarios.readers.listing import counted, some_of
-from scenarios.readers.maps.properties import Properties, Tags, declared_unit_m, unit_in_name_m
+from scenarios.readers.maps.properties import Properties, Tags, declared_unit_m, last_word
 from scenarios.schema import MapHints
 
 SECTION = "buildings_file"
 
-_HEIGHTS = ("height_m", "height", "building_height", "est_height", "height_ft", "height_feet")
+_HEIGHTS = (
+    *("height_m", "height", "building_height", "est_height", "height_ft", "height_feet"),
+    "top_of_the_solid",
+)
 _LEVELS = ("building_levels", "levels", "num_floors", "floors")
 _UNITS = ("height_unit", "height_units", "height_uom", "units", "unit", "uom")
-_UNIT_NAMES: dict[float | None, str] = {size_m: name for name, size_m in units.LENGTH.values()}
-_UNIT_NAMES[None] = f"m, as no unit is given ({SECTION}.units.height)"
+_UNIT_NAMES = units.LENGTH_NAMES | {None: f"m, as no unit is given ({SECTION}.units.height)"}
 _TALLEST_M, _MOST_LEVELS = 1000.0, 200.0
 # What a storey may measure. In feet, a low one is beyond this.
 _STOREY_M = (2.0, 7.5)
 # A hall has one tall storey, so it takes this many buildings of one storey to show feet.
 _FEWEST_HALLS = 5
+# A church has few storeys for its height, so it takes this many others, or else all.
+_FEWEST_OTHERS = 3
 
 
 class Height(NamedTuple):
@@ -45,14 +49,15 @@ class BuildingHeights:
         chosen = properties.chosen(path, SECTION, hints)
         self._height_keys = chosen.get("height", _HEIGHTS)
         self._level_keys = chosen.get("levels", _LEVELS)
+        self._ground_keys = chosen.get("ground", ())
         self._declared_m = declared_unit_m(SECTION, hints, "height")
         self._sources: dict[tuple[str, float | None], None] = {}  # a property and its unit
         self._unread: list[str] = []
         self._counts: Counter[str] = Counter()
 
     def _listed(self, text: str, *, by_commas: bool) -> list[str]:
-        """The items of "3;12" or "3-12". A comma before a lone 5 or 0 marks decimals."""
-        separator = r";|(?<=\d)\s*-" + r"|,(?![05]$)" * by_commas
+        """The items of "3;12" or "3-12". In "2,5" and "2,0", the comma marks decimals."""
+        separator = r";|(?<=\d)\s*-" + "|," * (by_commas and not re.fullmatch(r"\d+,[05]", text))
         items = [item.strip() for item in re.split(separator, text)]
         self._counts["list(s) of values, read as the highest"] += len(items) > 1
         return items
@@ -60,16 +65,26 @@ class BuildingHeights:
     def _unit_m(self, tags: Tags, key: str) -> float | None:
         stating = [name for name in _UNITS if units.unit_m(tags.get(name, ""))]
         stated_m = units.unit_m(self._properties.text(tags, *stating))
-        return self._declared_m or unit_in_name_m(key) or stated_m
+        return units.unit_m(last_word(key)) or stated_m or self._declared_m
 
-    def _length_m(self, tags: Tags, keys: Sequence[str]) -> tuple[float | None, bool]:
+    def _ground(self, tags: Tags) -> float | None:
+        """The level that a building's height counts from, in the unit of that height."""
+        if not self._ground_keys:
+            return 0.0
+        return units.as_number(self._properties.text(tags, *self._ground_keys))
+
+    def _length_m(
+        self, tags: Tags, keys: Sequence[str], ground: float | None = 0.0
+    ) -> tuple[float | None, bool]:
         """And whether its unit is known."""
         for key in filter(tags.__contains__, keys):
             self._properties.first(tags, [key])
-            lengths = [*map(units.as_length, self._listed(tags[key], by_commas=False))]
-            if lengths[-1] and None not in lengths:
+            texts = self._listed(tags[key].removesuffix(" agl"), by_commas=False)
+            lengths = [*map(units.as_length, texts)]
+            if lengths[-1] and None not in lengths and ground is not None:
                 size_m = lengths[-1].unit_m or self._unit_m(tags, key)
                 length_m = max(n * (own_m or size_m or 1.0) for n, own_m in filter(None, lengths))
+                length_m -= ground * (size_m or 1.0)
                 if length_m == 0.0 and keys is not self._height_keys:
                     break
                 if 0.0 < length_m <= _TALLEST_M:
@@ -89,7 +104,7 @@ class BuildingHeights:
         return None
 
     def of(self, tags: Tags) -> Height:
-        whole_m, has_unit = self._length_m(tags, self._height_keys)
+        whole_m, has_unit = self._length_m(tags, self._height_keys, self._ground(tags))
         levels, roof_m = self._levels(tags, self._level_keys), None
         if levels and not whole_m:
             roof_m = self._length_m(tags, ["roof_height"])[0]
@@ -101,11 +116,11 @@ class BuildingHeights:
         )
         return Height(whole_m, levels, roof_m or 0.0, has_unit)
 
-    def _check_not_feet(self, both: list[tuple[str, float, float]]) -> None:
-        """For those with storeys and a height that has no unit."""
+    def _check_not_feet(self, both: list[tuple[str, float, float]], bare: int) -> None:
+        """Of the ``bare`` heights, which have no unit, ``both`` are those with storeys."""
         telling = [each for each in both if each[2] > 1] or both * (len(both) >= _FEWEST_HALLS)
         usual_m = median(height / levels for _, height, levels in telling) if telling else 0.0
-        if usual_m > _STOREY_M[1]:
+        if usual_m > _STOREY_M[1] and len(both) >= min(_FEWEST_OTHERS, bare):
             place, height, levels = next(e for e in telling if e[1] / e[2] >= usual_m)
             raise InputError(
                 f"{place} is {height:g} high with {levels:g} storeys. At {usual_m:.0f} a storey, "
@@ -117,9 +132,11 @@ class BuildingHeights:
         both = [
             (at, h.whole_m, h.levels, h.has_unit) for at, h in heights if h.whole_m and h.levels
         ]
-        self._check_not_feet([each[:3] for each in both if not each[3]])
+        bare = sum(not height.has_unit for _, height in heights)
+        self._check_not_feet([each[:3] for each in both if not each[3]], bare)
         odd = [at for at, m, levels, _ in both if not _STOREY_M[0] <= m / levels <= _STOREY_M[1]]
         sources = [f"{self._properties.name(key)} in {_UNIT_NAMES[m]}" for key, m in self._sources]
+        sources += [f"less {self._properties.name(key)}" for key in self._ground_keys]
         understood = [f"heights from {', '.join(sources)}"] * bool(sources)
         understood += [counted(count, what) for what, count in self._counts.items() if count]
         if odd:

@@ -1,6 +1,6 @@
 """Areas on a map, from whichever format has them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ from scenarios.readers.maps.geojson import Feature
 class Map(NamedTuple):
     format: str
     features: list[Feature]
+    left_out: Sequence[str] = ()
 
 
 def ring(place: str, lon_lat: Any) -> Floats:
@@ -74,4 +75,5 @@ def of_text(path: Path, content: str, formats: str) -> Map:
         return Map("OpenStreetMap XML", [*map(closed_as_area, osm.features_of(path, content))])
     if root not in kml.ROOTS:
         raise _refusal(path, foreign.by_xml_root(path, root), formats)
-    return Map("KML", list(kml.features_of(path, markup.xml_tree(path, content))))
+    tree = markup.xml_tree(path, content)
+    return Map("KML", list(kml.features_of(path, tree)), kml.unread_links(path, tree))

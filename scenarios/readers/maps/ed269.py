@@ -8,12 +8,18 @@ from models.errors import InputError
 from scenarios.readers.maps.geojson import Feature, geometries
 
 
+def _volumes(zone: dict[str, Any]) -> Any:
+    geometry = zone.get("geometry")
+    is_one = isinstance(geometry, dict) and "horizontalProjection" in geometry
+    return [geometry] if is_one else geometry
+
+
 def zones_in(document: Any) -> list[Any]:
     """None unless it is ED-269. States wrap the list of zones in different ways."""
     lists = [*document.values(), [document]] if isinstance(document, dict) else [document]
     for zones in lists:
         first = zones[0] if zones and isinstance(zones, list) else None
-        if isinstance(first, dict) and isinstance(first.get("geometry"), list):
+        if isinstance(first, dict) and isinstance(_volumes(first), list):
             return list(zones)
     return []
 
@@ -22,7 +28,7 @@ def features_of(path: Path, zones: list[Any]) -> Iterator[Feature]:
     for number, zone in enumerate(zones, 1):
         place = f"{path}, zone {number}"
         try:
-            for volume in zone["geometry"]:
+            for volume in _volumes(zone):
                 shape, given = dict(volume["horizontalProjection"]), zone | volume
                 del given["geometry"], given["horizontalProjection"]
                 if str(shape.get("type")).lower() == "circle":
@@ -31,6 +37,6 @@ def features_of(path: Path, zones: list[Any]) -> Iterator[Feature]:
                 yield from geometries(place, shape, given)
         except InputError:
             raise
-        except (KeyError, TypeError, ValueError) as error:
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
             cause = f"it has no {error}" if isinstance(error, KeyError) else error
             raise InputError(f"{place} is no ED-269 zone: {cause}") from None

@@ -1,7 +1,8 @@
 """KML: lines, timed tracks, points and polygons."""
 
 import re
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -13,6 +14,8 @@ from scenarios.readers.maps.geojson import Feature
 from scenarios.readers.markup import text_of
 
 ROOTS = ("kml", "Document", "Folder", "Placemark")
+
+Rings = list[list[list[float]]]
 
 _HEIGHTS = {"absolute": Heights.SEA, "relativeToGround": Heights.GROUND}
 
@@ -32,12 +35,12 @@ def _extended_data(element: Element) -> dict[str, str]:
     }
 
 
-def _check_has_content(path: Path, root: Element) -> None:
-    if (
-        root.find(".//coordinates") is root.find(".//coord")
-        and root.find(".//NetworkLink") is not None
-    ):
+def unread_links(path: Path, root: Element) -> list[str]:
+    """For a note. A file that has nothing else is refused."""
+    links = sum(1 for _ in root.iter("NetworkLink"))
+    if links and root.find(".//coordinates") is root.find(".//coord"):
         raise InputError(f"{path} only links to another KML file; name that one")
+    return [counted(links, "link(s) to other KML files")] * bool(links)
 
 
 def _shape(request: Request, prefix: str, geometry: Element, mark: Element) -> Listing:
@@ -91,42 +94,61 @@ def read_kml(request: Request, root: Element) -> Contents:
         else:
             marks += [(point, text_of(mark, "when")) for point in found["Point"]]
         areas += mark.find(".//Polygon") is not None
-    _check_has_content(request.path, root)
+    links = unread_links(request.path, root)
     parts, left_out = shapes.parts_for(request, lines, _points(request, marks))
-    left_out += [counted(areas, "polygon(s)")] * bool(areas)
+    left_out += [counted(areas, "polygon(s)")] * bool(areas) + links
     left_out += unused.described("property", dict.fromkeys(_extended_data(root), ()))
     return Contents("KML", parts, left_out)
 
 
-def _rings(place: str, polygon: Element) -> list[list[list[float]]]:
-    return [
-        [as_numbers(place, point) for point in coordinates(ring)]
-        for side in ("outerBoundaryIs", "innerBoundaryIs")
-        for ring in polygon.iterfind(f"{side}/LinearRing")
-    ]
+def _faces(place: str, mark: Element) -> Iterator[tuple[Element, Rings]]:
+    """Its polygons, and the rings that are in none."""
+    polygons = {
+        each: [
+            *each.iterfind("outerBoundaryIs/LinearRing"),
+            *each.iterfind("innerBoundaryIs/LinearRing"),
+        ]
+        for each in mark.iter("Polygon")
+    }
+    taken = {ring for rings in polygons.values() for ring in rings}
+    polygons |= {ring: [ring] for ring in mark.iter("LinearRing") if ring not in taken}
+    for face, rings in polygons.items():
+        if rings:
+            yield face, [[as_numbers(place, p) for p in coordinates(ring)] for ring in rings]
 
 
-def _is_wall(rings: list[list[list[float]]]) -> bool:
+def _is_wall(rings: Rings) -> bool:
     return len({tuple(p[:2]) for p in rings[0]}) < min(3, len({tuple(p) for p in rings[0]}))
+
+
+def _heights_at_corners_m(walls: Iterable[Rings]) -> dict[tuple[float, ...], set[float]]:
+    """By corner, the lowest and the highest point of each wall that meets there."""
+    found = defaultdict[tuple[float, ...], set[float]](set)
+    for wall, *_ in walls:
+        z_m = sorted(point[2] for point in wall if point[2:])
+        for point in wall:
+            found[tuple(point)].update(z_m[:1], z_m[-1:])
+    return found
 
 
 def _areas(place: str, mark: Element) -> Iterator[Feature]:
     """A polygon is a solid if it is extruded to the ground, or has walls. Else it is an outline."""
-    faces = [(each, rings) for each in mark.iter("Polygon") if (rings := _rings(place, each))]
-    walls_m = [p[2] for _, rings in faces if _is_wall(rings) for p in rings[0] if p[2:]]
+    faces = list(_faces(place, mark))
+    at_corners_m = _heights_at_corners_m(rings for _, rings in faces if _is_wall(rings))
     given, seen = _extended_data(mark), set()
-    for polygon, rings in faces:
+    for polygon, rings in (face for face in faces if not _is_wall(face[1])):
         mode = text_of(polygon, "altitudeMode") or text_of(mark, "altitudeMode") or ""
+        walls_m = [z for p in rings[0] for z in at_corners_m.get(tuple(p), ())]
         z_m, heights = walls_m or [point[2] for point in rings[0] if point[2:]], {}
         if mode in _HEIGHTS and any(z_m):
             above = "AMSL" if mode == "absolute" else "AGL"
             if walls_m or text_of(polygon, "extrude") in ("1", "true"):
-                heights = {"upper": f"{max(z_m)} m {above}"}
-                heights |= {"lower": f"{min(z_m)} m {above}"} if walls_m else {}
+                heights = {"top of the solid": f"{max(z_m)} m {above}"}
+                heights |= {"floor of the solid": f"{min(z_m)} m {above}"} if walls_m else {}
             else:
                 heights = {"altitude": f"{max(z_m)}"}
         outline = frozenset(tuple(point[:2]) for point in rings[0]), *heights.values()
-        if not _is_wall(rings) and outline not in seen:
+        if outline not in seen:
             seen.add(outline)
             yield Feature(place, "Polygon", rings, heights | given)
     if not seen:
@@ -135,6 +157,5 @@ def _areas(place: str, mark: Element) -> Iterator[Feature]:
 
 
 def features_of(path: Path, root: Element) -> Iterator[Feature]:
-    _check_has_content(path, root)
     for number, mark in enumerate(root.iter("Placemark"), 1):
         yield from _areas(f"{path}, placemark {number}", mark)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from models.errors import InputError, suggestion
-from scenarios.readers.units import LENGTH, MISSING, unit_m
+from scenarios.readers.units import LENGTH_NAMES, MISSING, unit_m
 from scenarios.readers.unused import SAMPLE
 from scenarios.schema import MapHints
 
@@ -67,6 +67,10 @@ class Properties:
     def text(self, tags: Tags, *keys: str) -> str:
         return tags.get(self.first(tags, keys) or "", "")
 
+    def spelling(self, key: str) -> str | None:
+        """None if no feature has it."""
+        return self._names.get(key)
+
     def name(self, key: str) -> str:
         """As the file spells it, for a message."""
         return repr(self._names[key][:40])
@@ -95,7 +99,7 @@ def declared_unit_m(section: str, hints: MapHints, *roles: str) -> float | None:
     """That of the first of these roles for which the scenario gives one."""
     for role in filter((hints.units or {}).__contains__, roles):
         if (size_m := unit_m(word := (hints.units or {})[role])) is None:
-            usual = ", ".join(dict.fromkeys(name for name, _ in LENGTH.values()))
+            usual = ", ".join(LENGTH_NAMES.values())
             raise InputError(
                 f"{section}.units.{role}: the unit {word!r} is unknown; use one of {usual}"
             )
@@ -103,6 +107,6 @@ def declared_unit_m(section: str, hints: MapHints, *roles: str) -> float | None:
     return None
 
 
-def unit_in_name_m(key: str) -> float | None:
-    """As in height_ft."""
-    return unit_m(key.rpartition("_")[2]) if "_" in key else None
+def last_word(key: str) -> str:
+    """Of a name of several words. It may be a unit, as in height_ft."""
+    return key.rpartition("_")[2] if "_" in key else ""

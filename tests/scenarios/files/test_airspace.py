@@ -6,11 +6,14 @@ import re
 import numpy as np
 import pytest
 import shapely
+from helpers import settings_with
+from matplotlib.figure import Figure
 from user_files import BS, EAST_M, NORTH_M, box, geojson, read
 
 import results
 import scenarios
 from models import InputError
+from results.plots.plans import draw_cell
 from simcore import run_campaign
 
 SQUARE = box(40, 70)
@@ -71,6 +74,17 @@ WALL = [at(50)[0], at(50)[1], at(90)[1], at(90)[0], at(50)[0]]
         (with_properties(CEILING=100, UNIT="Feet"), {"no_fly_file__columns__top": "ceiling"}, (0, 30.48)),
         (with_properties(upperLimit=90), {}, (0, np.inf)),
         (with_properties(bovengrens=1500), {"no_fly_file__columns__top": "bovengrens", "no_fly_file__units__top": "ft", "no_fly_file__heights": "sea"} | GROUND, (0, 57.2)),
+        (with_properties(floor_m=50, upper=400), {"no_fly_file__units__top": "ft"}, (50, 121.92)),
+        (with_properties(lower="20 m AGL", upper=95, upper_uom="FL"), {"no_fly_file__units__top": "ft", "no_fly_file__heights": "sea"} | GROUND, (20, 2495.6)),
+        (with_properties(LOWER_VAL=0, UPPER_VAL=-9998, UPPER_UOM="FT", UPPER_CODE="MSL"), GROUND, (0, np.inf)),
+        (with_properties(UPPER_VAL=600, UPPER_UOM="FL", UPPER_CODE="UNLTD"), {}, (0, np.inf)),
+        (with_properties(ceiling=120, unit="m"), {}, (0, np.inf)),
+        (with_properties(FLOOR=None, CEILING=120, UNIT="m"), {}, (0, 120)),
+        (with_properties(oben_wert=2500, oben_unit="ft", oben_ref="MSL"), {"no_fly_file__columns__top": "oben_wert"} | GROUND, (0, 362)),
+        (with_properties(lowerLimit={"value": 100, "unit": 1, "referenceDatum": 0}, upperLimit={"value": 65, "unit": 6, "referenceDatum": 2}), GROUND, (30.48, 1581.2)),
+        (with_properties(lower="1,500 ft AGL", upper="3.500 FT ALT"), GROUND, (457.2, 666.8)),
+        (with_properties(top_m=80, upper_code="A12", floor=1, unit="3rd Brigade"), {}, (0, 80)),
+        (with_layer(0, 0, "AGL"), {}, (0, np.inf)),
         (kml(face(at(90), "<extrude>1</extrude><altitudeMode>relativeToGround</altitudeMode>")), {}, (0, 90)),
         (kml(face(at(490), "<extrude>1</extrude><altitudeMode>absolute</altitudeMode>")), GROUND, (0, 90)),
         (kml(face(at(90), "<extrude>1</extrude>")), {}, (0, np.inf)),
@@ -80,6 +94,72 @@ WALL = [at(50)[0], at(50)[1], at(90)[1], at(90)[0], at(50)[0]]
 )  # fmt: skip
 def test_floors_and_tops(content, changes, expected):
     assert heights(zones(content, **changes)) == [pytest.approx(expected)]
+
+
+def test_a_limit_that_cannot_be_read_is_named_though_others_can(capsys):
+    found = zones(geojson(*(("Polygon", [SQUARE], {"upper": top}) for top in ("90 m", "by NOTAM"))))
+    assert heights(found) == [(0, 90), (0, np.inf)]
+    assert "stays closed: 'upper' 'by notam'" in capsys.readouterr().err
+
+
+def test_a_placemark_may_have_several_solids_and_a_bare_ring(capsys):
+    upper = [[lon, lat, z_m + 100] for lon, lat, z_m in WALL]
+    tiers = "".join(map(face, [at(50), WALL, at(90), at(150), upper, at(190)]))
+    ring = re.search("<LinearRing>.*</LinearRing>", face(box(80, 90)))[0]
+    found = zones(kml(tiers + ring).replace("<Document>", "<Document><NetworkLink/>"))
+    assert heights(found) == [(50, 90), (150, 190), (0, np.inf)]
+    assert "Left out: 1 link to other KML files" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("given", "radius_m", "words"),
+    [
+        ({"radius": 0.5, "unit": "km"}, 500, "radii in km"),
+        ({"radius": 3, "radiusUnit": "NM"}, 5556, "radii in NM"),
+        ({"radius_m": 30, "radius_unit": "NM"}, 30, "radii in m"),
+        ({"radius": 30, "unit": "Police"}, 30, "radii taken as metres"),
+    ],
+)
+def test_the_unit_of_a_radius_is_said(given, radius_m, words, capsys):
+    assert zones(geojson(("Point", [7.1, 45], given)))[0]["radius_m"] == radius_m
+    assert words in capsys.readouterr().err
+
+
+def test_a_zone_may_be_all_the_world_but_one_country():
+    world = [[-180, -90], [180, -90], [180, 90], [-180, 90], [-180, -90]]
+    (zone,) = zones(geojson(("Polygon", [world, box(-900, 900, -900, 900)], {})))
+    closed = shapely.Polygon(zone["polygon_m"], zone["holes_m"])
+    assert shapely.contains_xy(closed, [0, 890, 910, 9000], 0).tolist() == [0, 0, 1, 1]
+
+
+def test_older_forms_of_a_fence_and_of_ed269():
+    corners = [point[::-1] for point in box(-300, 300, -300, 300)[:4]]
+    (fenced,) = zones(json.dumps({"geoFence": {"version": 1, "polygon": corners}}))
+    assert shapely.Polygon(fenced["holes_m"][0]).area == pytest.approx(360_000, rel=1e-3)
+    (zone,) = zones(json.dumps([ed269() | {"geometry": ed269()["geometry"][0]}]))
+    assert shapely.Polygon(zone["polygon_m"]).area == pytest.approx(900, rel=1e-3)
+
+
+def test_a_changed_floor_is_named_when_a_campaign_grows(without_workers):
+    def grow(floor_m):
+        zones(with_properties(floor_m=floor_m))
+        keys = {"cell.bs_lat_lon": [45, 7], "uav.no_fly": "a.json", "time.slots": 2}
+        run_campaign(scenarios.load(set=keys), "a.h5", ["cellular"], floor_m)
+
+    grow(1)
+    with pytest.raises(InputError, match=r"no_fly\[0\]\.floor_m was 1.0 and is now 2.0"):
+        grow(2)
+
+
+def test_zones_hide_no_city_and_their_labels_no_other_label():
+    listed = [{"centre_m": [0, 0], "radius_m": 900, "floor_m": m, "top_m": m + 9} for m in (200, 300, 400)]  # fmt: skip
+    settings = settings_with({"uav.no_fly": listed, "cell.buildings": "urban"})
+    axes = Figure(figsize=(3.5, 3.5)).add_subplot(xlim=(-215, 215), ylim=(-215, 215))
+    draw_cell(axes, settings, np.zeros((1, 3)))
+    filled = [each for each in axes.collections if each.get_paths() and each.get_facecolor().size]
+    assert len(max(filled, key=lambda each: each.zorder).get_paths()) > 3
+    boxes = [text.get_window_extent() for text in axes.texts]
+    assert [each.count_overlaps(boxes) for each in boxes] == [1, 1, 1]
 
 
 def ed269(restriction="PROHIBITED", **shape):

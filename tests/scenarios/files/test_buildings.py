@@ -36,6 +36,9 @@ def by_height(found):
         ({"other_tags": '"name"=>"a \\"b\\", c","height"=>"10\'6\\""'}, {}, 3.2004),
         ({"other_tags": {"building:levels": "5"}}, {}, 15),
         ({"building:levels": "2;7"}, {}, 21),
+        ({"height": 30, "height_unit": "m"}, {"buildings_file__units__height": "ft"}, 30),
+        ({"dak": 60, "maaiveld": -2.5}, {"buildings_file__columns": {"height": "dak", "ground": "maaiveld"}}, 62.5),
+        ({"building:levels": "2,3,5"}, {}, 15),
         ({"building:levels": "4-6"}, {}, 18),
         ({"building:levels": "2,5"}, {}, 7.5),
         ({"building:levels": 4, "roof:height": "2.5", "roof:levels": 1}, {}, 14.5),
@@ -54,6 +57,18 @@ def test_one_odd_building_does_not_make_a_city_one_of_feet(capsys):
     assert (
         "1 height kept though the storeys do not fit, first at feature 3" in capsys.readouterr().err
     )
+
+
+def test_a_church_is_no_sign_of_feet_and_a_garage_may_be_under_ground():
+    under = [{"parking": "underground"}, {"is_underground": True}]
+    found = solids(row_of({"height": 45, "levels": 2}, {"height": 12}, *under))
+    assert found.top_m.tolist() == [45, 12]
+
+
+def test_an_extruded_polygon_of_kml_gives_its_height():
+    ring = " ".join(f"{lon},{lat},45" for lon, lat in box(40, 70))
+    polygon = f"<extrude>1</extrude><altitudeMode>relativeToGround</altitudeMode><outerBoundaryIs><LinearRing><coordinates>{ring}</coordinates></LinearRing></outerBoundaryIs>"
+    assert by_height(solids(f"<Placemark><Polygon>{polygon}</Polygon></Placemark>")) == {45: 900}
 
 
 def test_unread_properties_are_named_and_only_likely_ones_pointed_out(capsys):

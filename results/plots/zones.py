@@ -1,0 +1,89 @@
+"""No-fly zones from above, with their heights."""
+
+from itertools import compress
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.path import Path
+
+from models.space.solids import Solids
+from models.units import Bools, Floats
+from results.plots.style import Style
+from scenarios.schema import Settings
+from scenarios.worlds.airspace import zone_solids
+
+_ZONE: Style = {"marker": "s", "mec": "#A03030", "mfc": "#F6DADA", "markersize": 7, "linestyle": ""}
+_RAISED_ZONE: Style = {"color": _ZONE["mec"], "linestyle": "--", "linewidth": 0.6}
+_RAISED_FILL = "#FDF2F2"
+_ZONE_LABEL: Style = {
+    "ha": "center",
+    "va": "center",
+    "fontsize": 5.5,
+    "color": _ZONE["mec"],
+    "clip_on": True,
+}
+_DISC_CORNERS, _MOST_LABELLED_ZONES = 128, 10
+_LABEL_SHARES = np.array([0.55, 0.1])  # its width and height, of the cell's radius
+
+
+def path_of(outline: shapely.Geometry) -> Path:
+    """Normalised, a polygon's holes turn the other way round than its outline, and stay empty."""
+    rings = shapely.get_rings(shapely.get_parts(shapely.normalize(outline)))
+    paths = (Path(shapely.get_coordinates(ring), closed=True) for ring in rings)
+    return Path.make_compound_path(*paths)
+
+
+def _label_at(outline: shapely.Geometry, taken_m: Floats, size_m: Floats) -> Floats | None:
+    """The place in it that is nearest to its middle, and where a label covers none of those."""
+    middle_m, (low_m, high_m) = (
+        shapely.get_coordinates(shapely.point_on_surface(outline)),
+        np.reshape(outline.bounds, (2, 2)),
+    )
+    grid_m = np.stack(np.meshgrid(*np.linspace(low_m, high_m, 21)[2:-2].T), axis=-1).reshape(-1, 2)
+    places_m = np.vstack([middle_m, grid_m[shapely.contains_xy(outline, grid_m)]])
+    places_m = places_m[(abs(places_m[:, None] - taken_m) > size_m).any(axis=2).all(axis=1)]
+    return min(places_m, key=lambda at_m: np.linalg.norm(at_m - middle_m), default=None)
+
+
+def _label_zones(axes: Axes, zones: Solids, outlines: np.ndarray, radius_m: float) -> None:
+    """With their heights, if few are in or near the cell."""
+    near = shapely.intersection(outlines, shapely.box(*1.05 * radius_m * np.array([-1, -1, 1, 1])))
+    has_heights = (zones.floor_m > 0) | (zones.top_m < np.inf)
+    labelled, taken_m = np.flatnonzero(has_heights & (shapely.area(near) > 0)), np.zeros((1, 2))
+    for zone in sorted(labelled, key=lambda z: near[z].area) * (
+        len(labelled) <= _MOST_LABELLED_ZONES
+    ):
+        floor_m, top_m = zones.floor_m[zone], zones.top_m[zone]
+        text = f"from {floor_m:.4g} " * int(floor_m > 0) + f"to {top_m:.4g} " * int(top_m < np.inf)
+        if (at_m := _label_at(near[zone], taken_m, radius_m * _LABEL_SHARES)) is not None:
+            axes.text(at_m[0], at_m[1], f"{text}m", **_ZONE_LABEL)
+            taken_m = np.vstack([taken_m, at_m])
+
+
+def draw_zones(axes: Axes, settings: Settings, *, in_detail: bool) -> None:
+    """EPS has no see-through colours, so a raised or a wide zone is filled behind all else."""
+    zones, radius_m = zone_solids(settings.uav.no_fly or []), settings.cell.radius_m
+    outlines, cell = zones.outlines(_DISC_CORNERS), shapely.Point(0, 0).buffer(radius_m)
+    is_wide = shapely.area(shapely.intersection(outlines, cell)) > cell.area / 2
+    is_raised, paths = zones.floor_m > 0, list(map(path_of, outlines))
+    edge: Style = {"facecolors": "none", "edgecolors": _ZONE["mec"], "lw": 0.6, "zorder": 0.65}
+    layers: list[tuple[Bools, Style]] = [
+        (is_raised, {"facecolors": _RAISED_FILL, "lw": 0, "zorder": 0.1}),
+        (~is_raised & is_wide, {"facecolors": _ZONE["mfc"], "lw": 0, "zorder": 0.2}),
+        (~is_raised & ~is_wide, {"facecolors": _ZONE["mfc"], "lw": 0, "zorder": 0.6}),
+        (is_raised, edge | {"linestyle": "--"}),
+        (~is_raised, edge),
+    ]
+    for which, style in layers:
+        axes.add_collection(PathCollection(list(compress(paths, which)), **style), autolim=False)
+    if in_detail:
+        _label_zones(axes, zones, outlines, radius_m)
+
+
+def zone_entries(settings: Settings) -> list[tuple[str, Style]]:
+    """For a legend."""
+    are_raised = sorted({"floor_m" in zone for zone in settings.uav.no_fly or []})
+    entries = ("No-fly zone", _ZONE), ("Raised zone", _RAISED_ZONE)
+    return [entries[is_raised] for is_raised in are_raised]
