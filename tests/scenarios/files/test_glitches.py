@@ -117,13 +117,14 @@ def test_a_spike_too_small_to_repair_leaves_the_milliseconds_of_a_drive(row, off
     assert "from 'time' in ms" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("name", ["alt", "relative_alt"])
+@pytest.mark.parametrize("name", ["alt", "ALT", "relative_alt"])
 @pytest.mark.parametrize("prefix", ["", "GLOBAL_POSITION_INT."])
 def test_either_altitude_of_a_telemetry_log_may_be_chosen(prefix, name):
     names = (prefix + each for each in ("time_boot_ms", "lat", "lon", "alt", "relative_alt", "hdg"))
-    rows = [(t, round(lat * 1e7), 70_000_000, 62_000, 50_000, 0) for t, lat, *_ in northward(1000)]
-    chosen = {"path_file__columns": {"z": prefix + name}, "cell__ground_amsl_m": 12}
-    assert_is_northward(route(table(",".join(names), rows), **BS, **chosen))
+    heights_mm = [0] * 5 + [*range(0, 50_001, 5000)]
+    rows = [(1000 * t, 450_000_000, 70_000_000, z + 12_000, z, 0) for t, z in enumerate(heights_mm)]
+    knots = route(table(",".join(names), rows), **BS, path_file__columns={"z": prefix + name})
+    assert knots[-1, 3] == 50
 
 
 @pytest.mark.parametrize(
