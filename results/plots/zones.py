@@ -37,10 +37,8 @@ def path_of(outline: shapely.Geometry) -> Path:
 
 def _label_at(outline: shapely.Geometry, taken_m: Floats, size_m: Floats) -> Floats | None:
     """The place in it that is nearest to its middle, and where a label covers none of those."""
-    middle_m, (low_m, high_m) = (
-        shapely.get_coordinates(shapely.point_on_surface(outline)),
-        np.reshape(outline.bounds, (2, 2)),
-    )
+    middle_m = shapely.get_coordinates(shapely.point_on_surface(outline))
+    low_m, high_m = np.reshape(outline.bounds, (2, 2))
     grid_m = np.stack(np.meshgrid(*np.linspace(low_m, high_m, 21)[2:-2].T), axis=-1).reshape(-1, 2)
     places_m = np.vstack([middle_m, grid_m[shapely.contains_xy(outline, grid_m)]])
     places_m = places_m[(abs(places_m[:, None] - taken_m) > size_m).any(axis=2).all(axis=1)]
@@ -52,9 +50,9 @@ def _label_zones(axes: Axes, zones: Solids, outlines: np.ndarray, radius_m: floa
     near = shapely.intersection(outlines, shapely.box(*1.05 * radius_m * np.array([-1, -1, 1, 1])))
     has_heights = (zones.floor_m > 0) | (zones.top_m < np.inf)
     labelled, taken_m = np.flatnonzero(has_heights & (shapely.area(near) > 0)), np.zeros((1, 2))
-    for zone in sorted(labelled, key=lambda z: near[z].area) * (
-        len(labelled) <= _MOST_LABELLED_ZONES
-    ):
+    if len(labelled) > _MOST_LABELLED_ZONES:
+        return
+    for zone in sorted(labelled, key=lambda zone: near[zone].area):
         floor_m, top_m = zones.floor_m[zone], zones.top_m[zone]
         text = f"from {floor_m:.4g} " * int(floor_m > 0) + f"to {top_m:.4g} " * int(top_m < np.inf)
         if (at_m := _label_at(near[zone], taken_m, radius_m * _LABEL_SHARES)) is not None:
