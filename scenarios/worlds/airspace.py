@@ -82,12 +82,13 @@ def _fence(settings: Settings) -> Solids:
     return Solids.standing(np.array([beyond]), np.array([math.inf]))
 
 
-def _zone_name(listed: int, fences: int, margin_m: float, zone: int) -> str:
-    if zone < listed + fences:
-        return f"uav.no_fly[{zone}]" if zone < listed else "the space beyond channel.gain_map"
-    return (
-        f"building {zone - listed - fences} or the {margin_m:g} m around it (uav.building_margin_m)"
-    )
+def _zone_name(floors_m: Floats, fences: int, margin_m: float, zone: int) -> str:
+    if zone < len(floors_m):
+        floor_m = floors_m[zone]
+        return f"uav.no_fly[{zone}]" + f" (whose floor is at {floor_m:g} m)" * int(floor_m > 0)
+    if (building := zone - len(floors_m) - fences) < 0:
+        return "the space beyond channel.gain_map"
+    return f"building {building} or the {margin_m:g} m around it (uav.building_margin_m)"
 
 
 def _check_size(key: str, solids: Solids, most: int) -> None:
@@ -130,7 +131,7 @@ def _airspace(settings: Settings) -> Airspace:
     return Airspace(
         envelope._replace(zones=zones.grown(_CHECKED_M).indexed()),
         envelope,
-        partial(_zone_name, len(uav.no_fly or ()), len(fence.top_m), uav.building_margin_m),
+        partial(_zone_name, listed.floor_m, len(fence.top_m), uav.building_margin_m),
         frozen(clearances_m),
     )
 
