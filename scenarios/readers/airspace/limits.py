@@ -26,8 +26,8 @@ _UNIT_ENDINGS = ("_unit", "_uom", "unit")
 _REFERENCE_ENDINGS = ("_reference", "_ref", "_code", "_referencedatum", "reference")
 # These may be about something else, so they count only if they hold a unit.
 _VAGUE_UNITS = ("unit", "units")
-_OPENAIP_UNITS = {"0": "m", "1": "ft", "6": "fl"}
-_OPENAIP_REFERENCES = {"0": "agl", "1": "amsl", "2": "std"}
+_OPENAIP_UNITS = {0: "m", 1: "ft", 6: "fl"}
+_OPENAIP_REFERENCES = {0: "agl", 1: "amsl", 2: "std"}
 _ABOVE = {
     **dict.fromkeys(("agl", "gnd", "sfc", "asfc", "ground"), Heights.GROUND),
     **dict.fromkeys(("amsl", "msl", "asl", "alt", "std"), Heights.SEA),
@@ -46,6 +46,11 @@ _UNIT_NAMES = units.LENGTH_NAMES | {_AVIATION_UNITS_M["nm"]: "NM"}
 
 def _unit_m(word: str) -> float | None:
     return _AVIATION_UNITS_M.get(word) or units.unit_m(word)
+
+
+def _decoded(key: str, word: str, openaip_codes: dict[int, str]) -> str:
+    code = units.as_number(word) if key.endswith("limit_value") else None
+    return next((name for each, name in openaip_codes.items() if each == code), word)
 
 
 @lru_cache(maxsize=256)
@@ -74,7 +79,7 @@ class Limits:
     def _unit_word(self, tags: Tags, role: str, key: str) -> str:
         vague = (name for name in _VAGUE_UNITS if _unit_m(tags.get(name, "")))
         word = self._properties.text(tags, *_beside(key, _UNIT_ENDINGS), *self._units[role], *vague)
-        return _OPENAIP_UNITS.get(word, word) if key.endswith("limit_value") else word
+        return _decoded(key, word, _OPENAIP_UNITS)
 
     def _size_m(self, tags: Tags, role: str, key: str, written_m: float | None) -> float | None:
         """Of a value's unit, if anything gives one."""
@@ -93,7 +98,7 @@ class Limits:
             return ""
         names = *_beside(key, _REFERENCE_ENDINGS), *self._references[role]
         word = self._properties.text(tags, *names)
-        return _OPENAIP_REFERENCES.get(word, word) if key.endswith("limit_value") else word
+        return _decoded(key, word, _OPENAIP_REFERENCES)
 
     def _above(self, key: str, word: str) -> Heights:
         declared = self._hints.heights and Heights(self._hints.heights)
@@ -120,7 +125,7 @@ class Limits:
         length = units.as_length(length_text)
         if (size_m := self._size_m(tags, role, key, length and length.unit_m)) is None:
             if not (key.startswith("layer_") or role in self._chosen):
-                return Limit(0.0) if role == "floor" and text == "0" else None
+                return Limit(0.0) if role == "floor" and units.as_number(text) == 0 else None
             size_m = 1.0
             if role in self._chosen:
                 self.understood[f"heights taken as metres ({SECTION}.units sets it)"] = None

@@ -81,7 +81,7 @@ WALL = [at(50)[0], at(50)[1], at(90)[1], at(90)[0], at(50)[0]]
         (with_properties(ceiling=120, unit="m"), {}, (0, np.inf)),
         (with_properties(FLOOR=None, CEILING=120, UNIT="m"), {}, (0, 120)),
         (with_properties(oben_wert=2500, oben_unit="ft", oben_ref="MSL"), {"no_fly_file__columns__top": "oben_wert"} | GROUND, (0, 362)),
-        (with_properties(lowerLimit={"value": 100, "unit": 1, "referenceDatum": 0}, upperLimit={"value": 65, "unit": 6, "referenceDatum": 2}), GROUND, (30.48, 1581.2)),
+        (with_properties(lowerLimit={"value": 100, "unit": 1.0, "referenceDatum": 0}, upperLimit={"value": 65, "unit": 6, "referenceDatum": 2}), GROUND, (30.48, 1581.2)),
         (with_properties(lower="1,500 ft AGL", upper="3.500 FT ALT"), GROUND, (457.2, 666.8)),
         (with_properties(top_m=80, upper_code="A12", floor=1, unit="3rd Brigade"), {}, (0, 80)),
         (with_layer(0, 0, "AGL"), {}, (0, np.inf)),
