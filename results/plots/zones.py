@@ -25,7 +25,8 @@ _ZONE_LABEL: Style = {
     "clip_on": True,
 }
 _DISC_CORNERS, _MOST_LABELLED_ZONES = 128, 10
-_LABEL_SHARES = np.array([0.55, 0.1])  # its width and height, of the cell's radius
+# Half the width and the height of a letter, as shares of the cell's radius.
+_HALF_LETTER = np.array([0.016, 0.035])
 
 
 def path_of(outline: shapely.Geometry) -> Path:
@@ -35,29 +36,35 @@ def path_of(outline: shapely.Geometry) -> Path:
     return Path.make_compound_path(*paths)
 
 
-def _label_at(outline: shapely.Geometry, taken_m: Floats, size_m: Floats) -> Floats | None:
-    """The place in it that is nearest to its middle, and where a label covers none of those."""
+def _label_at(outline: shapely.Geometry, half_m: Floats, taken_m: Floats) -> Floats:
+    """The free place nearest to its middle, or else the freest.
+
+    ``taken_m`` is [label, centre or half size, axis].
+    """
     middle_m = shapely.get_coordinates(shapely.point_on_surface(outline))
     low_m, high_m = np.reshape(outline.bounds, (2, 2))
     grid_m = np.stack(np.meshgrid(*np.linspace(low_m, high_m, 21)[2:-2].T), axis=-1).reshape(-1, 2)
     places_m = np.vstack([middle_m, grid_m[shapely.contains_xy(outline, grid_m)]])
-    places_m = places_m[(abs(places_m[:, None] - taken_m) > size_m).any(axis=2).all(axis=1)]
-    return min(places_m, key=lambda at_m: np.linalg.norm(at_m - middle_m), default=None)
+    apart = (abs(places_m[:, None] - taken_m[:, 0]) / (half_m + taken_m[:, 1])).max(axis=2)
+    room = np.minimum(apart.min(axis=1), 1.0)
+    return places_m[np.lexsort((np.linalg.norm(places_m - middle_m, axis=1), -room))[0]]
 
 
 def _label_zones(axes: Axes, zones: Solids, outlines: np.ndarray, radius_m: float) -> None:
     """With their heights, if few are in or near the cell."""
     near = shapely.intersection(outlines, shapely.box(*1.05 * radius_m * np.array([-1, -1, 1, 1])))
     has_heights = (zones.floor_m > 0) | (zones.top_m < np.inf)
-    labelled, taken_m = np.flatnonzero(has_heights & (shapely.area(near) > 0)), np.zeros((1, 2))
+    labelled = np.flatnonzero(has_heights & (shapely.area(near) > 0))
     if len(labelled) > _MOST_LABELLED_ZONES:
         return
+    taken_m = [(np.zeros(2), radius_m * _HALF_LETTER * (3, 1.5))]  # by the BS
     for zone in sorted(labelled, key=lambda zone: near[zone].area):
         floor_m, top_m = zones.floor_m[zone], zones.top_m[zone]
         text = f"from {floor_m:.4g} " * int(floor_m > 0) + f"to {top_m:.4g} " * int(top_m < np.inf)
-        if (at_m := _label_at(near[zone], taken_m, radius_m * _LABEL_SHARES)) is not None:
-            axes.text(at_m[0], at_m[1], f"{text}m", **_ZONE_LABEL)
-            taken_m = np.vstack([taken_m, at_m])
+        half_m = radius_m * _HALF_LETTER * (len(text) + 1, 1)
+        at_m = _label_at(near[zone], half_m, np.array(taken_m))
+        axes.text(at_m[0], at_m[1], f"{text}m", **_ZONE_LABEL)
+        taken_m.append((at_m, half_m))
 
 
 def draw_zones(axes: Axes, settings: Settings, *, in_detail: bool) -> None:
