@@ -57,7 +57,7 @@ def repeats(listing: Listing, knots: Floats, hint: str) -> Bools:
     repeated = steps_s == 0
     if repeated.any():
         kept_m, group = knots[~repeated, 1:4], np.cumsum(~repeated) - 1
-        legs_m = np.pad(np.linalg.norm(np.diff(kept_m, axis=0), axis=1), 1)
+        legs_m = np.pad(geo.legs_m(kept_m), 1)
         near_m = _SAME_PLACE_M + 2 * np.maximum(legs_m[:-1], legs_m[1:])
         apart_m = np.linalg.norm(knots[:, 1:4] - kept_m[group], axis=1)
         if (elsewhere := apart_m > near_m[group]).any():

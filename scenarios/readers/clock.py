@@ -9,6 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from models.units import Floats
+from scenarios.readers import geo
 from scenarios.readers.strays import strays
 
 _DAY_S = 86_400.0
@@ -91,24 +92,20 @@ def clock_s(texts: Sequence[str]) -> Floats | None:
 def _pace(stamps: Floats, place_m: Floats) -> float | None:
     """The top speed in metres per unit of time, over stretches too long for jitter to count."""
     some = np.unique(np.linspace(0, len(stamps) - 1, _PACE_SAMPLES).astype(int))
-    legs_m = _steps_m(place_m[some])
+    legs_m = geo.legs_m(place_m[some])
     moves = legs_m.max(initial=0.0) >= _MOVES_FROM_M
     return (legs_m / np.diff(stamps[some])).max() if moves else None
 
 
-def _steps_m(place_m: Floats) -> Floats:
-    return np.linalg.norm(np.diff(place_m, axis=0), axis=1)
-
-
 def _travels(place_m: Floats) -> bool:
-    from_m = max(_TRAVELS_FROM_M, _TRAVELS_FROM_STEPS * np.median(_steps_m(place_m)))
+    from_m = max(_TRAVELS_FROM_M, _TRAVELS_FROM_STEPS * np.median(geo.legs_m(place_m)))
     return bool(np.ptp(place_m, axis=0).max() > from_m)
 
 
 def _without_small_spikes(place_m: Floats) -> Floats:
     """Hampel's filter. A list of waypoints, with its many stays or corners, is left as it is."""
     count = len(place_m)
-    if count < _FEWEST_LOGGED or (count < _PACE_SAMPLES and not _steps_m(place_m).all()):
+    if count < _FEWEST_LOGGED or (count < _PACE_SAMPLES and not geo.legs_m(place_m).all()):
         return place_m
     medians_m = np.median(sliding_window_view(place_m, 2 * _SPIKE_ROWS + 1, axis=0), axis=-1)
     smooth_m = np.pad(medians_m, [(_SPIKE_ROWS,) * 2, (0, 0)], "reflect", reflect_type="odd")

@@ -97,3 +97,8 @@ def to_degrees(position_m: Floats, origin: LatLon) -> Floats:
     """Latitude and longitude of points given as east and north."""
     latitude, longitude, _ = pymap3d.enu2geodetic(*position_m[:, :2].T, 0.0, *origin, 0.0)
     return np.column_stack([latitude, longitude])
+
+
+def legs_m(place_m: Floats) -> Floats:
+    """The distance from each of [row, axis] to the next."""
+    return np.linalg.norm(np.diff(place_m, axis=0), axis=1)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from models.units import TOLERANCE, Bools, Floats
+from scenarios.readers import geo
 
 # With fewer rows, nothing shows which of them are the odd ones.
 _FEWEST_ROWS, _ODD_SHARE = 5, 0.25
@@ -63,7 +64,7 @@ def strays(times_s: Floats, place_m: Floats, top_mps: float = 0.0) -> Strays:
     """For rows in the order of time, with [row, axis]. A step within ``top_mps`` is no jump."""
     count = len(times_s)
     found = Strays(np.zeros(count, bool), np.zeros(count, bool), [], [])
-    steps_m = np.linalg.norm(np.diff(place_m, axis=0), axis=1)
+    steps_m = geo.legs_m(place_m)
     if count < _FEWEST_ROWS or not (steps_m > _NOISE_M).any():
         return found
     usual_mps = _usual_mps(steps_m, np.diff(times_s))

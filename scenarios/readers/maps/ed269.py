@@ -9,6 +9,7 @@ from scenarios.readers.maps.geojson import Feature, geometries
 
 
 def _volumes(zone: dict[str, Any]) -> Any:
+    """A list, if the zone is valid."""
     geometry = zone.get("geometry")
     is_one = isinstance(geometry, dict) and "horizontalProjection" in geometry
     return [geometry] if is_one else geometry

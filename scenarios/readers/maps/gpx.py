@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from datetime import UTC
-from typing import Any
 
 import gpxpy
 import gpxpy.gpx
@@ -16,16 +15,18 @@ from scenarios.readers.maps import shapes
 from scenarios.readers.markup import bare_xml
 from scenarios.readers.strays import are_few
 
+_Point = gpxpy.gpx.GPXTrackPoint | gpxpy.gpx.GPXRoutePoint | gpxpy.gpx.GPXWaypoint
+
 _READ = ("ele", "time", "name", "fix")
 
 
-def _coordinates(points: Sequence[Any]) -> list[tuple[float, ...]]:
+def _coordinates(points: Sequence[_Point]) -> list[tuple[float, ...]]:
     return [
         (p.longitude, p.latitude, *([] if p.elevation is None else [p.elevation])) for p in points
     ]
 
 
-def _line(prefix: str, points: Sequence[Any], name: str | None) -> Listing:
+def _line(prefix: str, points: Sequence[_Point], name: str | None) -> Listing:
     stamps = [p.time and p.time.replace(tzinfo=p.time.tzinfo or UTC).timestamp() for p in points]
     if not any(stamps):
         return shapes.shape(prefix, _coordinates(points), Heights.SEA, name or "")

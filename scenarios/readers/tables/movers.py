@@ -26,8 +26,8 @@ def is_believable(listing: Listing) -> bool:
         return False
     order = np.argsort(times_s, kind="stable")
     steps_s = np.diff(times_s[order])
-    steps_m = np.linalg.norm(np.diff(geo.rough_m(mover)[order], axis=0), axis=1)
-    extent_m = np.ptp(geo.rough_m(mover), axis=0).max()
+    place_m = geo.rough_m(mover)[order]
+    steps_m, extent_m = geo.legs_m(place_m), np.ptp(place_m, axis=0).max()
     longest_m = max(_JITTER_M, extent_m * max(_TRACK_STEP_SHARE, 1.5 / len(mover)))
     if "id" not in listing.columns and np.median(steps_m) > longest_m:
         return False
@@ -39,7 +39,7 @@ def _looks_like_one_track(listing: Listing) -> bool:
     if len(listing) < _TRACK_ROWS or (np.diff(listing.columns["time"]) < 0).any():
         return False
     place_m = geo.rough_m(listing)
-    step_m = np.median(np.linalg.norm(np.diff(place_m, axis=0), axis=1))
+    step_m = np.median(geo.legs_m(place_m))
     return bool(step_m <= _TRACK_STEP_SHARE * np.ptp(place_m, axis=0).max())
 
 
