@@ -7,10 +7,10 @@ import numpy as np
 import scenarios
 from models import Rotor, doppler_ici_ratio, flight_power_w
 from models.motion.airframe import power_3d_w
-from models.radio import air, ground
+from models.radio import air, direct_loss
 from results.analysis.statistics import estimate
 from results.publishing.tables import table_of, with_interval
-from scenarios.worlds.site import Site
+from scenarios.worlds.deployment import Deployment
 from schedulers import Decision, Scheduler
 from simcore import Simulation
 
@@ -35,7 +35,7 @@ def simulated(name, changes, seeds, preset="paper"):
 
 def best_angle_deg(environment):
     changes = {"channel.environment": environment, "channel.averaging": "db"}
-    model = Site(scenarios.load(set=changes).settings).constants.system.air
+    model = Deployment(scenarios.load(set=changes).settings).constants.system.air
     angles = np.arange(5, 85, 0.01)
     # At one angle the loss grows with the square of the distance, so one distance tells the range.
     losses = [air.access_loss(model, 1000.0, 1000.0 * math.tan(math.radians(a))) for a in angles]
@@ -44,7 +44,7 @@ def best_angle_deg(environment):
 
 def formulas():
     ues_m = np.array([[r, 0, 1.5] for r in (10, 100, 1000, 5000)])
-    loss = ground.DIRECT_MODELS["3gpp-uma"].loss(ground.geometry(ues_m, 25.0, 5e9, 4.0))
+    loss = direct_loss.DIRECT_MODELS["3gpp-uma"].loss(direct_loss.geometry(ues_m, 25.0, 5e9, 4.0))
     where = "3GPP UMa at 5 GHz, at 10, 100, 1,000 and 5,000 m, in dB"
     yield (
         f"{where}, in sight",

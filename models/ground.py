@@ -1,5 +1,5 @@
-"""The names for adding a model of the direct link. They live in `models.radio.ground`."""
+"""The names for adding a model of the direct link. They live in `models.radio.direct_loss`."""
 
-from models.radio.ground import DIRECT_MODELS, DirectModel, Geometry, Loss
+from models.radio.direct_loss import DIRECT_MODELS, DirectModel, Geometry, Loss
 
 __all__ = ["DIRECT_MODELS", "DirectModel", "Geometry", "Loss"]

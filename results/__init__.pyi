@@ -1,9 +1,9 @@
 from . import plots as plots
-from .analysis.auditing import audit as audit
+from .analysis.audit import audit as audit
 from .analysis.statistics import compare as compare
 from .analysis.statistics import summary as summary
-from .loading import Results as Results
-from .loading import load as load
-from .merging import merge as merge
-from .publishing.exporting import export as export
-from .reporting import report as report
+from .html_report import report as report
+from .loader import Results as Results
+from .loader import load as load
+from .merged_files import merge as merge
+from .publishing.exports import export as export

@@ -1,4 +1,4 @@
-from .loading import Scenario as Scenario
-from .loading import load as load
-from .loading import presets as presets
+from .loader import Scenario as Scenario
+from .loader import load as load
+from .loader import presets as presets
 from .schema import Settings as Settings

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from models.radio import tabulating
+from models.radio import table_fit
 from scenarios.schema import FILE_KEYS, Settings
 from scenarios.validity import named
 
@@ -201,7 +201,7 @@ def _odd_bs_height(settings: Settings, asked: Collection[str]) -> Iterator[tuple
 def _odd_losses(settings: Settings) -> Iterator[tuple[str, str]]:
     for key in ("channel.direct", "channel.access", "channel.backhaul"):
         if part := settings.parts.get(key):
-            highest_db = tabulating.highest_db(part["table"])
+            highest_db = table_fit.highest_db(part["table"])
             if not _LIKELY_DB[0] <= highest_db <= _LIKELY_DB[1]:
                 yield (
                     named(settings, key),

@@ -11,7 +11,7 @@ from models.motion.separation import too_close
 from scenarios.keys import shown, validated
 from scenarios.schema import FLEET_KEYS, Settings, Uav, lists_each_uav
 from scenarios.validity import reach_m
-from scenarios.worlds.site import Site
+from scenarios.worlds.deployment import Deployment
 from scenarios.worlds.world import World
 
 _TRIED_SEEDS = 3
@@ -72,7 +72,7 @@ def check_fleet(settings: Settings) -> None:
         return _check_routes(settings)
     _check_places(settings, "uav.start_m")
     _check_places(settings, "uav.end_m")
-    site = Site(settings)
+    deployment = Deployment(settings)
     for seed in range(1 if settings.uav.start_m else _TRIED_SEEDS):
-        site.new_fleet(World(site, seed).uav_start_m)
+        deployment.new_fleet(World(deployment, seed).uav_start_m)
     return None

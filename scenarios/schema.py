@@ -17,8 +17,8 @@ from pydantic import (
 from models.motion import airframe
 from models.plugins.functions import UserFunction
 from models.radio.air import ACCESS_MODELS, BACKHAUL_MODELS, ENVIRONMENTS
+from models.radio.direct_loss import DIRECT_MODELS
 from models.radio.fading import FADING_VERSION
-from models.radio.ground import DIRECT_MODELS
 from scenarios.buildings import checked_buildings
 from scenarios.zones import checked_zone
 

@@ -10,14 +10,14 @@ import numpy as np
 from models.errors import InputError
 from models.plugins.fingerprints import digest
 from models.plugins.functions import UserFunction, names_function, short_name
-from models.radio import tabulating
-from models.radio.tabulating import Domain
+from models.radio import table_fit
+from models.radio.table_fit import Domain
 from models.units import Floats
 from scenarios.keys import shown
 from scenarios.schema import MAX_LENGTH_M, RULES_KEY, Settings
 from scenarios.worlds.propagation import ue_extent
 from scenarios.worlds.streams import Stream, generator
-from scenarios.worlds.ues import Crowd, Extent, listed_positions_m
+from scenarios.worlds.ues import Extent, UePopulation, listed_positions_m
 
 # The keys that take a function, and its arguments.
 FUNCTION_KEYS = {
@@ -50,7 +50,7 @@ def _given(flat: Mapping[str, Any]) -> Iterator[tuple[str, str, Any]]:
 
 
 def _tried_positions_m(settings: Settings, seed: int) -> Floats:
-    crowd = Crowd(settings, ue_extent(settings))
+    crowd = UePopulation(settings, ue_extent(settings))
     start_m = crowd.start_m(seed, generator(seed, Stream.LAYOUT))
     later = islice(crowd.walk(seed, start_m), min(settings.time.slots - 1, _TRIED_SLOTS))
     walked = (
@@ -128,10 +128,10 @@ class UserParts:
         if known_by not in self._tables:
             to_uav = function.kind != "channel.direct"
             try:
-                table = tabulating.tabulate(function.call, frequency_hz, domain, to_uav=to_uav)
+                table = table_fit.tabulate(function.call, frequency_hz, domain, to_uav=to_uav)
             except InputError as error:
                 raise InputError(f"{function}: {error}") from error.__cause__
-            self._tables[known_by] = tabulating.as_text(table)
+            self._tables[known_by] = table_fit.as_text(table)
         text = self._tables[known_by]
         return {"logic": digest(text), "source": function.logic, "table": text}
 

@@ -4,7 +4,7 @@ import math
 
 from models.errors import InputError
 from models.radio.air import BACKHAUL_MODELS, FARTHEST_3GPP_M, HIGHEST_3GPP_M, TABULATED
-from models.radio.ground import DIRECT_MODELS, RMA_LOS_FARTHEST_M, DirectModel
+from models.radio.direct_loss import DIRECT_MODELS, RMA_LOS_FARTHEST_M, DirectModel
 from scenarios.schema import Settings
 
 

@@ -8,7 +8,7 @@ from importlib.metadata import entry_points, version
 from typing import Any
 
 from models.errors import InputError, note, suggestion
-from models.plugins import packing, references
+from models.plugins import pickles, references
 from models.plugins.references import Plugin
 from schedulers.base import Scheduler
 
@@ -64,7 +64,7 @@ def load_class(plugin: Plugin, in_worker: bool = False) -> type[Scheduler]:
     """Whoever gave a class uses that class, and does not call this."""
     if plugin.pickled is not None:
         assert in_worker, "unpacking here would rewrite the caller's class"
-        return packing.unpack(plugin.pickled)
+        return pickles.unpack(plugin.pickled)
     module, name = plugin.module("scheduler", in_worker), plugin.location or plugin.target
     if not hasattr(module, plugin.name):
         found = [n for n, c in vars(module).items() if _is_scheduler(c) and c is not Scheduler]

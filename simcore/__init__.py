@@ -2,7 +2,7 @@
 
 import lazy_loader
 
-from simcore.shadowing import check_unhidden
+from simcore.name_clashes import check_unhidden
 
 check_unhidden()
 

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Generator, Iterable
 from functools import partial
-from itertools import count
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 import simpy
-from simpy.events import URGENT, EventPriority
+from simpy.events import NORMAL, URGENT, EventPriority
 
 from models.slot.check import ConstraintError
 from models.slot.finished import Slot
@@ -28,23 +27,21 @@ Process = Generator[simpy.Event, Any, None]
 Observer = Callable[[Slot], None]
 
 
+class _Phase(simpy.Timeout):
+    """A timeout that has a place among the others of its instant."""
+
+    def __init__(self, env: simpy.Environment, slots: float, priority: int) -> None:
+        self.priority = EventPriority(priority)
+        super().__init__(env, slots)
+
+
 class _Clock(simpy.Environment):
-    """SimPy binds all its event types to each new environment, which a short run never repays."""
+    """SimPy gives all timeouts one priority, and this gives each `_Phase` its own."""
 
-    def __init__(self) -> None:
-        self._now, self._queue, self._eid, self._active_proc = 0, [], count(), None
-
-
-class _Phase(simpy.Event):
-    """A timeout that is ordered among the others of its instant. One process reuses it."""
-
-    def __init__(self, env: simpy.Environment, priority: int) -> None:
-        self.env, self._priority, self._ok, self._value = env, EventPriority(priority), True, None
-
-    def after(self, slots: float) -> "_Phase":
-        self.callbacks = []
-        self.env.schedule(self, self._priority, slots)
-        return self
+    def schedule(
+        self, event: simpy.Event, priority: EventPriority = NORMAL, delay: float = 0
+    ) -> None:
+        super().schedule(event, event.priority if isinstance(event, _Phase) else priority, delay)
 
 
 class Engine:
@@ -56,9 +53,9 @@ class Engine:
         self.world, self.scheduler, self.observers = world, scheduler, list(observers)
         self.env = _Clock()
         self.steps = SlotSteps(world)
-        self._diagnostics = Diagnostics(world.site.settings)
-        self._decide = deciding(scheduler, len(world.site.uavs))
-        self._slots = world.site.constants.slots
+        self._diagnostics = Diagnostics(world.deployment.settings)
+        self._decide = deciding(scheduler, len(world.deployment.uavs))
+        self._slots = world.deployment.constants.slots
         self._state: State | None = None
         self._error: BaseException | None = None
         for priority, (slots, happen) in enumerate(world.changes, _FIRST_CHANGE):
@@ -70,9 +67,9 @@ class Engine:
         return self.steps.finished_slots
 
     def _recurring(self, slots: range, priority: int, act: Callable[[], None]) -> Process:
-        phase, now = _Phase(self.env, priority), 0
+        now = 0
         for slot in slots:
-            yield phase.after(slot - now)
+            yield _Phase(self.env, slot - now, priority)
             now = slot
             try:
                 act()
@@ -86,7 +83,7 @@ class Engine:
 
         An error that left a process would come out as a copy, with a traceback of its own.
         """
-        _Phase(self.env, URGENT).after(0).callbacks.append(self._stop)
+        _Phase(self.env, 0, URGENT).callbacks.append(self._stop)
         if passed is not None and self._error is not None:
             raise self._error
 
@@ -120,7 +117,7 @@ class Engine:
         if self.finished_slots == self._slots:
             raise RuntimeError("the run is over")
         if self._state is None:
-            ready = _Phase(self.env, _READY).after(self.finished_slots - self.env.now)
+            ready = _Phase(self.env, self.finished_slots - self.env.now, _READY)
             while not ready.processed:
                 self.env.step()
             self._state = self.steps.open()

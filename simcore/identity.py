@@ -3,7 +3,7 @@
 from functools import cache
 from pathlib import Path
 
-from models.kernel_cache import cache_folder, read_entry, write_entry
+from models.jit.cache import cache_folder, read_entry, write_entry
 from models.plugins.fingerprints import digest, logic_of_text
 
 _ROOT = Path(__file__).parents[1]

@@ -4,14 +4,14 @@ from collections.abc import Iterable
 from typing import Any
 
 from models.errors import InputError
-from scenarios.loading import single_point
+from scenarios.loader import single_point
 from scenarios.values import parse_seeds
-from scenarios.worlds.site import Site
+from scenarios.worlds.deployment import Deployment
 from scenarios.worlds.world import World
 from schedulers.adapting import refusal
 from schedulers.base import Scheduler
+from simcore.candidates import first_state, instance_for
 from simcore.engine import Engine, Observer
-from simcore.lineup import first_state, instance_for
 from simcore.warmup import compile_for, ensure_compiled
 
 
@@ -42,4 +42,4 @@ class Simulation(Engine):
         elif settings.uav.count > 1 and (reason := refusal(scheduler, first_state(settings))):
             raise InputError(f"{type(scheduler).__name__} cannot run this scenario: {reason}")
         compile_for(scheduler, [settings])
-        super().__init__(World(Site(settings), seed), scheduler, observers)
+        super().__init__(World(Deployment(settings), seed), scheduler, observers)

@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 from filelock import FileLock
 
 from models.errors import note
-from models.kernel_cache import cache_folder, sources_hash
+from models.jit.cache import cache_folder, sources_hash
 from models.radio.rates import PAPER_CODING
-from results.storage.locking import has_locks
+from results.storage.locks import has_locks
 from scenarios import load
 from scenarios.schema import Settings
-from scenarios.worlds.site import Site, coding_in
+from scenarios.worlds.deployment import Deployment, coding_in
 from scenarios.worlds.steps import SlotSteps
 from scenarios.worlds.world import World
 from schedulers.adapting import refusal
@@ -74,7 +74,7 @@ def _features(settings: Settings, group: str) -> Features:
 
 def _world(features: Features) -> World:
     changes = {key: v for name in features for key, v in _FEATURES[name].exercise.items()}
-    return World(Site(load(set=_EXERCISE | changes).settings), 0)
+    return World(Deployment(load(set=_EXERCISE | changes).settings), 0)
 
 
 @cache

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from helpers import settings_with
 
-from scenarios.worlds.site import Site
+from scenarios.worlds.deployment import Deployment
 from scenarios.worlds.world import World
 
 CASES = Path(__file__).parent / "data" / "user-files"
@@ -31,7 +31,7 @@ def route(content, name="a.csv", **changes):
 def ues_by_slot(content, name="a.csv", **changes):
     """[slot, ue, axis], as the engine's world has them."""
     settings = read("ues.positions", content, name, **changes)
-    world, found = World(Site(settings), 0), []
+    world, found = World(Deployment(settings), 0), []
     for slot in range(settings.time.slots):
         world.advance_to(slot)
         found.append(world.ue_position_m)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.compiled import kernel, subroutine
+from models.jit import kernel, subroutine
 
 
 class Rotor(NamedTuple):

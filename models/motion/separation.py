@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 from itertools import combinations
 
-from models.compiled import inlined, kernel
+from models.jit import inlined, kernel
 from models.space.vectors import Vector, dot, length, minus, plus, scaled, vector
 from models.units import TOLERANCE, Floats
 

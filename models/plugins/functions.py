@@ -11,7 +11,7 @@ from pathlib import PureWindowsPath
 from typing import Any
 
 from models.errors import InputError, suggestion
-from models.plugins import packing, references
+from models.plugins import pickles, references
 from models.plugins.references import Plugin
 
 _alive: "weakref.WeakValueDictionary[str, UserFunction]" = weakref.WeakValueDictionary()
@@ -33,7 +33,7 @@ def short_name(value: Any) -> str:
 
 def _loaded(kind: str, plugin: Plugin, in_worker: bool) -> Callable[..., Any]:
     if plugin.pickled is not None:
-        return packing.unpack(plugin.pickled)
+        return pickles.unpack(plugin.pickled)
     module = plugin.module(kind, in_worker)
     if not callable(function := getattr(module, plugin.name, None)):
         found = [name for name, value in vars(module).items() if inspect.isfunction(value)]

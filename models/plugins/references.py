@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from models.errors import InputError, named_error
-from models.plugins import packing, sources
+from models.plugins import pickles, sources
 from models.plugins.fingerprints import digest, logic_of_object, logic_of_text
 
 
@@ -108,11 +108,11 @@ def logic_as_held(thing: Any) -> str:
     methods = {
         getattr(value, "__module__", "") for value in getattr(thing, "__dict__", {}).values()
     }
-    homes = {"__main__", _home(thing), *methods, *packing.users_modules()} - {"builtins", "_abc"}
+    homes = {"__main__", _home(thing), *methods, *pickles.users_modules()} - {"builtins", "_abc"}
     return logic_of_object(thing, homes)
 
 
 def as_held(thing: Any, name: str) -> Plugin:
     """For a class or function itself, with the present values of all that it uses."""
     logic = logic_as_held(thing)
-    return Plugin(None, logic, logic, pickled=packing.pack(thing, _home(thing), name))
+    return Plugin(None, logic, logic, pickled=pickles.pack(thing, _home(thing), name))

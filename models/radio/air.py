@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from models.compiled import kernel, subroutine
+from models.jit import kernel, subroutine
 from models.radio.loss_tables import tabulated_db
 from models.units import Floats
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.compiled import inlined, subroutine
+from models.jit import inlined, subroutine
 from models.radio.air import AL_HOURANI, TABULATED, Air, access_loss, aerial_3gpp, backhaul_loss
 from models.space.prisms import NONE, Prisms, met
 from models.space.vectors import Vector, length, level_length, minus

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from models.compiled import kernel
+from models.jit import kernel
 from models.units import Floats, from_db
 
 Scatter = NDArray[np.complex128]

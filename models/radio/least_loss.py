@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from models.compiled import subroutine
+from models.jit import subroutine
 from models.radio.air import (
     AL_HOURANI,
     RMA,

@@ -9,7 +9,7 @@ It is one flat array: the kind of axes, the sizes of both, both axes, and the lo
 
 import math
 
-from models.compiled import inlined, kernel, subroutine
+from models.jit import inlined, kernel, subroutine
 from models.units import Floats
 
 POLAR, UPRIGHT = 0.0, 1.0

@@ -7,7 +7,7 @@ of several subchannels and take one logarithm.
 import math
 from typing import NamedTuple
 
-from models.compiled import inlined
+from models.jit import inlined
 from models.units import Floats, frozen
 
 BITS_PER_NAT = 0.5 / math.log(2.0)

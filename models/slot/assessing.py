@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from models.compiled import kernel
+from models.jit import kernel
 from models.motion.separation import too_close
 from models.slot.check import (
     USE_THE_BLOCKS,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.compiled import inlined, kernel
+from models.jit import inlined, kernel
 from models.radio.rates import (
     BUFFER,
     Coding,

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from models.compiled import kernel, subroutine
+from models.jit import kernel, subroutine
 from models.radio.rates import (
     BASE_STATION,
     BUFFER,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from models.compiled import kernel, subroutine
+from models.jit import kernel, subroutine
 from models.radio.air_maps import AirMap, mapped_loss
 from models.slot.problem import Problem, mean_gains
 from models.space.vectors import vector

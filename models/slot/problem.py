@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.compiled import inlined, kernel, subroutine
+from models.jit import inlined, kernel, subroutine
 from models.radio.air import Air, access_loss, backhaul_loss
 from models.units import Bools, Floats, Ints
 

@@ -7,7 +7,7 @@ A grid of square cells lists the prisms that touch each cell, so only those on t
 import math
 from typing import NamedTuple
 
-from models.compiled import inlined, kernel, subroutine
+from models.jit import inlined, kernel, subroutine
 from models.space.vectors import Vector, minus
 from models.units import Floats, Ints
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from models.compiled import inlined
+from models.jit import inlined
 from models.units import Floats
 
 Vector = tuple[float, float, float]

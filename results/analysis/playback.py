@@ -11,7 +11,7 @@ from results.analysis.selection import ResultArrays
 from results.storage import layout
 from results.storage.file_reader import RunReader, group_of, opened
 from results.storage.layout import Arrays
-from scenarios.worlds.site import Site
+from scenarios.worlds.deployment import Deployment
 from scenarios.worlds.steps import SlotSteps
 from scenarios.worlds.world import World
 
@@ -26,10 +26,14 @@ def _stored_track(results: ResultArrays, point: int, seed: int) -> Iterator[Floa
         yield from (position_m.copy() for position_m in positions_m)
 
 
-def stored_world(results: ResultArrays, point: int, seed: int, site: Site | None = None) -> World:
+def stored_world(
+    results: ResultArrays, point: int, seed: int, deployment: Deployment | None = None
+) -> World:
     """A seed's world again. If a user's function placed or moved the UEs, the file says where."""
-    site = site or Site(results.settings(point))
-    return World(site, seed, _stored_track(results, point, seed) if site.crowd.is_users else None)
+    deployment = deployment or Deployment(results.settings(point))
+    return World(
+        deployment, seed, _stored_track(results, point, seed) if deployment.ues.is_users else None
+    )
 
 
 def played_back(steps: SlotSteps, stored: Arrays, row: int) -> Iterator[Slot]:

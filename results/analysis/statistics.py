@@ -12,7 +12,7 @@ from scipy.special import stdtrit
 from models.errors import InputError, note_all
 from results.analysis import metrics
 from results.analysis.metric_lookup import Metric, metrics_named
-from results.analysis.reading import ResultFile
+from results.analysis.result_file import ResultFile
 from results.analysis.selection import sweep_columns
 from results.analysis.study import Read, Sample, Study, as_study, worlds_agree
 from results.storage.layout import Arrays

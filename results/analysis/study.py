@@ -13,7 +13,7 @@ import numpy as np
 
 from models.errors import InputError
 from models.units import Ints
-from results.analysis.reading import ResultFile, as_file
+from results.analysis.result_file import ResultFile, as_file
 from results.analysis.selection import Axes
 from results.storage import points
 from results.storage.layout import Arrays

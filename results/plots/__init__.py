@@ -1,9 +1,9 @@
 """Figures one IEEE column wide, legible in greyscale. Each function returns a matplotlib figure."""
 
-from results.plots.adjusting import adjust
 from results.plots.allocations import allocation
 from results.plots.backlogs import queues
 from results.plots.curves import cdf, convergence, delay_cdf
+from results.plots.figure_options import adjust
 from results.plots.flights import flight_profile
 from results.plots.maps import animation, flight_map
 from results.plots.previews import scenario_map

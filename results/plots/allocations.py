@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from results.analysis.study import as_study
 from results.plots.style import Plot, add_legend, new_figure, styled
-from results.publishing.naming import shown_names
+from results.publishing.labels import shown_names
 
 _MAX_NUMBERED_CELLS = 30
 _MAX_SHADED_UES = 10

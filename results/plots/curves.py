@@ -9,7 +9,7 @@ from models.errors import InputError
 from results.analysis.selection import sweep_columns
 from results.analysis.study import as_study
 from results.plots.style import Plot, add_legend, line_style, new_figure, scheduler_styles, styled
-from results.publishing.naming import shown_names, value_label
+from results.publishing.labels import shown_names, value_label
 
 _CDF_STEPS = 2000
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from models.errors import InputError
-from results.analysis.reading import ResultFile
+from results.analysis.result_file import ResultFile
 from results.analysis.study import Piece, as_study, worlds_agree
 from results.plots.style import Plot, Style, legend_of, scheduler_styles, styled
-from results.publishing.naming import shown_names
+from results.publishing.labels import shown_names
 
 _LIMIT: Style = {"color": "0.5", "linewidth": 0.6, "linestyle": (0, (1, 2))}
 

@@ -30,7 +30,7 @@ from results.plots.style import (
     legend_of,
     styled,
 )
-from results.storage.protecting import replacing_own
+from results.storage.overwrite_guard import replacing_own
 
 _HEIGHT_IN = 4.9
 _MAX_FRAMES = 100

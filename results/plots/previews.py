@@ -12,9 +12,9 @@ from models.motion.route import positions_at
 from models.units import Floats, frozen
 from results.plots import plans
 from results.plots.style import COLOURS, Plot, Style, legend_of, styled
-from scenarios.loading import as_now
+from scenarios.loader import as_now
 from scenarios.schema import MAX_LENGTH_M
-from scenarios.worlds.site import Site
+from scenarios.worlds.deployment import Deployment
 from scenarios.worlds.steps import SlotSteps
 from scenarios.worlds.world import World
 
@@ -31,12 +31,12 @@ _LATER: Style = {"color": COLOURS[1], "linewidth": 0.7, "linestyle": ":"}
 
 def _tracks_m(world: World, figure: Plot) -> Floats:
     """[ue, slot, 2], thinned to what a figure can show."""
-    site, tracks_m = world.site, [world.ue_position_m[:, :2]]
-    slots = min(site.settings.time.slots, _MOST_SLOTS) if site.crowd.moves else 1
-    if 1 < slots < site.settings.time.slots:
+    deployment, tracks_m = world.deployment, [world.ue_position_m[:, :2]]
+    slots = min(deployment.settings.time.slots, _MOST_SLOTS) if deployment.ues.moves else 1
+    if 1 < slots < deployment.settings.time.slots:
         figure.add_note(f"The UEs' tracks are drawn for the first {slots:,} slots.")
-    step = 1 + slots * site.settings.ues.count // _MOST_POSITIONS
-    walk = site.crowd.walk(world.seed, world.ue_position_m) if slots > 1 else iter(())
+    step = 1 + slots * deployment.settings.ues.count // _MOST_POSITIONS
+    walk = deployment.ues.walk(world.seed, world.ue_position_m) if slots > 1 else iter(())
     for slot, at_m in zip(range(1, slots), walk, strict=False):
         if slot % step == 0 or slot == slots - 1:
             tracks_m.append(at_m[:, :2].copy())
@@ -58,7 +58,7 @@ def _draw_coverage(
     figure: Plot, plan: Axes, world: World, view: plans.Square, from_m: Floats
 ) -> None:
     """The mean SNR at the UAV, of a UE that sends from each place with its whole budget."""
-    settings, state = world.site.settings, SlotSteps(world).next_state().uavs[0]
+    settings, state = world.deployment.settings, SlotSteps(world).next_state().uavs[0]
     along_m = view.half_m * ((2 * np.arange(_PIXELS) + 1) / _PIXELS - 1)
     ground_m = view.centre_m + np.stack(np.meshgrid(along_m, along_m), axis=-1).reshape(-1, 2)
     ues_m = frozen(np.column_stack([ground_m, np.full(len(ground_m), settings.ues.height_m)]))
@@ -85,11 +85,11 @@ def _draw_coverage(
 
 
 def _viewpoint_m(world: World, given: Any) -> Floats | None:
-    settings = world.site.settings
+    settings = world.deployment.settings
     if given is None:
         return (
             world.uav_start_m.reshape(-1, 3)[0]
-            if world.site.city and not settings.channel.gain_map
+            if world.deployment.city and not settings.channel.gain_map
             else None
         )
     if settings.channel.gain_map:
@@ -126,7 +126,7 @@ def scenario_map(
     """
     scenario = as_now(scenario)
     settings, routes = scenario.points[point].settings, scenario.readings[point].whole_routes
-    world = World(Site(settings), int(scenario.seeds[0]) if seed is None else seed)
+    world = World(Deployment(settings), int(scenario.seeds[0]) if seed is None else seed)
     with styled():
         figure = Plot(4.9 if routes else 3.8)
         heights = [3.4, 1] if routes else [3.4]
@@ -167,7 +167,7 @@ def scenario_map(
         from_m = _viewpoint_m(world, coverage_from_m)
         view = plans.Square.around(np.vstack(shown_m if from_m is None else [*shown_m, from_m[:2]]))
         if from_m is not None:
-            _draw_coverage(figure, plan, World(world.site, world.seed), view, from_m)
+            _draw_coverage(figure, plan, World(world.deployment, world.seed), view, from_m)
             entries.append(("Seen from", _VIEWPOINT))
         view.show_in(plan)
         plan.set(xlabel="East (m)", ylabel="North (m)", title=f"Seed {world.seed}")

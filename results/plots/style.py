@@ -18,8 +18,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from models.errors import InputError, note
-from results.publishing.naming import one_line
-from results.storage.protecting import replacing_own
+from results.publishing.labels import one_line
+from results.storage.overwrite_guard import replacing_own
 from results.storage.provenance import short_names
 
 Style = dict[str, Any]

@@ -22,7 +22,7 @@ from results.plots.style import (
     scheduler_styles,
     styled,
 )
-from results.publishing.naming import key_label, one_line, readable, shown_names, value_label
+from results.publishing.labels import key_label, one_line, readable, shown_names, value_label
 from results.publishing.tables import with_interval
 
 _MAX_DASHED_LINES = 6

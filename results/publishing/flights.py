@@ -7,10 +7,10 @@ import numpy as np
 
 from models.errors import InputError, note
 from models.units import Floats
-from results.analysis.reading import ResultFile
+from results.analysis.result_file import ResultFile
 from scenarios.readers import geo
-from scenarios.readers.listing import LatLon
 from scenarios.readers.missions.commands import ABOVE_HOME, ABOVE_SEA, Command, SpeedType
+from scenarios.readers.point_list import LatLon
 
 _AT_REST_M = 1e-3
 _DECIMALS = 9

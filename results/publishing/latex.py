@@ -12,7 +12,7 @@ from results.analysis.metric_lookup import label_of
 from results.analysis.metrics import MAIN, OF_DELIVERY
 from results.analysis.statistics import Rows
 from results.publishing import tables
-from results.publishing.naming import one_line, readable, value_label
+from results.publishing.labels import one_line, readable, value_label
 
 _HEAD_CHARACTERS, _TITLE_CHARACTERS = 13, 52
 _MAX_DECIMALS = 9

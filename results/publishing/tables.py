@@ -10,7 +10,7 @@ from results.analysis.metric_lookup import label_of
 from results.analysis.metrics import METRICS, OF_DELIVERY
 from results.analysis.statistics import Rows
 from results.publishing import terminal
-from results.publishing.naming import one_line, readable
+from results.publishing.labels import one_line, readable
 
 _SUMMARY_METRICS = ("sum_rate_bps_hz", "sum_rate_bps", "jain_index", "pf_utility", *OF_DELIVERY)
 _P5_NOTE = (

@@ -16,7 +16,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from results.storage import layout, raw, sharing
+from results.storage import layout, raw, shared_values
 from results.storage.additions import carry_additions
 from results.storage.atomic import interrupts_held, replacing
 from results.storage.file_reader import group_of, opened
@@ -112,7 +112,8 @@ class Writer:
             "record": header.record,
         }
         self._scenarios = [
-            scenario | {"campaign": campaign} for scenario in sharing.stored_once(header.scenarios)
+            scenario | {"campaign": campaign}
+            for scenario in shared_values.stored_once(header.scenarios)
         ]
         self._names: dict[int, set[str]] = {}
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from models.units import Ints
-from results.storage import points, sharing
+from results.storage import points, shared_values
 from results.storage.errata import ERRATA
 from results.storage.migration import FIRST_RELEASE, upgraded_scenario, upgraded_source
 from results.storage.points import Sweep, changes
@@ -252,7 +252,7 @@ class Header:
         """A digest of all that decides a run, besides its seed, and of the points' numbers."""
         logic = {label: source["logic"] for label, source in self.schedulers.items()}
         scenarios = [self.comparable(point, logic) for point in range(len(self.sweeps))]
-        return _digest([self.record, logic, sharing.stored_once(scenarios), numbers])
+        return _digest([self.record, logic, shared_values.stored_once(scenarios), numbers])
 
     def marked_mixed(self, label: str, cause: str, allowed: bool) -> "Header":
         """With the fact that this scheduler's runs may be of more than one behaviour."""
@@ -303,7 +303,10 @@ class Header:
         return at, self.seeds[at] == seeds
 
     def to_json(self) -> str:
-        short = {"seeds": seeds_text(self.seeds), "scenarios": sharing.stored_once(self.scenarios)}
+        short = {
+            "seeds": seeds_text(self.seeds),
+            "scenarios": shared_values.stored_once(self.scenarios),
+        }
         return json.dumps(vars(self) | short)
 
     @classmethod
@@ -314,7 +317,9 @@ class Header:
 
     def upgraded(self) -> "Header":
         """In today's terms, whichever release stored it."""
-        scenarios = [upgraded_scenario(scenario) for scenario in sharing.restored(self.scenarios)]
+        scenarios = [
+            upgraded_scenario(scenario) for scenario in shared_values.restored(self.scenarios)
+        ]
         schedulers = {
             label: upgraded_source(source, scenarios) for label, source in self.schedulers.items()
         }

@@ -18,7 +18,7 @@ from scenarios.worlds.world import World
 _NUMBER, _BYTES = struct.Struct("d").pack, np.ndarray.tobytes
 
 
-class Scenery:
+class WorldRecorder:
     """What all schedulers share in a seed's world, drawn again without any of them."""
 
     def __init__(self, world: World) -> None:
@@ -31,11 +31,11 @@ class Scenery:
             world.advance_to(slot)
             row = {"ue_position_m": world.ue_position_m}
             if record == "full":
-                row["fading_direct"] = world.fades.direct
+                row["fading_direct"] = world.fading.direct
                 row["path_loss_direct_db"] = world.direct_loss_db
                 starts_m = world.uav_start_m.reshape(-1, 3)
                 air = [
-                    world.fades.air(uav, at_m, world.ue_position_m)
+                    world.fading.air(uav, at_m, world.ue_position_m)
                     for uav, at_m in enumerate(starts_m)
                 ]
                 row["fading_access"], row["fading_backhaul"] = (
@@ -46,7 +46,7 @@ class Scenery:
         return {name: np.array([[row[name] for row in rows]]) for name in rows[0]}
 
 
-class Tape:
+class SlotRecorder:
     """An observer that keeps slots as bytes, so that their many small arrays are freed at once."""
 
     def __init__(self, settings: Settings, record: str) -> None:
@@ -110,7 +110,7 @@ class Tape:
         return found
 
     def take(self, runs: int) -> Arrays:
-        """[run, slot, ...] from runs of equal length, one after another. It empties the tape."""
+        """[run, slot, ...] from runs of equal length, one after another. It keeps none."""
         rows = np.frombuffer(b"".join(self._rows), self._row).reshape(runs, -1)
         arrays = {
             name: rows[name].astype(layout.DATASETS[name].dtype) for name in self._row.names or ()

@@ -1,1 +1,1 @@
-"""Users' files: one module for each format, each of which gives a `Listing`."""
+"""Users' files: one module for each format, each of which gives a `PointList`."""

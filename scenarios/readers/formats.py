@@ -5,9 +5,9 @@ from typing import Any
 
 from models.errors import InputError
 from scenarios.readers import foreign, markup, text
-from scenarios.readers.listing import Contents, Listing, Request, counted, some_of
 from scenarios.readers.maps import geojson, kml
 from scenarios.readers.missions import dji, items, mavlink
+from scenarios.readers.point_list import Contents, PointList, Request, counted, some_of
 from scenarios.readers.tables import table, workbook
 from scenarios.readers.traces import ns2, sumo
 
@@ -76,7 +76,7 @@ def _contents(request: Request) -> Contents:
     return _from_text(request, content)
 
 
-def _chosen(request: Request, parts: list[Listing], usual: int | None) -> Listing:
+def _chosen(request: Request, parts: list[PointList], usual: int | None) -> PointList:
     wanted, key = request.hints.part, f"{request.section}.part"
     if wanted is None and usual:
         return parts[usual - 1]

@@ -7,7 +7,7 @@ import pymap3d
 
 from models.errors import InputError
 from models.units import Floats
-from scenarios.readers.listing import LatLon, Listing
+from scenarios.readers.point_list import LatLon, PointList
 from scenarios.schema import MAX_LENGTH_M
 
 DEGREE_M = 111_200.0
@@ -19,39 +19,39 @@ def wrapped(longitudes: Floats) -> Floats:
     return (longitudes + 180) % 360 - 180
 
 
-def check_degrees(listing: Listing, hint: str = "") -> None:
-    wrong = ~(np.abs(listing.ground) <= (90, 180)).all(axis=1)
+def check_degrees(point_list: PointList, hint: str = "") -> None:
+    wrong = ~(np.abs(point_list.ground) <= (90, 180)).all(axis=1)
     if wrong.any():
         row = int(wrong.argmax())
-        latitude, longitude = listing.ground[row]
+        latitude, longitude = point_list.ground[row]
         swapped = abs(latitude) <= 180 and abs(longitude) <= 90
         cause = "; they look swapped" if swapped else f", in degrees{hint}"
         if not hint and min(abs(latitude), abs(longitude)) > 360:
             cause += "; if they are projected, save the file in WGS 84 (EPSG:4326)"
         pair = f"latitude {latitude:g} and longitude {longitude:g}"
-        raise InputError(f"{listing.place(row)}: {pair} are out of range{cause}")
+        raise InputError(f"{point_list.place(row)}: {pair} are out of range{cause}")
 
 
-def check_not_degrees(listing: Listing, section: str) -> None:
+def check_not_degrees(point_list: PointList, section: str) -> None:
     """GIS programs call longitude x and latitude y. As metres, such points would all be one."""
-    ground = listing.ground
+    ground = point_list.ground
     extent = np.ptp(ground, axis=0).max()
     in_range = (np.abs(ground) <= 180).all() and np.abs(ground).max() > 1
     if in_range and 0 < extent < 1 and np.abs(ground - ground.round(3)).max() > 1e-9:
         raise InputError(
-            f"{listing.place(0)}: x {ground[0, 0]:g}, y {ground[0, 1]:g} and the other points lie "
-            f"within {extent:.2g} of each other, and look like degrees; set {section}.units.x = "
-            '"deg" '
+            f"{point_list.place(0)}: x {ground[0, 0]:g}, y {ground[0, 1]:g} and the other points "
+            f"lie within {extent:.2g} of each other, and look like degrees; set "
+            f'{section}.units.x = "deg" '
             'if x is the longitude, or else "m"'
         )
 
 
-def rough_m(listing: Listing) -> Floats:
+def rough_m(point_list: PointList) -> Floats:
     """[point, 2]: metres from the first point, to about 1%, before the BS is known."""
-    offset = listing.ground - listing.ground[0]
-    if not listing.in_degrees:
+    offset = point_list.ground - point_list.ground[0]
+    if not point_list.in_degrees:
         return offset
-    offset[:, 1] = wrapped(offset[:, 1]) * np.cos(np.radians(np.median(listing.ground[:, 0])))
+    offset[:, 1] = wrapped(offset[:, 1]) * np.cos(np.radians(np.median(point_list.ground[:, 0])))
     return offset * DEGREE_M
 
 

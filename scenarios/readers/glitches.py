@@ -7,7 +7,7 @@ import numpy as np
 
 from models.units import Bools, Floats
 from scenarios.readers import geo
-from scenarios.readers.listing import Listing, counted, some_of
+from scenarios.readers.point_list import PointList, counted, some_of
 from scenarios.readers.strays import are_few, strays
 
 _OUTSIDE = "row(s) with a time outside the log"
@@ -33,7 +33,7 @@ def _in_sequence(times_s: Floats) -> Bools:
     return kept
 
 
-def _in_order(log: Listing) -> Listing:
+def _in_order(log: PointList) -> PointList:
     """Rows in real disorder stay as they are, and are refused later."""
     times_s = log.columns["time"]
     if ((steps_s := np.diff(times_s)) >= 0).all() or not are_few(1, len(log)):
@@ -52,7 +52,7 @@ def _in_order(log: Listing) -> Listing:
     return log.rows(np.argsort(log.columns["time"], kind="stable"))
 
 
-def _with_the_clock_set(log: Listing, direction: int) -> Listing:
+def _with_the_clock_set(log: PointList, direction: int) -> PointList:
     """Less the rows long before the rest, or long after: a cached fix, or a clock in 1970."""
     times_s = direction * log.columns["time"]
     sorted_s = np.sort(times_s)
@@ -67,7 +67,7 @@ def _with_the_clock_set(log: Listing, direction: int) -> Listing:
     return log.without(times_s < sorted_s[count], _OUTSIDE)
 
 
-def _without_strays(log: Listing, top_mps: float | None) -> Listing:
+def _without_strays(log: PointList, top_mps: float | None) -> PointList:
     times_s, ids = log.columns["time"], log.columns.get("id", np.zeros(len(log)))
     order = np.lexsort((times_s, ids))
     ends = [0, *np.flatnonzero(np.diff(ids[order])) + 1, len(log)]
@@ -93,7 +93,7 @@ def _without_strays(log: Listing, top_mps: float | None) -> Listing:
     return log.without(at_the_ends[~spikes], "first or last row(s) far from the track")
 
 
-def _with_doubtful_ids(log: Listing) -> Listing:
+def _with_doubtful_ids(log: PointList) -> PointList:
     spellings: dict[str, list[str]] = {}
     for name in log.id_names if "id" in log.columns else ():
         spellings.setdefault(name.casefold(), []).append(repr(name[:40]))
@@ -102,7 +102,7 @@ def _with_doubtful_ids(log: Listing) -> Listing:
     return log.saying(said) if alike else log
 
 
-def repaired(log: Listing, top_mps: float | None) -> Listing:
+def repaired(log: PointList, top_mps: float | None) -> PointList:
     """``top_mps`` is the top speed of a UAV, and None for UEs. Rows with ids may have any order."""
     log = _with_doubtful_ids(log)
     if "time" not in log.columns:

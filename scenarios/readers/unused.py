@@ -8,7 +8,7 @@ import numpy as np
 
 from models.units import Floats
 from scenarios.readers import clock, units
-from scenarios.readers.listing import some_of
+from scenarios.readers.point_list import some_of
 
 # How many values of a column tell what it looks like.
 SAMPLE = 200

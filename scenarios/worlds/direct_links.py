@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from models.errors import InputError
-from models.radio import ground
+from models.radio import direct_loss
 from models.units import Floats
-from scenarios.worlds.site import Site
+from scenarios.worlds.deployment import Deployment
 from scenarios.worlds.streams import Stream, generator
 
 # In place of a uniform draw, these are below and above every chance of LoS.
@@ -15,10 +15,14 @@ _ALWAYS, _NEVER = -1.0, 2.0
 
 
 class DirectLinks:
-    def __init__(self, site: Site, seed: int) -> None:
-        self._site, channel, ues = site, site.settings.channel, site.settings.ues.count
+    def __init__(self, deployment: Deployment, seed: int) -> None:
+        self._deployment, channel, ues = (
+            deployment,
+            deployment.settings.channel,
+            deployment.settings.ues.count,
+        )
         self._last_m: Floats | None = None
-        if site.direct_model.has_los_state:
+        if deployment.direct_model.has_los_state:
             rng = generator(seed, Stream.LOS_AND_SHADOWING)
             self._los_draw = rng.random(ues)
             self._shadowing = rng.standard_normal(ues) * channel.shadowing
@@ -30,29 +34,29 @@ class DirectLinks:
             else None
         )
 
-    def _realised_db(self, loss: ground.Loss, position_m: Floats) -> Floats:
-        site, settings = self._site, self._site.settings
-        if site.city and settings.channel.direct_los == "random":
-            in_sight = site.city.is_clear(position_m, [0.0, 0.0, settings.cell.bs_height_m])
+    def _realised_db(self, loss: direct_loss.Loss, position_m: Floats) -> Floats:
+        deployment, settings = self._deployment, self._deployment.settings
+        if deployment.city and settings.channel.direct_los == "random":
+            in_sight = deployment.city.is_clear(position_m, [0.0, 0.0, settings.cell.bs_height_m])
             self._los_draw = np.where(in_sight, _ALWAYS, _NEVER)
         if (
             self._changes
             and self._last_m is not None
-            and (spans_m := site.direct_model.decorrelation_m)
+            and (spans_m := deployment.direct_model.decorrelation_m)
         ):
             moved_m = np.linalg.norm(position_m - self._last_m, axis=1)
             kept = np.exp(-moved_m / np.where(self._los_draw < loss.p_los, *spans_m))
             fresh = self._changes.standard_normal(len(kept))
             self._shadowing = kept * self._shadowing + np.sqrt(1.0 - kept**2) * fresh
         self._last_m = position_m
-        return ground.realised_loss_db(loss, self._los_draw, self._shadowing)
+        return direct_loss.realised_loss_db(loss, self._los_draw, self._shadowing)
 
     def loss_db(self, position_m: Floats) -> Floats:
         """Once the UEs have come to [ue, axis]."""
-        settings, model = self._site.settings, self._site.direct_model
+        settings, model = self._deployment.settings, self._deployment.direct_model
         frequency_hz, exponent = settings.radio.frequency_hz, settings.channel.path_loss_exponent
         loss = model.loss(
-            ground.geometry(position_m, settings.cell.bs_height_m, frequency_hz, exponent)
+            direct_loss.geometry(position_m, settings.cell.bs_height_m, frequency_hz, exponent)
         )
         loss_db = self._realised_db(loss, position_m) if model.has_los_state else loss.los_db
         if math.isnan(loss_db.sum()):

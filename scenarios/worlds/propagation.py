@@ -8,9 +8,9 @@ from typing import TypeVar
 import numpy as np
 
 from models.errors import InputError
-from models.radio import tabulating
+from models.radio import table_fit
 from models.radio.air import ACCESS_MODELS, BACKHAUL_MODELS, TABULATED, Air
-from models.radio.ground import DIRECT_MODELS, DirectModel, Geometry, Loss
+from models.radio.direct_loss import DIRECT_MODELS, DirectModel, Geometry, Loss
 from models.units import LIGHT_SPEED_MPS, Floats, from_db, frozen
 from scenarios.schema import Settings
 from scenarios.worlds.ues import Extent
@@ -20,7 +20,7 @@ Row = TypeVar("Row")
 
 def _table(settings: Settings, key: str) -> Floats | None:
     part = settings.parts.get(key)
-    return None if part is None else tabulating.from_text(part["table"])
+    return None if part is None else table_fit.from_text(part["table"])
 
 
 def _row(settings: Settings, key: str, rows: Mapping[str, Row]) -> Row:
@@ -33,7 +33,7 @@ def _row(settings: Settings, key: str, rows: Mapping[str, Row]) -> Row:
 
 
 def _tabulated_loss(table: Floats, at: Geometry) -> Loss:
-    loss_db = tabulating.look_up_db(table, at.ground_m, at.bs_height_m - at.ue_height_m)
+    loss_db = table_fit.look_up_db(table, at.ground_m, at.bs_height_m - at.ue_height_m)
     return Loss(loss_db, loss_db)
 
 

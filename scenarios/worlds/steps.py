@@ -21,12 +21,14 @@ class SlotSteps:
     """One run. Once the world has changed for a slot, `open` it, and `close` it with a decision."""
 
     def __init__(self, world: World) -> None:
-        self.world, self._site = world, world.site
-        site, start_m = world.site, world.uav_start_m
+        self.world, self._deployment = world, world.deployment
+        deployment, start_m = world.deployment, world.uav_start_m
         self._flight = (
-            site.new_fleet(start_m) if site.uavs[1:] else site.uavs[0].new_flight(start_m)
+            deployment.new_fleet(start_m)
+            if deployment.uavs[1:]
+            else deployment.uavs[0].new_flight(start_m)
         )
-        self._demand = new_demand(world.site, world.arrivals, world.true_fades)
+        self._demand = new_demand(world.deployment, world.arrivals, world.true_fading)
         self.finished_slots = 0
 
     def open(self) -> State:
@@ -44,9 +46,13 @@ class SlotSteps:
     def _seen_by(
         self, uav: int, flight: Flight, allowance: Allowance, link: LinkModel | None
     ) -> SlotState:
-        world, constants, earned = self.world, self._site.constants, self._demand.earned_bps_hz
+        world, constants, earned = (
+            self.world,
+            self._deployment.constants,
+            self._demand.earned_bps_hz,
+        )
         position_m, reach_m, max_energy_j, course = allowance
-        access, backhaul = world.fades.air(uav, position_m, world.ue_position_m)
+        access, backhaul = world.fading.air(uav, position_m, world.ue_position_m)
         weights, weight_scale = constants.objective.weights(earned, self.finished_slots)
         problem = Problem(
             constants.system,
@@ -55,10 +61,10 @@ class SlotSteps:
             reach_m,
             world.ue_position_m,
             world.direct_loss,
-            world.fades.direct,
+            world.fading.direct,
             access,
             backhaul,
-            self._site.ue_max_power_w,
+            self._deployment.ue_max_power_w,
         )
         return SlotState(
             self.finished_slots,
@@ -71,14 +77,14 @@ class SlotSteps:
             weight_scale,
             flight.last_leg_m,
             course,
-            self._site.by_position,
+            self._deployment.by_position,
             link,
             self._demand.queues,
             self._demand.expiring_bps_hz,
         )
 
     def _apply_rules(self, state: State, choice: Any) -> None:
-        for rule in self._site.rules:
+        for rule in self._deployment.rules:
             try:
                 message = rule.call(state, as_decision(copy.deepcopy(choice)))
             except (Exception, SystemExit) as error:
@@ -91,7 +97,7 @@ class SlotSteps:
     def close(self, state: State, decision: Any, time_s: float, recorded: Recorded | None) -> Slot:
         """Check the decision, deliver its data and fly it. A bad one raises `ConstraintError`."""
         offered = checked(state, decision)
-        if self._site.rules:
+        if self._deployment.rules:
             self._apply_rules(state, offered.choice)
         rates = self._demand.serve(state, offered)
         energy_j = self._flight.fly(offered.choice.uav_position_m)

@@ -1,7 +1,6 @@
 """A seed's independent random streams."""
 
 from enum import IntEnum
-from typing import Any
 
 import numpy as np
 
@@ -24,27 +23,9 @@ class Stream(IntEnum):
     SHADOWING_ON_THE_MOVE = 12
 
 
-# numpy turns its pool of four words into a generator's eight with these factors.
-_FACTORS = np.array([0x8B51F9DD * 0x58F38DED**power % 2**32 for power in range(9)], "<u4")
-_MASKS = _FACTORS[:-1].reshape(2, 4)
-_MULTIPLIERS = _FACTORS[1:].reshape(2, 4)
-_SHIFT = np.uint32(16)
-
-
-class _Sequence(np.random.SeedSequence):
-    """numpy's own numbers, without its loop over words: that took a twentieth of a short run."""
-
-    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
-        if n_words != 4 or dtype is not np.uint64:
-            return super().generate_state(n_words, dtype)
-        words = ((self.pool ^ _MASKS) * _MULTIPLIERS).ravel()
-        return (words ^ words >> _SHIFT).view("<u8")
-
-
 def generator(seed: int, stream: Stream, *parts: int) -> np.random.Generator:
-    """That of `SeedSequence(seed, spawn_key=(stream, *parts))`."""
-    words = np.array((seed & 0xFFFFFFFF, seed >> 32, 0, 0, stream, *parts), np.uint32)
-    return np.random.Generator(np.random.PCG64(_Sequence(words)))
+    sequence = np.random.SeedSequence(seed, spawn_key=(int(stream), *parts))
+    return np.random.Generator(np.random.PCG64(sequence))
 
 
 class SchedulerRng:

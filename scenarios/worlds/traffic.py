@@ -10,8 +10,8 @@ from models.slot.demand import EndlessStock, FullBuffers, Ledger, Stock
 from models.slot.queues import PacketStock, QueueRules
 from models.traffic.arrivals import GAPS, Arrivals
 from scenarios.schema import Settings
-from scenarios.worlds.fades import Fades
-from scenarios.worlds.site import Site
+from scenarios.worlds.deployment import Deployment
+from scenarios.worlds.fading_draws import FadingDraws
 from scenarios.worlds.streams import Stream, generator
 
 
@@ -28,11 +28,17 @@ def new_arrivals(settings: Settings, seed: int) -> list[Arrivals]:
     ]
 
 
-def new_demand(site: Site, arrivals: list[Arrivals], true_fades: Fades | None) -> FullBuffers:
-    settings, constants, ues = site.settings, site.constants, site.settings.ues.count
-    if not (arrivals or true_fades or constants.coding != PAPER_CODING):
+def new_demand(
+    deployment: Deployment, arrivals: list[Arrivals], true_fading: FadingDraws | None
+) -> FullBuffers:
+    settings, constants, ues = (
+        deployment.settings,
+        deployment.constants,
+        deployment.settings.ues.count,
+    )
+    if not (arrivals or true_fading or constants.coding != PAPER_CODING):
         return FullBuffers(ues)
-    stock: Stock = EndlessStock(ues, len(site.uavs))
+    stock: Stock = EndlessStock(ues, len(deployment.uavs))
     if arrivals:
         rules = QueueRules(
             settings.value("traffic.packet_bits"),
@@ -41,5 +47,5 @@ def new_demand(site: Site, arrivals: list[Arrivals], true_fades: Fades | None) -
             constants.deadline_s,
             settings.traffic.queue_packets or math.inf,
         )
-        stock = PacketStock(arrivals, len(site.uavs), rules)
-    return Ledger(constants.coding, stock, true_fades.put_into if true_fades else None)
+        stock = PacketStock(arrivals, len(deployment.uavs), rules)
+    return Ledger(constants.coding, stock, true_fading.put_into if true_fading else None)

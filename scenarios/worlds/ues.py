@@ -159,7 +159,7 @@ def _move_outdoors(position_m: Floats, city: "City", redraws: Iterator[Floats]) 
         position_m[~is_outdoors, :2] = drawn_m[~is_outdoors]
 
 
-class Crowd:
+class UePopulation:
     """A scenario's UEs, for any seed."""
 
     def __init__(self, settings: Settings, extent: Extent, city: "City | None" = None) -> None:

@@ -7,9 +7,9 @@ import numpy as np
 
 from models.traffic.arrivals import Arrivals
 from models.units import Floats, frozen
+from scenarios.worlds.deployment import Deployment
 from scenarios.worlds.direct_links import DirectLinks
-from scenarios.worlds.fades import Fades
-from scenarios.worlds.site import Site
+from scenarios.worlds.fading_draws import FadingDraws
 from scenarios.worlds.streams import SchedulerRng, Stream, generator
 from scenarios.worlds.traffic import new_arrivals
 
@@ -24,22 +24,24 @@ class Change(NamedTuple):
 class World:
     """One seed's UEs and channels, as they stand in the current slot."""
 
-    def __init__(self, site: Site, seed: int, track: Iterator[Floats] | None = None) -> None:
+    def __init__(
+        self, deployment: Deployment, seed: int, track: Iterator[Floats] | None = None
+    ) -> None:
         """``track`` gives the UEs' positions slot by slot, in place of the scenario's own."""
-        self.site, self.seed, self.scheduler_rng = site, seed, SchedulerRng(seed)
-        settings, layout = site.settings, generator(seed, Stream.LAYOUT)
-        self.uav_start_m = frozen(site.uav_start_m(seed, layout))
-        self._direct_links = DirectLinks(site, seed)
-        self.place_ues(site.crowd.start_m(seed, layout) if track is None else next(track))
-        self.fades, rho = Fades(site, seed), settings.radio.csi_correlation
-        self.true_fades = Fades(site, seed, rho) if rho < 1.0 else None
+        self.deployment, self.seed, self.scheduler_rng = deployment, seed, SchedulerRng(seed)
+        settings, layout = deployment.settings, generator(seed, Stream.LAYOUT)
+        self.uav_start_m = frozen(deployment.uav_start_m(seed, layout))
+        self._direct_links = DirectLinks(deployment, seed)
+        self.place_ues(deployment.ues.start_m(seed, layout) if track is None else next(track))
+        self.fading, rho = FadingDraws(deployment, seed), settings.radio.csi_correlation
+        self.true_fading = FadingDraws(deployment, seed, rho) if rho < 1.0 else None
         slots = settings.time.slots
         self.changes = [
             Change(range(0, slots, settings.channel.coherence_slots), World._draw_fading)
         ]
         """In the order in which they happen within a slot."""
-        if site.crowd.moves:
-            self._walk = track or site.crowd.walk(seed, self.ue_position_m)
+        if deployment.ues.moves:
+            self._walk = track or deployment.ues.walk(seed, self.ue_position_m)
             self.changes.insert(0, Change(range(1, slots), World._move_ues))
         self.arrivals: list[Arrivals] = []
         if settings.traffic.has_packets:
@@ -58,15 +60,15 @@ class World:
         self.place_ues(position_m)
 
     def _draw_fading(self) -> None:
-        self.fades.draw()
-        if self.true_fades:
-            self.true_fades.draw()
+        self.fading.draw()
+        if self.true_fading:
+            self.true_fading.draw()
 
     def _bring_packets(self) -> None:
         """Those that arrive during this slot. They join their queues when it ends."""
         self._slots_begun += 1
         for arrivals in self.arrivals:
-            arrivals.advance_to(self._slots_begun * self.site.constants.slot_s)
+            arrivals.advance_to(self._slots_begun * self.deployment.constants.slot_s)
 
     def advance_to(self, slot: int) -> None:
         """Make the changes of the next slot. In the engine, each has a process of its own."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.compiled import allocating, inlined, kernel, subroutine
+from models.jit import allocating, inlined, kernel, subroutine
 from models.radio.rates import (
     AMPLIFY,
     BASE_STATION,

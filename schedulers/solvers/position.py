@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.compiled import inlined, kernel, merged, subroutine
+from models.jit import inlined, kernel, merged, subroutine
 from models.radio.rates import (
     BUFFER,
     Coding,

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from models.compiled import allocating, inlined, kernel, sequence
+from models.jit import allocating, inlined, kernel, sequence
 from models.radio.rates import BUFFER, LinkModel, coding_of, usable_part
 from models.slot.check import judge
 from models.slot.problem import NOBODY, Choice, Problem, distance_m

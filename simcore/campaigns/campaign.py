@@ -10,26 +10,26 @@ from typing import Any
 import scenarios
 from models.errors import InputError, note, suggestion
 from models.radio.fading import FADING_VERSION
-from results.loading import Results, load
+from results.loader import Results, load
 from results.storage.atomic import WriteError, real_path
-from results.storage.continuing import Consent, earlier_header, open_store
 from results.storage.header import Header
-from results.storage.locking import locked
+from results.storage.locks import locked
+from results.storage.overwrite_guard import checksum, note_odd_suffix
 from results.storage.points import as_given
-from results.storage.protecting import checksum, note_odd_suffix
 from results.storage.provenance import known_labels
-from scenarios.loading import as_now, fixed_keys
+from results.storage.resume import Consent, earlier_header, open_store
+from scenarios.loader import as_now, fixed_keys
 from scenarios.schema import Settings
 from scenarios.user_parts import label
 from scenarios.values import MAX_SEEDS
 from schedulers.registry import is_built_in
 from simcore.campaigns import cluster as dask_cluster
 from simcore.campaigns import pool
-from simcore.campaigns.filling import Filler, Options
+from simcore.campaigns.missing_runs import Filler, Options
 from simcore.campaigns.precision import parse_precision, precision_metric
 from simcore.campaigns.worker import WorkerError
+from simcore.candidates import Candidate, candidates_for
 from simcore.cores import usable_cores
-from simcore.lineup import Entrant, line_up
 
 MAX_RUNS = 100_000_000
 MAX_JOBS = 1024
@@ -42,16 +42,16 @@ def _stored_doppler_version(earlier: Header | None) -> int | None:
     return next(filter(None, versions), None)
 
 
-def _under_known_labels(entrants: list[Entrant], earlier: Header | None) -> list[Entrant]:
+def _under_known_labels(candidates: list[Candidate], earlier: Header | None) -> list[Candidate]:
     """A plugin file that the results know by another path keeps the label that it has there."""
     known = known_labels(
-        {e.label: e.source for e in entrants}, earlier.schedulers if earlier else {}
+        {e.label: e.source for e in candidates}, earlier.schedulers if earlier else {}
     )
-    return [each._replace(label=known[each.label], alias=each.label) for each in entrants]
+    return [each._replace(label=known[each.label], alias=each.label) for each in candidates]
 
 
-def _redone(redo: str | Sequence[str], entrants: list[Entrant]) -> list[str]:
-    labels = {name: each.label for each in entrants for name in (each.alias or "", each.label)}
+def _redone(redo: str | Sequence[str], candidates: list[Candidate]) -> list[str]:
+    labels = {name: each.label for each in candidates for name in (each.alias or "", each.label)}
     names = [redo] if isinstance(redo, str) else list(redo)
     for name in names:
         if name not in labels:
@@ -100,10 +100,10 @@ def _with_stored_gain_maps(points: list[Settings], earlier: Header | None) -> li
     return [settings.with_part(key, part) if part else settings for settings, part in found]
 
 
-def _use(entrant: Entrant, tables: Mapping[str, Any]) -> str:
+def _use(candidate: Candidate, tables: Mapping[str, Any]) -> str:
     """What a scenario file would need to name, for this label."""
-    name = entrant.alias or entrant.label
-    unnamed = name if ":" in name else entrant.plugin.location or name
+    name = candidate.alias or candidate.label
+    unnamed = name if ":" in name else candidate.plugin.location or name
     return str(tables.get(name, {}).get("use", unnamed))
 
 
@@ -117,14 +117,14 @@ def _by_content(value: Any, checksums: Mapping[str, str]) -> Any:
 
 
 def _header(
-    scenario: scenarios.Scenario, points: list[Settings], entrants: list[Entrant]
+    scenario: scenarios.Scenario, points: list[Settings], candidates: list[Candidate]
 ) -> Header:
     stored = []
     for settings in points:
         given = settings.schedulers
-        tables = {e.label: {"use": _use(e, given), **e.options(settings)} for e in entrants}
+        tables = {e.label: {"use": _use(e, given), **e.options(settings)} for e in candidates}
         stored.append(settings.as_tables() | {"schedulers": tables})
-    sources = {entrant.label: entrant.source for entrant in entrants}
+    sources = {candidate.label: candidate.source for candidate in candidates}
     sweeps = [point.sweep for point in scenario.points]
     inputs = {str(real_path(path)): checksum(path) for path in scenario.inputs if path.is_file()}
     fixed = {key: as_given(_by_content(v, inputs)) for key, v in fixed_keys(scenario).items()}
@@ -154,10 +154,10 @@ def _executor(jobs: int | None, cluster: str | None, in_process: bool) -> Iterat
         local.rest()
 
 
-def _is_tiny(scenario: scenarios.Scenario, entrants: list[Entrant]) -> bool:
-    quick = all(is_built_in(each.cls) and not each.cls.is_slow for each in entrants)
+def _is_tiny(scenario: scenarios.Scenario, candidates: list[Candidate]) -> bool:
+    quick = all(is_built_in(each.cls) and not each.cls.is_slow for each in candidates)
     per_seed = sum(s.ues.count * s.radio.subchannels * s.time.slots for _, s in scenario.points)
-    return quick and per_seed * len(scenario.seeds) * len(entrants) <= _TINY_CAMPAIGN
+    return quick and per_seed * len(scenario.seeds) * len(candidates) <= _TINY_CAMPAIGN
 
 
 def run_campaign(
@@ -214,24 +214,28 @@ def run_campaign(
     if isinstance(schedulers, str | type):
         schedulers = [schedulers]
     points = [point.settings for point in scenario.points]
-    entrants = line_up(scenario.schedulers if schedulers is None else schedulers, points)
-    _check_size(len(points), len(entrants), len(scenario.seeds))
+    candidates = candidates_for(scenario.schedulers if schedulers is None else schedulers, points)
+    _check_size(len(points), len(candidates), len(scenario.seeds))
     path = real_path(output)
     note_odd_suffix(output)
     earlier = earlier_header(path, overwrite)
-    entrants = _under_known_labels(entrants, earlier)
+    candidates = _under_known_labels(candidates, earlier)
     points = _with_stored_gain_maps(_with_doppler_version(points, earlier), earlier)
-    asked = _header(scenario, points, entrants)
+    asked = _header(scenario, points, candidates)
     target = None if precision is None else parse_precision(precision)
     if target is not None:
         metric = precision_metric(metric, asked.scenarios[0])
         if not 2 <= max_seeds <= MAX_SEEDS:
             raise InputError(f"max_seeds = {max_seeds}: should be from 2 to {MAX_SEEDS:,}")
-        max_seeds = min(max_seeds, MAX_RUNS // (len(points) * len(entrants)))
+        max_seeds = min(max_seeds, MAX_RUNS // (len(points) * len(candidates)))
         asked = replace(asked, seeds=asked.seeds[:max_seeds])
 
-    in_process = _is_tiny(scenario, entrants) and (jobs, time_limit_s, target) == (None, None, None)
-    consent = Consent(overwrite, _redone(redo, entrants), allow_mixed)
+    in_process = _is_tiny(scenario, candidates) and (jobs, time_limit_s, target) == (
+        None,
+        None,
+        None,
+    )
+    consent = Consent(overwrite, _redone(redo, candidates), allow_mixed)
     options = Options(consent, retry_failed, time_limit_s, progress)
     with locked(path):
         store = open_store(path, asked, consent)
@@ -239,7 +243,7 @@ def run_campaign(
             with (
                 _executor(jobs, cluster, in_process) as executor,
                 contextlib.closing(
-                    Filler(asked, points, entrants, store, executor, options)
+                    Filler(asked, points, candidates, store, executor, options)
                 ) as filler,
             ):
                 filler.recheck_stored(asked)

@@ -19,8 +19,8 @@ from typing import Any
 from models.errors import InputError, named_error
 from results.storage.atomic import WriteError
 from results.storage.layout import Block
-from simcore.campaigns.planning import Planner
 from simcore.campaigns.pool import POLL_S, Consume
+from simcore.campaigns.task_planner import Planner
 from simcore.campaigns.tasks import Task
 from simcore.campaigns.worker import Abandoned, Worker, WorkerError
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from results.storage.layout import Block
-from simcore.campaigns.planning import Planner
+from simcore.campaigns.task_planner import Planner
 from simcore.campaigns.tasks import run_task
 from simcore.campaigns.worker import Abandoned, Worker
 from simcore.warmup import load_kernels

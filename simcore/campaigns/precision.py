@@ -9,7 +9,7 @@ import numpy as np
 from models.errors import InputError
 from models.units import Floats, Ints
 from results.analysis.metric_lookup import Metric, metric_named
-from results.analysis.reading import ResultFile
+from results.analysis.result_file import ResultFile
 from results.analysis.statistics import estimate
 
 # An interval from fewer seeds can be narrow by luck.

@@ -14,7 +14,7 @@ from models.units import Ints
 from results.storage import layout, run_arrays
 from results.storage.layout import Arrays, Block
 from scenarios.schema import Settings
-from scenarios.worlds.site import Site
+from scenarios.worlds.deployment import Deployment
 from scenarios.worlds.world import World
 from schedulers.base import Scheduler
 from simcore.engine import Engine
@@ -68,11 +68,11 @@ class _Runner:
 
     def __init__(self, task: Task, cls: type[Scheduler], emit: Emit) -> None:
         self._task, self._cls, self._emit = task, cls, emit
-        self._site, self._slot_count = Site(task.settings), task.settings.time.slots
+        self._deployment, self._slot_count = Deployment(task.settings), task.settings.time.slots
         self._at_once, self._streams = task.slots_at_once, task.streams_slots
         # The slot at which the block with a run's summary begins.
         self._summary_at = self._slot_count if self._streams else 0
-        self._tape = run_arrays.Tape(task.settings, task.record)
+        self._recorder = run_arrays.SlotRecorder(task.settings, task.record)
         self._start_batch()
 
     def _start_batch(self) -> None:
@@ -84,16 +84,19 @@ class _Runner:
     def _send(self, seeds: list[int], first_slot: int, data: Arrays) -> None:
         self._emit(Block(self._task.point, self._task.label, np.array(seeds), first_slot, data))
 
-    def _slot_data(self, sceneries: list[run_arrays.Scenery], runs: int) -> Arrays:
-        taken = [scenery.take(len(self._tape) // runs, "full") for scenery in sceneries]
-        data = self._tape.take(runs)
+    def _slot_data(self, world_recorders: list[run_arrays.WorldRecorder], runs: int) -> Arrays:
+        taken = [
+            world_recorder.take(len(self._recorder) // runs, "full")
+            for world_recorder in world_recorders
+        ]
+        data = self._recorder.take(runs)
         return data | {
             name: np.concatenate([run[name] for run in taken]) for name in (taken or [{}])[0]
         }
 
-    def _sceneries(self, seeds: list[int]) -> list[run_arrays.Scenery]:
+    def _world_recorders(self, seeds: list[int]) -> list[run_arrays.WorldRecorder]:
         return [
-            run_arrays.Scenery(World(self._site, seed))
+            run_arrays.WorldRecorder(World(self._deployment, seed))
             for seed in seeds
             if self._task.record == "full"
         ]
@@ -105,8 +108,8 @@ class _Runner:
             )
             if self._task.record != "summary":
                 data["uav_start_m"] = np.array(self._starts_m)
-            if len(self._tape):
-                data |= self._slot_data(self._sceneries(self._seeds), len(self._seeds))
+            if len(self._recorder):
+                data |= self._slot_data(self._world_recorders(self._seeds), len(self._seeds))
             self._send(self._seeds, self._summary_at, data)
         self._start_batch()
 
@@ -116,11 +119,11 @@ class _Runner:
         scenario, record = self._task.settings.model_dump(), self._task.record
         last = run_arrays.blank_arrays(scenario, record, 0) | {"error": np.array([message], object)}
         if record != "summary":
-            scenery = run_arrays.Scenery(World(self._site, seed))
-            last["uav_start_m"] = scenery.world.uav_start_m[None]
+            world_recorder = run_arrays.WorldRecorder(World(self._deployment, seed))
+            last["uav_start_m"] = world_recorder.world.uav_start_m[None]
             for first in range(0, self._slot_count, self._at_once):
                 count = min(self._at_once, self._slot_count - first)
-                piece = run_arrays.blank_arrays(scenario, record, count) | scenery.take(
+                piece = run_arrays.blank_arrays(scenario, record, count) | world_recorder.take(
                     count, record
                 )
                 if self._streams:
@@ -130,10 +133,10 @@ class _Runner:
         self._send([seed], self._summary_at, last)
 
     def _run(self, seed: int) -> None:
-        world = World(self._site, seed)
-        taped_before = len(self._tape)
-        observers = [] if self._task.record == "summary" else [self._tape]
-        sceneries = self._sceneries([seed]) if self._streams else []
+        world = World(self._deployment, seed)
+        recorded_before = len(self._recorder)
+        observers = [] if self._task.record == "summary" else [self._recorder]
+        world_recorders = self._world_recorders([seed]) if self._streams else []
         engine = None
         for first in range(0, self._slot_count, self._at_once):
             try:
@@ -143,11 +146,11 @@ class _Runner:
                 engine.step(self._at_once)
             except (Exception, SystemExit) as error:
                 slot = engine.finished_slots if engine else None
-                self._tape.rewind(taped_before)
+                self._recorder.rewind(recorded_before)
                 self._send_failure(seed, describe_failure(self._task.label, seed, slot, error))
                 return
             if self._streams:
-                self._send([seed], first, self._slot_data(sceneries, 1))
+                self._send([seed], first, self._slot_data(world_recorders, 1))
         assert engine is not None
         self._seeds.append(seed)
         self._totals.append(engine.totals())

@@ -58,14 +58,13 @@ def _listen(pipe: BinaryIO, inbox: "queue.SimpleQueue[bytes]") -> None:
 
 
 def _work(inbox: "queue.SimpleQueue[bytes]", reply: Reply) -> None:
-    from models.plugins import packing
-    from models.radio.ground import DIRECT_MODELS
+    from models.plugins import pickles
+    from models.radio.direct_loss import DIRECT_MODELS
     from schedulers.registry import load_class
     from simcore.campaigns.tasks import run_task
     from simcore.identity import code_identity
     from simcore.warmup import load_kernels
 
-    packing.send_by_value_to_children()
     classes: dict[str, Any] = {}
     models_are_added = False
     while True:
@@ -80,7 +79,7 @@ def _work(inbox: "queue.SimpleQueue[bytes]", reply: Reply) -> None:
             )
         sys.path += [folder for folder in search_path if folder not in sys.path]
         if task.added_models and not models_are_added:
-            DIRECT_MODELS.update(packing.unpack(task.added_models))
+            DIRECT_MODELS.update(pickles.unpack(task.added_models))
             models_are_added = True
         is_new = task.label not in classes
         if is_new or task.plugin.texts:

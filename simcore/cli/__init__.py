@@ -12,7 +12,7 @@ import typer
 
 from models.errors import InputError
 from results.storage.atomic import WriteError
-from simcore.cli import analysis, authoring, plotting, running, showing
+from simcore.cli import analysis, author, plot, run, show
 
 app = typer.Typer(
     help="Simulate OFDMA uplinks with a UAV relay.",
@@ -27,11 +27,11 @@ app = typer.Typer(
 # For each command: its function, its line in the list of commands, and an example.
 COMMANDS: dict[str, tuple[Callable[..., None], str, str]] = {
     "run": (
-        running.run,
+        run.run,
         "Run a campaign, or continue one.",
         "run paper -o power.h5 --sweep ues.max_power_dbm=5:23:6",
     ),
-    "show": (showing.show, "Say how a scenario is read, and draw it.", "show city -o city.png"),
+    "show": (show.show, "Say how a scenario is read, and draw it.", "show city -o city.png"),
     "summary": (analysis.summary, "Means over seeds, with 95% intervals.", "summary power.h5"),
     "compare": (
         analysis.compare,
@@ -44,7 +44,7 @@ COMMANDS: dict[str, tuple[Callable[..., None], str, str]] = {
         "How near each scheduler came to the optimum.",
         "gap power.h5 --sample 20",
     ),
-    "plot": (plotting.plot, "Draw a figure.", "plot power.h5 --metric jain_index -o fairness.pdf"),
+    "plot": (plot.plot, "Draw a figure.", "plot power.h5 --metric jain_index -o fairness.pdf"),
     "report": (
         analysis.report,
         "Write an HTML page of tables and figures.",
@@ -55,31 +55,31 @@ COMMANDS: dict[str, tuple[Callable[..., None], str, str]] = {
         "Write CSV, MATLAB, LaTeX or a mission.",
         "export power.h5 --table ues -o ues.csv",
     ),
-    "merge": (running.merge, "Join result files.", "merge part-0.h5 part-1.h5 -o whole.h5"),
-    "paper": (running.paper, "Redo the paper's figures, and test its claims.", "paper -o paper"),
-    "list": (authoring.list_all, "List the schedulers and the presets.", "list"),
+    "merge": (run.merge, "Join result files.", "merge part-0.h5 part-1.h5 -o whole.h5"),
+    "paper": (run.paper, "Redo the paper's figures, and test its claims.", "paper -o paper"),
+    "list": (author.list_all, "List the schedulers and the presets.", "list"),
     "new-scenario": (
-        authoring.new_scenario,
+        author.new_scenario,
         "Write a scenario file to edit.",
         "new-scenario mine.toml --from hotspot",
     ),
     "new-scheduler": (
-        authoring.new_scheduler,
+        author.new_scheduler,
         "Write a scheduler to edit.",
         "new-scheduler mine.py",
     ),
     "new-model": (
-        authoring.new_model,
+        author.new_model,
         "Write examples of your own model's parts.",
         "new-model parts.py",
     ),
     "check-scheduler": (
-        authoring.check_scheduler,
+        author.check_scheduler,
         "Put a scheduler through the edge cases.",
         "check-scheduler mine.py:MyScheduler",
     ),
     "replay": (
-        authoring.replay,
+        author.replay,
         "Make one run again, with its traceback.",
         "replay power.h5 --scheduler jmstp --seed 7",
     ),

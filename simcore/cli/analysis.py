@@ -55,10 +55,10 @@ def compare(
 
 def audit(file: ResultFile, as_json: AsJson = False) -> None:
     """Recompute a result file, and check every decision again."""
-    from results.analysis import auditing
-    from results.publishing.naming import one_line
+    from results.analysis.audit import audit as audited
+    from results.publishing.labels import one_line
 
-    found = auditing.audit(file)
+    found = audited(file)
     if as_json:
         common.print_json({"passed": found.passed, **found._asdict()})
     else:
@@ -106,9 +106,9 @@ def gap(
 
 def report(files: ResultFiles, output: Output) -> None:
     """Write one self-contained HTML page with the scenario, tables and plots."""
-    from results import reporting
+    from results import html_report
 
-    reporting.report(common.open_study(files), output)
+    html_report.report(common.open_study(files), output)
 
 
 def export(
@@ -138,10 +138,10 @@ def export(
     name: Names = None,
 ) -> None:
     """Write results for another program; the suffix chooses the format."""
-    from results.publishing import exporting
+    from results.publishing import exports
 
     chosen = common.point_selection(point), scheduler or None, seed or None, slot or 0
-    exporting.export(
+    exports.export(
         common.open_study(files), output, table, *chosen,
         metrics=metric or (), baseline=baseline, names=common.given_names(name),
     )  # fmt: skip

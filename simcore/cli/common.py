@@ -15,7 +15,7 @@ import typer
 from models.errors import note, note_all
 
 if TYPE_CHECKING:
-    from results.analysis.reading import ResultFile as Results
+    from results.analysis.result_file import ResultFile as Results
     from results.analysis.statistics import Rows
     from results.analysis.study import Study
     from results.publishing.tables import Table
@@ -127,7 +127,7 @@ def given_names(texts: list[str] | None) -> dict[str, str]:
 
 def open_study(files: list[Path], unfinished: bool = False) -> "Study":
     from results.analysis.study import Study
-    from results.loading import load
+    from results.loader import load
 
     study = Study([load(file, unfinished) for file in files])
     note_all(study.caveats())
@@ -135,14 +135,14 @@ def open_study(files: list[Path], unfinished: bool = False) -> "Study":
 
 
 def note_starving(study: "Study", rows: "Rows") -> None:
-    from results.analysis.starving import why_starved
+    from results.analysis.starvation import why_starved
 
     note_all(filter(None, [why_starved(study, rows)]))
 
 
 def report_failures(results: "Results") -> int:
     """Print the first failed runs, each with the command that replays it; return the count."""
-    from results.publishing.naming import one_line
+    from results.publishing.labels import one_line
 
     with results.held_open():
         count = sum(int(results.failed(point).sum()) for point in range(len(results.points)))

@@ -24,9 +24,9 @@ from scenarios.schema import Settings
 from schedulers.adapting import refusal
 from simcore.campaigns.tasks import Task
 from simcore.campaigns.worker import Worker
+from simcore.candidates import Candidate, candidate, check_declarations, first_state, label_of
 from simcore.judging.cases import LARGE, MISSION, Cases, all_cases
 from simcore.judging.optimality import shares_of_bound
-from simcore.lineup import Entrant, check_declarations, entrant, first_state, label_of
 from simcore.simulation import Simulation
 from simcore.warmup import compile_for, ensure_compiled
 
@@ -100,7 +100,7 @@ def _explained(error: BaseException) -> str:
     return f"{named_error(error)} ({frame.filename}, line {frame.lineno})"
 
 
-def _refusal(chosen: Entrant, settings: Settings) -> str | None:
+def _refusal(chosen: Candidate, settings: Settings) -> str | None:
     """An error is no refusal: the case then runs, and reports it."""
     state = first_state(settings)
     with contextlib.suppress(Exception, SystemExit):
@@ -114,7 +114,7 @@ def _is_unready(name: str, settings: Settings, error: BaseException) -> bool:
     return not name.startswith(_OWN) and (name.endswith(MISSION) or is_in_the_way)
 
 
-def _run_case(name: str, chosen: Entrant, settings: Settings) -> Case:
+def _run_case(name: str, chosen: Candidate, settings: Settings) -> Case:
     if reason := _refusal(chosen, settings):
         return Case(name, "FAULT" if name.startswith(_OWN) else "skipped", reason)
     slots: list[Slot] = []
@@ -141,7 +141,7 @@ def _run_case(name: str, chosen: Entrant, settings: Settings) -> Case:
     return Case(name, "ok", "", time_s, share)
 
 
-def _in_fresh_process(chosen: Entrant, runs: list[tuple[Settings, int]]) -> dict[int, list[Any]]:
+def _in_fresh_process(chosen: Candidate, runs: list[tuple[Settings, int]]) -> dict[int, list[Any]]:
     """What these runs give, by seed, when made in this order."""
     outcomes = {}
     with contextlib.closing(Worker()) as worker:
@@ -161,7 +161,7 @@ def _in_fresh_process(chosen: Entrant, runs: list[tuple[Settings, int]]) -> dict
 
 
 def _check_repeatability(
-    chosen: Entrant, runs: list[tuple[Settings, int]]
+    chosen: Candidate, runs: list[tuple[Settings, int]]
 ) -> tuple[list[Case], bool]:
     """The cases, and whether the scheduler is safe to run in this process."""
     forward = _in_fresh_process(chosen, runs)
@@ -185,7 +185,7 @@ def _loaded(changes: Mapping[str, Any]) -> Settings:
         return scenarios.load(set=changes).settings
 
 
-def _as_accepted(chosen: Entrant, cases: Cases) -> Iterator[tuple[str, Settings]]:
+def _as_accepted(chosen: Candidate, cases: Cases) -> Iterator[tuple[str, Settings]]:
     """One that needs a feature, such as a buffer, gets it in every case that it would refuse."""
     loaded = {name: _loaded(changes) for name, changes in cases.items()}
     first = next((name for name in cases if not _refusal(chosen, loaded[name])), "paper")
@@ -230,7 +230,7 @@ def check_scheduler(
     given = {f"schedulers.{label}.{name}": value for name, value in (options or {}).items()}
     own = {} if scenario is None else _own_cases(scenario, given)
     known = next(iter(own.values()), None) or _loaded(given)
-    chosen = entrant(scheduler, known)
+    chosen = candidate(scheduler, known)
     check_declarations(chosen, known)
     given = {f"schedulers.{label}.{name}": value for name, value in chosen.options(known).items()}
     with tempfile.TemporaryDirectory() as folder:

@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from models.errors import InputError
 from models.slot.finished import Slot
-from results.analysis.reading import ResultFile, as_file
+from results.analysis.result_file import ResultFile, as_file
 from results.analysis.selection import sweep_columns
 from results.analysis.statistics import Rows, as_frame, fifth_percentile
 from schedulers.bounds import no_bound, not_exact, upper_bound

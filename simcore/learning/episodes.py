@@ -10,8 +10,8 @@ from gymnasium.error import ResetNeeded
 from models.errors import InputError
 from models.slot.finished import Slot
 from models.slot.objective import UTILITY_OFFSET_BPS_HZ, rate_metrics
-from scenarios.loading import single_point
-from scenarios.worlds.site import Site
+from scenarios.loader import single_point
+from scenarios.worlds.deployment import Deployment
 from scenarios.worlds.steps import SlotSteps
 from scenarios.worlds.world import World
 from schedulers.base import Scheduler
@@ -31,15 +31,15 @@ class Episodes:
             raise InputError(
                 f"reward = {reward!r}: should be 'utility', 'objective', or a function of a Slot"
             )
-        self.site, self._reward = Site(single_point(scenario)), reward
-        ensure_compiled("solvers", [self.site.settings])
+        self.deployment, self._reward = Deployment(single_point(scenario)), reward
+        ensure_compiled("solvers", [self.deployment.settings])
         self.begin(0)
         self.is_over = True  # until the user's own first reset
 
     def begin(self, seed: int) -> None:
-        self._seed, self._steps = seed, SlotSteps(World(self.site, seed))
+        self._seed, self._steps = seed, SlotSteps(World(self.deployment, seed))
         self._decisions: list[Any] = []
-        self._utility = self.site.settings.ues.count * math.log(UTILITY_OFFSET_BPS_HZ)
+        self._utility = self.deployment.settings.ues.count * math.log(UTILITY_OFFSET_BPS_HZ)
         self.state, self.is_over = self._steps.next_state(), False
 
     def _reward_for(self, slot: Slot) -> float:
@@ -52,7 +52,7 @@ class Episodes:
             return float(given)
         if self._reward == "objective":
             return slot.objective
-        before, slots = self._utility, self.site.constants.slots
+        before, slots = self._utility, self.deployment.constants.slots
         self._utility = 0.0
         for earned in self.state.earned_bps_hz.tolist():
             self._utility += math.log(UTILITY_OFFSET_BPS_HZ + earned / slots)
@@ -66,7 +66,7 @@ class Episodes:
         steps = self._steps
         slot = steps.close(self.state, decision, 0.0, None)
         self._decisions.append(decision)
-        self.is_over = steps.finished_slots == self.site.constants.slots
+        self.is_over = steps.finished_slots == self.deployment.constants.slots
         self.state = steps.open() if self.is_over else steps.next_state()
         return slot
 
@@ -87,7 +87,7 @@ class Episodes:
         from results.plots.snapshots import snapshot
 
         return snapshot(
-            self.site.settings,
+            self.deployment.settings,
             self._steps.world.uav_start_m,
             self._decisions,
             self.state.ue_position_m,

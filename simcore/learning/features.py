@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from models.compiled import inlined, kernel
+from models.jit import inlined, kernel
 from models.slot.problem import Problem, direct_gain, snr_per_watt
 from models.units import Floats, Ints
 

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from results.analysis.reading import ResultFile
+from results.analysis.result_file import ResultFile
 from results.plots import save
 from results.publishing.tables import Table
-from results.storage.protecting import replacing_own
+from results.storage.overwrite_guard import replacing_own
 from simcore.campaigns.campaign import run_campaign
 from simcore.paper import claims, figures, sensitivity
 from simcore.paper.criteria import Verdict

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 
-from results.analysis.reading import ResultFile
+from results.analysis.result_file import ResultFile
 from results.analysis.statistics import estimate
 from results.publishing.tables import Table, table_of
 from simcore.paper import measures

@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 
 from results import plots
 from results.analysis.metrics import METRICS
-from results.analysis.reading import ResultFile
+from results.analysis.result_file import ResultFile
 from results.analysis.statistics import estimate
 from results.plots.style import Style, legend_of, line_style, new_figure, styled
 from results.plots.sweeps import draw_curves
-from results.publishing.naming import key_label
+from results.publishing.labels import key_label
 from simcore.paper import measures
 from simcore.paper.measures import POWER, SPEED, UAV_POWER, Series, series
 

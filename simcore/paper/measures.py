@@ -7,7 +7,7 @@ import numpy as np
 import scenarios
 from models.slot.check import as_choice
 from models.slot.finished import Slot
-from results.analysis.reading import ResultFile
+from results.analysis.result_file import ResultFile
 from schedulers import JMSTP, Decision, evaluate
 from schedulers.builtin.jmstp import Random
 from schedulers.solvers.rounds import swap

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import scenarios
-from results.analysis.reading import ResultFile
+from results.analysis.result_file import ResultFile
 from results.publishing.tables import Table, table_of, with_interval
 from simcore.campaigns.campaign import run_campaign
 from simcore.paper.criteria import Verdict, above

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from models import InputError
-from models.radio.tabulating import Domain, Link, as_text, from_text, look_up_db, tabulate
+from models.radio.table_fit import Domain, Link, as_text, from_text, look_up_db, tabulate
 
 AIR, GROUND = Domain((0.0, 900.0), (1.0, 450.0)), Domain((0.0, 2000.0), (30.0, 30.0))
 

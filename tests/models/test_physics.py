@@ -12,7 +12,8 @@ from scipy.optimize import brentq, minimize_scalar
 
 from models import Rotor, doppler_ici_ratio, flight_power_w, jain_index
 from models.motion.airframe import affordable_speed_mps
-from models.radio import air, ground
+from models.radio import air
+from models.radio.direct_loss import DIRECT_MODELS, geometry
 from schedulers import Decision, evaluate
 
 
@@ -95,9 +96,7 @@ def test_linear_and_db_averages_differ_by_up_to_8_4_db():
 
 def direct_loss(name, ground_m, bs_height_m, ue_height_m, frequency_hz):
     position_m = np.array([[r, 0, ue_height_m] for r in ground_m], dtype=float)
-    return ground.DIRECT_MODELS[name].loss(
-        ground.geometry(position_m, bs_height_m, frequency_hz, 4.0)
-    )
+    return DIRECT_MODELS[name].loss(geometry(position_m, bs_height_m, frequency_hz, 4.0))
 
 
 @pytest.mark.parametrize(

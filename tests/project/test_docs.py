@@ -15,7 +15,7 @@ from unittest import mock
 import pytest
 
 from models import InputError
-from models.radio.ground import DIRECT_MODELS
+from models.radio.direct_loss import DIRECT_MODELS
 from results.analysis.metrics import METRICS
 from results.storage.layout import DATASETS
 from scenarios import load, presets

@@ -1,5 +1,6 @@
 """What the command loads, and the cache of compiled code."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -7,8 +8,10 @@ import helpers
 import pytest
 from helpers import ROOT, zero_some_bytes
 
+from models.plugins.sources import OWN_PACKAGES
+
 CALLER = """
-from models.compiled import kernel
+from models.jit import kernel
 from models.radio.rates import rate_bps_hz
 
 @kernel
@@ -81,3 +84,19 @@ def test_kernels_work_without_a_writable_folder():
         "168",
         "None",
     ]
+
+
+def test_an_unknown_numba_gets_plain_kernels_whose_cache_does_not_go_stale(small_kernel):
+    code = "import numba, sys; numba.version_info = numba.version_info._replace(short=(9, 9))\n"
+    code += RATE_AND_HITS + "; print('models.jit.internals' in sys.modules)"
+    assert [python(code).split() for _ in range(2)] == [["1.0", hits, "False"] for hits in "01"]
+    rates = Path("models/radio/rates.py")
+    rates.write_text(rates.read_text().replace("0.5 / math", "1.50 / math"))
+    assert python(code).split() == ["3.0", "0", "False"]
+
+
+def test_only_one_folder_imports_numba():
+    sources = [path for name in OWN_PACKAGES for path in (ROOT / name).rglob("*.py")]
+    imports = re.compile(r"^ *(from|import) (numba|llvmlite)", re.MULTILINE)
+    folders = {path.parent for path in sources if imports.search(path.read_text(encoding="utf-8"))}
+    assert folders == {ROOT / "models" / "jit"}

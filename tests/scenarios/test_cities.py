@@ -15,8 +15,8 @@ import results
 import scenarios
 from models import InputError
 from results import plots
+from scenarios.worlds.deployment import Deployment
 from scenarios.worlds.maps import city_of
-from scenarios.worlds.site import Site
 from scenarios.worlds.world import World
 from schedulers import Decision, best_assignment, best_position, evaluate
 from simcore import gap, run_campaign
@@ -92,7 +92,7 @@ def test_a_made_up_city_has_the_three_figures_of_itu_r_p_1410(name, figures):
 def test_a_3gpp_link_takes_its_state_from_the_buildings_and_the_power_law_does_not():
     def direct_db(changes):
         return World(
-            Site(settings_with(ONE_WALL | {"ues.height_m": 1.5} | changes)), 0
+            Deployment(settings_with(ONE_WALL | {"ues.height_m": 1.5} | changes)), 0
         ).direct_loss_db
 
     uma = {"channel.direct": "3gpp-uma"}
@@ -118,7 +118,7 @@ def test_ues_are_drawn_and_walk_outdoors(placement, mobility):
         "ues.speed_mps": 6,
         "time.slots": 60,
     }
-    world, track_m = World(Site(settings_with(changes)), 1), []
+    world, track_m = World(Deployment(settings_with(changes)), 1), []
     for slot in range(60):
         world.advance_to(slot)
         track_m.append(world.ue_position_m[:, :2])
@@ -344,7 +344,7 @@ def test_shadowing_decorrelates_with_distance(model, los, span_m):
     }
     shadowed, plain = (
         World(
-            Site(
+            Deployment(
                 settings_with(
                     changes | {"channel.shadowing": on, "channel.shadowing_decorrelates": on}
                 )

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from models.radio.fading import rician_k_by_elevation
-from results.storage.run_arrays import Scenery
-from scenarios.worlds.site import Site
+from results.storage.run_arrays import WorldRecorder
+from scenarios.worlds.deployment import Deployment
 from scenarios.worlds.streams import Stream, generator
 from scenarios.worlds.world import World
 
@@ -20,7 +20,7 @@ URBAN = {"channel.direct": "3gpp-uma", "ues.height_m": 1.5, "cell.bs_height_m": 
 
 def scenery(changes, seed=0):
     settings = settings_with(changes)
-    taken = Scenery(World(Site(settings), seed)).take(settings.time.slots, "full")
+    taken = WorldRecorder(World(Deployment(settings), seed)).take(settings.time.slots, "full")
     return {name: array[0] for name, array in taken.items()}
 
 
@@ -120,7 +120,7 @@ def test_los_state_and_shadowing():
 @pytest.mark.parametrize(("placement", "inner_m"), [("uniform", 0), ("ring", 160)])
 def test_ues_are_uniform_over_the_area(placement, inner_m):
     x_m, y_m, _ = World(
-        Site(settings_with({"ues.count": 3000, "ues.placement": placement})), 0
+        Deployment(settings_with({"ues.count": 3000, "ues.placement": placement})), 0
     ).ue_position_m.T
     assert (
         stats.kstest(x_m**2 + y_m**2, stats.uniform(inner_m**2, 200**2 - inner_m**2).cdf).pvalue
@@ -130,7 +130,7 @@ def test_ues_are_uniform_over_the_area(placement, inner_m):
 
 
 def test_the_uav_starts_as_in_the_paper():
-    site = Site(settings_with())
+    site = Deployment(settings_with())
     x_m, y_m, z_m = np.array([World(site, seed).uav_start_m for seed in range(1000)]).T
     assert stats.kstest(x_m**2 + y_m**2, stats.uniform(0, 200**2).cdf).pvalue > 0.001
     assert stats.kstest(z_m, stats.uniform(100, 100).cdf).pvalue > 0.001
@@ -139,7 +139,7 @@ def test_the_uav_starts_as_in_the_paper():
 def test_clusters():
     changes = {"ues.placement": "clusters", "ues.cluster_centres_m": [[-100, 0], [0, 190]]}
     position_m = World(
-        Site(settings_with(changes | {"ues.cluster_sizes": [900, 300]})), 0
+        Deployment(settings_with(changes | {"ues.cluster_sizes": [900, 300]})), 0
     ).ue_position_m
     assert position_m[:900, :2].mean(axis=0) == pytest.approx([-100, 0], abs=2.5)
     assert position_m[:900, :2].std(axis=0) == pytest.approx([20, 20], abs=1.5)

@@ -11,7 +11,7 @@ from helpers import PAPER_READY, settings_with, slots_of
 
 import results
 from models import InputError
-from models.radio.ground import DIRECT_MODELS, DirectModel, Loss
+from models.radio.direct_loss import DIRECT_MODELS, DirectModel, Loss
 from schedulers import JMSTP, Decision, Scheduler, clip_move, evaluate
 from simcore import Simulation, gap, run_campaign
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.compiled import allocating, inlined, subroutine
+from models.jit import allocating, inlined, subroutine
 from models.motion.limits.envelope import LEVEL_CLEARANCE_M, Agility, Envelope, is_clear
 from models.motion.limits.visibility import Task, shortest_way
 from models.space.prisms import NONE, TOP, met

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from models.compiled import inlined, subroutine
+from models.jit import inlined, subroutine
 from models.motion.airframe import Rotor, flight_power_w, power_3d_w
 from models.space.prisms import NONE, Prisms, met
 from models.space.vectors import Vector, length, level_length

@@ -7,7 +7,7 @@ follow it, so a move is safe if a plan exists from where it leads.
 import math
 from typing import NamedTuple
 
-from models.compiled import allocating, kernel, subroutine
+from models.jit import allocating, kernel, subroutine
 from models.motion.limits.detours import way_between
 from models.motion.limits.envelope import (
     Agility,

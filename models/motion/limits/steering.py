@@ -2,7 +2,7 @@
 
 import math
 
-from models.compiled import allocating, inlined, kernel
+from models.jit import allocating, inlined, kernel
 from models.motion.limits.detours import way_between
 from models.motion.limits.envelope import (
     Agility,

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.compiled import allocating, inlined, subroutine
+from models.jit import allocating, inlined, subroutine
 from models.motion.limits.envelope import Envelope
 from models.space.prisms import NONE, met
 from models.space.vectors import Vector, length, level_length, minus, put, vector

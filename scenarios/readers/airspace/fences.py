@@ -6,10 +6,10 @@ from typing import Any
 
 from models.errors import InputError
 from scenarios.readers.airspace.zones import Zone, Zones
-from scenarios.readers.listing import as_numbers, counted
 from scenarios.readers.maps.areas import ring
 from scenarios.readers.missions.commands import Fence
 from scenarios.readers.missions.items import Item, Mission
+from scenarios.readers.point_list import as_numbers, counted
 
 _POLYGONS = (Fence.POLYGON_INCLUSION, Fence.POLYGON_EXCLUSION)
 _CIRCLES = (Fence.CIRCLE_INCLUSION, Fence.CIRCLE_EXCLUSION, Fence.HOME_CIRCLE_INCLUSION)

@@ -7,8 +7,8 @@ from functools import lru_cache
 from models.errors import InputError
 from scenarios.readers import units
 from scenarios.readers.airspace.zones import Limit
-from scenarios.readers.listing import Heights, counted, some_of
 from scenarios.readers.maps.properties import Properties, Tags, declared_unit_m, last_word
+from scenarios.readers.point_list import Heights, counted, some_of
 from scenarios.schema import ZoneHints
 
 SECTION = "no_fly_file"

@@ -9,10 +9,10 @@ from scenarios.readers import markup, text, unused
 from scenarios.readers.airspace import fences
 from scenarios.readers.airspace.limits import SECTION, Limits
 from scenarios.readers.airspace.zones import Zone, Zones
-from scenarios.readers.listing import counted
 from scenarios.readers.maps import areas
 from scenarios.readers.maps.properties import Properties, Tags
 from scenarios.readers.missions import items
+from scenarios.readers.point_list import counted
 from scenarios.schema import ZoneHints
 
 _FORMATS = "no-fly zones are read from GeoJSON, ED-269, ED-318, KML, a plan or a fence file"

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from models.units import Floats
-from scenarios.readers.listing import Heights
+from scenarios.readers.point_list import Heights
 
 
 class Limit(NamedTuple):

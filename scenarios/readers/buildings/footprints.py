@@ -8,10 +8,10 @@ from models.errors import InputError
 from models.units import Floats
 from scenarios.readers import text, unused
 from scenarios.readers.buildings.heights import SECTION, BuildingHeights, Height
-from scenarios.readers.listing import counted
 from scenarios.readers.maps import areas
 from scenarios.readers.maps.geojson import Feature
 from scenarios.readers.maps.properties import Properties, Tags
+from scenarios.readers.point_list import counted
 from scenarios.schema import MapHints
 
 _FORMATS = "buildings are read from GeoJSON, KML or OpenStreetMap XML"

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from models.errors import InputError
 from scenarios.readers import units
-from scenarios.readers.listing import counted, some_of
 from scenarios.readers.maps.properties import Properties, Tags, declared_unit_m, last_word
+from scenarios.readers.point_list import counted, some_of
 from scenarios.schema import MapHints
 
 SECTION = "buildings_file"

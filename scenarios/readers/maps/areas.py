@@ -9,9 +9,9 @@ import numpy as np
 from models.errors import InputError
 from models.units import Floats
 from scenarios.readers import foreign, markup
-from scenarios.readers.listing import Heights
 from scenarios.readers.maps import ed269, geojson, kml, osm, shapes
 from scenarios.readers.maps.geojson import Feature
+from scenarios.readers.point_list import Heights
 
 
 class Map(NamedTuple):

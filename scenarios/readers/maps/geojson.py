@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 from models.errors import InputError
 from scenarios.readers import foreign, unused
-from scenarios.readers.listing import Contents, Heights, Listing, Request, as_numbers, counted
 from scenarios.readers.maps import shapes
 from scenarios.readers.maps.properties import Properties
+from scenarios.readers.point_list import Contents, Heights, PointList, Request, as_numbers, counted
 from scenarios.readers.tables import columns, table
 from scenarios.readers.tables.rows import Sheet
 
@@ -108,7 +108,7 @@ def _stamps(place: str, given: dict[str, Any], points: list[Any]) -> list[Any] |
     return [point[3] for point in points] if all(len(point) > 3 for point in points) else None
 
 
-def _line(feature: Feature, unread: Properties) -> Listing:
+def _line(feature: Feature, unread: Properties) -> PointList:
     pieces = feature.coordinates if feature.kind == "MultiLineString" else [feature.coordinates]
     given = dict(feature.properties)
     if isinstance(given.get("coordinateProperties"), dict):
@@ -125,7 +125,7 @@ def _line(feature: Feature, unread: Properties) -> Listing:
     return line.saying(counted(len(pieces), "segment(s), joined")) if pieces[1:] else line
 
 
-def _points(request: Request, features: list[Feature], height_name: str) -> Listing | None:
+def _points(request: Request, features: list[Feature], height_name: str) -> PointList | None:
     marks = [
         (feature, as_numbers(feature.place, point[:3]))
         for feature in features
@@ -145,11 +145,12 @@ def _points(request: Request, features: list[Feature], height_name: str) -> List
     return contents and contents.parts[0]
 
 
-def _above_ground(listing: Listing, ground_m: float) -> Listing:
-    if "z" not in listing.columns:
-        return listing
+def _above_ground(point_list: PointList, ground_m: float) -> PointList:
+    if "z" not in point_list.columns:
+        return point_list
     return replace(
-        listing.with_columns(z=(listing.columns["z"] - ground_m).round(9)), heights=Heights.GROUND
+        point_list.with_columns(z=(point_list.columns["z"] - ground_m).round(9)),
+        heights=Heights.GROUND,
     )
 
 

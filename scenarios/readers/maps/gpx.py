@@ -10,9 +10,9 @@ import numpy as np
 
 from models.errors import InputError
 from scenarios.readers import unused
-from scenarios.readers.listing import Contents, Heights, Listing, Request, counted
 from scenarios.readers.maps import shapes
 from scenarios.readers.markup import bare_xml
+from scenarios.readers.point_list import Contents, Heights, PointList, Request, counted
 from scenarios.readers.strays import are_few
 
 _Point = gpxpy.gpx.GPXTrackPoint | gpxpy.gpx.GPXRoutePoint | gpxpy.gpx.GPXWaypoint
@@ -26,7 +26,7 @@ def _coordinates(points: Sequence[_Point]) -> list[tuple[float, ...]]:
     ]
 
 
-def _line(prefix: str, points: Sequence[_Point], name: str | None) -> Listing:
+def _line(prefix: str, points: Sequence[_Point], name: str | None) -> PointList:
     stamps = [p.time and p.time.replace(tzinfo=p.time.tzinfo or UTC).timestamp() for p in points]
     if not any(stamps):
         return shapes.shape(prefix, _coordinates(points), Heights.SEA, name or "")

@@ -8,10 +8,10 @@ from xml.etree.ElementTree import Element
 
 from models.errors import InputError
 from scenarios.readers import unused
-from scenarios.readers.listing import Contents, Heights, Listing, Request, as_numbers, counted
 from scenarios.readers.maps import shapes
 from scenarios.readers.maps.geojson import Feature
 from scenarios.readers.markup import text_of
+from scenarios.readers.point_list import Contents, Heights, PointList, Request, as_numbers, counted
 
 ROOTS = ("kml", "Document", "Folder", "Placemark")
 
@@ -43,7 +43,7 @@ def unread_links(path: Path, root: Element) -> list[str]:
     return [counted(links, "link(s) to other KML files")] * bool(links)
 
 
-def _shape(request: Request, prefix: str, geometry: Element, mark: Element) -> Listing:
+def _shape(request: Request, prefix: str, geometry: Element, mark: Element) -> PointList:
     mode = text_of(geometry, "altitudeMode") or text_of(mark, "altitudeMode") or ""
     name = (mark.findtext("name") or "").strip()
     points, heights = coordinates(geometry), _HEIGHTS.get(mode, Heights.UNSAID)
@@ -60,11 +60,11 @@ def _shape(request: Request, prefix: str, geometry: Element, mark: Element) -> L
     return shape
 
 
-def _as_one(pieces: list[Listing]) -> Listing:
+def _as_one(pieces: list[PointList]) -> PointList:
     return shapes.joined(pieces, pieces[0].name).with_columns(id=None) if pieces[1:] else pieces[0]
 
 
-def _points(request: Request, marks: list[tuple[Listing, str | None]]) -> Listing | None:
+def _points(request: Request, marks: list[tuple[PointList, str | None]]) -> PointList | None:
     """Timed points are a flight's log, or the tracks of UEs if their names repeat."""
     if not marks:
         return None

@@ -6,9 +6,9 @@ from xml.etree.ElementTree import Element
 
 import shapely
 
-from scenarios.readers.listing import as_numbers
 from scenarios.readers.maps.geojson import Feature
 from scenarios.readers.markup import xml_events
+from scenarios.readers.point_list import as_numbers
 
 # A corner is a node's id, or its longitude and latitude.
 Corner = str | list[float]

@@ -10,9 +10,9 @@ import numpy as np
 
 from models.errors import InputError
 from scenarios.readers import clock, geo
-from scenarios.readers.listing import (
+from scenarios.readers.point_list import (
     Heights,
-    Listing,
+    PointList,
     Request,
     as_numbers,
     counted,
@@ -25,16 +25,16 @@ from scenarios.readers.strays import are_few
 _UNIX_MS_FROM = 1e11
 
 
-def shape(prefix: str, coordinates: Sequence[Any], heights: Heights, name: str = "") -> Listing:
+def shape(prefix: str, coordinates: Sequence[Any], heights: Heights, name: str = "") -> PointList:
     """From [longitude, latitude] or [longitude, latitude, height] for each point."""
     rows = [as_numbers(f"{prefix} {n}", each[:3]) for n, each in enumerate(coordinates, 1)]
     for number, row in enumerate(rows, 1):
         if len(row) < 2:
             raise InputError(f"{prefix} {number}: {row} is no longitude and latitude")
-    listing = numbered(prefix, [row[1::-1] for row in rows], True, heights=heights, name=name)
-    geo.check_degrees(listing)
+    point_list = numbered(prefix, [row[1::-1] for row in rows], True, heights=heights, name=name)
+    geo.check_degrees(point_list)
     z_m = np.array([row[2] if row[2:] else np.nan for row in rows])
-    return listing if np.isnan(z_m).all() else listing.with_columns(z=z_m)
+    return point_list if np.isnan(z_m).all() else point_list.with_columns(z=z_m)
 
 
 def _readable(point: Sequence[Any]) -> list[float]:
@@ -49,7 +49,7 @@ def _readable(point: Sequence[Any]) -> list[float]:
 
 def track(
     prefix: str, coordinates: Sequence[Any], stamps: Sequence[Any], heights: Heights, name: str
-) -> Listing:
+) -> PointList:
     """A measured line, of which a few points may be broken."""
     try:
         line = shape(prefix, coordinates, heights, name)
@@ -61,7 +61,7 @@ def track(
     return with_times(line, stamps) if len(line) else line
 
 
-def with_times(line: Listing, stamps: Sequence[Any]) -> Listing:
+def with_times(line: PointList, stamps: Sequence[Any]) -> PointList:
     """From one stamp for each point: a date and time, or else seconds or Unix milliseconds."""
     if len(stamps) != len(line):
         raise InputError(f"{line.place(0)}: there are {len(stamps)} times for {len(line)} points")
@@ -83,8 +83,8 @@ def with_times(line: Listing, stamps: Sequence[Any]) -> Listing:
     return line.with_columns(time=times).without(no_fix & ~no_fix.all(), "point(s) without a fix")
 
 
-def joined(lines: Sequence[Listing], name: str) -> Listing:
-    """One listing, with the columns that all have, and an id for each line."""
+def joined(lines: Sequence[PointList], name: str) -> PointList:
+    """One point list, with the columns that all have, and an id for each line."""
     starts = np.cumsum([0, *map(len, lines)])
 
     def place_of(number: int) -> str:
@@ -101,7 +101,7 @@ def joined(lines: Sequence[Listing], name: str) -> Listing:
     columns["id"] = np.repeat(np.arange(len(lines), dtype=np.float64), np.diff(starts))
     ground = np.vstack([line.ground for line in lines])
     names = [line.name or str(number) for number, line in enumerate(lines, 1)]
-    whole = Listing(
+    whole = PointList(
         ground, True, place_of, np.arange(starts[-1]), columns, lines[0].heights, name, names
     )
     left_out = [
@@ -112,8 +112,8 @@ def joined(lines: Sequence[Listing], name: str) -> Listing:
 
 
 def parts_for(
-    request: Request, lines: Sequence[Listing], points: Listing | None
-) -> tuple[list[Listing], list[str]]:
+    request: Request, lines: Sequence[PointList], points: PointList | None
+) -> tuple[list[PointList], list[str]]:
     """What the scenario may choose from, and what is left out.
 
     A flight is a line, or else the points in order. UEs are the points, or the lines with times.

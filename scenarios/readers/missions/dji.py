@@ -7,9 +7,9 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from models.errors import InputError
-from scenarios.readers.listing import Contents, Heights, Listing, Request, as_numbers
 from scenarios.readers.maps import kml, shapes
 from scenarios.readers.markup import text_of
+from scenarios.readers.point_list import Contents, Heights, PointList, Request, as_numbers
 
 _HEIGHTS = {"WGS84": Heights.ELLIPSOID, "EGM96": Heights.SEA, "absolute": Heights.SEA}
 _SWITCH = {"true": True, "1": True, "false": False, "0": False}
@@ -70,7 +70,7 @@ def _common(route: Element) -> Element:
     return common
 
 
-def _route(prefix: str, route: Element, is_wpml: bool, finish: str) -> Listing | None:
+def _route(prefix: str, route: Element, is_wpml: bool, finish: str) -> PointList | None:
     marks = [
         m for m in route.iter("Placemark") if m.find("Point") is not None and kml.coordinates(m)
     ]
@@ -94,8 +94,8 @@ def _route(prefix: str, route: Element, is_wpml: bool, finish: str) -> Listing |
         coordinates = [*coordinates, coordinates[0]]
         speeds_mps = [*speeds_mps, 0]
         holds_s = [*holds_s, 0]
-    listing = shapes.shape(prefix, coordinates, heights).with_speeds_after(speeds_mps)
-    return listing.with_columns(hold=np.array(holds_s)).saying("its speeds and stays")
+    point_list = shapes.shape(prefix, coordinates, heights).with_speeds_after(speeds_mps)
+    return point_list.with_columns(hold=np.array(holds_s)).saying("its speeds and stays")
 
 
 def read_dji(request: Request, root: Element) -> Contents:

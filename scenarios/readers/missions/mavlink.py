@@ -9,10 +9,10 @@ import numpy as np
 
 from models.errors import InputError
 from scenarios.readers import geo
-from scenarios.readers.listing import Contents, Listing, Request, counted, some_of
 from scenarios.readers.missions import commands
 from scenarios.readers.missions.commands import Command, Fence, SpeedType
 from scenarios.readers.missions.items import Item, Mission
+from scenarios.readers.point_list import Contents, PointList, Request, counted, some_of
 
 MAX_WAYPOINTS = 200_000
 
@@ -215,8 +215,10 @@ def flown(request: Request, format: str, mission: Mission) -> Contents:
         raise InputError(f"{request.path} has no item with a position{cause}")
     rows = np.array(copter.rows)
     columns = dict(zip(("z", "speed", "climb", "descent", "hold"), rows[:, 2:].T, strict=True))
-    listing = Listing(rows[:, :2], True, copter.places.__getitem__, np.arange(len(rows)), columns)
-    geo.check_degrees(listing)
+    point_list = PointList(
+        rows[:, :2], True, copter.places.__getitem__, np.arange(len(rows)), columns
+    )
+    geo.check_degrees(point_list)
     names = [str(commands.name_of(each)).removeprefix("MAV_CMD_") for each in copter.passed_over]
     left_out = [
         *copter.left_out,
@@ -224,8 +226,8 @@ def flown(request: Request, format: str, mission: Mission) -> Contents:
     ]
     left_out += ["its geofence, unless uav.no_fly names it too"] * mission.has_fence
     left_out += ["its rally points"] * mission.has_rally_points
-    listing, ends = listing.saying(*copter.understood), sorted({*copter.take_offs, len(rows)})
-    flights = [listing.rows(slice(start, end)) for start, end in pairwise(ends)]
+    point_list, ends = point_list.saying(*copter.understood), sorted({*copter.take_offs, len(rows)})
+    flights = [point_list.rows(slice(start, end)) for start, end in pairwise(ends)]
     if flights[1:]:
         flights[0] = flights[0].leaving_out(
             f"{counted(len(flights) - 1, 'later flight(s)')} after a new take-off "

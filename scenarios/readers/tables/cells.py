@@ -6,7 +6,7 @@ import numpy as np
 
 from models.errors import InputError
 from models.units import Bools, Floats
-from scenarios.readers.listing import Heights, Request
+from scenarios.readers.point_list import Heights, Request
 from scenarios.readers.tables import columns, rows
 from scenarios.readers.tables.columns import Column
 from scenarios.readers.tables.rows import Header, Sheet

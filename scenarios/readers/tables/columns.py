@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from models.errors import InputError, suggestion
-from scenarios.readers.listing import Heights, Request
+from scenarios.readers.point_list import Heights, Request
 from scenarios.readers.units import ANGLE, LENGTH, SPEED, TIME
 
 SLOTS = "slots"

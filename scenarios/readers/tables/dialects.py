@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from scenarios.readers.listing import Request
+from scenarios.readers.point_list import Request
 from scenarios.readers.tables.columns import without_message
 
 _PX4_TIME = {"columns": {"time": "timestamp"}, "units": {"time": "us"}}

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from models.errors import InputError
-from scenarios.readers.listing import Request
+from scenarios.readers.point_list import Request
 from scenarios.readers.tables import columns
 from scenarios.readers.tables.numbers import is_number
 from scenarios.readers.units import MISSING

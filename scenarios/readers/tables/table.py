@@ -1,4 +1,4 @@
-"""A table as a listing: its cells in metres, degrees and seconds."""
+"""A table as a point list: its cells in metres, degrees and seconds."""
 
 import contextlib
 import csv
@@ -10,7 +10,7 @@ import numpy as np
 from models.errors import InputError
 from models.units import Floats
 from scenarios.readers import clock, geo, unused
-from scenarios.readers.listing import Contents, Heights, Listing, Request
+from scenarios.readers.point_list import Contents, Heights, PointList, Request
 from scenarios.readers.strays import are_few
 from scenarios.readers.tables import columns, dialects, movers, rows
 from scenarios.readers.tables.cells import Cells
@@ -42,20 +42,20 @@ def _values(cells: Cells, separator: str) -> tuple[dict[str, Floats], bool]:
     return values, is_clock
 
 
-def _complete_rows(listing: Listing, cells: Cells, values: dict[str, Floats]) -> Listing:
+def _complete_rows(point_list: PointList, cells: Cells, values: dict[str, Floats]) -> PointList:
     """A log has rows for other things than the position, and a few broken ones. Else none may."""
     first, second = (cells.is_missing(role, values[role]) for role in cells.pair)
     unplaced = first & second
-    no_fix = cells.has_no_fix(listing.ground)
-    if "time" in values and listing.in_degrees:
-        no_fix |= (listing.ground == 0.0).all(axis=1)  # What a receiver writes without a fix.
+    no_fix = cells.has_no_fix(point_list.ground)
+    if "time" in values and point_list.in_degrees:
+        no_fix |= (point_list.ground == 0.0).all(axis=1)  # What a receiver writes without a fix.
     unplaced |= no_fix
     for role in {"z", "down"} & values.keys() if "time" in values else ():
         unplaced |= cells.is_missing(role, values[role])
     if "time" in values:
         needed = [values[role] for role in (*cells.pair, "z", "down", "time") if role in values]
         is_broken = ~np.isfinite(needed).all(axis=0)
-        is_broken |= listing.in_degrees & (np.abs(listing.ground) > (90, 180)).any(axis=1)
+        is_broken |= point_list.in_degrees & (np.abs(point_list.ground) > (90, 180)).any(axis=1)
         if are_few(int((is_broken & ~unplaced).sum()), int((~unplaced).sum())):
             unplaced |= is_broken
     if unplaced.all():
@@ -67,28 +67,28 @@ def _complete_rows(listing: Listing, cells: Cells, values: dict[str, Floats]) ->
         cells.refuse_any(wrong & ~unplaced, role)
     if "time" in values and "id" in cells.columns and cells.columns["id"].is_sure:
         cells.refuse_any(np.array([not text for text in cells.texts["id"]]) & ~unplaced, "id")
-    listing = listing.without(no_fix, "row(s) without a fix")
-    return listing.without(unplaced[~no_fix], "row(s) without a position or a time")
+    point_list = point_list.without(no_fix, "row(s) without a fix")
+    return point_list.without(unplaced[~no_fix], "row(s) without a position or a time")
 
 
-def _litchi_stays_s(listing: Listing) -> Floats:
+def _litchi_stays_s(point_list: PointList) -> Floats:
     stays_ms = [
-        np.where(kinds == _LITCHI_STAY, listing.columns.get(name.replace("type", "param"), 0), 0)
-        for name, kinds in listing.columns.items()
+        np.where(kinds == _LITCHI_STAY, point_list.columns.get(name.replace("type", "param"), 0), 0)
+        for name, kinds in point_list.columns.items()
         if name.startswith("actiontype")
     ]
     return np.nansum(stays_ms, axis=0) / 1e3
 
 
-def _as_mission(listing: Listing, dialect: dialects.Dialect) -> Listing:
-    found = listing.columns
+def _as_mission(point_list: PointList, dialect: dialects.Dialect) -> PointList:
+    found = point_list.columns
     if dialect is dialects.LITCHI:
-        listing = listing.with_columns(hold=_litchi_stays_s(listing)).saying(
+        point_list = point_list.with_columns(hold=_litchi_stays_s(point_list)).saying(
             "stays from its actions"
         )
     elif "hold" in found:
-        listing = listing.with_columns(hold=np.fmax(found["hold"], 0.0))
-    return listing.with_speeds_after(found["speed"]) if "speed" in found else listing
+        point_list = point_list.with_columns(hold=np.fmax(found["hold"], 0.0))
+    return point_list.with_speeds_after(found["speed"]) if "speed" in found else point_list
 
 
 def _to_usual_units(
@@ -111,59 +111,61 @@ def _to_usual_units(
 
 def _placed(
     sheet: Sheet, cells: Cells, values: dict[str, Floats], units: dict[str, str], section: str
-) -> Listing:
+) -> PointList:
     x_is_longitude = units.get("x") in columns.UNITS["longitude"]
     pair = cells.pair[::-1] if x_is_longitude else cells.pair
-    listing = Listing(
+    point_list = PointList(
         np.column_stack([values[role] for role in pair]),
         x_is_longitude or "latitude" in values,
         sheet.place,
         np.array(cells.lines),
         {role: each for role, each in values.items() if role not in pair},
     )
-    listing = listing.with_ids(cells.texts["id"]) if "id" in cells.texts else listing
-    listing = _complete_rows(listing, cells, values)
-    if listing.in_degrees:
+    point_list = point_list.with_ids(cells.texts["id"]) if "id" in cells.texts else point_list
+    point_list = _complete_rows(point_list, cells, values)
+    if point_list.in_degrees:
         geo.check_degrees(
-            listing, f'; if they are scaled, set {section}.units.latitude (as "degE7")'
+            point_list, f'; if they are scaled, set {section}.units.latitude (as "degE7")'
         )
     elif "x" not in units:
-        geo.check_not_degrees(listing, section)
-    return listing
+        geo.check_not_degrees(point_list, section)
+    return point_list
 
 
 def _with_heights(
-    listing: Listing, cells: Cells, dialect: dialects.Dialect, time_unit: str | None
-) -> Listing:
-    if "down" in listing.columns:
-        return listing.with_columns(z=-listing.columns["down"], down=None)
+    point_list: PointList, cells: Cells, dialect: dialects.Dialect, time_unit: str | None
+) -> PointList:
+    if "down" in point_list.columns:
+        return point_list.with_columns(z=-point_list.columns["down"], down=None)
     if (column := cells.columns.get("z")) is None:
-        return listing
+        return point_list
     heights = column.heights
     follows_dialect = "heights" in dialect.hints and dialects.is_an_altitude(column.name)
     if heights is Heights.UNSAID and (follows_dialect or not column.is_declared):
         # Microseconds are an autopilot's clock, and its "alt" is above sea level.
-        by_autopilot = time_unit == "us" and listing.in_degrees
+        by_autopilot = time_unit == "us" and point_list.in_degrees
         heights = Heights(dialect.hints.get("heights", Heights.SEA if by_autopilot else heights))
-    return replace(listing, heights=heights)
+    return replace(point_list, heights=heights)
 
 
-def _described(listing: Listing, cells: Cells, units: dict[str, str], section: str) -> Listing:
-    if not listing.is_timed:
+def _described(
+    point_list: PointList, cells: Cells, units: dict[str, str], section: str
+) -> PointList:
+    if not point_list.is_timed:
         cells.columns.pop("time", None)
-    if "id" not in listing.columns:
+    if "id" not in point_list.columns:
         cells.columns.pop("id", None)
     units = _USUAL_UNITS | units
     said = (
         f"{role} from {column}" + (f" in {units[role]}" if role in units else "")
         for role, column in cells.columns.items()
     )
-    listing = listing.saying(", ".join(said))
+    point_list = point_list.saying(", ".join(said))
     choices = (
-        unused.Choice(unused.TIME, f"{section}.columns.time", not listing.is_timed),
-        unused.Choice(unused.HEIGHT, f"{section}.columns.z", "z" not in listing.columns),
+        unused.Choice(unused.TIME, f"{section}.columns.time", not point_list.is_timed),
+        unused.Choice(unused.HEIGHT, f"{section}.columns.z", "z" not in point_list.columns),
     )
-    return listing.leaving_out(*unused.described("column", cells.unused(), *choices))
+    return point_list.leaving_out(*unused.described("column", cells.unused(), *choices))
 
 
 def _read_by_names(sheet: Sheet, header: Header, request: Request) -> Contents:
@@ -178,15 +180,15 @@ def _read_by_names(sheet: Sheet, header: Header, request: Request) -> Contents:
     cells = Cells(sheet, header, request, actions)
     values, is_clock = _values(cells, header.separator)
     units = _to_usual_units(values, cells, is_clock, request)
-    listing = _placed(sheet, cells, values, units, request.section)
-    listing = movers.with_true_ids(listing, cells.columns, request)
-    if units.get("time") == columns.SLOTS and listing.is_timed:
-        listing = listing.with_columns(slot=listing.columns["time"], time=None)
-    elif listing.is_timed and not is_clock and "time" not in units:
-        listing, units["time"] = movers.in_seconds(listing, cells.columns["time"], request)
-    listing = _with_heights(listing, cells, dialect, units.get("time"))
-    listing = _as_mission(_described(listing, cells, units, request.section), dialect)
-    return Contents(dialect.name, [listing], takes=TAKES)
+    point_list = _placed(sheet, cells, values, units, request.section)
+    point_list = movers.with_true_ids(point_list, cells.columns, request)
+    if units.get("time") == columns.SLOTS and point_list.is_timed:
+        point_list = point_list.with_columns(slot=point_list.columns["time"], time=None)
+    elif point_list.is_timed and not is_clock and "time" not in units:
+        point_list, units["time"] = movers.in_seconds(point_list, cells.columns["time"], request)
+    point_list = _with_heights(point_list, cells, dialect, units.get("time"))
+    point_list = _as_mission(_described(point_list, cells, units, request.section), dialect)
+    return Contents(dialect.name, [point_list], takes=TAKES)
 
 
 def _read_under(sheet: Sheet, header: Header, request: Request) -> Contents:

@@ -5,7 +5,7 @@ import warnings
 from dataclasses import replace
 
 from models.errors import InputError, named_error
-from scenarios.readers.listing import Contents, Request, counted
+from scenarios.readers.point_list import Contents, Request, counted
 from scenarios.readers.tables import rows, table
 from scenarios.readers.tables.rows import Sheet
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.errors import InputError
-from scenarios.readers.listing import Contents, Listing, Request, as_numbers, counted
+from scenarios.readers.point_list import Contents, PointList, Request, as_numbers, counted
 
 MARK = re.compile(r"^[^#\n]{0,80}\$node_\s*\(\d+\)\s+set", re.MULTILINE)
 
@@ -100,9 +100,9 @@ def read_ns2(request: Request, text: str) -> Contents:
     tracks = {node: _track(request, node, orders[node]) for node in sorted(orders)}
     rows = np.array([row for track in tracks.values() for row in track])
     columns = {"time": rows[:, 0]} | ({"z": rows[:, 3]} if rows[:, 3].any() else {})
-    listing = Listing(rows[:, 1:3], False, place_of, rows[:, 4].astype(np.int64), columns)
-    listing = listing.with_ids(str(node) for node, track in tracks.items() for _ in track)
+    point_list = PointList(rows[:, 1:3], False, place_of, rows[:, 4].astype(np.int64), columns)
+    point_list = point_list.with_ids(str(node) for node, track in tracks.items() for _ in track)
     left_out = [counted(others, "line(s) for $god_")] * bool(others)
     return Contents(
-        "ns-2 movement", [listing.saying("x and y in m, time in s")], left_out, is_measured=False
+        "ns-2 movement", [point_list.saying("x and y in m, time in s")], left_out, is_measured=False
     )

@@ -7,8 +7,8 @@ import numpy as np
 
 from models.errors import InputError
 from scenarios.readers import geo, unused
-from scenarios.readers.listing import Contents, Request, as_numbers, counted, numbered
 from scenarios.readers.markup import xml_events
+from scenarios.readers.point_list import Contents, Request, as_numbers, counted, numbered
 
 _MOVERS, _READ = ("vehicle", "person"), ("id", "x", "y", "z")
 # SUMO repeats its options in a comment at the top.
@@ -46,17 +46,17 @@ def read_fcd(request: Request, text: str) -> Contents:
         raise InputError(f"{request.path} is SUMO FCD with no vehicle and no person")
     rows, in_degrees = np.frombuffer(numbers).reshape(-1, 3), _in_degrees(request, text)
     ground = rows[:, :0:-1] if in_degrees else rows[:, 1:]
-    listing = numbered(
+    point_list = numbered(
         f"{request.path}, record", ground, bool(in_degrees), columns={"time": rows[:, 0]}
     )
     if in_degrees:
-        geo.check_degrees(listing)
+        geo.check_degrees(point_list)
     elif in_degrees is None:
-        geo.check_not_degrees(listing, request.section)
-    listing = listing.with_ids(names).saying(
+        geo.check_not_degrees(point_list, request.section)
+    point_list = point_list.with_ids(names).saying(
         f"x and y in {'deg' if in_degrees else 'm'}, time in s"
     )
     left_out = ["z, which is the road's elevation"] * ("z" in attributes)
     left_out += unused.described("attribute", {n: () for n in attributes if n not in _READ})
     left_out += [counted(others, "record(s) of neither a vehicle nor a person")] * bool(others)
-    return Contents("SUMO FCD", [listing], left_out, takes=("units",), is_measured=False)
+    return Contents("SUMO FCD", [point_list], left_out, takes=("units",), is_measured=False)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.compiled import allocating, inlined, kernel, subroutine
+from models.jit import allocating, inlined, kernel, subroutine
 from models.radio.rates import BITS_PER_NAT, rate_bps_hz, usable_part
 from models.slot.problem import NOBODY
 from models.units import Floats, Ints

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.compiled import allocating, inlined, subroutine
+from models.jit import allocating, inlined, subroutine
 from models.radio.rates import BITS_PER_NAT, coding_of, direct_growth, rate_bps_hz, relay_growth
 from models.slot.problem import NOBODY
 from models.units import Floats, Ints

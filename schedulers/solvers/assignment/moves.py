@@ -6,7 +6,7 @@ takes a subchannel, and passes one of its own to that one's owner or to a third 
 
 import math
 
-from models.compiled import inlined, subroutine
+from models.jit import inlined, subroutine
 from models.slot.problem import NOBODY
 from schedulers.solvers.assignment.marginals import (
     NO_MODE,

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.compiled import inlined, merged, subroutine
+from models.jit import inlined, merged, subroutine
 from models.slot.problem import NOBODY
 from models.units import Floats, Ints
 from schedulers.solvers.assignment.marginals import (

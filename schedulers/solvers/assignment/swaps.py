@@ -7,7 +7,7 @@ swap left is pairwise stable. Powers go with the UE, so the budgets hold through
 
 import math
 
-from models.compiled import inlined, subroutine
+from models.jit import inlined, subroutine
 from models.radio.rates import coding_of, direct_growth, rate_bps_hz, relay_growth
 from models.slot.problem import NOBODY
 from schedulers.solvers.links import DIRECT, Allocation, Links

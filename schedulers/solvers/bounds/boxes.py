@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from models.compiled import kernel, subroutine
+from models.jit import kernel, subroutine
 from models.radio.least_loss import Span, least_access_loss, least_backhaul_loss
 from models.slot.problem import Problem, planar_m
 from models.units import Floats

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from models.compiled import kernel
+from models.jit import kernel
 from models.radio.rates import BITS_PER_NAT, coding_of
 from models.units import Floats
 from schedulers.solvers.links import DIRECT, FITS, Links

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from models.compiled import kernel, merged, subroutine
+from models.jit import kernel, merged, subroutine
 from models.radio.rates import BITS_PER_NAT, coding_of
 from models.slot.problem import NOBODY
 from models.units import Floats, Ints

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.compiled import inlined, subroutine
+from models.jit import inlined, subroutine
 from models.radio.fading import power_blocks
 from models.radio.rates import Coding, direct_growth, rate_bps_hz, relay_growth
 from models.slot.mapped import mapped_gain

@@ -7,7 +7,7 @@ by the steering of `clip_move`. Only the first slot is carried out, and `clip_mo
 import math
 from typing import NamedTuple
 
-from models.compiled import allocating, inlined
+from models.jit import allocating, inlined
 from models.motion.limits.envelope import Agility, Envelope, is_clear, step_energy_j
 from models.motion.limits.manoeuvre import Situation
 from models.motion.limits.steering import heading, step_toward

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.compiled import allocating, inlined, kernel, subroutine
+from models.jit import allocating, inlined, kernel, subroutine
 from models.motion.airframe import Rotor, flight_power_w
 from models.slot.problem import Problem, distance_m, planar_m
 from models.units import Floats

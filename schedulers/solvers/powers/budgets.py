@@ -10,7 +10,7 @@ links are solved by `water_filling`, and all others by the slower `price_search`
 
 import math
 
-from models.compiled import allocating, inlined, subroutine
+from models.jit import allocating, inlined, subroutine
 from models.radio.rates import LinkModel
 from models.slot.problem import NOBODY
 from schedulers.solvers.links import DIRECT, RELAY, Assignment, Links, assign, is_served_in, mode_on

@@ -9,7 +9,7 @@ A group is the UEs, among a range of them, that are in one mode.
 
 import math
 
-from models.compiled import inlined, subroutine
+from models.jit import inlined, subroutine
 from models.radio.rates import BITS_PER_NAT, Coding, coding_of, usable_part
 from schedulers.solvers.links import (
     DIRECT,

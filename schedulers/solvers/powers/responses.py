@@ -9,7 +9,7 @@ These are exact global maxima, concave or not, so the bounds built on them alway
 import math
 from typing import NamedTuple
 
-from models.compiled import inlined, subroutine
+from models.jit import inlined, subroutine
 from models.radio.rates import (
     AMPLIFY,
     BITS_PER_NAT,

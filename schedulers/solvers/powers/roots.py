@@ -7,7 +7,7 @@ function that never crosses zero, it ends about nine powers of ten from the gues
 import math
 from typing import NamedTuple
 
-from models.compiled import inlined, subroutine
+from models.jit import inlined, subroutine
 
 _LONGEST_STRIDE = 1e5
 _MOST_TRIES = 80

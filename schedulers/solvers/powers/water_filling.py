@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from models.compiled import allocating, inlined, subroutine
+from models.jit import allocating, inlined, subroutine
 from models.radio.rates import BITS_PER_NAT
 from models.units import Floats
 from schedulers.solvers.links import DIRECT, Assignment, Links, is_served_in, mode_on

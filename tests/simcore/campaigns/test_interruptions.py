@@ -195,3 +195,19 @@ def test_a_class_from_a_script_can_have_a_process_pool_too():
     script += "import simcore\ndone = simcore.run_campaign('paper', 'a.h5', [Pooled], 1)\n"
     done = python(script + "print(done.read('mean_speed_mps').round(6), done.failures())")
     assert done.stdout == "[[3.]] []\n", done.stderr
+
+
+def test_a_plugins_pool_pickles_all_other_objects_as_it_always_does():
+    script = """
+    import simcore
+    from multiprocessing.reduction import ForkingPickler
+    from schedulers import Decision, Scheduler
+
+    class Sending(Scheduler):
+        def schedule(self, state):
+            ForkingPickler.dumps(eval("lambda: 0", {"__name__": "elsewhere"}))
+            return Decision.idle(state)
+
+    print(simcore.run_campaign("paper", "a.h5", [Sending], 1).failures())
+    """
+    assert "Can't pickle" in python(script).stdout.replace("\\", "")

@@ -42,7 +42,7 @@ def test_a_file_system_without_locks_works(no_locks):
 
 
 def test_without_locks_a_marker_tells_who_holds_the_file(cli, monkeypatch):
-    monkeypatch.setattr("results.storage.locking.has_locks", lambda _: False)
+    monkeypatch.setattr("results.storage.locks.has_locks", lambda _: False)
     marker = Path("a.h5.parts/lock")
     marker.parent.mkdir()
     marker.write_text("4242\nnode-17\n")

@@ -16,7 +16,7 @@ from models import InputError
 from models.plugins.fingerprints import logic_of_text
 from results.storage import layout, unfinished
 from simcore import run_campaign
-from simcore.campaigns.rechecking import spread
+from simcore.campaigns.spot_checks import spread
 
 READS = """
 from pathlib import Path

@@ -162,7 +162,7 @@ def test_a_class_is_edited_by_its_code_and_not_by_its_words(without_workers):
 def test_a_row_added_to_the_direct_models_runs_on_workers():
     done = python("""
         import numpy as np, results
-        from models.radio.ground import DIRECT_MODELS, DirectModel, Loss
+        from models.radio.direct_loss import DIRECT_MODELS, DirectModel, Loss
         from simcore import run_campaign
         DIRECT_MODELS["flat"] = DirectModel(lambda at: Loss(at.ground_m * 0 + 77, at.ground_m))
         done = run_campaign({"channel": {"direct": "flat"}}, "a.h5", seeds=2, jobs=1, record="full")

@@ -1,0 +1,70 @@
+"""Why most UEs were never served, where the SNR floors are the reason."""
+
+from itertools import groupby
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from results.analysis.statistics import Rows
+from results.analysis.study import Piece, Study
+
+if TYPE_CHECKING:
+    from models.slot.fleet import State
+
+_MOST, _TRIED_SEEDS = 0.5, 5
+_FLOORS = ("direct_snr_floor", "access_snr_floor", "backhaul_snr_floor")
+
+
+def _share_without_a_link(state: "State", relaying: bool) -> float:
+    """Of the UEs that meet their floors on no subchannel, even with their whole budget."""
+    has_link = np.zeros(state.ue_count, dtype=bool)
+    for uav in state.uavs:
+        (direct, access, backhaul), floors = uav.snr_per_watt(), uav.snr_floors
+        budgets_w = uav.ue_budgets_w[:, None]
+        relayed = (access * budgets_w >= floors[1]) & (backhaul * uav.uav_max_power_w >= floors[2])
+        meets = (direct * budgets_w >= floors[0] * uav.ici_factor) | (relayed & relaying)
+        has_link |= meets.any(axis=1)
+    return float(np.mean(~has_link))
+
+
+def _at_the_start(piece: Piece) -> float:
+    from results.analysis.playback import stored_world
+    from scenarios.worlds.deployment import Deployment
+    from scenarios.worlds.steps import SlotSteps
+
+    file, point = piece.file, piece.point
+    deployment, relaying = (
+        Deployment(file.settings(point)),
+        file.header.schedulers[piece.label]["uses_relay"],
+    )
+    if deployment.ues.is_users and (file.record == "summary" or not file.finished):
+        return 0.0
+    worlds = (
+        stored_world(file, point, int(seed), deployment) for seed in piece.seeds[:_TRIED_SEEDS]
+    )
+    states = (SlotSteps(world).next_state() for world in worlds)
+    return float(np.mean([_share_without_a_link(state, relaying) for state in states]))
+
+
+def why_starved(study: Study, summary: Rows) -> str | None:
+    """A note on the point at which even the best scheduler leaves out the most UEs."""
+    passed = [row for row in summary if row["runs"]]
+    best = [
+        min(rows, key=lambda row: row["never_served_share"])
+        for _, rows in groupby(passed, key=lambda row: row["point"])
+    ]
+    row = max(best, key=lambda row: row["never_served_share"], default=None)
+    if row is None or row["never_served_share"] <= _MOST:
+        return None
+    piece = study.pieces(row["point"], row["scheduler"])[0]
+    if (without_a_link := _at_the_start(piece)) <= _MOST:
+        return None
+    radio = piece.file.scenario(piece.point)["radio"]
+    return (
+        (f"At point {row['point']}, even" if study.points[1:] else "Even")
+        + f" the best scheduler never serves {row['never_served_share']:.0%} of the UEs. The SNR "
+        f"floors are why: at the start, {without_a_link:.0%} have no link that meets them. "
+        "Raise ues.max_power_dbm, or lower "
+        + ", ".join(f"radio.{name} = {radio[name]:g}" for name in _FLOORS)
+        + "."
+    )

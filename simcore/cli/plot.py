@@ -1,0 +1,126 @@
+"""The command that draws figures."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from models.errors import InputError, suggestion
+from simcore.cli import common
+from simcore.cli.common import Names, Points, ResultFiles, Schedulers, Seed, Slot
+
+if TYPE_CHECKING:
+    from results.analysis.study import Study
+    from results.plots.style import Plot
+
+_KINDS = (
+    "metric",
+    "cdf",
+    "delay",
+    "map",
+    "flight",
+    "queues",
+    "allocation",
+    "convergence",
+    "animation",
+)
+
+
+def _text(help: str) -> Any:
+    return typer.Option(metavar="TEXT", help=help)
+
+
+def _size_in(text: str | None) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    try:
+        width, height = map(float, text.lower().split("x"))
+    except ValueError:
+        raise InputError(
+            f"--size {text}: give a width and a height in inches, as 7.16x2.5"
+        ) from None
+    return width, height
+
+
+def _convergence(
+    study: "Study", run: tuple[Any, str | None, int | None], slot: int | None
+) -> "Plot":
+    from results import plots
+    from schedulers.registry import built_in_for
+    from simcore.judging.replay import convergence_traces
+
+    file, (point, label, seed) = study.one_run(*run)
+    # Drawing a figure must not run code that a file points to.
+    if not built_in_for(file.header.schedulers[label]):
+        raise InputError(
+            f"{label} is no built-in form of JMS-T-P; in Python, pass what "
+            "simcore.convergence_traces gives to results.plots.convergence"
+        )
+    return plots.convergence(convergence_traces(file, label, seed, point, slot))
+
+
+def plot(
+    files: ResultFiles,
+    output: Annotated[
+        Path,
+        typer.Option("--output", "-o", metavar="PATH", help="A .png, .pdf, .svg, .eps or .gif."),
+    ],
+    kind: Annotated[
+        str | None, typer.Option("--kind", metavar="KIND", help=", ".join(_KINDS) + ".")
+    ] = None,
+    metric: Annotated[
+        str, typer.Option(metavar="NAME", help="The y axis of a metric plot.")
+    ] = "sum_rate_bps_hz",
+    x: Annotated[
+        str | None,
+        typer.Option("--x", metavar="KEY", help="Its x axis; default: the last swept key."),
+    ] = None,
+    point: Points = None,
+    scheduler: Schedulers = None,
+    seed: Seed = None,
+    slot: Slot = None,
+    name: Names = None,
+    title: Annotated[str | None, _text("A title; '' takes away the usual one.")] = None,
+    xlabel: Annotated[str | None, _text("The x axis's label.")] = None,
+    ylabel: Annotated[str | None, _text("The y axis's label.")] = None,
+    log_x: Annotated[bool, typer.Option("--log-x", help="A logarithmic x axis.")] = False,
+    log_y: Annotated[bool, typer.Option("--log-y", help="A logarithmic y axis.")] = False,
+    size: Annotated[str | None, typer.Option(metavar="WxH", help="In inches.")] = None,
+) -> None:
+    """Draw a figure, by default one IEEE column wide."""
+    from results import plots
+
+    kind = kind or ("animation" if output.suffix.lower() == ".gif" else "metric")
+    if kind not in _KINDS:
+        raise InputError(f"unknown kind of plot '{kind}'; {suggestion(kind, _KINDS)}")
+    look: dict[str, Any] = {"title": title, "xlabel": xlabel, "ylabel": ylabel}
+    look |= {"log_x": log_x or None, "log_y": log_y or None, "size_in": _size_in(size)}
+    look = {key: value for key, value in look.items() if value is not None}
+    study = common.open_study(files)
+    points = common.point_selection(point)
+    labels = scheduler or None
+    names = common.given_names(name)
+    if kind == "animation":
+        if look:
+            raise InputError("an animation takes no title, labels, log axes or size")
+        return plots.animation(study, output, points or 0, labels, seed, names=names)
+    if kind == "metric":
+        figure = plots.metric(study, metric, x, points, labels, names=names)
+    elif kind in ("cdf", "delay"):
+        figure = (plots.cdf if kind == "cdf" else plots.delay_cdf)(
+            study, points or 0, labels, names=names
+        )
+    elif kind == "map":
+        figure = plots.flight_map(study, points or 0, labels, seed, slot, names=names)
+    elif kind in ("flight", "queues"):
+        draw = plots.flight_profile if kind == "flight" else plots.queues
+        figure = draw(study, points or 0, labels, seed, names=names)
+    elif labels and len(labels) > 1:
+        raise InputError(f"a plot of the {kind} shows one run; choose one of {', '.join(labels)}")
+    elif kind == "allocation":
+        figure = plots.allocation(
+            study, points or 0, labels[0] if labels else None, seed, names=names
+        )
+    else:
+        figure = _convergence(study, (points or 0, labels[0] if labels else None, seed), slot)
+    plots.save(plots.adjust(figure, **look), output)
