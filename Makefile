@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-RELEASE := e809633
+RELEASE := 0828710
 
 # The tests start hundreds of processes, which should not each compile the same byte code.
 unexport PYTHONDONTWRITEBYTECODE
@@ -34,7 +34,7 @@ lint: .venv/installed-dev
 docs: .venv/installed-dev
 	$(BIN)/mkdocs build --strict
 
-# The peer and the first release are for the benchmark only, so they get an environment of their own.
+# The peer and the last release are for the benchmark only, so they get an environment of their own.
 bench: .venv-bench/installed
 	RELEASE_FOLDER=.venv-bench/release .venv-bench/bin/python benchmarks/speed.py
 

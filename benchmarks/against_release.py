@@ -1,4 +1,4 @@
-"""Today's code against the first release, each in processes of its own.
+"""Today's code against the last release, each in processes of its own.
 
 RELEASE_FOLDER names a checkout of that release, which runs on the same libraries.
 """
@@ -54,13 +54,13 @@ def _release():
 
 def release(folder):
     sides = [_side(source, folder, CAMPAIGN) for source in (TODAY, _release())]
-    report("`jmstp` campaign, over the release", *sides, "1.5 or more", "slots per s")
+    report("`jmstp` campaign, over the release", *sides, "0.87 or more", "slots per s")
     for name, options in (("dict", {}), ("flat", {"flat": True})):
-        sides = _side(TODAY, folder, STEPS % options), _side(_release(), folder, STEPS % {})
+        sides = _side(TODAY, folder, STEPS % options), _side(_release(), folder, STEPS % options)
         report(
             f"Gymnasium, {name} observation, over the release",
             *sides,
-            "2 or more",
+            "",
             "steps per s",
         )
 
@@ -74,4 +74,4 @@ def first_run(folder):
         )
         for source in (TODAY, _release())
     ]
-    report("first run, with compilation, over the release", *sides, "0.7 or less", "s", turns=2)
+    report("first run, with compilation, over the release", *sides, "1 or less", "s", turns=3)

@@ -7,10 +7,9 @@ import numpy as np
 import scenarios
 from models import Rotor, doppler_ici_ratio, flight_power_w
 from models.motion.airframe import power_3d_w
-from models.radio import air, direct_loss
+from models.radio import direct_loss
 from results.analysis.statistics import estimate
 from results.publishing.tables import table_of, with_interval
-from scenarios.worlds.deployment import Deployment
 from schedulers import Decision, Scheduler
 from simcore import Simulation
 
@@ -35,11 +34,11 @@ def simulated(name, changes, seeds, preset="paper"):
 
 def best_angle_deg(environment):
     changes = {"channel.environment": environment, "channel.averaging": "db"}
-    model = Deployment(scenarios.load(set=changes).settings).constants.system.air
+    state = Simulation(scenarios.load(set=changes | {"ues.positions": [[0, 0]]})).next_state()
     angles = np.arange(5, 85, 0.01)
     # At one angle the loss grows with the square of the distance, so one distance tells the range.
-    losses = [air.access_loss(model, 1000.0, 1000.0 * math.tan(math.radians(a))) for a in angles]
-    return angles[np.argmin(losses)]
+    places_m = [[1000.0, 0.0, 1000.0 * math.tan(math.radians(angle))] for angle in angles]
+    return angles[state.mean_snr_per_watt(places_m)[0].argmax()]
 
 
 def formulas():

@@ -14,14 +14,15 @@ import numpy as np
 
 import results
 import scenarios
-from models.slot.check import as_choice
+from models.slot.common_state import context_of, schedule_of
 from results.analysis.statistics import estimate
 from results.plots.style import COLOURS, add_legend, line_style, new_figure, styled
 from results.publishing.tables import table_of, with_interval
 from schedulers import JMSTP, certify_reach
+from schedulers.allocation import links_of
 from schedulers.registry import BUILT_IN
-from schedulers.solvers import rounds
-from schedulers.solving import allocation_in, links_of
+from schedulers.solvers import steps
+from schedulers.solvers.alternation import needs_search
 from simcore import Simulation, gap, run_campaign
 
 SEEDS = 500
@@ -137,12 +138,12 @@ def swaps(_):
     class Counting(JMSTP):
         def match(self, state, decision):
             # The block gives no count, so the solver behind it is asked as well.
-            searches = (
-                np.linalg.norm(self._matched_at_m - decision.uav_position_m) > rounds.REMATCH_M
-            )
-            choice = as_choice(state.problem, decision)
-            phase = rounds.search if searches else rounds.swap
-            counts.append(phase(links_of(state, choice.uav_position_m), allocation_in(choice))[0])
+            schedule = schedule_of(state, decision)
+            links = links_of(context_of(state), schedule)
+            if needs_search(self._matched_at_m.copy(), schedule.uav_position_m):
+                counts.append(steps.search(links, schedule)[1])
+            else:
+                counts.append(steps.swap(links, schedule)[0])
             return super().match(state, decision)
 
     for dbm in (5, 11, 17, 23):

@@ -16,6 +16,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 from against_release import first_run, release
+from cliffs import cliffs
 from timing import TURNS, report, seconds
 
 import results
@@ -267,6 +268,7 @@ def main():
         each.__name__: each
         for each in (
             release,
+            cliffs,
             large_cells,
             sweeps,
             fleets_and_cities,

@@ -1,9 +1,9 @@
+from .errors import ConstraintError as ConstraintError
 from .errors import InputError as InputError
 from .motion.airframe import Rotor as Rotor
 from .motion.airframe import flight_power_w as flight_power_w
 from .radio.ici import doppler_ici_ratio as doppler_ici_ratio
-from .slot.check import ConstraintError as ConstraintError
+from .slot.decisions import Decision as Decision
 from .slot.finished import Slot as Slot
 from .slot.objective import jain_index as jain_index
-from .slot.state import Decision as Decision
-from .slot.state import SlotState as SlotState
+from .slot.states import SlotState as SlotState

@@ -10,6 +10,10 @@ class InputError(ValueError):
     """Bad input. The message names the cause and the value, and is all that a user sees."""
 
 
+class ConstraintError(ValueError):
+    """A decision that is malformed or breaks a constraint."""
+
+
 def close_match(name: str, valid: list[str]) -> str | None:
     """One that differs by a slip of the fingers, or that the name is the beginning of."""
     for typed in (name, name.lower()):

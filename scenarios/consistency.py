@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from models.errors import InputError, suggestion
-from models.radio.air import ENVIRONMENTS
+from models.radio.air_loss.al_hourani import ENVIRONMENTS
 from models.radio.ici import doppler_ici_ratio
-from models.slot.state import MOST_WEIGHT
+from models.slot.objective import MOST_WEIGHT
 from models.units import Floats
 from scenarios import fleets, validity
 from scenarios.from_files.files import Files, Reading

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from models.errors import InputError
-from models.motion.route import positions_at
 from models.motion.separation import too_close
+from models.motion.tracks import positions_at
 from scenarios.keys import shown, validated
 from scenarios.schema import FLEET_KEYS, Settings, Uav, lists_each_uav
 from scenarios.validity import reach_m
@@ -37,20 +37,26 @@ def for_each_uav(flat: Mapping[str, Any]) -> list[dict[str, Any]]:
 def _check_routes(settings: Settings) -> None:
     time, routes = settings.time, [np.array(each.uav.path) for each in settings.each_uav()]
     slots = min(time.slots, int(max(knots[-1, 0] for knots in routes) / time.slot_s) + 1)
-    ways_m = [positions_at(knots, np.arange(slots + 1) * time.slot_s) for knots in routes]
-    if broken := too_close(ways_m, settings.uav.min_separation_m):
-        raise InputError(f"uav.path breaks uav.min_separation_m in slot {broken[0]}, {broken[1]}")
+    paths_m = np.array(
+        [positions_at(knots, np.arange(slots + 1) * time.slot_s) for knots in routes]
+    )
+    if broken := too_close(paths_m, settings.uav.min_separation_m):
+        raise InputError(
+            f"uav.path breaks uav.min_separation_m in slot {broken.slot}, {broken.message}"
+        )
 
 
 def _check_places(settings: Settings, key: str) -> None:
     places_m = [each.value(key) for each in settings.each_uav()]
     if all(isinstance(at_m, tuple) for at_m in places_m):
-        broken = too_close([np.array([at_m]) for at_m in places_m], settings.uav.min_separation_m)
+        broken = too_close(np.array([[at_m] for at_m in places_m]), settings.uav.min_separation_m)
         if broken:
             hint = (
                 "" if lists_each_uav(key, settings.value(key)) else "; list one place for each UAV"
             )
-            raise InputError(f"{key} = {shown(settings.value(key))} breaks the {broken[1]}{hint}")
+            raise InputError(
+                f"{key} = {shown(settings.value(key))} breaks the {broken.message}{hint}"
+            )
 
 
 def joined(members: list[Settings]) -> Settings:
@@ -74,5 +80,5 @@ def check_fleet(settings: Settings) -> None:
     _check_places(settings, "uav.end_m")
     deployment = Deployment(settings)
     for seed in range(1 if settings.uav.start_m else _TRIED_SEEDS):
-        deployment.new_fleet(World(deployment, seed).uav_start_m)
+        deployment.new_flight(World(deployment, seed).starts_m)
     return None

@@ -9,13 +9,15 @@ import numpy as np
 
 from models.errors import InputError
 from models.motion.airframe import Rotor, flight_power_w
-from models.motion.route import positions_at, route_energy_j
+from models.motion.limits.fixed_path import path_energy_j
+from models.motion.tracks import positions_at
 from models.units import Floats
 from scenarios.keys import shown
 from scenarios.schema import Settings
 
 if TYPE_CHECKING:
-    from models.motion.limits.course import Airspace
+    from models.motion.uav_mover import Airspace
+    from scenarios.worlds.airspace import MissionLimits
 
 # Past these, energies and bits per joule would overflow.
 _FLIGHT_POWER_W = (1e-9, 1e15)
@@ -58,14 +60,14 @@ def _check_battery(settings: Settings) -> None:
     task, needed_j = "hover", flight_power_w(rotor, 0.0) * time.slot_s * time.slots
     if uav.path is not None:
         task = "fly uav.path"
-        needed_j = route_energy_j(
+        needed_j = path_energy_j(
             np.array(uav.path), rotor, uav.energy_model, time.slots, time.slot_s
         )
     if uav.battery_j < needed_j * (1 - 1e-12):
         raise _too_little(settings, task, needed_j)
 
 
-def _check_place(key: str, at_m: Any, settings: Settings, mission: Any) -> None:
+def _check_place(key: str, at_m: Any, settings: Settings, mission: "MissionLimits") -> None:
     from models.space.solids import met_by
 
     uav, given = settings.uav, f"{key} = {shown(at_m)}"
@@ -92,7 +94,7 @@ def _least(
     return high * step
 
 
-def _needs(settings: Settings, mission: Any, start_m: Any, start: str) -> InputError:
+def _needs(settings: Settings, mission: "MissionLimits", start_m: Any, start: str) -> InputError:
     time = settings.time
     task = f"the flight from {start} to uav.end_m = {shown(settings.uav.end_m)}"
     if mission.can_fly(start_m, spare_j=math.inf):
@@ -118,7 +120,7 @@ def _needs(settings: Settings, mission: Any, start_m: Any, start: str) -> InputE
     )
 
 
-def _check_random_starts(settings: Settings, mission: Any) -> None:
+def _check_random_starts(settings: Settings, mission: "MissionLimits") -> None:
     rng = np.random.default_rng(0)
     if len(list(islice(mission.flyable_starts_m(rng, _START_TRIES), _GOOD_STARTS))) == _GOOD_STARTS:
         return
@@ -144,7 +146,7 @@ def _check_random_starts(settings: Settings, mission: Any) -> None:
     )
 
 
-def _check_route(settings: Settings, mission: Any, knots: Floats) -> None:
+def _check_route(settings: Settings, mission: "MissionLimits", knots: Floats) -> None:
     """Slot by slot with the engine's own check, until it has come to rest."""
     time, start_m = settings.time, knots[0, 1:]
     moving = min(time.slots, int(knots[-1, 0] / time.slot_s) + 2)
@@ -162,7 +164,7 @@ def _check_route(settings: Settings, mission: Any, knots: Floats) -> None:
 
 
 def _smoothing(airspace: "Airspace") -> str | None:
-    from models.motion.limits.airways import CORNER_CLEARANCE_M
+    from models.motion.routing.airways import CORNER_CLEARANCE_M
 
     clearances_m = airspace.clearances_m
     if not (count := int((clearances_m > CORNER_CLEARANCE_M).sum())):
@@ -180,9 +182,9 @@ def check_flight(settings: Settings) -> str | None:
     if not settings.is_limited:
         _check_battery(settings)
         return None
-    from scenarios.worlds.airspace import Mission
+    from scenarios.worlds.airspace import MissionLimits
 
-    uav, mission = settings.uav, Mission(settings)
+    uav, mission = settings.uav, MissionLimits(settings)
     for key in ("uav.start_m", "uav.end_m"):
         if isinstance(at_m := settings.value(key), tuple):
             _check_place(key, at_m, settings, mission)

@@ -16,7 +16,8 @@ from pydantic import (
 
 from models.motion import airframe
 from models.plugins.functions import UserFunction
-from models.radio.air import ACCESS_MODELS, BACKHAUL_MODELS, ENVIRONMENTS
+from models.radio.air_loss.al_hourani import ENVIRONMENTS
+from models.radio.air_loss.table import models_for
 from models.radio.direct_loss import DIRECT_MODELS
 from models.radio.fading import FADING_VERSION
 from scenarios.buildings import checked_buildings
@@ -53,8 +54,8 @@ MODEL_KEYS: dict[str, Collection[str]] = {
     "ues.mobility": ("static", "random-waypoint", "gauss-markov"),
     "channel.direct": DIRECT_MODELS,
     "channel.environment": ENVIRONMENTS,
-    "channel.access": ACCESS_MODELS,
-    "channel.backhaul": BACKHAUL_MODELS,
+    "channel.access": models_for("access"),
+    "channel.backhaul": models_for("backhaul"),
 }
 
 

@@ -3,7 +3,7 @@
 import math
 
 from models.errors import InputError
-from models.radio.air import BACKHAUL_MODELS, FARTHEST_3GPP_M, HIGHEST_3GPP_M, TABULATED
+from models.radio.air_loss.table import AIR_MODELS, USERS_MODEL
 from models.radio.direct_loss import DIRECT_MODELS, RMA_LOS_FARTHEST_M, DirectModel
 from scenarios.schema import Settings
 
@@ -32,14 +32,11 @@ def ground_range_m(settings: Settings) -> tuple[float, float]:
 
 
 def longest_backhaul_m(settings: Settings) -> float | None:
-    return FARTHEST_3GPP_M.get(BACKHAUL_MODELS.get(settings.channel.backhaul, (TABULATED,))[0])
+    return AIR_MODELS.get(settings.channel.backhaul, USERS_MODEL).farthest_m
 
 
 def altitude_range_m(settings: Settings) -> tuple[float, float] | None:
-    """Only the 3GPP backhauls have one."""
-    if longest_backhaul_m(settings) is None:
-        return None
-    return BACKHAUL_MODELS[settings.channel.backhaul][1], HIGHEST_3GPP_M
+    return AIR_MODELS.get(settings.channel.backhaul, USERS_MODEL).altitude_m
 
 
 def reach_m(settings: Settings) -> float:

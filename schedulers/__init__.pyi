@@ -1,12 +1,15 @@
 from .base import ConstraintError as ConstraintError
 from .base import Decision as Decision
 from .base import FleetDecision as FleetDecision
+from .base import FleetScheduler as FleetScheduler
 from .base import FleetState as FleetState
 from .base import Scheduler as Scheduler
 from .base import SlotState as SlotState
 from .blocks import approved_swaps as approved_swaps
 from .blocks import best_assignment as best_assignment
+from .blocks import best_position as best_position
 from .blocks import check as check
+from .blocks import clip_move as clip_move
 from .blocks import evaluate as evaluate
 from .blocks import fairest_assignment as fairest_assignment
 from .blocks import least_powers as least_powers
@@ -18,8 +21,6 @@ from .blocks import utility_weights as utility_weights
 from .bounds import certify as certify
 from .bounds import upper_bound as upper_bound
 from .builtin.jmstp import JMSTP as JMSTP
-from .moving import best_position as best_position
-from .moving import clip_move as clip_move
-from .planning import FlightPlan as FlightPlan
-from .planning import plan_flight as plan_flight
+from .flight_plan import FlightPlan as FlightPlan
+from .flight_plan import plan_flight as plan_flight
 from .reach import certify_reach as certify_reach

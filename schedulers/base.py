@@ -2,17 +2,32 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
+from numpy.typing import ArrayLike
+from typing_extensions import TypeVar
 
-from models.slot.check import ConstraintError
+from models.errors import ConstraintError
+from models.slot.common_state import State
+from models.slot.decisions import Decision, FleetDecision
 from models.slot.finished import Recorded
-from models.slot.fleet import FleetDecision, FleetState
-from models.slot.state import Decision, SlotState
+from models.slot.states import FleetState, SlotState
 from models.units import Floats
 
-__all__ = ["ConstraintError", "Decision", "FleetDecision", "FleetState", "Scheduler", "SlotState"]
+__all__ = [
+    "ConstraintError",
+    "Decision",
+    "FleetDecision",
+    "FleetScheduler",
+    "FleetState",
+    "Scheduler",
+    "SlotState",
+]
+
+# What a scheduler gets and gives. Unless its class names others, they are those of one UAV.
+Seen = TypeVar("Seen", bound=State[Any], default=SlotState)
+Decided = TypeVar("Decided", bound=Decision | FleetDecision, default=Decision)
 
 _COUNTS = ("iterations", "solver_failures")
 _LONGEST_NAME = 200
@@ -32,7 +47,7 @@ def _as_diagnostic(name: str, given: Any) -> float | Floats:
     )
 
 
-class Scheduler(ABC):
+class Scheduler(ABC, Generic[Seen, Decided]):
     """Decides each slot of one run. Its options are the arguments of its constructor."""
 
     uses_relay = True
@@ -61,35 +76,46 @@ class Scheduler(ABC):
             cls.handles_fleets = False
 
     @abstractmethod
-    def schedule(self, state: Any) -> Any:
-        """The `Decision` for a `SlotState`; or see `handles_fleets`."""
+    def schedule(self, state: Seen) -> Decided:
+        """The `Decision` for a `SlotState`; or see `FleetScheduler`."""
 
-    def check_scenario(self, state: Any) -> str | None:
+    def check_scenario(self, state: Seen) -> str | None:
         """Say why this scheduler cannot run a scenario, to refuse it before anything runs.
 
         ``state`` is a first slot of that scenario.
         """
         return None
 
-    def record(self, **numbers: Any) -> None:
+    def record(self, **numbers: ArrayLike) -> None:
         """Store diagnostics with this slot's results, each as the dataset ``diag_NAME``.
 
         Each is a number, or an array with one for each UE or for each subchannel. Two names are
         special: ``iterations`` has its own dataset, and ``solver_failures`` is also added up over
         the run.
         """
+        recorded = dict(self._recorded or {})
         for name, given in numbers.items():
             if not name.isidentifier() or len(name) > _LONGEST_NAME:
                 raise ValueError(
                     f"a recorded name is up to {_LONGEST_NAME} letters, digits and _; "
                     f"got {name!r:.80}"
                 )
-            value = numbers[name] = _as_diagnostic(name, given)
+            value = recorded[name] = _as_diagnostic(name, given)
             if name in _COUNTS and not (isinstance(value, float) and 0.0 <= value < math.inf):
                 raise ValueError(f"record({name}=...) takes a count, from 0; got {given!r:.80}")
-        self._recorded = numbers if self._recorded is None else self._recorded | numbers
+        self._recorded = recorded
 
     def take_records(self) -> Recorded | None:
         """Hand over, and forget, what was recorded. The engine calls this after each slot."""
         recorded, self._recorded = self._recorded, None
         return recorded
+
+
+class FleetScheduler(Scheduler[FleetState, FleetDecision]):
+    """A `Scheduler` for any number of UAVs: it gets a `FleetState`, and gives a `FleetDecision`."""
+
+    handles_fleets = True
+    """That line is all that it adds, apart from the types."""
+
+
+AnyScheduler = Scheduler[Any, Any]

@@ -1,24 +1,35 @@
-"""Building blocks for schedulers. None of them changes its arguments."""
+"""Building blocks for schedulers. None of them changes its arguments.
+
+Each turns its decision into a schedule, works on the model, and turns the result back.
+"""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from models.slot.assessing import assess, checked, choice_in
-from models.slot.check import ConstraintError
-from models.slot.fleet import AnyDecision, FleetDecision, FleetState, State
-from models.slot.problem import NOBODY
-from models.slot.state import Decision, LinkValues, SlotState
-from models.units import Floats, frozen
-from schedulers import solving
-from schedulers.buffering import Hops, room_without_a_plan
-from schedulers.solvers import rounds
-from schedulers.solvers.links import SUM_RATE, Goal
-from schedulers.solving import allocation_in, decision_of, links_of
+from models.radio.gain import gains_at
+from models.radio.network import DIRECT, FIRST_UAV
+from models.slot.check import assess, checked
+from models.slot.common_state import (
+    AnyDecision,
+    LinkValues,
+    State,
+    context_of,
+    decision_of,
+    positions_in,
+    schedule_of,
+    shaped_for,
+)
+from models.slot.objective import MOST_ALPHA
+from models.slot.problem import NOBODY, Schedule
+from models.units import Floats, as_floats
+from schedulers.allocation import assigned, links_of, made_feasible, powered
+from schedulers.positions import made_safe, positioned
+from schedulers.solvers import steps
+from schedulers.solvers.links import SUM_RATE, links_at
 
-# Past this alpha, all but the worst-served UE would vanish in the rounding of a sum of utilities.
-MOST_ALPHA = 8.0
 _WITHOUT_RELAY = SUM_RATE._replace(relaying=False)
 
 
@@ -37,7 +48,7 @@ class Evaluation(NamedTuple):
         return self.violation is None
 
 
-def evaluate(state: State, decision: Decision | FleetDecision) -> Evaluation:
+def evaluate(state: State[AnyDecision], decision: AnyDecision) -> Evaluation:
     """The objective, rates and first violation of a decision, exactly as the engine finds them.
 
     Args:
@@ -48,37 +59,34 @@ def evaluate(state: State, decision: Decision | FleetDecision) -> Evaluation:
         Its `objective`, its `rate_bps_hz` [ue], whether it is `feasible`, and else the first
         `violation`.
     """
-    assessment = assess(state, decision)
+    assessment = assess(context_of(state), schedule_of(state, decision))
     return Evaluation(assessment.objective, assessment.rate_bps_hz, assessment.violation)
 
 
-def check(state: State, decision: Decision | FleetDecision) -> None:
+def check(state: State[AnyDecision], decision: AnyDecision) -> None:
     """Raise `ConstraintError` if the engine would refuse this decision.
 
     Args:
         state: The slot: a `SlotState`, or a `FleetState`.
         decision: A `Decision`, or a fleet's `FleetDecision`. It is not changed.
     """
-    checked(state, decision)
+    checked(context_of(state), schedule_of(state, decision))
 
 
-def assignment_of(state: State, decision: Decision | FleetDecision) -> Any:
-    """A copy that is safe to hand to a solver: owners in range, and a finite position."""
-    choice = choice_in(state, decision)
-    owners = choice.owner.tolist()
+def solvable_schedule(state: State[Any], decision: object) -> Schedule:
+    """A copy that is safe to hand to a solver: owners in range, and finite positions."""
+    schedule = schedule_of(state, decision)
+    owners = schedule.owner.ravel().tolist()
     if (
         min(owners) < NOBODY
-        or max(owners) >= state.ue_count
-        or not math.isfinite(sum(choice.uav_position_m.ravel().tolist()))
+        or max(owners) >= len(schedule.route)
+        or not math.isfinite(sum(schedule.uav_position_m.ravel().tolist()))
     ):
-        checked(
-            state,
-            decision.replace(ue_power_w=np.zeros(len(owners)), uav_power_w=np.zeros(len(owners))),
-        )
-    return choice
+        checked(context_of(state), schedule._replace(power_w=np.zeros_like(schedule.power_w)))
+    return schedule
 
 
-def least_powers(state: State, position: Any = None) -> LinkValues:
+def least_powers(state: State[Any], position: ArrayLike | None = None) -> LinkValues:
     """The watts that each link needs to meet its floor, with the UAV at ``position``.
 
     Args:
@@ -90,8 +98,8 @@ def least_powers(state: State, position: Any = None) -> LinkValues:
         `direct` and `access`, [ue, subchannel], and `backhaul`, [subchannel], in W. For a fleet,
         the last two have the axis uav in front.
     """
-    position_m = state.as_position(position)
-    snr, ici_factor = state.snr_per_watt(position_m), links_of(state, position_m).ici_factor
+    gains = gains_at(context_of(state).problem.network, positions_in(state, position))
+    snr, ici_factor = state.snr_per_watt(position), gains.ici_factor[DIRECT]
     direct, access, backhaul = state.snr_floors
     with np.errstate(divide="ignore"):
         return LinkValues(
@@ -100,7 +108,7 @@ def least_powers(state: State, position: Any = None) -> LinkValues:
 
 
 def link_rates(
-    state: State, position: Any = None, budget_share: float = 1.0
+    state: State[Any], position: ArrayLike | None = None, budget_share: float = 1.0
 ) -> tuple[Floats, Floats]:
     """The direct and the relayed rate, [ue, subchannel], of each link if it had both budgets alone.
 
@@ -116,12 +124,12 @@ def link_rates(
     Returns:
         The direct and the relayed rates, in bit/s/Hz.
     """
-    links = links_of(state, state.as_position(position))
-    rates = rounds.lone_rates(links, float(budget_share))
-    return rates[0], rates[1] if isinstance(state, SlotState) else rates[1:]
+    links = links_at(context_of(state).problem, positions_in(state, position), SUM_RATE)
+    rates = steps.lone_rates(links, float(budget_share))
+    return rates[DIRECT], shaped_for(state, rates[FIRST_UAV:])
 
 
-def make_feasible(state: State, decision: AnyDecision) -> AnyDecision:
+def make_feasible(state: State[AnyDecision], decision: AnyDecision) -> AnyDecision:
     """Drop the costliest links until all floors fit the budgets, and give the rest optimal powers.
 
     The decision's powers are ignored, and its position is kept. Links that a UE has no data for
@@ -134,16 +142,10 @@ def make_feasible(state: State, decision: AnyDecision) -> AnyDecision:
     Returns:
         A new decision that the engine accepts, if its position is in reach.
     """
-    choice = assignment_of(state, decision)
-    links, allocation = links_of(state, choice.uav_position_m), allocation_in(choice)
-    if state.relay_protocol == "buffer":
-        return decision_of(choice.uav_position_m, Hops(links).powered(allocation)[1])
-    rounds.drop_links(links, allocation)
-    rounds.allocate(links, allocation)
-    return decision_of(choice.uav_position_m, allocation)
+    return decision_of(state, made_feasible(context_of(state), solvable_schedule(state, decision)))
 
 
-def optimal_powers(state: State, decision: AnyDecision) -> AnyDecision:
+def optimal_powers(state: State[AnyDecision], decision: AnyDecision) -> AnyDecision:
     """The best powers for the decision's position, owners and modes.
 
     Raises `ConstraintError` if their floors overrun a budget; `make_feasible` drops links instead.
@@ -155,48 +157,12 @@ def optimal_powers(state: State, decision: AnyDecision) -> AnyDecision:
     Returns:
         A new decision that the engine accepts, if its position is in reach.
     """
-    choice = assignment_of(state, decision)
-    links, allocation = links_of(state, choice.uav_position_m), allocation_in(choice)
-    if state.relay_protocol == "buffer":
-        allocation = Hops(links).powered_as_assigned(allocation)
-    else:
-        rounds.allocate(links, allocation)
-    powered = decision_of(choice.uav_position_m, allocation)
-    # Only the powers are in question here, so the UAV counts as having arrived.
-    violation = assess(arrived_at(state, choice.uav_position_m), powered).violation
-    if violation is not None:
-        raise ConstraintError(
-            f"the floors of this assignment do not fit ({violation}); make_feasible drops links"
-        )
-    return powered
+    return decision_of(state, powered(context_of(state), solvable_schedule(state, decision)))
 
 
-def arrived_at(state: State, position_m: Floats) -> Any:
-    """The same slot with the UAV already at a position, and nothing more to ask of its flight."""
-    if isinstance(state, FleetState):
-        uavs = map(arrived_at, state.uavs, position_m)
-        return FleetState(tuple(uavs), None, state.link)
-    problem = state.problem_at(position_m)._replace(uav_position_m=frozen(position_m.copy()))
-    return state._replace(problem=problem, course=None, by_position=())
-
-
-def _searched(state: State, decision: Any, goal: Goal, room_bps_hz: Floats | None = None) -> Any:
-    choice = assignment_of(state, decision)
-    if solving.is_searched_alone(state):
-        rounds.search_alone(state.problem_at(choice.uav_position_m), state.link, choice, goal)
-        return Decision(*choice)
-    links, allocation = links_of(state, choice.uav_position_m, goal), allocation_in(choice)
-    if goal.relaying and state.relay_protocol == "buffer":
-        expiring = state.uavs[0].expiring_bps_hz
-        if room_bps_hz is None:
-            room_bps_hz = room_without_a_plan(state, links) + expiring
-        allocation = Hops(links, room_bps_hz, expiring).searched(allocation)
-    else:
-        solving.search(links, allocation)
-    return decision_of(choice.uav_position_m, allocation)
-
-
-def best_assignment(state: State, decision: AnyDecision, relaying: bool = True) -> AnyDecision:
+def best_assignment(
+    state: State[AnyDecision], decision: AnyDecision, relaying: bool = True
+) -> AnyDecision:
     """Near-optimal modes and subchannels at the decision's position, with optimal powers.
 
     The search starts from the decision's assignment, and never returns a worse one. Without
@@ -210,10 +176,13 @@ def best_assignment(state: State, decision: AnyDecision, relaying: bool = True) 
     Returns:
         A new decision that the engine accepts, if its position is in reach.
     """
-    return _searched(state, decision, SUM_RATE if relaying else _WITHOUT_RELAY)
+    goal = SUM_RATE if relaying else _WITHOUT_RELAY
+    return decision_of(state, assigned(context_of(state), solvable_schedule(state, decision), goal))
 
 
-def store_and_forward(state: State, decision: AnyDecision, room_bps_hz: Any) -> AnyDecision:
+def store_and_forward(
+    state: State[AnyDecision], decision: AnyDecision, room_bps_hz: ArrayLike
+) -> AnyDecision:
     """`best_assignment` on a relay with a buffer, for a scheduler that knows where it will fly.
 
     ``room_bps_hz``, one number or [ue], is the most that a UE may add to its buffer in this slot.
@@ -221,20 +190,22 @@ def store_and_forward(state: State, decision: AnyDecision, room_bps_hz: Any) -> 
     Args:
         state: The slot: a `SlotState`, or a `FleetState`.
         decision: A `Decision`, or a fleet's `FleetDecision`. It is not changed.
-        room_bps_hz: One number or [ue], as the rate in bit/s/Hz that stores it in one slot.
+        room_bps_hz: One number or [ue], as the rate in bit/s/Hz that stores it in one slot. A fleet
+            also takes [uav, ue].
 
     Returns:
         A new decision that the engine accepts, if its position is in reach.
     """
-    room = np.array(room_bps_hz, dtype=np.float64)
-    if room.shape not in ((), (state.ue_count,)) or not (room >= 0.0).all():
+    room, shape = as_floats(room_bps_hz), state.buffered_bps_hz.shape
+    if room.shape not in ((), shape[-1:], shape) or not (room >= 0.0).all():
         raise ValueError(
             f"the room is one number from 0, or one for each UE; got {room_bps_hz!r:.80}"
         )
-    return _searched(state, decision, SUM_RATE, room)
+    start = solvable_schedule(state, decision)
+    return decision_of(state, assigned(context_of(state), start, SUM_RATE, room))
 
 
-def _as_earned(state: State, earned_bps_hz: Any) -> Floats:
+def _as_earned(state: State[Any], earned_bps_hz: ArrayLike) -> Floats:
     earned = np.array(earned_bps_hz, dtype=np.float64)
     if earned.shape != (state.ue_count,) or not ((earned > 0.0) & np.isfinite(earned)).all():
         raise ValueError(
@@ -244,7 +215,7 @@ def _as_earned(state: State, earned_bps_hz: Any) -> Floats:
     return earned
 
 
-def utility_weights(state: State, earned_bps_hz: Any) -> Floats:
+def utility_weights(state: State[Any], earned_bps_hz: ArrayLike) -> Floats:
     """[ue]: the slope of each UE's alpha-fair utility at these rates, for `with_weights`.
 
     Args:
@@ -258,7 +229,9 @@ def utility_weights(state: State, earned_bps_hz: Any) -> Floats:
     return state.priority / _as_earned(state, earned_bps_hz) ** min(state.alpha, MOST_ALPHA)
 
 
-def fairest_assignment(state: State, decision: AnyDecision, earned_bps_hz: Any) -> AnyDecision:
+def fairest_assignment(
+    state: State[AnyDecision], decision: AnyDecision, earned_bps_hz: ArrayLike
+) -> AnyDecision:
     """`best_assignment` for the sum of priority U(earned + R), with U the alpha-fair utility.
 
     ``earned_bps_hz`` is [ue]: the rate, summed over the other slots, that each UE gets anyway.
@@ -276,12 +249,11 @@ def fairest_assignment(state: State, decision: AnyDecision, earned_bps_hz: Any) 
     goal = SUM_RATE._replace(
         earned=_as_earned(state, earned_bps_hz), alpha=min(state.alpha, MOST_ALPHA)
     )
-    weights = frozen(utility_weights(state, goal.earned))
-    state = state.with_each(lambda uav: uav._replace(problem=uav.problem._replace(weights=weights)))
-    return _searched(state, decision, goal)
+    context = context_of(state).with_weights(utility_weights(state, goal.earned))
+    return decision_of(state, assigned(context, solvable_schedule(state, decision), goal))
 
 
-def approved_swaps(state: State, decision: AnyDecision) -> AnyDecision:
+def approved_swaps(state: State[AnyDecision], decision: AnyDecision) -> AnyDecision:
     """MSMA's swap phase on a feasible decision, until its matching is pairwise stable.
 
     Two UEs exchange a subchannel each, and take their powers along, if one of them gains and
@@ -294,7 +266,49 @@ def approved_swaps(state: State, decision: AnyDecision) -> AnyDecision:
     Returns:
         A new decision that the engine accepts, if its position is in reach.
     """
-    choice = checked(state, decision).choice
-    allocation = allocation_in(choice)
-    rounds.swap(links_of(state, choice.uav_position_m), allocation)
-    return decision_of(choice.uav_position_m, allocation)
+    context, schedule = context_of(state), schedule_of(state, decision)
+    checked(context, schedule)
+    steps.swap(links_of(context, schedule), schedule)
+    return decision_of(state, schedule)
+
+
+def clip_move(state: State[Any], target: ArrayLike, stopping: bool = True) -> Floats:
+    """Where the UAV gets in this slot on its way to ``target``, within all of its limits.
+
+    It goes round no-fly zones, slows down so as to stop at the target, and turns for its end point
+    in time. Without ``stopping``, the target is the position wished for in this very slot, and the
+    UAV gets as near to it as it may. A fleet has targets [uav, axis], and its UAVs keep apart.
+
+    Args:
+        state: The slot: a `SlotState`, or a `FleetState`.
+        target: Where to fly, [axis] in m, or [uav, axis] for a fleet.
+        stopping: Whether to slow down so as to stop there.
+
+    Returns:
+        The position for this slot, in m, with the shape of the target.
+    """
+    mover = context_of(state).mover
+    return shaped_for(state, mover.toward(positions_in(state, target), stopping=bool(stopping)))
+
+
+def best_position(
+    state: State[AnyDecision], decision: AnyDecision, epsilon: float = 0.01
+) -> AnyDecision:
+    """TO: move the UAV within its limits for a feasible decision, keeping assignment and powers.
+
+    It stops when a horizontal and an altitude step gain under ``epsilon`` of the objective. A
+    decision whose own position is a dead end is first brought to a safe one, and made feasible.
+
+    Args:
+        state: The slot: a `SlotState`, or a `FleetState`.
+        decision: A `Decision`, or a fleet's `FleetDecision`. It is not changed.
+        epsilon: The share of the objective under which a step's gain ends the search.
+
+    Returns:
+        A new decision that the engine accepts, if its position is in reach.
+    """
+    context, start = context_of(state), schedule_of(state, decision)
+    objective = checked(context, start).objective
+    return decision_of(
+        state, positioned(context, *made_safe(context, start, objective), float(epsilon))
+    )

@@ -1,24 +1,26 @@
-"""How good a decision can be at one position of the UAV."""
+"""How good a decision can be at one position of the UAVs."""
 
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from models.slot.assessing import choice_in
-from models.slot.fleet import FleetState, State
-from models.slot.state import Decision, SlotState
-from models.units import TOLERANCE, frozen
-from schedulers import solving
-from schedulers.blocks import arrived_at, best_assignment, evaluate, make_feasible
-from schedulers.solvers import rounds
+from models.radio.network import FIRST_UAV
+from models.slot.check import assess_links
+from models.slot.common_state import AnyDecision, State, context_of, decision_of, positions_in
+from models.slot.context import SlotContext
+from models.slot.problem import Problem, Schedule, serving_nobody
+from models.units import TOLERANCE, Floats, frozen
+from schedulers.allocation import assigned, made_feasible, works_for_later
+from schedulers.solvers import steps
 from schedulers.solvers.bounds import dual, exact, subsets
-from schedulers.solvers.links import RELAY, SUM_RATE, Links
+from schedulers.solvers.links import SUM_RATE, Links, links_at
 
 
-class Certificate(NamedTuple):
+class Certificate(NamedTuple, Generic[AnyDecision]):
     """The best decision found. Where it was sought, no feasible one beats ``bound``."""
 
-    decision: Decision
+    decision: AnyDecision
     objective: float
     bound: float
 
@@ -28,74 +30,58 @@ class Certificate(NamedTuple):
         return 1.0 - self.objective / self.bound if self.bound > 0.0 else 0.0
 
 
-def _lenient(state: SlotState) -> SlotState:
+def _lenient(problem: Problem) -> Problem:
     """The check lets a decision overstep each limit a little, and a bound must cover that."""
-    system, more, less = state.problem.system, 1.0 + TOLERANCE, 1.0 - TOLERANCE
-    system = system._replace(
-        uav_max_power_w=system.uav_max_power_w * more,
-        direct_floor=system.direct_floor * less,
-        access_floor=system.access_floor * less,
-        backhaul_floor=system.backhaul_floor * less,
+    network, radio, less = problem.network, problem.network.radio, 1.0 - TOLERANCE
+    radio = radio._replace(
+        direct_floor=radio.direct_floor * less,
+        access_floor=radio.access_floor * less,
+        backhaul_floor=radio.backhaul_floor * less,
     )
-    return state._replace(
-        problem=state.problem._replace(
-            system=system, ue_max_power_w=frozen(state.ue_budgets_w * more)
-        )
-    )
+    budget_w = frozen(network.budget_w * (1.0 + TOLERANCE))
+    return problem._replace(network=network._replace(radio=radio, budget_w=budget_w))
 
 
 class Bounder:
-    """Bounds on one slot, at any position and with any gains to the UAV."""
+    """Bounds on one slot, with any gains to the UAVs."""
 
-    def __init__(self, state: Any, relaying: bool, exact: bool) -> None:
+    def __init__(self, problem: Problem, position_m: Floats, relaying: bool, exact: bool) -> None:
         self._goal = SUM_RATE._replace(relaying=bool(relaying), idle_weight=0.0)
-        self._idle = solving.allocation_in(choice_in(state, Decision.idle(state)))
-        # Direct links do not depend on the UAV, so their table is made once.
-        self._direct = subsets.direct_table(self._links(state), self._idle) if exact else None
+        self._idle = serving_nobody(problem, position_m)
+        # Direct links do not depend on those gains, so their table is made once.
+        self._direct = subsets.direct_table(self._links(problem), self._idle) if exact else None
 
-    def _links(self, state: State) -> Links:
-        return solving.links_of(state.with_each(_lenient), state.uav_position_m.copy(), self._goal)
+    def _links(self, problem: Problem) -> Links:
+        return links_at(_lenient(problem), self._idle.uav_position_m, self._goal)
 
     def bound(
-        self, state: State, start: Decision, enough: float = 0.0
-    ) -> tuple[float, Decision | None]:
-        """The bound where ``state`` has the UAV, and an assignment that beats ``start``, if found.
+        self, problem: Problem, start: Schedule, enough: float = 0.0
+    ) -> tuple[float, Schedule | None]:
+        """The bound, and an assignment that beats ``start``, if one is found.
 
-        ``start`` is a good, feasible decision there. The bound is not refined below ``enough``.
+        ``start`` is a good, feasible schedule. The bound is not refined below ``enough``.
         """
-        links = self._links(state)
-        known, prices, uav_prices = rounds.allocate(
-            links, solving.allocation_in(choice_in(state, start))
-        )
-        if self._direct is None:
-            prices = np.nan_to_num(np.append(prices, uav_prices[RELAY:]), posinf=0.0)
-            return dual.bound_with_demand(
-                links, known, prices, evaluate(state, start).rate_bps_hz
-            ), None
-        bound, better = exact.solve(
-            links, self._idle, self._direct, known, uav_prices[RELAY], enough
-        )
-        return bound, better and solving.decision_of(start.uav_position_m, better)
+        links = self._links(problem)
+        known, prices, uav_prices = steps.allocate(links, start.copy())
+        if self._direct is not None:
+            return exact.solve(
+                links, self._idle, self._direct, known, uav_prices[FIRST_UAV], enough
+            )
+        prices = np.nan_to_num(np.append(prices, uav_prices[FIRST_UAV:]), posinf=0.0)
+        rates = assess_links(problem, start).rate_bps_hz
+        return dual.bound_with_demand(links, known, prices, rates), None
 
 
-def no_bound(state: State) -> str | None:
+def no_bound(state: State[Any]) -> str | None:
     """Why a slot's objective has no bound worth the name, if it has none."""
-    if state.relay_protocol == "buffer":
+    if works_for_later(context_of(state)):
         return 'with radio.relay = "buffer" a slot also works for later ones, and has no optimum'
     return None
 
 
-def _prepare(state: Any, position: Any, relaying: bool) -> tuple[Any, Any]:
-    """The slot with the UAV at a position, and a good decision there."""
-    if reason := no_bound(state):
-        raise ValueError(reason)
-    state = arrived_at(state, state.as_position(position))
-    return state, best_assignment(state, Decision.idle(state), relaying)
-
-
-def not_exact(subchannels: int, is_fleet: bool = False) -> str | None:
+def not_exact(subchannels: int, uavs: int = 1) -> str | None:
     """Why the exact solver cannot take a slot, if it cannot."""
-    if is_fleet:
+    if uavs > 1:
         return "the exact solver is for one UAV; upper_bound gives a fleet's dual bound"
     if subchannels <= exact.MAX_SUBCHANNELS:
         return None
@@ -105,7 +91,24 @@ def not_exact(subchannels: int, is_fleet: bool = False) -> str | None:
     )
 
 
-def certify(state: State, position: Any = None, relaying: bool = True) -> Certificate:
+def _good_start(context: SlotContext, position_m: Floats, relaying: bool) -> Schedule:
+    goal = SUM_RATE._replace(relaying=bool(relaying))
+    return assigned(context, serving_nobody(context.problem, position_m), goal)
+
+
+def optimum_at(context: SlotContext, position_m: Floats, relaying: bool) -> tuple[Schedule, float]:
+    """The best schedule, and its bound."""
+    problem, best = context.problem, _good_start(context, position_m, relaying)
+    bound, better = Bounder(problem, position_m, relaying, exact=True).bound(problem, best)
+    if better is not None:
+        candidates = (made_feasible(context, better), best)
+        best = max(candidates, key=lambda each: assess_links(problem, each).objective)
+    return best, bound
+
+
+def certify(
+    state: State[AnyDecision], position: ArrayLike | None = None, relaying: bool = True
+) -> Certificate[AnyDecision]:
     """The optimal modes, subchannels and powers with the UAV at ``position``, and their bound.
 
     Args:
@@ -118,18 +121,19 @@ def certify(state: State, position: Any = None, relaying: bool = True) -> Certif
         A certificate with the best `decision`, its `objective`, the `bound` that no decision beats,
         and the `gap` between the two.
     """
-    if reason := not_exact(state.subchannel_count, isinstance(state, FleetState)):
+    context = context_of(state)
+    if reason := not_exact(state.subchannel_count, len(context.mover.uavs)) or no_bound(state):
         raise ValueError(reason)
-    state, best = _prepare(state, position, relaying)
-    bound, better = Bounder(state, relaying, exact=True).bound(state, best)
-    if better is not None:
-        candidates = (make_feasible(state, better), best)
-        best = max(candidates, key=lambda decision: evaluate(state, decision).objective)
-    return Certificate(best, evaluate(state, best).objective, bound)
+    best, bound = optimum_at(context, positions_in(state, position), relaying)
+    objective = assess_links(context.problem, best).objective
+    return Certificate(decision_of(state, best), objective, bound)
 
 
 def upper_bound(
-    state: State, position: Any = None, relaying: bool = True, exact: bool | None = None
+    state: State[Any],
+    position: ArrayLike | None = None,
+    relaying: bool = True,
+    exact: bool | None = None,
 ) -> float:
     """A bound on the objective at ``position``: exact for small K, else the looser dual bound.
 
@@ -143,9 +147,10 @@ def upper_bound(
     Returns:
         A weighted sum rate that no feasible decision there exceeds.
     """
-    if exact or (
-        exact is None and not not_exact(state.subchannel_count, isinstance(state, FleetState))
-    ):
+    context, position_m = context_of(state), positions_in(state, position)
+    if exact or (exact is None and not not_exact(state.subchannel_count, len(position_m))):
         return certify(state, position, relaying).bound
-    state, start = _prepare(state, position, relaying)
-    return Bounder(state, relaying, exact=False).bound(state, start)[0]
+    if reason := no_bound(state):
+        raise ValueError(reason)
+    bounder = Bounder(context.problem, position_m, relaying, exact=False)
+    return bounder.bound(context.problem, _good_start(context, position_m, relaying))[0]

@@ -12,17 +12,22 @@ import heapq
 import itertools
 import math
 from collections import deque
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from models.radio.least_loss import BOUNDED_MODELS
-from models.slot.fleet import State
-from models.slot.state import Decision, SlotState
+from models.motion.mover import Mover
+from models.motion.uav_mover import UavMover
+from models.radio.air_loss.table import has_least_loss
+from models.radio.network import DIRECT, FIRST_UAV
+from models.slot.check import assess
+from models.slot.common_state import AnyDecision, State, context_of, decision_of
+from models.slot.context import SlotContext
+from models.slot.problem import Schedule
 from models.units import TOLERANCE, Floats, frozen
-from schedulers.blocks import best_assignment, evaluate, make_feasible
-from schedulers.bounds import Bounder, Certificate, certify, no_bound, not_exact
-from schedulers.moving import best_position, clip_move, within_agility
+from schedulers.allocation import assigned, made_feasible
+from schedulers.bounds import Bounder, Certificate, no_bound, not_exact, optimum_at
+from schedulers.positions import is_ascent_enough, positioned
 from schedulers.solvers.bounds import boxes
 
 # The default caps on the work. A dual bound costs some hundred times an exact one of small K.
@@ -40,7 +45,7 @@ _FINEST_PART = 1 / 8
 
 class _Cover(NamedTuple):
     gains: Floats  # [ue, then the BS]
-    found: Decision  # by the quick search, with these gains
+    found: Schedule  # by the quick search, with these gains
     worth: float  # of that decision
 
 
@@ -53,74 +58,77 @@ class _Box(NamedTuple):
     cover: _Cover
 
 
-def no_reach_bound(state: State) -> str | None:
+def no_reach_bound(state: State[Any]) -> str | None:
     """Why this slot has no bound over its reach, if it has none."""
-    if not isinstance(state, SlotState):
+    context = context_of(state)
+    if context.mover.uavs[1:]:
         return "the bound over the reach is for one UAV"
-    air = state.problem.system.air
-    for key, model in (("access", air.access_model), ("backhaul", air.backhaul_model)):
-        if model not in BOUNDED_MODELS:
+    air = context.radio.air
+    for key, formula in (("access", air.access_formula), ("backhaul", air.backhaul_formula)):
+        if not has_least_loss(formula):
             return f"the loss of this channel.{key} has no known bound over a box of positions"
-    if any(part.at_best(state.problem) is None for part in state.by_position):
+    if state.has_map:
         return "with a map, the loss has no known bound over a box of positions"
     return no_bound(state)
 
 
 class _Search:
-    def __init__(self, state: SlotState, tolerance: float, exact: bool) -> None:
-        self._state, self._tolerance, self._exact = state, tolerance, exact
-        self._bounder = Bounder(state, relaying=True, exact=exact)
+    def __init__(self, context: SlotContext, tolerance: float, exact: bool) -> None:
+        self._context, self._tolerance, self._exact = context, tolerance, exact
+        self.best, self.objective, (uav,) = context.idle(), 0.0, context.mover.uavs
+        self._centre, self._here_m = uav.at, context.mover.idle_m()
+        self._bounder = Bounder(context.problem, self._here_m, relaying=True, exact=exact)
         # The check grants a little more than the limits, and the bound must cover that.
-        self._reach_m = state.reach_m + TOLERANCE * max(state.reach_m, 1.0)
-        self._whole_m = state.uav_position_m + np.array([[-self._reach_m], [self._reach_m]])
+        self._reach_m = uav.reach_m + TOLERANCE * max(uav.reach_m, 1.0)
+        self._whole_m = self._here_m + np.array([[-self._reach_m], [self._reach_m]])
         self._whole_m[:, 2] = self._whole_m[:, 2].clip(
-            state.min_altitude_m * (1.0 - TOLERANCE), state.max_altitude_m * (1.0 + TOLERANCE)
+            uav.lowest_m * (1.0 - TOLERANCE), uav.highest_m * (1.0 + TOLERANCE)
         )
-        self._present = self._gains_over(np.array([state.uav_position_m] * 2))
+        self._present = self._gains_over(np.array([uav.at] * 2))
         self._top = self._gains_over(self._whole_m)
         self._open: list[_Box] = []
-        self._missed: deque[Decision] = deque(maxlen=_REMEMBERED)
+        self._missed: deque[Schedule] = deque(maxlen=_REMEMBERED)
         self._serials = itertools.count()
         self._passed, self._highest = np.empty((0, len(self._top))), 0.0
-        self.best, self.objective = Decision.idle(state), 0.0
 
     @property
     def _enough(self) -> float:
         return self.objective * (1.0 + self._tolerance)
 
     def _gains_over(self, box_m: Floats) -> Floats:
-        gains = np.empty(self._state.ue_count + 1)
-        boxes.highest_gains(self._state.problem, box_m, self._reach_m, gains)
+        network = self._context.problem.network
+        gains = np.empty(len(network.ground_m))
+        boxes.highest_gains(network, self._centre, box_m, self._reach_m, gains)
         return gains
 
-    def _relaxed(self, gains: Floats) -> SlotState:
+    def _relaxed(self, gains: Floats) -> SlotContext:
         """The slot as if the UAV had these gains where it is."""
-        problem, rise = self._state.problem, np.minimum(gains, self._top) / self._present
-        access = problem.fading_access * rise[:-1, None]
-        backhaul = problem.fading_backhaul * rise[-1]
-        problem = problem._replace(fading_access=frozen(access), fading_backhaul=frozen(backhaul))
-        return self._state._replace(problem=problem)
+        fading = self._context.problem.network.fading.copy()
+        fading[FIRST_UAV] *= (np.minimum(gains, self._top) / self._present)[:, None]
+        return self._context.with_network(fading=frozen(fading))
 
-    def _cover(self, gains: Floats, start: Decision) -> _Cover:
+    def _cover(self, gains: Floats, start: Schedule) -> _Cover:
         relaxed = self._relaxed(gains)
-        found = [best_assignment(relaxed, start.replace(uav_position_m=relaxed.uav_position_m))]
-        found += [make_feasible(relaxed, missed) for missed in self._missed]
-        covers = (_Cover(gains, each, evaluate(relaxed, each).objective) for each in found)
+        found = [assigned(relaxed, start.moved_to(self._here_m))]
+        found += [made_feasible(relaxed, missed.copy()) for missed in self._missed]
+        covers = (_Cover(gains, each, assess(relaxed, each).objective) for each in found)
         return max(covers, key=lambda cover: cover.worth)
 
-    def _try_out(self, start: Decision, position_m: Floats) -> None:
-        state = self._state
-        decision = best_assignment(
-            state, start.replace(uav_position_m=clip_move(state, position_m))
+    def _try_out(self, start: Schedule, position_m: Floats) -> None:
+        context = self._context
+        there = assigned(
+            context, start.moved_to(context.mover.toward(position_m[None], stopping=True))
         )
-        if evaluate(state, decision).objective > self.objective * (1.0 + 1e-9):
-            self.best = best_assignment(state, best_position(state, decision, self._tolerance / 10))
-            self.objective = evaluate(state, self.best).objective
+        if (objective := assess(context, there).objective) > self.objective * (1.0 + 1e-9):
+            self.best = assigned(
+                context, positioned(context, there, objective, self._tolerance / 10)
+            )
+            self.objective = assess(context, self.best).objective
 
     def _raised(self, cover: _Cover) -> _Cover:
         """The gains of UEs that are not relayed go to the top if they can; then all rise alike."""
         level = self.objective * (1.0 + _TRUST * self._tolerance)
-        unused = np.append(~cover.found.relay, False)
+        unused = np.append(cover.found.route == DIRECT, False)
         for factor in (np.where(unused, math.inf, 1.0), *_RAISES):
             trial = self._cover(cover.gains * factor, cover.found)
             cover = trial if trial.worth <= level else cover
@@ -128,7 +136,8 @@ class _Search:
 
     def _passes(self, cover: _Cover, at_m: Floats, regardless: bool = False) -> bool:
         """Bound a cover, and keep it if that is low enough."""
-        bound, better = self._bounder.bound(self._relaxed(cover.gains), cover.found, self._enough)
+        problem = self._relaxed(cover.gains).problem
+        bound, better = self._bounder.bound(problem, cover.found, self._enough)
         if better is not None:
             self._missed.append(better)
             self._try_out(better, at_m)
@@ -141,14 +150,14 @@ class _Search:
     def _uncovered_position(self, corners_m: Floats) -> Floats | None:
         finest_m = _FINEST_PART * float(np.ptp(corners_m, axis=0).max())
         found_m = np.empty((2, 3))
-        problem, covers = self._state.problem, self._passed
+        network, covers = self._context.problem.network, self._passed
         is_found = boxes.find_uncovered(
-            problem, self._reach_m, corners_m, covers, finest_m, found_m
+            network, self._centre, self._reach_m, corners_m, covers, finest_m, found_m
         )
         return found_m[0] if is_found else None
 
-    def _add(self, corners_m: Floats, start: Decision) -> None:
-        in_reach = boxes.trim_to_reach(self._state.problem, corners_m, self._reach_m)
+    def _add(self, corners_m: Floats, start: Schedule) -> None:
+        in_reach = boxes.trim_to_reach(self._centre, corners_m, self._reach_m)
         if in_reach and self._uncovered_position(corners_m) is not None:
             cover = self._cover(self._gains_over(corners_m), start)
             if cover.worth > self._enough:
@@ -173,7 +182,7 @@ class _Search:
         return False
 
     def bound(self, most_boxes: int) -> float:
-        self._try_out(self.best, self._state.uav_position_m)
+        self._try_out(self.best, self._here_m[0])
         self._add(self._whole_m.copy(), self.best)
         made = 1
         while self._open:
@@ -192,24 +201,22 @@ class _Search:
         return self._highest
 
 
-def _with_a_ball_only(state: SlotState) -> SlotState:
+def _with_a_ball_only(context: SlotContext) -> SlotContext:
     """A slot that allows all that this one does, and whose gains follow the formulas."""
-    if state.course is None and not state.by_position:
-        return state
-    problem = state.problem
-    for part in state.by_position:
-        problem = part.at_best(problem) or problem
-    problem = within_agility(state, problem, slack=2.0 * TOLERANCE)
-    return state._replace(problem=problem, course=None, by_position=())
+    if context.radio.has_flown_ici:
+        context = context.with_network(radio=context.radio.with_constant_ici(1.0))
+    centre, radius_m, lowest_m, highest_m = context.mover.uavs[0].ball(slack=2.0 * TOLERANCE)
+    uav = UavMover(centre, (centre, centre), radius_m, lowest_m, highest_m, idle=centre)
+    return context._replace(mover=Mover((uav,)))
 
 
 def certify_reach(
-    state: SlotState,
+    state: State[AnyDecision],
     tolerance: float = 0.01,
     *,
     max_boxes: int | None = None,
     exact: bool | None = None,
-) -> Certificate:
+) -> Certificate[AnyDecision]:
     """The best position in reach and decision there, and a bound on those of every position.
 
     For K up to 12 the certificate's ``gap`` is within ``tolerance``, unless the search has to
@@ -234,14 +241,15 @@ def certify_reach(
     exact = size_refusal is None if exact is None else exact
     if reason := no_reach_bound(state) or (exact and size_refusal):
         raise ValueError(reason)
-    relaxed = _with_a_ball_only(state)
-    search = _Search(relaxed, tolerance, exact)
-    bound = search.bound(max_boxes or (_MOST_BOXES if exact else _MOST_BOXES_DUAL))
-    best = search.best
-    if relaxed is not state:
-        safe_m = clip_move(state, best.uav_position_m, stopping=False)
-        best = best_assignment(state, best.replace(uav_position_m=safe_m))
-    if exact:
-        polished = certify(state, best.uav_position_m)
-        best = polished.decision if polished.objective > evaluate(state, best).objective else best
-    return Certificate(best, evaluate(state, best).objective, bound)
+    context = context_of(state)
+    search = _Search(_with_a_ball_only(context), tolerance, exact)
+    bound, best = (
+        search.bound(max_boxes or (_MOST_BOXES if exact else _MOST_BOXES_DUAL)),
+        search.best,
+    )
+    if not is_ascent_enough(context):
+        safe_m = context.mover.toward(best.uav_position_m, stopping=False)
+        best = assigned(context, best.moved_to(safe_m))
+    found = [best, optimum_at(context, best.uav_position_m, relaying=True)[0]] if exact else [best]
+    best = max(found, key=lambda each: assess(context, each).objective)
+    return Certificate(decision_of(state, best), assess(context, best).objective, bound)

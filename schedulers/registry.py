@@ -10,10 +10,11 @@ from typing import Any
 from models.errors import InputError, note, suggestion
 from models.plugins import pickles, references
 from models.plugins.references import Plugin
-from schedulers.base import Scheduler
+from schedulers.base import FleetScheduler, Scheduler
 
 ENTRY_POINT_GROUP = "uavrelay.schedulers"
 
+_BASES = Scheduler, FleetScheduler
 _RESERVED = {
     "jmstp": "schedulers.builtin.jmstp:JMSTP",
     "jmstp-cvxpy": "schedulers.builtin.jmstp_cvxpy:JMSTPCvxpy",
@@ -67,7 +68,7 @@ def load_class(plugin: Plugin, in_worker: bool = False) -> type[Scheduler]:
         return pickles.unpack(plugin.pickled)
     module, name = plugin.module("scheduler", in_worker), plugin.location or plugin.target
     if not hasattr(module, plugin.name):
-        found = [n for n, c in vars(module).items() if _is_scheduler(c) and c is not Scheduler]
+        found = [n for n, c in vars(module).items() if _is_scheduler(c) and c not in _BASES]
         raise InputError(
             f"scheduler {name}: there is no class '{plugin.name}'; {suggestion(plugin.name, found)}"
         )

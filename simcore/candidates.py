@@ -8,15 +8,16 @@ from typing import Any, NamedTuple
 
 from models.errors import InputError, named_error
 from models.plugins.references import Plugin
+from models.slot.context import SlotContext
 from results.storage.migration import upgraded_source
 from scenarios.schema import Settings
 from scenarios.values import labelled
 from scenarios.worlds.deployment import Deployment
 from scenarios.worlds.steps import SlotSteps
 from scenarios.worlds.world import World
-from schedulers.adapting import refusal
-from schedulers.base import ConstraintError, Decision, Scheduler
-from schedulers.compiling import KERNEL_GROUPS
+from schedulers.base import ConstraintError, Scheduler
+from schedulers.edge import refusal
+from schedulers.kernel_groups import KERNEL_GROUPS
 from schedulers.registry import check_options, find, load_class
 from simcore.identity import code_identity
 
@@ -66,17 +67,17 @@ def candidate(scheduler: Any, settings: Settings, label: str | None = None) -> C
     return Candidate(label, plugin, load_class(plugin) if isinstance(scheduler, str) else scheduler)
 
 
-def first_state(settings: Settings) -> Any:
-    return SlotSteps(World(Deployment(settings), 0)).next_state()
+def first_slot(settings: Settings) -> SlotContext:
+    return SlotSteps(World(Deployment(settings), 0)).next_slot()
 
 
 def check_rules(settings: Settings) -> None:
     """Try a user's rules on a first slot. They may refuse its idle decision, but must not break."""
     if settings.rules():
         steps = SlotSteps(World(Deployment(settings), 0))
-        state = steps.next_state()
+        context = steps.next_slot()
         try:
-            steps.close(state, Decision.idle(state), 0.0, None)
+            steps.close(context, context.idle())
         except ConstraintError:
             pass
         except (RuntimeError, TypeError) as error:
@@ -108,7 +109,7 @@ def check_candidate(candidate: Candidate, settings: Settings) -> None:
     ):
         return
     try:
-        reason = refusal(cls(**candidate.options(settings)), first_state(settings))
+        reason = refusal(cls(**candidate.options(settings)), first_slot(settings))
     except (Exception, SystemExit) as error:
         given = ", ".join(f"{name} = {value!r}" for name, value in options.items()) or "no options"
         raise InputError(f"scheduler {label} with {given}: {named_error(error)}") from error

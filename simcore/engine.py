@@ -7,16 +7,19 @@ from typing import Any
 
 import numpy as np
 import simpy
+from numpy.typing import ArrayLike
 from simpy.events import NORMAL, URGENT, EventPriority
 
-from models.slot.check import ConstraintError
-from models.slot.finished import Slot
-from models.slot.fleet import State
+from models.errors import ConstraintError
+from models.slot.common_state import context_of, schedule_of
+from models.slot.demand import Totals
+from models.slot.finished import Outcome, Slot, as_observed
 from models.slot.objective import rate_metrics
+from models.slot.states import FleetState, SlotState, usual_state
 from scenarios.worlds.steps import SlotSteps
 from scenarios.worlds.world import World
-from schedulers.adapting import deciding
-from schedulers.base import Scheduler
+from schedulers.base import AnyScheduler
+from schedulers.edge import view_for
 from simcore.diagnostics import Diagnostics
 
 # The order within a slot's instant. SimPy's own events have priority 0 or 1, so a user's process
@@ -27,36 +30,49 @@ Process = Generator[simpy.Event, Any, None]
 Observer = Callable[[Slot], None]
 
 
-class _Phase(simpy.Timeout):
-    """A timeout that has a place among the others of its instant."""
-
-    def __init__(self, env: simpy.Environment, slots: float, priority: int) -> None:
-        self.priority = EventPriority(priority)
-        super().__init__(env, slots)
-
-
 class _Clock(simpy.Environment):
-    """SimPy gives all timeouts one priority, and this gives each `_Phase` its own."""
+    """A subclass is quicker to make: SimPy binds all of its event types to each plain one."""
 
+
+class _Nowhere(simpy.Environment):
     def schedule(
         self, event: simpy.Event, priority: EventPriority = NORMAL, delay: float = 0
     ) -> None:
-        super().schedule(event, event.priority if isinstance(event, _Phase) else priority, delay)
+        """A new timeout schedules itself at once, at the one priority that all of them have."""
+
+
+class _Phase(simpy.Timeout):
+    """A timeout that is ordered among the others of its instant. One process reuses it."""
+
+    _NOWHERE = _Nowhere()
+
+    def __init__(self, env: simpy.Environment, priority: int) -> None:
+        super().__init__(self._NOWHERE, 0)
+        self.env, self._priority = env, EventPriority(priority)
+
+    def after(self, slots: float) -> "_Phase":
+        self.callbacks = []
+        self.env.schedule(self, self._priority, slots)
+        return self
 
 
 class Engine:
     """Runs a scheduler in a world, both of them ready made."""
 
     def __init__(
-        self, world: World, scheduler: Scheduler, observers: Iterable[Observer] = ()
+        self,
+        world: World,
+        scheduler: AnyScheduler,
+        observers: Iterable[Observer] = (),
+        recorder: Callable[[Outcome], None] | None = None,
     ) -> None:
         self.world, self.scheduler, self.observers = world, scheduler, list(observers)
         self.env = _Clock()
         self.steps = SlotSteps(world)
         self._diagnostics = Diagnostics(world.deployment.settings)
-        self._decide = deciding(scheduler, len(world.deployment.uavs))
+        self._view, self._recorder = view_for(scheduler, len(world.deployment.uavs)), recorder
         self._slots = world.deployment.constants.slots
-        self._state: State | None = None
+        self._state: SlotState | FleetState | None = None
         self._error: BaseException | None = None
         for priority, (slots, happen) in enumerate(world.changes, _FIRST_CHANGE):
             self.env.process(self._recurring(slots, priority, partial(happen, world)))
@@ -67,9 +83,9 @@ class Engine:
         return self.steps.finished_slots
 
     def _recurring(self, slots: range, priority: int, act: Callable[[], None]) -> Process:
-        now = 0
+        phase, now = _Phase(self.env, priority), 0
         for slot in slots:
-            yield _Phase(self.env, slot - now, priority)
+            yield phase.after(slot - now)
             now = slot
             try:
                 act()
@@ -83,26 +99,30 @@ class Engine:
 
         An error that left a process would come out as a copy, with a traceback of its own.
         """
-        _Phase(self.env, 0, URGENT).callbacks.append(self._stop)
+        _Phase(self.env, URGENT).after(0).callbacks.append(self._stop)
         if passed is not None and self._error is not None:
             raise self._error
 
     def _play_slot(self) -> None:
-        state, self._state = self._state or self.steps.open(), None
-        started_s = perf_counter()
-        decision = self._decide(self.scheduler, state)
+        context, self._state = context_of(self._state) if self._state else self.steps.open(), None
+        state, started_s = self._view(context), perf_counter()
+        decision = self.scheduler.schedule(state)
         time_s, recorded = perf_counter() - started_s, self.scheduler.take_records()
         if recorded is not None:
             self._diagnostics.take(recorded)
         try:
-            slot = self.steps.close(state, decision, time_s, recorded)
+            outcome = self.steps.close(context, schedule_of(state, decision), time_s, recorded)
         except ConstraintError as error:
             vars(error).update(state=state, decision=decision)
             raise
-        for observer in self.observers:
-            observer(slot)
+        if self._recorder is not None:
+            self._recorder(outcome)
+        if self.observers:
+            slot = as_observed(outcome)
+            for observer in self.observers:
+                observer(slot)
 
-    def move_ues(self, position_m: Any) -> None:
+    def move_ues(self, position_m: ArrayLike) -> None:
         """Put the UEs at [ue, axis], from a process of one's own."""
         position_m = np.array(position_m, dtype=np.float64)
         if position_m.shape != self.world.ue_position_m.shape or not np.isfinite(position_m).all():
@@ -110,17 +130,20 @@ class Engine:
             raise ValueError(f"UE positions are finite, of shape {shape}; got {position_m!r:.80}")
         self.world.place_ues(position_m)
         if self._state is not None:
-            self._state = self.steps.open()
+            self._state = usual_state(self.steps.open())
 
     def next_state(self) -> Any:
-        """Advance to the moment before the next decision, and return the state for it."""
+        """Advance to the moment before the next decision, and return the state for it.
+
+        That is a `SlotState`, or a `FleetState` where there are several UAVs.
+        """
         if self.finished_slots == self._slots:
             raise RuntimeError("the run is over")
         if self._state is None:
-            ready = _Phase(self.env, self.finished_slots - self.env.now, _READY)
+            ready = _Phase(self.env, _READY).after(self.finished_slots - self.env.now)
             while not ready.processed:
                 self.env.step()
-            self._state = self.steps.open()
+            self._state = usual_state(self.steps.open())
         return self._state
 
     def step(self, slots: int = 1) -> None:
@@ -130,7 +153,7 @@ class Engine:
         while steps.finished_slots < last or self._error is not None:
             step()
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Totals:
         """What the run has added up so far."""
         return self.steps.totals() | {"solver_failures": self._diagnostics.solver_failures}
 
@@ -138,5 +161,5 @@ class Engine:
         """Run to the end, and return the run's figures under their names in a result file."""
         self.step(self._slots)
         totals = self.totals()
-        metrics = rate_metrics(totals["mean_rate_bps_hz"])
+        metrics = rate_metrics(np.asarray(totals["mean_rate_bps_hz"]))
         return {name: float(value) for name, value in metrics.items()} | totals

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from models.errors import InputError
+from models.slot.common_state import schedule_of
 from scenarios.values import parse_seeds
 from schedulers import Decision, Scheduler, SlotState
 from simcore.learning import gymnasium
@@ -61,7 +62,7 @@ class RelayEnv(gymnasium.Env):
         flat: bool = False,
     ) -> None:
         self._episodes, self.render_mode = Episodes(scenario, reward, render_mode), render_mode
-        if (uavs := len(self.state.uavs)) > 1:
+        if (uavs := len(self._episodes.deployment.uavs)) > 1:
             raise InputError(
                 f"uav.count = {uavs}: the environment for fleets is simcore.zoo.FleetEnv"
             )
@@ -74,7 +75,7 @@ class RelayEnv(gymnasium.Env):
     @property
     def state(self) -> SlotState:
         """The whole of the coming slot, as a scheduler would see it."""
-        return self._episodes.state
+        return SlotState(self._episodes.context)
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         seed = None if seed is None else int(parse_seeds([seed])[0])
@@ -86,8 +87,9 @@ class RelayEnv(gymnasium.Env):
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         episodes = self._episodes
         episodes.require_running()
-        reward, info = episodes.step(decide(episodes.state, action))
-        return self._observe(episodes.state), reward, episodes.is_over, False, info
+        state = self.state
+        reward, info = episodes.step(schedule_of(state, decide(state, action)))
+        return self._observe(self.state), reward, episodes.is_over, False, info
 
     def render(self) -> Any:
         return self._episodes.picture() if self.render_mode else None

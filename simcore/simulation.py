@@ -8,9 +8,9 @@ from scenarios.loader import single_point
 from scenarios.values import parse_seeds
 from scenarios.worlds.deployment import Deployment
 from scenarios.worlds.world import World
-from schedulers.adapting import refusal
 from schedulers.base import Scheduler
-from simcore.candidates import first_state, instance_for
+from schedulers.edge import refusal
+from simcore.candidates import first_slot, instance_for
 from simcore.engine import Engine, Observer
 from simcore.warmup import compile_for, ensure_compiled
 
@@ -39,7 +39,7 @@ class Simulation(Engine):
         ensure_compiled("solvers", [settings])
         if not isinstance(scheduler, Scheduler):
             scheduler = instance_for(scheduler, settings)
-        elif settings.uav.count > 1 and (reason := refusal(scheduler, first_state(settings))):
+        elif settings.uav.count > 1 and (reason := refusal(scheduler, first_slot(settings))):
             raise InputError(f"{type(scheduler).__name__} cannot run this scenario: {reason}")
         compile_for(scheduler, [settings])
         super().__init__(World(Deployment(settings), seed), scheduler, observers)

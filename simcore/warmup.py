@@ -1,6 +1,7 @@
 """Compiling the kernels once per install, and telling the user."""
 
 import contextlib
+import gc
 import subprocess
 import sys
 import threading
@@ -16,17 +17,19 @@ from filelock import FileLock
 from models.errors import note
 from models.jit.cache import cache_folder, sources_hash
 from models.radio.rates import PAPER_CODING
+from models.slot.common_state import context_of
+from models.slot.states import SlotState
 from results.storage.locks import has_locks
 from scenarios import load
 from scenarios.schema import Settings
 from scenarios.worlds.deployment import Deployment, coding_in
 from scenarios.worlds.steps import SlotSteps
 from scenarios.worlds.world import World
-from schedulers.adapting import refusal
 from schedulers.base import Scheduler
-from schedulers.compiling import KERNEL_GROUPS
+from schedulers.edge import refusal
+from schedulers.kernel_groups import KERNEL_GROUPS
 from schedulers.registry import is_built_in
-from schedulers.solving import is_wide
+from schedulers.solvers.search_by_size import is_wide
 from simcore.cores import usable_cores
 from simcore.engine import Engine
 
@@ -47,7 +50,7 @@ _FEATURES = {
     "flight limits": _Feature(
         lambda settings: settings.is_limited and not settings.uav.path,
         {"uav.max_acceleration_mps2": 3, "uav.energy_model": "3d"},
-        ("models.motion.limits.course",),
+        ("models.motion.uav_mover",),
         ("planner",),
     ),
     "these links": _Feature(
@@ -55,6 +58,12 @@ _FEATURES = {
         {"radio.relay": "decode"},
         (),
         ("solvers", "bounds"),
+    ),
+    "maps": _Feature(
+        lambda settings: settings.has_map,
+        {"cell.buildings": {"half_width_m": 60}},
+        (),
+        ("solvers", "planner"),
     ),
     "many subchannels": _Feature(
         lambda settings: is_wide(settings.radio.subchannels),
@@ -77,13 +86,30 @@ def _world(features: Features) -> World:
     return World(Deployment(load(set=_EXERCISE | changes).settings), 0)
 
 
+@contextlib.contextmanager
+def _without_collections() -> Iterator[None]:
+    """The compiler makes millions of lasting objects, which the collector would keep visiting."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _first_state(features: Features) -> SlotState:
+    return SlotState(SlotSteps(_world(features)).next_slot())
+
+
 @cache
 def _exercise(group: str, features: Features) -> None:
-    KERNEL_GROUPS[group].exercise(SlotSteps(_world(features)).next_state())
+    KERNEL_GROUPS[group].exercise(_first_state(features))
 
 
+@_without_collections()
 def compile_half(stage: int, half: int, group: str, features: Features) -> None:
-    KERNEL_GROUPS[group].stages[stage][half](SlotSteps(_world(features)).next_state())
+    KERNEL_GROUPS[group].stages[stage][half](_first_state(features))
 
 
 def _compile_halves(stage: int, group: str, features: Features) -> None:
@@ -164,7 +190,7 @@ def compile_for(scheduler: type[Scheduler] | Scheduler, points: Iterable[Setting
 @cache
 def _try_one_slot(cls: type[Scheduler], features: Features) -> None:
     engine = Engine(_world(features), cls())
-    if not refusal(engine.scheduler, engine.next_state()):
+    if not refusal(engine.scheduler, context_of(engine.next_state())):
         engine.step()
 
 

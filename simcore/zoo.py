@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from models.slot.common_state import schedule_of
 from scenarios.values import parse_seeds
-from schedulers import FleetDecision, FleetState, Scheduler
-from schedulers.adapting import as_fleet, for_one_uav
+from schedulers import FleetDecision, FleetScheduler, FleetState, Scheduler
 from simcore.learning.actions import action_space, decide_for_fleet
 from simcore.learning.episodes import METADATA, Episodes, Reward, named_after
 from simcore.learning.observations import observe_in_fleet, space_of
@@ -35,7 +35,7 @@ def _observations(state: FleetState, flat: bool) -> dict[str, Any]:
 
 def as_fleet_scheduler(
     policies: Policy | Mapping[str, Policy], name: str = "policy", *, flat: bool = False
-) -> type[Scheduler]:
+) -> type[Scheduler[FleetState, FleetDecision]]:
     """A scheduler class for `run_campaign` or a plugin file.
 
     Args:
@@ -46,10 +46,8 @@ def as_fleet_scheduler(
     by_agent = policies if isinstance(policies, Mapping) else None
     first = next(iter(policies.values())) if isinstance(policies, Mapping) else policies
 
-    class Policies(Scheduler):
+    class Policies(FleetScheduler):
         """Policies from the PettingZoo environment."""
-
-        handles_fleets = True
 
         def check_scenario(self, state: FleetState) -> str | None:
             missing = [agent for agent in _agents(state) if by_agent and agent not in by_agent]
@@ -95,7 +93,7 @@ class FleetEnv(ParallelEnv):
     @property
     def fleet(self) -> FleetState:
         """The whole of the coming slot, as a scheduler would see it."""
-        return as_fleet(self._episodes.state)
+        return FleetState(self._episodes.context)
 
     def observation_space(self, agent: str) -> Any:
         return self.observation_spaces[agent]
@@ -129,7 +127,7 @@ class FleetEnv(ParallelEnv):
                 f"actions are a dict with the keys {', '.join(agents)}; got {list(actions)}"
             )
         decision = decide_for_fleet(fleet, [actions[agent] for agent in agents])
-        reward, info = episodes.step(decision if agents[1:] else for_one_uav(fleet, decision))
+        reward, info = episodes.step(schedule_of(fleet, decision))
         self.agents = [] if episodes.is_over else agents
         outcomes = (dict.fromkeys(agents, each) for each in (reward, episodes.is_over, False))
         return (

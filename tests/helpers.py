@@ -15,7 +15,10 @@ import pytest
 
 import results
 import scenarios
+from models.slot.common_state import context_of
+from models.units import as_floats, frozen
 from results.storage.unfinished import Store
+from schedulers import FleetState
 from schedulers.registry import BUILT_IN
 from simcore import Simulation
 
@@ -34,11 +37,24 @@ def settings_with(changes=None):
     return scenarios.load(set=changes).settings
 
 
-def with_arrays(state, **arrays):
-    arrays = {name: np.array(values, dtype=float) for name, values in arrays.items()}
-    for array in arrays.values():
-        array.setflags(write=False)
-    return state.with_each(lambda uav: uav._replace(problem=uav.problem._replace(**arrays)))
+def with_arrays(state, weights=None, **fading):
+    """The slot with other weights, or with the same given fading for each UAV."""
+    context = context_of(state)
+    powers = context.problem.network.fading.copy()
+    places = {"direct": np.s_[0, :-1], "access": np.s_[1:, :-1], "backhaul": np.s_[1:, -1]}
+    for name, values in fading.items():
+        powers[places[name.removeprefix("fading_")]] = values
+    state = type(state)(context.with_network(fading=frozen(powers)))
+    return state if weights is None else with_problem(state, weights=frozen(as_floats(weights)))
+
+
+def with_problem(state, **fields):
+    context = context_of(state)
+    return type(state)(context._replace(problem=context.problem._replace(**fields)))
+
+
+def as_fleet(state):
+    return FleetState(context_of(state))
 
 
 def first_state(changes=None, seed=0):

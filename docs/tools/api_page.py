@@ -20,6 +20,8 @@ MODULES = (
     "simcore.zoo",
 )
 OURS = ("simcore", "scenarios", "schedulers", "results", "models")
+# Classes whose inherited members are listed under another.
+LIKE = {"FleetState": "SlotState", "FleetScheduler": "Scheduler", "JMSTP": "Scheduler"}
 INTRODUCTION = """# Python API
 
 This page has every public name. `import uavrelay` gives those of the five packages, with
@@ -55,7 +57,8 @@ def call_of(name, function):
 def members(cls):
     """Its own, and those that it inherits from our classes, each with its first paragraph."""
     found = {}
-    for owner in (each for each in cls.__mro__[::-1] if each.__module__.startswith(OURS)):
+    owners = [cls] if cls.__name__ in LIKE else cls.__mro__[::-1]
+    for owner in (each for each in owners if each.__module__.startswith(OURS)):
         body = ast.parse(textwrap.dedent(inspect.getsource(owner))).body[0].body
         for node, after in pairwise([*body, None]):
             if isinstance(node, ast.AnnAssign | ast.Assign):
@@ -89,7 +92,8 @@ def entry(name, thing):
     )
     listed = members(thing) if inspect.isclass(thing) else []
     parts = [f"### {name}", *call, as_markdown(inspect.getdoc(thing))]
-    return "\n\n".join(parts + (["Members:", "\n".join(listed)] if listed else []))
+    heading = f"Members, besides those of `{LIKE[name]}`:" if name in LIKE else "Members:"
+    return "\n\n".join(parts + ([heading, "\n".join(listed)] if listed else []))
 
 
 def public_things():

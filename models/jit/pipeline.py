@@ -43,6 +43,7 @@ class _Sequence(JITCodeLibrary):
         _keep_callees_private(self._final_module)
         passes = llvm.create_new_module_pass_manager()
         passes.add_global_dead_code_eliminate_pass()
+        passes.add_refprune_pass()
         passes.run(self._final_module, self._codegen._pass_builder())
 
 

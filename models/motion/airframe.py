@@ -108,8 +108,14 @@ def affordable_speed_mps(
 Place = Sequence[float]
 
 
+@kernel
+def _plain_power_w(rotor: tuple[float, ...], speed_mps: float) -> float:
+    """numba is slower to recognise a named tuple than to do this."""
+    return _level_power_w(Rotor(*rotor), speed_mps, cautious=False)
+
+
 def _by_speed_w(rotor: Rotor, start_m: Place, end_m: Place, time_s: float) -> float:
-    return flight_power_w(rotor, math.dist(start_m, end_m) / time_s)
+    return _plain_power_w(rotor[:], math.dist(start_m, end_m) / time_s)
 
 
 def _by_speed_and_climb_w(rotor: Rotor, start_m: Place, end_m: Place, time_s: float) -> float:

@@ -1,74 +1,116 @@
-"""The flight of one run: where the UAV may go in a slot, and what that costs."""
+"""The flights of one run: where the UAVs may go in each slot, and what that costs."""
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 from models.motion.airframe import POWER_MODELS, Rotor
+from models.motion.formation import Formation, next_on, path_of
+from models.motion.mover import Mover
+from models.motion.uav_mover import HOVER, UavMover
+from models.space.vectors import Vector, vectors_in
 from models.units import Floats, frozen
 
-if TYPE_CHECKING:
-    from models.motion.limits.course import Course
+
+class FlightSpec(NamedTuple):
+    """What holds for every UAV of a scenario."""
+
+    rotor: Rotor
+    energy_model: str
+    slots: int
+    slot_s: float
+    max_speed_mps: float
+    lowest_m: float
+    highest_m: float
+    separation_m: float
+    hover_j: float  # in one slot
+
+    def energy_j(self, start: Vector, end: Vector) -> float:
+        return POWER_MODELS[self.energy_model](self.rotor, start, end, self.slot_s) * self.slot_s
 
 
-_ORIGIN = (0.0, 0.0, 0.0)
+@dataclass(slots=True)
+class FlightLog:
+    """One UAV's flight so far."""
 
-
-class Allowance(NamedTuple):
-    """The coming slot's flight: from where, how far, and on how much energy."""
-
-    position_m: Floats
-    reach_m: float
-    max_energy_j: float
-    course: "Course | None" = None
-    """The further limits, if there are any."""
+    last_leg: tuple[Vector, Vector]
+    slots: int = 0
+    distance_m: float = 0.0
+    energy_j: float = 0.0
 
 
 class FlightLimit(Protocol):
-    """A part that narrows what the UAV may do."""
+    """A part that narrows what a UAV may do in the coming slot."""
 
-    def narrowed(self, allowance: Allowance, flight: "Flight") -> Allowance: ...
+    def narrowed(self, uav: UavMover, log: FlightLog) -> UavMover: ...
 
 
 class Flight:
-    """The UAV flies straight within a slot, at up to its top speed, within its limits."""
+    """Each UAV flies straight within a slot, at up to its top speed, within its limits."""
 
     def __init__(
         self,
-        rotor: Rotor,
-        energy_model: str,
-        slot_s: float,
-        max_speed_mps: float,
-        limits: Sequence[FlightLimit],
+        spec: FlightSpec,
+        limits: Sequence[Sequence[FlightLimit]],
         start_m: Floats,
+        paths_m: list[Floats] | None,
     ) -> None:
-        self.rotor, self.slot_s, self.max_speed_mps = rotor, slot_s, max_speed_mps
-        self.position_m, self._limits = start_m, limits
-        self.slots_flown, self.energy_j, self._flown_m = 0, 0.0, 0.0
-        self.energy_model, self._power_w = energy_model, POWER_MODELS[energy_model]
-        self.hover_j = self._power_w(rotor, _ORIGIN, _ORIGIN, slot_s) * slot_s
-        self.last_leg_m = start_m, start_m
+        """``paths_m`` keep the UAVs apart to the end. They are None if nothing is left to do so."""
+        self._spec, self._limits, self._paths_m = spec, limits, paths_m
+        self.position_m = start_m
+        self._logs = [FlightLog((at, at)) for at in vectors_in(start_m)]
 
-    def allowance(self) -> Allowance:
-        allowance = Allowance(self.position_m, self.max_speed_mps * self.slot_s, math.inf)
-        for limit in self._limits:
-            allowance = limit.narrowed(allowance, self)
-        return allowance
+    def _own_mover(self, log: FlightLog, limits: Sequence[FlightLimit]) -> UavMover:
+        spec, at = self._spec, log.last_leg[1]
+        reach_m = spec.max_speed_mps * spec.slot_s
+        uav = UavMover(at, log.last_leg, reach_m, spec.lowest_m, spec.highest_m, at)
+        for limit in limits:
+            uav = limit.narrowed(uav, log)
+        return uav
 
-    def fly(self, position_m: Floats) -> float:
-        """Move the UAV, and return the energy that this slot's flight took."""
-        before_m, energy_j = self.position_m, self.hover_j
-        start_m, end_m = before_m.tolist(), position_m.tolist()
-        if start_m != end_m:
-            energy_j = self._power_w(self.rotor, start_m, end_m, self.slot_s) * self.slot_s
-            self.position_m = frozen(position_m.copy())
-            self._flown_m += math.dist(start_m, end_m)
-        self.last_leg_m = before_m, self.position_m
-        self.energy_j += energy_j
-        self.slots_flown += 1
-        return energy_j
+    def mover(self) -> Mover:
+        """For the coming slot."""
+        uavs = tuple(map(self._own_mover, self._logs, self._limits))
+        if self._paths_m is None:
+            return Mover(uavs)
+        formation = Formation(uavs, self._paths_m, self._spec.separation_m)
+        if uavs[0].mission:
+            # Each hovers, or does what it would do alone, where the others let it.
+            formation = formation.preferring([uav.idle for uav in uavs])
+            uavs = tuple(
+                uav._replace(idle=next_on(path_m), idle_plan_m=path_m[2:])
+                for uav, path_m in zip(uavs, formation.paths_m, strict=True)
+            )
+        return Mover(uavs, formation._replace(movers=uavs))
+
+    def _keep_paths(self, mover: Mover, formation: Formation, positions: list[Vector]) -> None:
+        paths_m = formation.paths_after(positions) if mover.has_missions else None
+        if paths_m is None:
+            # They can hover, or a scheduler's own moves have led here. Each keeps its own limits.
+            paths_m = [
+                path_of(uav.at, to, next(uav.plans_after(to, math.inf), HOVER))
+                for uav, to in zip(mover.uavs, positions, strict=True)
+            ]
+        self._paths_m = [path_m[min(1, len(path_m) - 1) :] for path_m in paths_m]
+
+    def fly(self, mover: Mover, position_m: Floats) -> list[float]:
+        """Move to [uav, axis], and return the energy that each UAV's flight took."""
+        positions, energies_j = vectors_in(position_m), []
+        if mover.formation:
+            self._keep_paths(mover, mover.formation, positions)
+        for log, to in zip(self._logs, positions, strict=True):
+            at = log.last_leg[1]
+            energies_j.append(self._spec.hover_j if to == at else self._spec.energy_j(at, to))
+            log.last_leg = at, to
+            log.slots += 1
+            log.distance_m += math.dist(at, to)
+            log.energy_j += energies_j[-1]
+        self.position_m = frozen(position_m.copy())
+        return energies_j
 
     def totals(self) -> dict[str, float]:
         """The run's figures so far, under their names in a result file."""
-        duration_s = self.slots_flown * self.slot_s
-        return {"mean_speed_mps": self._flown_m / duration_s, "energy_j": self.energy_j}
+        speeds_mps = [log.distance_m / (log.slots * self._spec.slot_s) for log in self._logs]
+        energy_j = sum(log.energy_j for log in self._logs)
+        return {"mean_speed_mps": sum(speeds_mps) / len(speeds_mps), "energy_j": energy_j}

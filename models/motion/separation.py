@@ -1,11 +1,11 @@
 """How near two UAVs come, when they fly their legs at the same time.
 
-A way is [slot, axis]: where a UAV is now, and then at the end of each slot. After it, it hovers.
+A path is [slot, axis]: where a UAV is now, and then at the end of each slot. After it, it hovers.
 """
 
 import math
 from collections.abc import Sequence
-from itertools import combinations
+from typing import NamedTuple
 
 from models.jit import inlined, kernel
 from models.space.vectors import Vector, dot, length, minus, plus, scaled, vector
@@ -21,7 +21,7 @@ def _offset(first_m: Floats, second_m: Floats, slot: int) -> Vector:
 
 @kernel
 def closest_approach(first_m: Floats, second_m: Floats) -> tuple[float, int]:
-    """The least distance between two ways, and its slot. In a slot the offset moves straight."""
+    """The least distance between two paths, and its slot. In a slot the offset moves straight."""
     least_m, when = math.inf, 0
     for slot in range(max(len(first_m), len(second_m), 2) - 1):
         before = _offset(first_m, second_m, slot)
@@ -33,19 +33,34 @@ def closest_approach(first_m: Floats, second_m: Floats) -> tuple[float, int]:
     return least_m, when
 
 
-def keeps_apart(way_m: Floats, others_m: Sequence[Floats], separation_m: float) -> bool:
+def keeps_apart(path_m: Floats, others_m: Sequence[Floats], separation_m: float) -> bool:
     """Stricter than the check, so that rounding never matters."""
     least_m = separation_m * (1.0 - 1e-9)
-    return all(closest_approach(way_m, other_m)[0] >= least_m for other_m in others_m)
+    return all(closest_approach(path_m, other_m)[0] >= least_m for other_m in others_m)
 
 
-def too_close(ways_m: Sequence[Floats], separation_m: float) -> tuple[int, str] | None:
-    """The slot and the message, for the first two UAVs that break the separation."""
-    for first, second in combinations(range(len(ways_m)), 2):
-        apart_m, slot = closest_approach(ways_m[first], ways_m[second])
-        if apart_m < separation_m * (1.0 - TOLERANCE):
-            return slot, (
-                f"separation: UAVs {first} and {second} come within {apart_m:.8g} m of each other, "
-                f"and must keep {separation_m:.8g} m"
-            )
-    return None
+class Clash(NamedTuple):
+    slot: int
+    message: str
+
+
+@kernel
+def _first_pair_within(paths_m: Floats, least_m: float) -> tuple[int, int]:
+    for first in range(len(paths_m)):
+        for second in range(first + 1, len(paths_m)):
+            if closest_approach(paths_m[first], paths_m[second])[0] < least_m:
+                return first, second
+    return 0, 0
+
+
+def too_close(paths_m: Floats, separation_m: float) -> Clash | None:
+    """Of the first two UAVs that break the separation, on their paths [uav, slot, axis]."""
+    first, second = _first_pair_within(paths_m, separation_m * (1.0 - TOLERANCE))
+    if first == second:
+        return None
+    apart_m, slot = closest_approach(paths_m[first], paths_m[second])
+    return Clash(
+        slot,
+        f"separation: UAVs {first} and {second} come within {apart_m:.8g} m of each other, "
+        f"and must keep {separation_m:.8g} m",
+    )

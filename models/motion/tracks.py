@@ -1,14 +1,22 @@
-"""UEs that follow given tracks."""
+"""Given tracks, of UEs or of a UAV."""
 
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from models.motion.route import positions_at
 from models.units import Floats
 
 COLUMNS = 5  # ue, t, x, y, z
 _POSITIONS_AT_ONCE = 500_000
+
+
+def positions_at(knots: Floats, time_s: ArrayLike) -> Floats:
+    """Straight between rows of [t, x, y, z]; before the first and after the last, at those."""
+    times_s, *axes_m = knots.T
+    return np.stack(
+        [np.interp(np.asarray(time_s, dtype=float), times_s, axis_m) for axis_m in axes_m], axis=-1
+    )
 
 
 def along(rows: Floats, slots: int, slot_s: float) -> Iterator[Floats]:

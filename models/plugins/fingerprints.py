@@ -13,7 +13,7 @@ import numpy as np
 
 _NO_BEHAVIOUR = {
     *("__doc__", "__module__", "__firstlineno__", "__static_attributes__"),
-    *("__slotnames__", "_abc_impl", "__dict__", "__weakref__"),
+    *("__slotnames__", "_abc_impl", "__dict__", "__weakref__", "__parameters__"),
 }
 _MOST_OBJECTS = 100_000
 

@@ -1,19 +1,14 @@
-"""Mean gains to the UAV that depend on the very place: by buildings, or from a grid of samples.
-
-A node is a UE's number, or for the BS the number of UEs.
-"""
+"""What makes the loss to a UAV depend on the very place: buildings, or a grid of sampled gains."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from models.jit import inlined, subroutine
-from models.radio.air import AL_HOURANI, TABULATED, Air, access_loss, aerial_3gpp, backhaul_loss
-from models.space.prisms import NONE, Prisms, met
-from models.space.vectors import Vector, length, level_length, minus
+from models.jit import inlined
+from models.space.prisms import Prisms
+from models.space.vectors import Vector
 from models.units import Floats, frozen
 
-BY_FORMULA, BY_SIGHT, BY_GRID = range(3)
 NO_SIGNAL_DB = -250.0
 # Marks a cell without a signal. Result files of uavrelay 0.2.0 have NO_SIGNAL_DB there, which is
 # interpolated as any other gain.
@@ -24,16 +19,16 @@ class GainGrid(NamedTuple):
     x_m: Floats
     y_m: Floats
     z_m: Floats
-    gain_db: Floats  # [node, x, y, z]
+    gain_db: Floats  # [ground node, x, y, z]
 
 
 NO_GRID = GainGrid._make(frozen(np.zeros(shape)) for shape in (1, 1, 1, (1, 1, 1, 1)))
 
 
 class AirMap(NamedTuple):
-    """One type for all three kinds, so that a kernel which takes it is compiled once."""
+    """One type for both kinds, so that a kernel which takes it is compiled once."""
 
-    kind: int
+    has_grid: bool
     buildings: Prisms
     grid: GainGrid
 
@@ -50,7 +45,7 @@ def _bracket(axis_m: Floats, at_m: float) -> tuple[int, int, float]:
 
 
 @inlined
-def _interpolated_db(grid: GainGrid, node: int, uav: Vector) -> float:
+def interpolated_db(grid: GainGrid, node: int, uav: Vector) -> float:
     """Among the corners that have a signal. There is none if the nearest corner has none."""
     x, y, z = _bracket(grid.x_m, uav[0]), _bracket(grid.y_m, uav[1]), _bracket(grid.z_m, uav[2])
     gain_db = empty_share = nearest_share = nearest_empty_share = 0.0
@@ -65,29 +60,3 @@ def _interpolated_db(grid: GainGrid, node: int, uav: Vector) -> float:
                     gain_db += share * corner_db
                     nearest_share = max(nearest_share, share)
     return NO_SIGNAL_DB if nearest_empty_share > nearest_share else gain_db / (1.0 - empty_share)
-
-
-@subroutine
-def mapped_loss(
-    air_map: AirMap, air: Air, node: int, is_bs: bool, node_at: Vector, uav: Vector
-) -> float:
-    """A user's own loss function takes no notice of buildings."""
-    if air_map.kind == BY_GRID:
-        return 10.0 ** (-0.1 * _interpolated_db(air_map.grid, node, uav))
-    way, model = minus(uav, node_at), air.backhaul_model if is_bs else air.access_model
-    ground_m, distance_m = level_length(way), max(length(way), 1.0)
-    if air_map.kind == BY_FORMULA or model == TABULATED:
-        return (
-            backhaul_loss(air, ground_m, uav[2], node_at[2])
-            if is_bs
-            else access_loss(air, ground_m, way[2])
-        )
-    is_in_sight = met(air_map.buildings, node_at, uav) == NONE
-    if model == AL_HOURANI:
-        return (
-            air.free_space_at_1m
-            * distance_m**2
-            * (air.los_excess if is_in_sight else air.nlos_excess)
-        )
-    _, los_db, nlos_db = aerial_3gpp(model, air.frequency_ghz, ground_m, distance_m, uav[2])
-    return 10.0 ** (0.1 * (los_db if is_in_sight else nlos_db))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.radio.air import rounded_free_space_db, street_los_probability
+from models.radio.air_loss.tr_36777 import rounded_free_space_db, street_los_probability
 from models.units import Floats
 
 ANY = (0.0, math.inf)

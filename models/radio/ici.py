@@ -1,8 +1,36 @@
 """Inter-carrier interference from the UAV's Doppler shift (the paper's Appendix A)."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from models.jit import inlined, subroutine
 from models.units import LIGHT_SPEED_MPS
+
+
+class FlownIci(NamedTuple):
+    """ICI that follows the speed which a UAV flies in the slot."""
+
+    leak_over_noise: float  # the power on each leaking subcarrier
+    offset_per_m: float  # the Doppler shift in subcarrier spacings, for each metre of a move
+    subcarriers: float
+    longest_m: float  # A position out of reach counts as flown to at the top speed.
+
+
+CONSTANT_ICI = FlownIci(0.0, 0.0, 1.0, 0.0)
+
+
+def _leaked_share(offset: float, subcarriers: float) -> float:
+    return float(1.0 - (np.sinc(offset) / np.sinc(offset / subcarriers)) ** 2)
+
+
+_compiled_share = inlined(_leaked_share)
+
+
+@subroutine
+def flown_ici_factor(ici: FlownIci, flown_m: float) -> float:
+    share = _compiled_share(ici.offset_per_m * min(flown_m, ici.longest_m), ici.subcarriers)
+    return 1.0 + ici.leak_over_noise * max(share, 0.0)
 
 
 def doppler_ici_ratio(
@@ -25,8 +53,6 @@ def doppler_ici_ratio(
     Returns:
         A linear power ratio.
     """
-    # In single precision, nothing would be left of the difference below.
+    # In single precision, nothing would be left of the difference from 1.
     shift_hz = float(speed_mps) * float(frequency_hz) / LIGHT_SPEED_MPS
-    offset = shift_hz / float(subcarrier_spacing_hz)
-    kept = (np.sinc(offset) / np.sinc(offset / float(subcarriers))) ** 2
-    return float(1.0 - kept)
+    return _leaked_share(shift_hz / float(subcarrier_spacing_hz), float(subcarriers))

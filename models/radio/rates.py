@@ -8,26 +8,39 @@ import math
 from typing import NamedTuple
 
 from models.jit import inlined
-from models.units import Floats, frozen
+from models.radio.network import DIRECT
+from models.units import Floats
 
 BITS_PER_NAT = 0.5 / math.log(2.0)
 
-AMPLIFY, DECODE, BASE_STATION, BUFFER = range(4)
-PROTOCOLS = ("amplify", "decode", "base-station", "buffer")
+
+class RelayProtocol(NamedTuple):
+    """What a UAV does with the data of a UE."""
+
+    amplifies: bool = False  # the noise too; otherwise it decodes
+    has_backhaul: bool = True
+    has_buffer: bool = False
+    phases: float = 1.0  # in which the link brings new data
+
+
+PROTOCOLS = {
+    "amplify": RelayProtocol(amplifies=True),
+    "decode": RelayProtocol(),
+    "buffer": RelayProtocol(has_buffer=True),
+    "base-station": RelayProtocol(has_backhaul=False, phases=2.0),
+}
 
 
 class Coding(NamedTuple):
     """How SNRs become rates. In one phase, an SNR s gives log2(1 + min(s, most_snr) / margin)."""
 
-    protocol: int
+    protocol: RelayProtocol
     margin: float
     most_snr: float  # at which the cap on efficiency is reached
-    relayed_phases: float  # in which a relayed link brings new data
 
     @classmethod
     def of(cls, relay: str, margin: float, cap_bps_hz: float) -> "Coding":
-        phases = 2.0 if relay == "base-station" else 1.0
-        return cls(PROTOCOLS.index(relay), margin, margin * (2.0**cap_bps_hz - 1.0), phases)
+        return cls(PROTOCOLS[relay], margin, margin * (2.0**cap_bps_hz - 1.0))
 
 
 PAPER_CODING = Coding.of("amplify", 1.0, math.inf)
@@ -40,10 +53,7 @@ class LinkModel(NamedTuple):
     """
 
     coding: Coding
-    usable_bps_hz: Floats  # [mode, ue]: the rate that delivers all that is waiting
-
-    def of_uav(self, uav: int) -> "LinkModel":
-        return LinkModel(self.coding, frozen(self.usable_bps_hz[[0, 1 + uav]]))
+    usable_bps_hz: Floats  # [route, ue]: the rate that delivers all that is waiting
 
 
 @inlined
@@ -54,10 +64,10 @@ def coding_of(link: LinkModel | None) -> Coding:
 
 
 @inlined
-def usable_part(link: LinkModel | None, mode: int, ue: int, rate_bps_hz: float) -> float:
+def usable_part(link: LinkModel | None, route: int, ue: int, rate_bps_hz: float) -> float:
     if link is None:
         return rate_bps_hz
-    return min(rate_bps_hz, link.usable_bps_hz[mode, ue])
+    return min(rate_bps_hz, link.usable_bps_hz[route, ue])
 
 
 @inlined
@@ -74,15 +84,23 @@ def direct_growth(coding: Coding, snr: float, ici_factor: float) -> float:
 @inlined
 def end_to_end_snr(coding: Coding, access_snr: float, backhaul_snr: float) -> float:
     """A buffer that neither fills nor drains counts as decoding."""
-    if coding.protocol == AMPLIFY:
+    if coding.protocol.amplifies:
         return access_snr * backhaul_snr / (access_snr + backhaul_snr + 1.0)
-    return access_snr if coding.protocol == BASE_STATION else min(access_snr, backhaul_snr)
+    return min(access_snr, backhaul_snr) if coding.protocol.has_backhaul else access_snr
 
 
 @inlined
 def relay_growth(coding: Coding, access_snr: float, backhaul_snr: float) -> float:
     growth = phase_growth(coding, end_to_end_snr(coding, access_snr, backhaul_snr))
-    return growth if coding.relayed_phases == 1.0 else growth**coding.relayed_phases
+    return growth if coding.protocol.phases == 1.0 else growth**coding.protocol.phases
+
+
+@inlined
+def link_growth(coding: Coding, route: int, snrs: tuple[float, float], ici_factor: float) -> float:
+    """From the SNRs of both hops."""
+    if route == DIRECT:
+        return direct_growth(coding, snrs[0], ici_factor)
+    return relay_growth(coding, snrs[0], snrs[1])
 
 
 @inlined

@@ -1,1 +1,1 @@
-"""One slot: its state and decision, the check, the objective, and the run's accounts."""
+"""One slot: its problem and schedule, the check, the accounts, and how plugins see them."""

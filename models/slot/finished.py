@@ -1,20 +1,36 @@
 """A slot once it is over."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from models.slot.fleet import FleetChoice, State
-from models.slot.problem import Choice
+import numpy as np
+
+from models.slot.common_state import State, decision_of
+from models.slot.context import SlotContext
+from models.slot.decisions import Decision, FleetDecision
+from models.slot.problem import Schedule
+from models.slot.states import FleetState, SlotState, usual_state
 from models.units import Floats
 
 # A scheduler's diagnostics by name: a number, or one for each UE or subchannel.
 Recorded = dict[str, float | Floats]
 
 
+class Outcome(NamedTuple):
+    context: SlotContext
+    schedule: Schedule
+    rate_bps_hz: Floats
+    objective: float
+    flight_energy_j: list[float]  # [uav]
+    decision_time_s: float
+    recorded: Recorded | None
+    backlog: tuple[Floats, ...]  # this slot's rows of the datasets about queues and buffers
+
+
 class Slot(NamedTuple):
     """A finished slot, as observers see it."""
 
-    state: State
-    decision: Choice | FleetChoice
+    state: SlotState | FleetState
+    decision: Decision | FleetDecision
     rate_bps_hz: Floats
     objective: float
     flight_energy_j: float | Floats  # of a fleet, [uav]
@@ -22,3 +38,13 @@ class Slot(NamedTuple):
     recorded: Recorded | None
     backlog: tuple[Floats, ...] = ()
     """With queues or a buffer: this slot's rows of their datasets, in a result file's order."""
+
+
+def as_observed(outcome: Outcome) -> Slot:
+    context, schedule, rates, objective, energies_j, time_s, recorded, backlog = outcome
+    state = usual_state(context)
+    view: State[Any] = state
+    energy_j = np.array(energies_j) if isinstance(state, FleetState) else energies_j[0]
+    return Slot(
+        state, decision_of(view, schedule), rates, objective, energy_j, time_s, recorded, backlog
+    )

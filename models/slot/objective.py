@@ -11,6 +11,10 @@ import numpy as np
 from models.units import Floats, frozen
 
 UTILITY_OFFSET_BPS_HZ = 0.1
+# Past this, the solvers' prices would overflow.
+MOST_WEIGHT = 1e100
+# Past this alpha, all but the worst-served UE would vanish in the rounding of a sum of utilities.
+MOST_ALPHA = 8.0
 
 
 class AlphaFair(NamedTuple):

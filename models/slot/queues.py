@@ -1,4 +1,4 @@
-"""Packet queues as the stock of a run.
+"""Packet queues as the traffic of a run.
 
 In each slot the links are served first. Then the packets that arrived during it join their queues,
 and those that could not meet their deadline even in the next slot are dropped.
@@ -6,11 +6,12 @@ and those that could not meet their deadline even in the next slot are dropped.
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from models.slot.state import Queues
+from models.slot.context import Queues
+from models.slot.demand import Totals
 from models.traffic.arrivals import Arrivals
 from models.traffic.delays import Delays
 from models.traffic.packets import Packets
@@ -25,26 +26,25 @@ class QueueRules(NamedTuple):
     most_queued: float  # packets at one UE
 
 
-class PacketStock:
+class PacketQueues:
     def __init__(self, arrivals: Sequence[Arrivals], uavs: int, rules: QueueRules) -> None:
         self._rules, self._slots, self._delays = rules, 0, Delays(rules.slot_s)
         self._ues = [Packets(each, uavs, self._delays) for each in arrivals]
         # The rate that sends one packet in one slot.
         self._packet_bps_hz = rules.packet_bits / (rules.bandwidth_hz * rules.slot_s)
         self.held_bps_hz = np.zeros((1 + uavs, len(arrivals)))
-        self.queues: Queues | None = Queues(*frozen(np.zeros((2, len(arrivals)))))
-        self.expiring_bps_hz: Floats | float = 0.0
+        self.queues: Queues | None = Queues(*frozen(np.zeros((3, len(arrivals)))))
 
     def _play(
-        self, ue: Packets, mode: int, sent: float, stored: float, forwarded: float
+        self, ue: Packets, route: int, sent: float, stored: float, forwarded: float
     ) -> list[float]:
         """One UE's slot: delivered, arrived and dropped; its age; what expires, and is held."""
         rules, now_s = self._rules, self._slots * self._rules.slot_s
         delivered = ue.deliver(0, sent, now_s) if sent else 0.0
         if forwarded:
-            delivered += ue.deliver(mode, forwarded, now_s)
+            delivered += ue.deliver(route, forwarded, now_s)
         if stored:
-            ue.store(mode, stored)
+            ue.store(route, stored)
         arrived, refused = ue.admit(rules.most_queued)
         late = expiring = 0.0
         if rules.deadline_s < math.inf:
@@ -55,17 +55,16 @@ class PacketStock:
         held = [line.packets for line in ue.lines]
         return [delivered, arrived, refused + late, age_s, expiring, *held]
 
-    def move(self, mode: Ints, rates_bps_hz: Floats) -> tuple[Floats, tuple[Floats, ...]]:
+    def move(self, route: Ints, rates_bps_hz: Floats) -> tuple[Floats, tuple[Floats, ...]]:
         self._slots += 1
         amounts = (rates_bps_hz / self._packet_bps_hz).tolist()
-        rows = np.array(list(map(self._play, self._ues, mode.tolist(), *amounts))).T.copy()
+        rows = np.array(list(map(self._play, self._ues, route.tolist(), *amounts))).T.copy()
         in_bits, in_bps_hz = rows * self._rules.packet_bits, rows * self._packet_bps_hz
         self.held_bps_hz = in_bps_hz[5:]
-        self.queues = Queues(frozen(in_bits[5:].sum(axis=0)), frozen(rows[3]))
-        self.expiring_bps_hz = frozen(in_bps_hz[4])
+        self.queues = Queues(*map(frozen, (in_bits[5:].sum(axis=0), rows[3], in_bps_hz[4])))
         return in_bps_hz[0], (in_bits[1], self.queues.bits, in_bits[2])
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Totals:
         for ue in self._ues:
             ue.book_delays()
         arrived, dropped = (
@@ -77,6 +76,6 @@ class PacketStock:
             "p95_delay_s": float(percentiles_s[95]),
             "dropped_share": dropped / count,
             "queued_share": (arrived - dropped - self._delays.count) / count,
-            "queued_bits": self.queues and self.queues.bits,
+            "queued_bits": self.queues.bits if self.queues else math.nan,
             "delay_percentiles_s": percentiles_s,
         }

@@ -15,7 +15,7 @@ NONE = -1
 # Columns of `Prisms.bounds_m`. A polygon has the radius 0, and a standing prism the floor -inf.
 WEST, SOUTH, EAST, NORTH, TOP, RADIUS, FLOOR = range(7)
 
-# A stretch of a segment, by the share of its way at which it begins and ends.
+# A stretch of a segment, by the share of its length at which it begins and ends.
 Stretch = tuple[float, float]
 
 
@@ -42,25 +42,30 @@ def _between(start: float, change: float, low: float, high: float, within: Stret
 
 
 @inlined
-def _at_heights(start: Vector, way: Vector, floor_m: float, top_m: float) -> Stretch:
-    if min(start[2], start[2] + way[2]) >= top_m or max(start[2], start[2] + way[2]) <= floor_m:
+def _at_heights(start: Vector, offset: Vector, floor_m: float, top_m: float) -> Stretch:
+    if (
+        min(start[2], start[2] + offset[2]) >= top_m
+        or max(start[2], start[2] + offset[2]) <= floor_m
+    ):
         return 1.0, 0.0
-    return _between(start[2], way[2], floor_m, top_m, (0.0, 1.0))
+    return _between(start[2], offset[2], floor_m, top_m, (0.0, 1.0))
 
 
 @inlined
-def _meets_disc(bounds_m: Floats, start: Vector, way: Vector, low: Stretch) -> bool:
+def _meets_disc(bounds_m: Floats, start: Vector, offset: Vector, low: Stretch) -> bool:
     x_m = 0.5 * (bounds_m[WEST] + bounds_m[EAST]) - start[0]
     y_m = 0.5 * (bounds_m[SOUTH] + bounds_m[NORTH]) - start[1]
-    nearest = (x_m * way[0] + y_m * way[1]) / max(way[0] ** 2 + way[1] ** 2, 1e-300)
+    nearest = (x_m * offset[0] + y_m * offset[1]) / max(offset[0] ** 2 + offset[1] ** 2, 1e-300)
     nearest = min(max(nearest, low[0]), low[1])
-    return (x_m - nearest * way[0]) ** 2 + (y_m - nearest * way[1]) ** 2 < bounds_m[RADIUS] ** 2
+    return (x_m - nearest * offset[0]) ** 2 + (y_m - nearest * offset[1]) ** 2 < bounds_m[
+        RADIUS
+    ] ** 2
 
 
 @inlined
-def _meets_polygon(edges_m: Floats, start: Vector, way: Vector, low: Stretch) -> bool:
+def _meets_polygon(edges_m: Floats, start: Vector, offset: Vector, low: Stretch) -> bool:
     """Its line crosses an edge within the stretch, or an odd number of them before it."""
-    dx_m, dy_m = way[0], way[1]
+    dx_m, dy_m = offset[0], offset[1]
     if dx_m == 0.0 and dy_m == 0.0:
         dx_m, low = 1.0, (0.0, 0.0)
     is_inside = False
@@ -78,17 +83,17 @@ def _meets_polygon(edges_m: Floats, start: Vector, way: Vector, low: Stretch) ->
 
 
 @subroutine
-def _meets(prisms: Prisms, prism: int, start: Vector, way: Vector) -> bool:
+def _meets(prisms: Prisms, prism: int, start: Vector, offset: Vector) -> bool:
     bounds_m = prisms.bounds_m[prism]
-    low = _at_heights(start, way, bounds_m[FLOOR], bounds_m[TOP])
-    boxed = _between(start[0], way[0], bounds_m[WEST], bounds_m[EAST], low)
-    boxed = _between(start[1], way[1], bounds_m[SOUTH], bounds_m[NORTH], boxed)
+    low = _at_heights(start, offset, bounds_m[FLOOR], bounds_m[TOP])
+    boxed = _between(start[0], offset[0], bounds_m[WEST], bounds_m[EAST], low)
+    boxed = _between(start[1], offset[1], bounds_m[SOUTH], bounds_m[NORTH], boxed)
     if boxed[0] > boxed[1]:
         return False
     if bounds_m[RADIUS] > 0.0:
-        return _meets_disc(bounds_m, start, way, low)
+        return _meets_disc(bounds_m, start, offset, low)
     edges_m = prisms.edges_m[prisms.first_edge[prism] : prisms.first_edge[prism + 1]]
-    return _meets_polygon(edges_m, start, way, low)
+    return _meets_polygon(edges_m, start, offset, low)
 
 
 @inlined
@@ -99,23 +104,23 @@ def _cell(at_m: float, from_m: float, cell_m: float, count: int) -> int:
 @subroutine
 def met(prisms: Prisms, start: Vector, end: Vector) -> int:
     """One of the prisms that the segment passes through, or `NONE`. Start at its lower end."""
-    way, cell_m = minus(end, start), prisms.cell_m
-    low = _at_heights(start, way, -math.inf, prisms.highest_m)
+    offset, cell_m = minus(end, start), prisms.cell_m
+    low = _at_heights(start, offset, -math.inf, prisms.highest_m)
     if low[0] > low[1]:
         return NONE
     columns, rows = prisms.cell_top_m.shape
-    first = _cell(start[0] + low[0] * way[0], prisms.west_m, cell_m, columns)
-    last = _cell(start[0] + low[1] * way[0], prisms.west_m, cell_m, columns)
+    first = _cell(start[0] + low[0] * offset[0], prisms.west_m, cell_m, columns)
+    last = _cell(start[0] + low[1] * offset[0], prisms.west_m, cell_m, columns)
     for count in range(abs(last - first) + 1):
         column, part = first + (count if last > first else -count), low
         if last != first:
             west_m = prisms.west_m + column * cell_m
             from_m = west_m if column > min(first, last) else -math.inf
             to_m = west_m + cell_m if column < max(first, last) else math.inf
-            part = _between(start[0], way[0], from_m, to_m, low)
-        lowest_m = start[2] + min(part[0] * way[2], part[1] * way[2])
-        near = _cell(start[1] + part[0] * way[1], prisms.south_m, cell_m, rows)
-        far = _cell(start[1] + part[1] * way[1], prisms.south_m, cell_m, rows)
+            part = _between(start[0], offset[0], from_m, to_m, low)
+        lowest_m = start[2] + min(part[0] * offset[2], part[1] * offset[2])
+        near = _cell(start[1] + part[0] * offset[1], prisms.south_m, cell_m, rows)
+        far = _cell(start[1] + part[1] * offset[1], prisms.south_m, cell_m, rows)
         for step in range(abs(far - near) + 1):
             row = near + (step if far > near else -step)
             if prisms.cell_top_m[column, row] > lowest_m:
@@ -123,7 +128,7 @@ def met(prisms: Prisms, start: Vector, end: Vector) -> int:
                 for prism in prisms.listed[
                     prisms.first_listed[cell] : prisms.first_listed[cell + 1]
                 ]:
-                    if _meets(prisms, prism, start, way):
+                    if _meets(prisms, prism, start, offset):
                         return prism
     return NONE
 

@@ -1,9 +1,9 @@
 """Vectors of x, y and z as tuples, which compiled code handles without allocating."""
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from models.jit import inlined
 from models.units import Floats
@@ -48,8 +48,13 @@ def length(a: Vector) -> float:
 
 
 @inlined
+def planar_m(dx_m: float, dy_m: float) -> float:
+    return math.sqrt(dx_m * dx_m + dy_m * dy_m)
+
+
+@inlined
 def level_length(a: Vector) -> float:
-    return math.sqrt(a[0] * a[0] + a[1] * a[1])
+    return planar_m(a[0], a[1])
 
 
 @inlined
@@ -62,9 +67,13 @@ def at_height(a: Vector, z: float) -> Vector:
     return a[0], a[1], z
 
 
-def as_vector(position_m: Any) -> Vector:
-    x_m, y_m, z_m = position_m.tolist() if isinstance(position_m, np.ndarray) else position_m
-    return float(x_m), float(y_m), float(z_m)
+def as_vector(position_m: ArrayLike) -> Vector:
+    x_m, y_m, z_m = np.asarray(position_m, np.float64).tolist()
+    return x_m, y_m, z_m
+
+
+def vectors_in(positions_m: Floats) -> list[Vector]:
+    return list(map(tuple, positions_m.tolist()))
 
 
 def sideways(ahead: Floats) -> Floats:

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from models.errors import note_all
-from models.slot.check import ConstraintError
+from models.errors import ConstraintError, note_all
 from results.analysis.playback import played_back, stored_world
 from results.analysis.result_file import ResultFile, as_file
 from results.storage import layout, run_arrays
@@ -104,8 +103,8 @@ class _RunAudit:
                 self._scenario, self._record, block.slot_count
             )
         recorder = run_arrays.SlotRecorder(self._deployment.settings, self._record)
-        for slot in played_back(self._steps, block.data, row):
-            recorder(slot)
+        for outcome in played_back(self._steps, block.data, row):
+            recorder(outcome)
         replayed = recorder.take(1)
         del replayed["iterations"], replayed["decision_time_s"]
         return expected | replayed

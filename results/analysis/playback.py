@@ -1,11 +1,9 @@
 """Playing stored decisions back against the regenerated world."""
 
 from collections.abc import Iterator
-from typing import Any
 
-from models.slot.finished import Slot
-from models.slot.fleet import FleetChoice, as_decision
-from models.slot.problem import Choice
+from models.slot.decisions import FleetDecision, schedule_of_fleet
+from models.slot.finished import Outcome, Slot, as_observed
 from models.units import Floats
 from results.analysis.selection import ResultArrays
 from results.storage import layout
@@ -36,13 +34,21 @@ def stored_world(
     )
 
 
-def played_back(steps: SlotSteps, stored: Arrays, row: int) -> Iterator[Slot]:
+def played_back(steps: SlotSteps, stored: Arrays, row: int) -> Iterator[Outcome]:
     """The next slots, from one run of a block. A bad decision raises `ConstraintError`."""
-    kind: Any = FleetChoice if "via" in stored else Choice
-    fields = [stored[name][row] for name in kind._fields]
-    fields[1] = fields[1].astype(int)
-    for *choice, time_s in zip(*fields, stored["decision_time_s"][row], strict=True):
-        yield steps.close(steps.next_state(), as_decision(kind(*choice)), time_s, None)
+    run = {name: values[row] for name, values in stored.items()}
+    via = run["via"] if "via" in run else run["relay"] - 1
+    positions_m = run["uav_position_m"].reshape(len(via), -1, 3)
+    fields = (
+        positions_m,
+        run["owner"].astype(int),
+        via.astype(int),
+        run["ue_power_w"],
+        run["uav_power_w"],
+    )
+    for decision, time_s in zip(map(FleetDecision, *fields), run["decision_time_s"], strict=True):
+        context = steps.next_slot()
+        yield steps.close(context, schedule_of_fleet(context.problem, decision), time_s)
 
 
 def slots_of_run(results: ResultArrays, point: int, label: str, seed: int) -> Iterator[Slot]:
@@ -50,4 +56,4 @@ def slots_of_run(results: ResultArrays, point: int, label: str, seed: int) -> It
     with opened(results.source) as file:
         reader = RunReader(file, results.header, point, "slots")
         for block in reader.blocks(results.schedulers.index(label), slice(at, at + 1)):
-            yield from played_back(steps, block.data, 0)
+            yield from map(as_observed, played_back(steps, block.data, 0))

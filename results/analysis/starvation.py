@@ -9,25 +9,23 @@ from results.analysis.statistics import Rows
 from results.analysis.study import Piece, Study
 
 if TYPE_CHECKING:
-    from models.slot.fleet import State
+    from models.slot.states import FleetState
 
 _MOST, _TRIED_SEEDS = 0.5, 5
 _FLOORS = ("direct_snr_floor", "access_snr_floor", "backhaul_snr_floor")
 
 
-def _share_without_a_link(state: "State", relaying: bool) -> float:
+def _share_without_a_link(state: "FleetState", relaying: bool) -> float:
     """Of the UEs that meet their floors on no subchannel, even with their whole budget."""
-    has_link = np.zeros(state.ue_count, dtype=bool)
-    for uav in state.uavs:
-        (direct, access, backhaul), floors = uav.snr_per_watt(), uav.snr_floors
-        budgets_w = uav.ue_budgets_w[:, None]
-        relayed = (access * budgets_w >= floors[1]) & (backhaul * uav.uav_max_power_w >= floors[2])
-        meets = (direct * budgets_w >= floors[0] * uav.ici_factor) | (relayed & relaying)
-        has_link |= meets.any(axis=1)
-    return float(np.mean(~has_link))
+    (direct, access, backhaul), floors = state.snr_per_watt(), state.snr_floors
+    budgets_w, forwards = state.ue_budgets_w[:, None], backhaul * state.uav_max_power_w >= floors[2]
+    relayed = ((access * budgets_w >= floors[1]) & forwards[:, None]).any(axis=0)
+    meets = (direct * budgets_w >= floors[0] * state.ici_factor) | (relayed & relaying)
+    return float(np.mean(~meets.any(axis=1)))
 
 
 def _at_the_start(piece: Piece) -> float:
+    from models.slot.states import FleetState
     from results.analysis.playback import stored_world
     from scenarios.worlds.deployment import Deployment
     from scenarios.worlds.steps import SlotSteps
@@ -42,7 +40,7 @@ def _at_the_start(piece: Piece) -> float:
     worlds = (
         stored_world(file, point, int(seed), deployment) for seed in piece.seeds[:_TRIED_SEEDS]
     )
-    states = (SlotSteps(world).next_state() for world in worlds)
+    states = (FleetState(SlotSteps(world).next_slot()) for world in worlds)
     return float(np.mean([_share_without_a_link(state, relaying) for state in states]))
 
 

@@ -8,7 +8,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap
 
 from models.errors import InputError
-from models.motion.route import positions_at
+from models.motion.tracks import positions_at
+from models.radio.gain import mean_gains_from
 from models.units import Floats, frozen
 from results.plots import plans
 from results.plots.style import COLOURS, Plot, Style, legend_of, styled
@@ -58,16 +59,13 @@ def _draw_coverage(
     figure: Plot, plan: Axes, world: World, view: plans.Square, from_m: Floats
 ) -> None:
     """The mean SNR at the UAV, of a UE that sends from each place with its whole budget."""
-    settings, state = world.deployment.settings, SlotSteps(world).next_state().uavs[0]
+    settings, network = world.deployment.settings, SlotSteps(world).next_slot().problem.network
     along_m = view.half_m * ((2 * np.arange(_PIXELS) + 1) / _PIXELS - 1)
     ground_m = view.centre_m + np.stack(np.meshgrid(along_m, along_m), axis=-1).reshape(-1, 2)
-    ues_m = frozen(np.column_stack([ground_m, np.full(len(ground_m), settings.ues.height_m)]))
-    everywhere = state._replace(
-        problem=state.problem._replace(ue_position_m=ues_m, weights=frozen(np.ones(len(ues_m))))
-    )
-    snr_db = 10.0 * np.log10(
-        everywhere.mean_snr_per_watt(from_m)[0] * state.ue_budgets_w.max() + 1e-30
-    )
+    ues_m = np.column_stack([ground_m, np.full(len(ground_m), settings.ues.height_m)])
+    everywhere = network._replace(ground_m=frozen(np.vstack([ues_m, network.ground_m[-1]])))
+    gains = mean_gains_from(everywhere, np.array([from_m]))[0, :-1]
+    snr_db = 10.0 * np.log10(gains * network.budget_w[: settings.ues.count].max() + 1e-30)
     (west_m, east_m), (south_m, north_m) = np.add.outer(view.centre_m, [-view.half_m, view.half_m])
     image = plan.imshow(
         snr_db.reshape(_PIXELS, -1),
@@ -88,9 +86,7 @@ def _viewpoint_m(world: World, given: Any) -> Floats | None:
     settings = world.deployment.settings
     if given is None:
         return (
-            world.uav_start_m.reshape(-1, 3)[0]
-            if world.deployment.city and not settings.channel.gain_map
-            else None
+            world.starts_m[0] if world.deployment.city and not settings.channel.gain_map else None
         )
     if settings.channel.gain_map:
         raise InputError("channel.gain_map has gains for its own UEs only, so there is no coverage")
@@ -132,7 +128,7 @@ def scenario_map(
         heights = [3.4, 1] if routes else [3.4]
         grid = figure.add_gridspec(len(heights), height_ratios=heights)
         plan, tracks_m = figure.add_subplot(grid[0]), _tracks_m(world, figure)
-        starts_m = world.uav_start_m.reshape(-1, 3)
+        starts_m = world.starts_m
         plans.draw_cell(plan, settings, starts_m)
         entries: list[tuple[str, Style]] = [
             (name, style | {"linestyle": ""})

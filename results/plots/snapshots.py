@@ -1,11 +1,12 @@
 """A run so far as an image, for the learning environments."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
+from models.radio.network import DIRECT, FIRST_UAV
+from models.slot.problem import Schedule
 from models.units import Floats
 from results.plots import plans
 from results.plots.style import COLOURS, Plot, styled
@@ -15,30 +16,23 @@ _SIDE_IN, _DPI = 4.0, 128
 
 
 def snapshot(
-    settings: Settings, start_m: Floats, decisions: Sequence[Any], ues_m: Floats
+    settings: Settings, start_m: Floats, schedules: Sequence[Schedule], ues_m: Floats
 ) -> np.ndarray:
     """[row, column, red green or blue]: the cell, the flights, and the last slot's links."""
-    flown_m = np.array([start_m, *(each.uav_position_m for each in decisions)]).reshape(
-        len(decisions) + 1, -1, 3
-    )
+    flown_m = np.array([start_m, *(each.uav_position_m for each in schedules)])
     with styled():
         figure = Plot(_SIDE_IN)
         figure.set(figwidth=_SIDE_IN, dpi=_DPI)
         axes = figure.add_subplot(
-            title=f"After {len(decisions)} slot(s)", xlabel="East (m)", ylabel="North (m)"
+            title=f"After {len(schedules)} slot(s)", xlabel="East (m)", ylabel="North (m)"
         )
         plans.draw_cell(axes, settings, flown_m[0])
-        for last in decisions[-1:]:
-            via = getattr(last, "via", np.asarray(last.relay) - 1)
+        for last in schedules[-1:]:
             for ue in np.unique(last.owner[last.owner >= 0]):
-                hops_m = [
-                    ues_m[ue, :2],
-                    *([flown_m[-1, via[ue], :2]] if via[ue] >= 0 else []),
-                    [0, 0],
-                ]
-                axes.plot(
-                    *np.array(hops_m).T, **plans.LINKS["access" if via[ue] >= 0 else "direct"]
-                )
+                route = last.route[ue]
+                relay_m = [] if route == DIRECT else [flown_m[-1, route - FIRST_UAV, :2]]
+                hops_m = np.array([ues_m[ue, :2], *relay_m, [0, 0]])
+                axes.plot(*hops_m.T, **plans.LINKS["access" if relay_m else "direct"])
         axes.plot(*ues_m[:, :2].T, linestyle="", **plans.ue_style(settings))
         axes.plot(0, 0, **plans.BS)
         axes.plot(

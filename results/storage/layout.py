@@ -128,6 +128,8 @@ DATASETS = {dataset.name: dataset for dataset in (
             "Backhaul fading power with K from this flight's elevation", needs=_ELEVATION),
 )}
 # fmt: on
+# The rows that the traffic gives for each slot, in their order.
+BACKLOG = "arrived_bits", "queue_bits", "dropped_bits", "buffered_bps_hz"
 # In a fleet's file these have the axis "uav" too, after the scheduler, the seed and the slot.
 _BY_UAV = (
     "uav_start_m",

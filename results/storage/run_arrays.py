@@ -6,16 +6,37 @@ from typing import Any
 
 import numpy as np
 
-from models.slot.finished import Recorded, Slot
-from models.slot.fleet import FleetChoice
+from models.radio.network import ACCESS, BACKHAUL, DIRECT, FIRST_UAV
+from models.slot.finished import Outcome, Recorded
 from models.slot.objective import rate_metrics
-from models.slot.problem import Choice
+from models.slot.problem import ONLY_BAND
+from models.space.vectors import vectors_in
+from models.units import Floats
 from results.storage import layout
 from results.storage.layout import Arrays
 from scenarios.schema import Settings
 from scenarios.worlds.world import World
 
-_NUMBER, _BYTES = struct.Struct("d").pack, np.ndarray.tobytes
+_BYTES = np.ndarray.tobytes
+
+
+def _as_stored(arrays: Arrays, scenario: dict[str, Any], runs: int) -> Arrays:
+    """[run, slot, ...], with the types and axes of a file, where a lone UAV has no axis."""
+    sizes, stored = layout.sizes_of(scenario), {}
+    for dataset in layout.datasets_of(scenario, "full"):
+        if dataset.name in arrays:
+            shape = runs, -1, *dataset.shape_of_run(sizes)[1:]
+            stored[dataset.name] = arrays[dataset.name].astype(dataset.dtype).reshape(shape)
+    return stored
+
+
+def _air_fading(fading: Floats, prefix: str = "") -> Arrays:
+    """From [slot, server, ground node, subchannel]."""
+    of_uavs = fading[:, FIRST_UAV:]
+    return {
+        f"{prefix}fading_access": of_uavs[:, :, :-1],
+        f"{prefix}fading_backhaul": of_uavs[:, :, -1],
+    }
 
 
 class WorldRecorder:
@@ -26,67 +47,59 @@ class WorldRecorder:
 
     def take(self, slots: int, record: str) -> Arrays:
         """The next slots, as the arrays of one run."""
-        world, rows = self.world, []
+        world, positions_m, losses_db, fadings = self.world, [], [], []
         for slot in range(self._slot, self._slot + slots):
             world.advance_to(slot)
-            row = {"ue_position_m": world.ue_position_m}
+            positions_m.append(world.ue_position_m)
             if record == "full":
-                row["fading_direct"] = world.fading.direct
-                row["path_loss_direct_db"] = world.direct_loss_db
-                starts_m = world.uav_start_m.reshape(-1, 3)
-                air = [
-                    world.fading.air(uav, at_m, world.ue_position_m)
-                    for uav, at_m in enumerate(starts_m)
-                ]
-                row["fading_access"], row["fading_backhaul"] = (
-                    map(np.array, zip(*air, strict=True)) if air[1:] else air[0]
-                )
-            rows.append(row)
+                losses_db.append(world.direct_loss_db)
+                fadings.append(world.fading.powers(vectors_in(world.starts_m), world.ground_m))
         self._slot += slots
-        return {name: np.array([[row[name] for row in rows]]) for name in rows[0]}
+        arrays = {"ue_position_m": np.array(positions_m)}
+        if record == "full":
+            fading, arrays["path_loss_direct_db"] = np.array(fadings), np.array(losses_db)
+            arrays |= {"fading_direct": fading[:, DIRECT, :-1]} | _air_fading(fading)
+        return _as_stored(arrays, world.deployment.settings.as_tables(), runs=1)
 
 
 class SlotRecorder:
-    """An observer that keeps slots as bytes, so that their many small arrays are freed at once."""
+    """Keeps finished slots as bytes, so that their many small arrays are freed at once."""
 
     def __init__(self, settings: Settings, record: str) -> None:
-        scenario = settings.as_tables()
-        datasets = {d.name: d for d in layout.datasets_of(scenario, "full")}
-        sizes = layout.sizes_of(scenario)
-        decided = (FleetChoice if "uav" in sizes else Choice)._fields
-        optional = [
-            d.name
-            for d in layout.datasets_of(scenario, record)
-            if d.needs and "slot" in d.axes and d.name not in decided
-        ]
-        names = (
-            "flight_energy_j",
-            "decision_time_s",
-            *decided,
-            "rate_bps_hz",
-            "weight",
-            "ue_position_m",
-            *optional,
+        self._scenario = scenario = settings.as_tables()
+        self._sizes = layout.sizes_of(scenario)
+        uavs, ues, subchannels = settings.uav.count, settings.ues.count, settings.radio.subchannels
+        present = {dataset.name for dataset in layout.datasets_of(scenario, record)}
+        self._keeps_fading = "met_fading_access" in present
+        self._row = np.dtype(
+            [
+                ("flight_energy_j", "f8", (uavs,)),
+                ("decision_time_s", "f8"),
+                ("uav_position_m", "f8", (uavs, 3)),
+                ("route", "i8", (ues,)),
+                ("owners", "i8", (1, subchannels)),
+                ("power_w", "f8", (1, 2, subchannels)),
+                ("rate_bps_hz", "f8", (ues,)),
+                ("weight", "f8", (ues,)),
+                ("ground_m", "f8", (ues + 1, 3)),
+                *((name, "f8", (ues,)) for name in layout.BACKLOG if name in present),
+                *[("fading", "f8", (FIRST_UAV + uavs, ues + 1, subchannels))] * self._keeps_fading,
+            ]
         )
-        self._sizes, self._met_fading = sizes, "met_fading_access" in optional
-        shapes = [datasets[name].shape_of_run(sizes)[1:] for name in names]
-        types = [datasets[name].dtype.replace("i4", "i8") for name in names]
-        self._row = np.dtype(list(zip(names, types, shapes, strict=True)))
+        self._pack = struct.Struct(f"{uavs + 1}d").pack
         self._rows: list[bytes] = []
         self._recorded: list[Recorded | None] = []
 
     def __len__(self) -> int:
         return len(self._rows)
 
-    def __call__(self, slot: Slot) -> None:
-        state, choice, rates, _, energy_j, time_s, recorded, backlog = slot
-        problem = state.uavs[0].problem
-        fields = [*choice, rates, problem.weights, problem.ue_position_m, *backlog]
-        if self._met_fading:
-            fields += [uav.problem.fading_access for uav in state.uavs]
-            fields += [uav.problem.fading_backhaul for uav in state.uavs]
-        energy = _NUMBER(energy_j) if isinstance(energy_j, float) else energy_j.tobytes()
-        self._rows.append(b"".join([energy, _NUMBER(time_s), *map(_BYTES, fields)]))
+    def __call__(self, outcome: Outcome) -> None:
+        context, schedule, rates, _, energies_j, time_s, recorded, backlog = outcome
+        network, _, weights = context.problem
+        fields = [*schedule, rates, weights, network.ground_m, *backlog]
+        if self._keeps_fading:
+            fields.append(network.fading)
+        self._rows.append(b"".join([self._pack(*energies_j, time_s), *map(_BYTES, fields)]))
         self._recorded.append(recorded)
 
     def rewind(self, length: int) -> None:
@@ -111,10 +124,17 @@ class SlotRecorder:
 
     def take(self, runs: int) -> Arrays:
         """[run, slot, ...] from runs of equal length, one after another. It keeps none."""
-        rows = np.frombuffer(b"".join(self._rows), self._row).reshape(runs, -1)
-        arrays = {
-            name: rows[name].astype(layout.DATASETS[name].dtype) for name in self._row.names or ()
+        rows = np.frombuffer(b"".join(self._rows), self._row)
+        arrays = {name: rows[name] for name in self._row.names or ()} | {
+            "ue_position_m": rows["ground_m"][:, :-1],
+            "relay": rows["route"] != DIRECT,
+            "via": rows["route"] - FIRST_UAV,
+            "owner": rows["owners"][:, ONLY_BAND],
+            "ue_power_w": rows["power_w"][:, ONLY_BAND, ACCESS],
+            "uav_power_w": rows["power_w"][:, ONLY_BAND, BACKHAUL],
         }
+        arrays |= _air_fading(rows["fading"], "met_") if self._keeps_fading else {}
+        arrays = _as_stored(arrays, self._scenario, runs)
         arrays |= {
             name: values.reshape(runs, -1, *values.shape[1:])
             for name, values in self._diagnostics().items()

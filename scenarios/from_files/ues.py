@@ -8,7 +8,7 @@ import numpy as np
 
 from models import packed
 from models.errors import InputError
-from models.motion.route import positions_at
+from models.motion.tracks import positions_at
 from models.units import Bools, Floats
 from scenarios import validity
 from scenarios.from_files import cell_frame

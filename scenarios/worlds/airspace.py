@@ -3,18 +3,21 @@
 import math
 from collections.abc import Iterator
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 
 from models.errors import InputError
 from models.motion.airframe import Rotor, flight_power_w
-from models.motion.limits.airways import airways_of
-from models.motion.limits.course import Airspace, Course, Pilot
-from models.motion.limits.envelope import Agility, Envelope
+from models.motion.limits.contingency import ContingencyPlanner
+from models.motion.routing.airways import airways_of
+from models.motion.routing.envelope import Agility, Envelope
+from models.motion.uav_mover import Airspace, step_between
 from models.space.solids import Solids
-from models.space.vectors import as_vector
+from models.space.vectors import ZERO, as_vector, vectors_in
 from models.units import Floats, frozen
 from scenarios.schema import MAX_LENGTH_M, Settings
 from scenarios.worlds.maps import BUILDINGS, GAIN_MAP, city_of, grid_of
@@ -149,24 +152,23 @@ def _airspace_once(settings: Settings) -> Airspace:
     return _recent[name]
 
 
-class Mission:
-    """The limits of a scenario that has some."""
+class MissionLimits:
+    """Of a scenario in which some moves lead nowhere."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings, self.airspace, time = settings, _airspace_once(settings), settings.time
         self.hover_j = flight_power_w(self.airspace.exact.rotor, 0.0) * time.slot_s * time.slots
         self.spare_j = max((settings.uav.battery_j or math.inf) - self.hover_j, 0.0)
 
-    def end_m(self, start_m: Any) -> Any:
-        end_m = self._settings.uav.end_m
-        return start_m if end_m == "start" else end_m
+    def new_planner(self, start_m: ArrayLike, slots: int | None = None) -> ContingencyPlanner:
+        end_m, slots = self._settings.value("uav.end_m"), slots or self._settings.time.slots
+        return ContingencyPlanner(self.airspace, start_m if end_m == "start" else end_m, slots)
 
-    def new_pilot(self, start_m: Any, slots: int | None = None) -> Pilot:
-        return Pilot(self.airspace, self.end_m(start_m), slots or self._settings.time.slots)
-
-    def can_fly(self, start_m: Any, slots: int | None = None, spare_j: float | None = None) -> bool:
+    def can_fly(
+        self, start_m: ArrayLike, slots: int | None = None, spare_j: float | None = None
+    ) -> bool:
         spare_j = self.spare_j if spare_j is None else spare_j
-        return self.new_pilot(start_m, slots).first_plan(as_vector(start_m), spare_j) is not None
+        return self.new_planner(start_m, slots).first_plan(as_vector(start_m), spare_j) is not None
 
     def flyable_starts_m(self, rng: np.random.Generator, tries: int) -> Iterator[Floats]:
         """Uniform over those of the usual starts from which it can be flown."""
@@ -187,13 +189,9 @@ class Mission:
 
     def first_violation(self, flown_m: Floats, start_m: Floats) -> tuple[int, str | None]:
         """The slot and the limit, for positions [start and each slot, axis] that end the flight."""
-        course = Course.unplanned(
-            self.airspace, start_m, start_m, self.end_m(start_m), len(flown_m) - 1
-        )
-        for slot, to_m in enumerate(flown_m[1:]):
-            if violation := course.violation(to_m):
+        planner, last_step = self.new_planner(start_m, len(flown_m) - 1), ZERO
+        for slot, (at, to) in enumerate(pairwise(vectors_in(flown_m))):
+            if violation := planner.mission_from(at, slot).violation(last_step, at, to):
                 return slot, violation
-            course = Course.unplanned(
-                self.airspace, flown_m[slot], to_m, course.end, course.slots_left - 1
-            )
+            last_step = step_between(at, to)
         return 0, None

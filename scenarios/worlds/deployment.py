@@ -5,22 +5,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from models.motion.airframe import Rotor
-from models.motion.fleet import FleetFlight
+from models.motion.airframe import Rotor, flight_power_w
+from models.motion.flight import Flight, FlightSpec
 from models.radio import fading
 from models.radio.rates import Coding
-from models.slot.flown_ici import FlownIci
+from models.slot.context import FlightLimits, RunConstants
 from models.slot.objective import AlphaFair
-from models.slot.problem import System
-from models.slot.state import ByPosition, FlightLimits, RunConstants
 from models.units import Floats, dbm_to_w, from_db, frozen
 from scenarios.schema import Settings
 from scenarios.worlds import propagation
-from scenarios.worlds.uavs import Aircraft, first_ways_m, fleet_starts_m
+from scenarios.worlds.uavs import Aircraft, first_paths_m
 from scenarios.worlds.ues import UePopulation
 
 if TYPE_CHECKING:
-    from models.slot.mapped import Mapped
+    from models.radio.air_maps import AirMap
     from scenarios.worlds.maps import City
 
 
@@ -41,13 +39,12 @@ def coding_in(settings: Settings) -> Coding:
     )
 
 
-def _map(settings: Settings) -> tuple["City | None", "Mapped | None"]:
+def _maps(settings: Settings) -> tuple["City | None", "AirMap | None"]:
     if not settings.has_map:
         return None, None
-    from models.slot.mapped import Mapped
     from scenarios.worlds.maps import air_map_of, city_of
 
-    return city_of(settings), Mapped(air_map_of(settings))
+    return city_of(settings), air_map_of(settings)
 
 
 def _offered_bps_hz(settings: Settings) -> Floats | float:
@@ -61,47 +58,54 @@ def _offered_bps_hz(settings: Settings) -> Floats | float:
     )
 
 
-def _constants(settings: Settings, mapped: "Mapped | None") -> RunConstants:
+def _constants(settings: Settings) -> RunConstants:
     radio, uav, dbm = settings.radio, settings.uav, settings.ues.max_power_dbm
-    system = System(
-        uav_max_power_w=uav.max_power_w,
-        noise_w=dbm_to_w(radio.noise_dbm),
-        ici_factor=1.0 + from_db(radio.ici_dbm - radio.noise_dbm),
-        direct_floor=radio.direct_snr_floor,
-        access_floor=radio.access_snr_floor,
-        backhaul_floor=0.0 if radio.relay == "base-station" else radio.backhaul_snr_floor,
-        bs_height_m=settings.cell.bs_height_m,
-        min_altitude_m=uav.min_altitude_m or 0.0,
-        max_altitude_m=uav.max_altitude_m or math.inf,
-        air=propagation.air_model(settings),
-    )
     budgets_w = frozen(np.array([*map(dbm_to_w, dbm)])) if isinstance(dbm, list) else dbm_to_w(dbm)
     return RunConstants(
-        system=system,
-        objective=_objective(settings),
-        rotor=Rotor(**settings.rotor.model_dump()),
         slots=settings.time.slots,
         slot_s=settings.time.slot_s,
+        objective=_objective(settings),
+        rotor=Rotor(**settings.rotor.model_dump()),
         max_speed_mps=uav.max_speed_mps,
         battery_j=uav.battery_j or math.inf,
-        ue_max_power_w=budgets_w,
-        rician_k=from_db(settings.channel.rician_k_db),
         follows_path=uav.path is not None,
+        min_separation_m=uav.min_separation_m,
         limits=FlightLimits(
             uav.max_climb_mps or math.inf,
             uav.max_descent_mps or math.inf,
             uav.max_acceleration_mps2 or math.inf,
             tuple(uav.no_fly or ()),
-            uav.energy_model,
         ),
+        ue_max_power_w=budgets_w,
+        rician_k=from_db(settings.channel.rician_k_db),
+        relay_protocol=radio.relay,
         coding=coding_in(settings),
         csi_correlation=radio.csi_correlation,
-        min_separation_m=uav.min_separation_m,
-        cell_radius_m=settings.cell.radius_m,
-        mapped=mapped,
         deadline_s=settings.traffic.deadline_s or math.inf,
+        cell_radius_m=settings.cell.radius_m,
         offered_bps_hz=_offered_bps_hz(settings),
     )
+
+
+def _flight_spec(settings: Settings, rotor: Rotor) -> FlightSpec:
+    uav = settings.uav
+    return FlightSpec(
+        rotor=rotor,
+        energy_model=uav.energy_model,
+        slots=settings.time.slots,
+        slot_s=settings.time.slot_s,
+        max_speed_mps=uav.max_speed_mps,
+        lowest_m=uav.min_altitude_m or 0.0,
+        highest_m=uav.max_altitude_m or math.inf,
+        separation_m=uav.min_separation_m,
+        hover_j=flight_power_w(rotor, 0.0) * settings.time.slot_s,
+    )
+
+
+def _budgets_w(settings: Settings, of_ues_w: float | Floats) -> Floats:
+    """[node]. The BS sends nothing."""
+    of_uavs_w = [settings.uav.max_power_w] * settings.uav.count
+    return frozen(np.concatenate([_for_each_ue(of_ues_w, settings), [0.0], of_uavs_w]))
 
 
 def _correlation(settings: Settings) -> fading.Correlation:
@@ -114,37 +118,23 @@ def _correlation(settings: Settings) -> fading.Correlation:
     return fading.Correlation(doppler_cycles, delay_cycles, version)
 
 
-def _by_position(settings: Settings) -> tuple[ByPosition, ...]:
-    radio = settings.radio
-    if radio.ici_model != "doppler-flown":
-        return ()
-    leak = from_db(radio.ici_signal_dbm - radio.noise_dbm)
-    return (FlownIci(leak, radio.frequency_hz, radio.ici_spacing_hz, radio.ici_subcarriers),)
-
-
 class Deployment:
     def __init__(self, settings: Settings) -> None:
-        self.city, mapped = _map(settings)
-        self.settings, self.constants = settings, _constants(settings, mapped)
-        self.ue_max_power_w = _for_each_ue(self.constants.ue_max_power_w, settings)
+        self.settings, self.constants = settings, _constants(settings)
+        self.city, air_map = _maps(settings)
+        self.radio = propagation.radio_of(settings, air_map)
+        self.budget_w = _budgets_w(settings, self.constants.ue_max_power_w)
         self.direct_model = propagation.direct_model(settings)
         self.ues = UePopulation(settings, propagation.ue_extent(settings), self.city)
         self.correlation = _correlation(settings)
         self.draws = -(-settings.time.slots // settings.channel.coherence_slots)
         self.rules = settings.rules()
-        self.uavs = [Aircraft(each, self.constants) for each in settings.each_uav()]
-        self.by_position = _by_position(settings) + ((mapped,) if mapped else ())
+        self._flight_spec = _flight_spec(settings, self.constants.rotor)
+        self.uavs = [Aircraft(each, self._flight_spec) for each in settings.each_uav()]
 
-    def uav_start_m(self, seed: int, layout: np.random.Generator) -> Floats:
-        """[axis]; or of a fleet, [uav, axis]."""
-        first_m = self.uavs[0].lone_start_m(seed, layout)
-        return fleet_starts_m(self.uavs, seed, first_m) if self.uavs[1:] else first_m
-
-    def new_fleet(self, starts_m: Floats) -> FleetFlight:
-        system, is_steered = self.constants.system, not self.constants.follows_path
-        return FleetFlight(
-            [uav.new_flight(start_m) for uav, start_m in zip(self.uavs, starts_m, strict=True)],
-            first_ways_m(self.uavs, starts_m) if is_steered else None,
-            self.constants.min_separation_m,
-            (system.min_altitude_m, system.max_altitude_m),
-        )
+    def new_flight(self, start_m: Floats) -> Flight:
+        """From [uav, axis]. Fixed paths were checked for their separation up front."""
+        steers_apart = self.uavs[1:] and not self.constants.follows_path
+        paths_m = first_paths_m(self.uavs, start_m) if steers_apart else None
+        limits = list(map(Aircraft.new_limits, self.uavs, start_m))
+        return Flight(self._flight_spec, limits, start_m, paths_m)

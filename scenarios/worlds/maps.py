@@ -9,8 +9,6 @@ import shapely
 
 from models import packed
 from models.radio.air_maps import (
-    BY_GRID,
-    BY_SIGHT,
     EMPTY_DB,
     NO_GRID,
     NO_SIGNAL_DB,
@@ -92,4 +90,4 @@ def air_map_of(settings: Settings) -> AirMap:
     """Where a scenario has both, the grid gives the gains."""
     city, gridded = city_of(settings), grid_of(settings)
     prisms = city.prisms if city else Solids.of([]).indexed()
-    return AirMap(BY_GRID, prisms, gridded[0]) if gridded else AirMap(BY_SIGHT, prisms, NO_GRID)
+    return AirMap(bool(gridded), prisms, gridded[0] if gridded else NO_GRID)

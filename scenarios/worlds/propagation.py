@@ -1,21 +1,22 @@
-"""A scenario's loss models: built-in formulas, or the tables of a user's functions."""
+"""A scenario's radio, and its loss models: built-in formulas, or the tables of users' functions."""
 
 import math
-from collections.abc import Mapping
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 
 from models.errors import InputError
 from models.radio import table_fit
-from models.radio.air import ACCESS_MODELS, BACKHAUL_MODELS, TABULATED, Air
+from models.radio.air_loss.table import AIR_MODELS, USERS_MODEL, formula_of
+from models.radio.air_loss.terms import Air
+from models.radio.air_maps import AirMap
 from models.radio.direct_loss import DIRECT_MODELS, DirectModel, Geometry, Loss
-from models.units import LIGHT_SPEED_MPS, Floats, from_db, frozen
+from models.radio.ici import CONSTANT_ICI, FlownIci
+from models.radio.network import Radio
+from models.radio.rates import PROTOCOLS
+from models.units import LIGHT_SPEED_MPS, Floats, dbm_to_w, from_db, frozen
 from scenarios.schema import Settings
 from scenarios.worlds.ues import Extent
-
-Row = TypeVar("Row")
 
 
 def _table(settings: Settings, key: str) -> Floats | None:
@@ -23,13 +24,13 @@ def _table(settings: Settings, key: str) -> Floats | None:
     return None if part is None else table_fit.from_text(part["table"])
 
 
-def _row(settings: Settings, key: str, rows: Mapping[str, Row]) -> Row:
-    if (name := settings.value(key)) not in rows:
+def _direct_row(name: str) -> DirectModel:
+    if name not in DIRECT_MODELS:
         raise InputError(
-            f'{key} = "{name}" was added to {key.partition(".")[2].upper()}_MODELS by a script; '
+            f'channel.direct = "{name}" was added to DIRECT_MODELS by a script; '
             "add that row here too, or give the loss as a function"
         )
-    return rows[name]
+    return DIRECT_MODELS[name]
 
 
 def _tabulated_loss(table: Floats, at: Geometry) -> Loss:
@@ -49,22 +50,23 @@ def direct_model(settings: Settings) -> DirectModel:
             return DirectModel(partial(_fixed_loss, -gain_db))
     table = _table(settings, "channel.direct")
     if table is None:
-        return _row(settings, "channel.direct", DIRECT_MODELS)
+        return _direct_row(settings.channel.direct)
     return DirectModel(partial(_tabulated_loss, table))
 
 
-def _air_link(
-    settings: Settings, key: str, rows: Mapping[str, tuple[int, float]]
-) -> tuple[int, Floats]:
-    """Its model's code, and its table, which is empty for a formula."""
-    table = _table(settings, key)
-    return (_row(settings, key, rows)[0], np.empty(0)) if table is None else (TABULATED, table)
+def _air_link(settings: Settings, key: str) -> tuple[int, Floats]:
+    """Its model's formula, and the numbers for that."""
+    if (table := _table(settings, key)) is not None:
+        return formula_of(USERS_MODEL), table
+    model = AIR_MODELS[settings.value(key)]
+    numbers = [settings.value(each) if isinstance(each, str) else each for each in model.numbers]
+    return formula_of(model), np.array(numbers, np.float64)
 
 
-def air_model(settings: Settings) -> Air:
+def _air(settings: Settings) -> Air:
     radio, channel = settings.radio, settings.channel
-    access_model, access = _air_link(settings, "channel.access", ACCESS_MODELS)
-    backhaul_model, backhaul = _air_link(settings, "channel.backhaul", BACKHAUL_MODELS)
+    access_formula, access = _air_link(settings, "channel.access")
+    backhaul_formula, backhaul = _air_link(settings, "channel.backhaul")
     return Air(
         frequency_ghz=radio.frequency_hz / 1e9,
         free_space_at_1m=(4.0 * math.pi * radio.frequency_hz / LIGHT_SPEED_MPS) ** 2,
@@ -73,10 +75,36 @@ def air_model(settings: Settings) -> Air:
         los_excess=from_db(channel.los_excess_db or 0.0),
         nlos_excess=from_db(channel.nlos_excess_db or 0.0),
         average_in_db=channel.averaging == "db",
-        access_model=access_model,
-        backhaul_model=backhaul_model,
-        tables=frozen(np.concatenate([access, backhaul])),
-        backhaul_table_at=len(access),
+        access_formula=access_formula,
+        backhaul_formula=backhaul_formula,
+        numbers=frozen(np.concatenate([access, backhaul])),
+        first_of_backhaul=len(access),
+    )
+
+
+def _flown_ici(settings: Settings) -> FlownIci:
+    radio, slot_s = settings.radio, settings.time.slot_s
+    if radio.ici_model != "doppler-flown":
+        return CONSTANT_ICI
+    return FlownIci(
+        leak_over_noise=from_db(radio.ici_signal_dbm - radio.noise_dbm),
+        offset_per_m=radio.frequency_hz / (LIGHT_SPEED_MPS * radio.ici_spacing_hz * slot_s),
+        subcarriers=float(radio.ici_subcarriers),
+        longest_m=settings.uav.max_speed_mps * slot_s,
+    )
+
+
+def radio_of(settings: Settings, air_map: AirMap | None) -> Radio:
+    radio = settings.radio
+    return Radio(
+        noise_w=dbm_to_w(radio.noise_dbm),
+        ici_factor=1.0 + from_db(radio.ici_dbm - radio.noise_dbm),
+        flown_ici=_flown_ici(settings),
+        direct_floor=radio.direct_snr_floor,
+        access_floor=radio.access_snr_floor,
+        backhaul_floor=radio.backhaul_snr_floor if PROTOCOLS[radio.relay].has_backhaul else 0.0,
+        air=_air(settings),
+        air_map=air_map,
     )
 
 

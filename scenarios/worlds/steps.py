@@ -1,92 +1,45 @@
 """The steps of a slot, for the engine, the environments, the audit and `gap` alike."""
 
-import copy
 import math
 from typing import Any
 
-from models.errors import named_error
-from models.motion.flight import Allowance, Flight
-from models.radio.rates import LinkModel
-from models.slot.assessing import checked
-from models.slot.check import ConstraintError
-from models.slot.finished import Recorded, Slot
-from models.slot.fleet import FleetState, State, as_decision
-from models.slot.problem import Problem
-from models.slot.state import SlotState
+from models.errors import ConstraintError, named_error
+from models.slot.check import checked
+from models.slot.common_state import State, decision_of
+from models.slot.context import SlotContext
+from models.slot.demand import Totals
+from models.slot.finished import Outcome, Recorded
+from models.slot.problem import Problem, Schedule
+from models.slot.states import usual_state
 from scenarios.worlds.traffic import new_demand
 from scenarios.worlds.world import World
 
 
 class SlotSteps:
-    """One run. Once the world has changed for a slot, `open` it, and `close` it with a decision."""
+    """One run. Once the world has changed for a slot, `open` it, and `close` it with a schedule."""
 
     def __init__(self, world: World) -> None:
         self.world, self._deployment = world, world.deployment
-        deployment, start_m = world.deployment, world.uav_start_m
-        self._flight = (
-            deployment.new_fleet(start_m)
-            if deployment.uavs[1:]
-            else deployment.uavs[0].new_flight(start_m)
-        )
-        self._demand = new_demand(world.deployment, world.arrivals, world.true_fading)
+        self._flight = world.deployment.new_flight(world.starts_m)
+        self._demand = new_demand(world.deployment, world.arrivals)
         self.finished_slots = 0
 
-    def open(self) -> State:
+    def open(self) -> SlotContext:
         """Gather what the scheduler may know: the channels, the flight's limits and the weights."""
-        link = self._demand.link
-        if isinstance(self._flight, Flight):
-            return self._seen_by(0, self._flight, self._flight.allowance(), link)
-        allowances, formation = self._flight.allowances()
-        uavs = (
-            self._seen_by(uav, flight, allowances[uav], link and link.of_uav(uav))
-            for uav, flight in enumerate(self._flight.flights)
-        )
-        return FleetState(tuple(uavs), formation, link)
-
-    def _seen_by(
-        self, uav: int, flight: Flight, allowance: Allowance, link: LinkModel | None
-    ) -> SlotState:
-        world, constants, earned = (
-            self.world,
-            self._deployment.constants,
-            self._demand.earned_bps_hz,
-        )
-        position_m, reach_m, max_energy_j, course = allowance
-        access, backhaul = world.fading.air(uav, position_m, world.ue_position_m)
-        weights, weight_scale = constants.objective.weights(earned, self.finished_slots)
-        problem = Problem(
-            constants.system,
-            weights,
-            position_m,
-            reach_m,
-            world.ue_position_m,
-            world.direct_loss,
-            world.fading.direct,
-            access,
-            backhaul,
-            self._deployment.ue_max_power_w,
-        )
-        return SlotState(
-            self.finished_slots,
-            earned,
-            constants.battery_j - flight.energy_j,
-            max_energy_j,
-            problem,
-            constants,
-            world.scheduler_rng,
-            weight_scale,
-            flight.last_leg_m,
-            course,
-            self._deployment.by_position,
-            link,
-            self._demand.queues,
-            self._demand.expiring_bps_hz,
+        world, demand, constants = self.world, self._demand, self._deployment.constants
+        mover, slot, earned = self._flight.mover(), self.finished_slots, demand.earned_bps_hz
+        weights, weight_scale = constants.objective.weights(earned, slot)
+        network = world.network([uav.at for uav in mover.uavs], self._flight.position_m)
+        problem, queues = Problem(network, demand.link, weights), demand.traffic.queues
+        return SlotContext(
+            slot, problem, mover, constants, earned, weight_scale, queues, world.scheduler_rng
         )
 
-    def _apply_rules(self, state: State, choice: Any) -> None:
+    def _apply_rules(self, context: SlotContext, schedule: Schedule) -> None:
+        state: State[Any] = usual_state(context)
         for rule in self._deployment.rules:
             try:
-                message = rule.call(state, as_decision(copy.deepcopy(choice)))
+                message = rule.call(state, decision_of(state, schedule.copy()))
             except (Exception, SystemExit) as error:
                 raise RuntimeError(f"{rule} raises {named_error(error)}") from error
             if not (message is None or (isinstance(message, str) and message)):
@@ -94,32 +47,40 @@ class SlotSteps:
             if message:
                 raise ConstraintError(f"rule {rule.name}: {message}")
 
-    def close(self, state: State, decision: Any, time_s: float, recorded: Recorded | None) -> Slot:
-        """Check the decision, deliver its data and fly it. A bad one raises `ConstraintError`."""
-        offered = checked(state, decision)
-        if self._deployment.rules:
-            self._apply_rules(state, offered.choice)
-        rates = self._demand.serve(state, offered)
-        energy_j = self._flight.fly(offered.choice.uav_position_m)
-        if not math.isfinite(offered.objective + self._flight.energy_j):
-            raise ArithmeticError(f"the rates {rates} or the energy {energy_j} J are not finite")
-        self.finished_slots += 1
-        return Slot(
-            state,
-            offered.choice,
-            rates,
-            offered.objective,
-            energy_j,
-            time_s,
-            recorded,
-            self._demand.backlog,
+    def close(
+        self,
+        context: SlotContext,
+        schedule: Schedule,
+        time_s: float = 0.0,
+        recorded: Recorded | None = None,
+    ) -> Outcome:
+        """Check the schedule, deliver its data and fly it. A bad one raises `ConstraintError`."""
+        offered, world, fading = (
+            checked(context, schedule),
+            self.world,
+            context.problem.network.fading,
         )
+        if self._deployment.rules:
+            self._apply_rules(context, schedule)
+        if world.true_fading:
+            fading = world.true_fading.powers(
+                [uav.at for uav in context.mover.uavs], world.ground_m
+            )
+        rates = self._demand.serve(context.problem, schedule, offered, fading)
+        energies_j = self._flight.fly(context.mover, schedule.uav_position_m)
+        if not math.isfinite(offered.objective + sum(energies_j)):
+            raise ArithmeticError(
+                f"the rates {rates} or the energies {energies_j} J are not finite"
+            )
+        self.finished_slots += 1
+        objective, backlog = offered.objective, self._demand.backlog
+        return Outcome(context, schedule, rates, objective, energies_j, time_s, recorded, backlog)
 
-    def next_state(self) -> Any:
+    def next_slot(self) -> SlotContext:
         """Change the world and open the slot, where no engine does the first."""
         self.world.advance_to(self.finished_slots)
         return self.open()
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Totals:
         """The run's figures so far, under their names in a result file."""
-        return self._demand.totals() | self._flight.totals()
+        return {**self._demand.totals(), **self._flight.totals()}

@@ -23,9 +23,10 @@ class Stream(IntEnum):
     SHADOWING_ON_THE_MOVE = 12
 
 
-def generator(seed: int, stream: Stream, *parts: int) -> np.random.Generator:
-    sequence = np.random.SeedSequence(seed, spawn_key=(int(stream), *parts))
-    return np.random.Generator(np.random.PCG64(sequence))
+def generator(seed: int, stream: int, *parts: int) -> np.random.Generator:
+    """That of `SeedSequence(seed, spawn_key=(stream, *parts))`, which is slow to join its words."""
+    words = np.array((seed & 0xFFFFFFFF, seed >> 32, 0, 0, stream, *parts), np.uint32)
+    return np.random.Generator(np.random.PCG64(words))
 
 
 class SchedulerRng:

@@ -5,13 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from models.radio.rates import PAPER_CODING
-from models.slot.demand import EndlessStock, FullBuffers, Ledger, Stock
-from models.slot.queues import PacketStock, QueueRules
+from models.slot.demand import Demand, FullBuffers, Traffic
+from models.slot.queues import PacketQueues, QueueRules
 from models.traffic.arrivals import GAPS, Arrivals
 from scenarios.schema import Settings
 from scenarios.worlds.deployment import Deployment
-from scenarios.worlds.fading_draws import FadingDraws
 from scenarios.worlds.streams import Stream, generator
 
 
@@ -28,17 +26,9 @@ def new_arrivals(settings: Settings, seed: int) -> list[Arrivals]:
     ]
 
 
-def new_demand(
-    deployment: Deployment, arrivals: list[Arrivals], true_fading: FadingDraws | None
-) -> FullBuffers:
-    settings, constants, ues = (
-        deployment.settings,
-        deployment.constants,
-        deployment.settings.ues.count,
-    )
-    if not (arrivals or true_fading or constants.coding != PAPER_CODING):
-        return FullBuffers(ues)
-    stock: Stock = EndlessStock(ues, len(deployment.uavs))
+def new_demand(deployment: Deployment, arrivals: list[Arrivals]) -> Demand:
+    settings, constants, uavs = deployment.settings, deployment.constants, len(deployment.uavs)
+    traffic: Traffic = FullBuffers(settings.ues.count, uavs)
     if arrivals:
         rules = QueueRules(
             settings.value("traffic.packet_bits"),
@@ -47,5 +37,5 @@ def new_demand(
             constants.deadline_s,
             settings.traffic.queue_packets or math.inf,
         )
-        stock = PacketStock(arrivals, len(deployment.uavs), rules)
-    return Ledger(constants.coding, stock, true_fading.put_into if true_fading else None)
+        traffic = PacketQueues(arrivals, uavs, rules)
+    return Demand(constants.coding, traffic, counts_outages=constants.csi_correlation < 1.0)

@@ -8,42 +8,41 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from models.errors import InputError
-from models.motion.battery import Battery
-from models.motion.flight import Flight, FlightLimit
-from models.motion.formation import way_of
-from models.motion.route import Route
+from models.motion.flight import FlightLimit, FlightSpec
+from models.motion.formation import path_of
+from models.motion.limits.table import FLIGHT_LIMITS
 from models.motion.separation import keeps_apart
-from models.slot.state import RunConstants
+from models.motion.uav_mover import HOVER
 from models.space.vectors import as_vector
 from models.units import Floats
 from scenarios.schema import Settings
 from scenarios.worlds.streams import Stream, generator
 
 if TYPE_CHECKING:
-    from scenarios.worlds.airspace import Mission
+    from scenarios.worlds.airspace import MissionLimits
 
 _START_TRIES = 2000
 
 
-def _mission(settings: Settings) -> "Mission | None":
-    """A fixed route was checked against the limits when the scenario was loaded."""
+def _mission(settings: Settings) -> "MissionLimits | None":
+    """A fixed path was checked against the limits when the scenario was loaded."""
     if not settings.is_limited or settings.uav.path:
         return None
-    from scenarios.worlds.airspace import Mission
+    from scenarios.worlds.airspace import MissionLimits
 
-    return Mission(settings)
+    return MissionLimits(settings)
 
 
 class Aircraft:
     """One UAV of a scenario, from the settings that it would have alone."""
 
-    def __init__(self, settings: Settings, constants: RunConstants) -> None:
-        uav, self._settings, self._constants = settings.uav, settings, constants
-        limits = (
-            uav.battery_j and Battery(uav.battery_j, settings.time.slots),
-            uav.path and Route(np.array(uav.path)),
-        )
-        self._limits: list[FlightLimit] = [limit for limit in limits if limit]
+    def __init__(self, settings: Settings, spec: FlightSpec) -> None:
+        uav, self._settings = settings.uav, settings
+        self._limits = [
+            limit(value, spec)
+            for key, limit in FLIGHT_LIMITS.items()
+            if (value := settings.value(key)) is not None
+        ]
         self._mission = _mission(settings)
         given_m = uav.path[0][1:] if uav.path else uav.start_m
         self.given_start_m = None if given_m is None else np.array(given_m)
@@ -70,70 +69,67 @@ class Aircraft:
             return start_m
         return next(self.random_starts_m(generator(seed, Stream.FLYABLE_START)))
 
-    def way_from(self, start_m: Floats, others_m: Sequence[Floats]) -> Floats | None:
-        """How it can fly the whole run from a start, clear of the ways of others."""
+    def path_from(self, start_m: Floats, others_m: Sequence[Floats]) -> Floats | None:
+        """How it can fly the whole run from a start, clear of the paths of others."""
         start = as_vector(start_m)
         apart_m = self._settings.uav.min_separation_m
         mission = self._mission
-        if not keeps_apart(np.array([start]), [way_m[:1] for way_m in others_m], apart_m):
+        if not keeps_apart(np.array([start]), [path_m[:1] for path_m in others_m], apart_m):
             return None
         plans_m = (
-            mission.new_pilot(start_m).first_plans(start, mission.spare_j, apart_m)
+            mission.new_planner(start_m).first_plans(start, mission.spare_j, apart_m)
             if mission
-            else [np.empty((0, 3))]
+            else [HOVER]
         )
-        ways_m = (way_of(start, plan_m) for plan_m in plans_m)
-        return next((way_m for way_m in ways_m if keeps_apart(way_m, others_m, apart_m)), None)
+        paths_m = (path_of(start, plan_m) for plan_m in plans_m)
+        return next((path_m for path_m in paths_m if keeps_apart(path_m, others_m, apart_m)), None)
 
-    def new_flight(self, start_m: Floats) -> Flight:
-        constants, limits = self._constants, self._limits
-        limits = [*limits, self._mission.new_pilot(start_m)] if self._mission else limits
-        return Flight(
-            constants.rotor,
-            constants.limits.energy_model,
-            constants.slot_s,
-            constants.max_speed_mps,
-            limits,
-            start_m,
+    def new_limits(self, start_m: Floats) -> list[FlightLimit]:
+        """For one run."""
+        return (
+            [*self._limits, self._mission.new_planner(start_m)] if self._mission else self._limits
         )
 
 
-def fleet_starts_m(uavs: Sequence[Aircraft], seed: int, first_m: Floats) -> Floats:
-    """Each is drawn until it suits those before it, so none depends on how many follow."""
+def drawn_starts_m(uavs: Sequence[Aircraft], seed: int, layout: np.random.Generator) -> Floats:
+    """[uav, axis]. Each is drawn until it suits those before it, whatever UAVs follow."""
+    first_m = uavs[0].lone_start_m(seed, layout)
+    if not uavs[1:]:
+        return first_m[None]
     if uavs[0].given_start_m is not None:
         return np.array([uav.given_start_m for uav in uavs])
-    ways_m: list[Floats] = []
+    paths_m: list[Floats] = []
     for number, uav in enumerate(uavs):
-        starts_m = (
+        drawn_m = (
             uav.random_starts_m(generator(seed, Stream.FLEET_START, number))
             if number
             else [first_m]
         )
-        found_m = (uav.way_from(start_m, ways_m) for start_m in islice(starts_m, _START_TRIES))
-        if (way_m := next((each for each in found_m if each is not None), None)) is None:
+        found_m = (uav.path_from(start_m, paths_m) for start_m in islice(drawn_m, _START_TRIES))
+        if (path_m := next((each for each in found_m if each is not None), None)) is None:
             raise InputError(
                 f"no random start keeps UAV {number} apart from those before it; lower "
                 "uav.min_separation_m or uav.count, or list uav.start_m"
             )
-        ways_m.append(way_m)
-    return np.array([way_m[0] for way_m in ways_m])
+        paths_m.append(path_m)
+    return np.array([path_m[0] for path_m in paths_m])
 
 
-def first_ways_m(uavs: Sequence[Aircraft], starts_m: Floats) -> list[Floats]:
+def first_paths_m(uavs: Sequence[Aircraft], starts_m: Floats) -> list[Floats]:
     """In turn, each clear of those before it; and if possible of the starts of the others."""
     for is_considerate in (True, False):
-        ways_m: list[Floats] = []
+        paths_m: list[Floats] = []
         for number, uav in enumerate(uavs):
             later_m = (
                 [np.array([at_m]) for at_m in starts_m[number + 1 :]] if is_considerate else []
             )
-            way_m = uav.way_from(starts_m[number], ways_m + later_m)
-            if way_m is None and (way_m := uav.way_from(starts_m[number], ways_m)) is None:
+            path_m = uav.path_from(starts_m[number], paths_m + later_m)
+            if path_m is None and (path_m := uav.path_from(starts_m[number], paths_m)) is None:
                 break
-            ways_m.append(way_m)
+            paths_m.append(path_m)
         else:
-            return ways_m
+            return paths_m
     raise InputError(
-        f"no way to uav.end_m is known that keeps UAV {len(ways_m)} apart from those before it; "
+        f"no way to uav.end_m is known that keeps UAV {len(paths_m)} apart from those before it; "
         "give more time.slots, or lower uav.min_separation_m"
     )

@@ -1,10 +1,12 @@
 """What one seed makes of a scenario: layout, movement, fading, packets. No scheduler affects it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from models.radio.network import Network
+from models.space.vectors import Vector
 from models.traffic.arrivals import Arrivals
 from models.units import Floats, frozen
 from scenarios.worlds.deployment import Deployment
@@ -12,6 +14,7 @@ from scenarios.worlds.direct_links import DirectLinks
 from scenarios.worlds.fading_draws import FadingDraws
 from scenarios.worlds.streams import SchedulerRng, Stream, generator
 from scenarios.worlds.traffic import new_arrivals
+from scenarios.worlds.uavs import drawn_starts_m
 
 
 class Change(NamedTuple):
@@ -30,7 +33,10 @@ class World:
         """``track`` gives the UEs' positions slot by slot, in place of the scenario's own."""
         self.deployment, self.seed, self.scheduler_rng = deployment, seed, SchedulerRng(seed)
         settings, layout = deployment.settings, generator(seed, Stream.LAYOUT)
-        self.uav_start_m = frozen(deployment.uav_start_m(seed, layout))
+        self.starts_m = frozen(drawn_starts_m(deployment.uavs, seed, layout))
+        """[uav, axis]"""
+        self.uav_start_m = self.starts_m if deployment.uavs[1:] else self.starts_m[0]
+        """As in a result file, where a lone UAV has no axis."""
         self._direct_links = DirectLinks(deployment, seed)
         self.place_ues(deployment.ues.start_m(seed, layout) if track is None else next(track))
         self.fading, rho = FadingDraws(deployment, seed), settings.radio.csi_correlation
@@ -50,9 +56,18 @@ class World:
 
     def place_ues(self, position_m: Floats) -> None:
         """Put the UEs at [ue, axis], and bring their direct path loss up to date."""
-        self.ue_position_m = frozen(np.ascontiguousarray(position_m))
+        ground_m = np.zeros((len(position_m) + 1, 3))
+        ground_m[:-1], ground_m[-1, 2] = position_m, self.deployment.settings.cell.bs_height_m
+        self.ground_m = frozen(ground_m)
+        self.ue_position_m = self.ground_m[:-1]
         self.direct_loss_db = self._direct_links.loss_db(self.ue_position_m)
         self.direct_loss = frozen(10.0 ** (0.1 * self.direct_loss_db))
+
+    def network(self, uav_positions: Iterable[Vector], flown_from_m: Floats) -> Network:
+        """As schedulers see it, with the UAVs where the slot finds them."""
+        radio, budget_w = self.deployment.radio, self.deployment.budget_w
+        fading = self.fading.powers(uav_positions, self.ground_m)
+        return Network(radio, self.ground_m, budget_w, self.direct_loss, fading, flown_from_m)
 
     def _move_ues(self) -> None:
         position_m, moved_m = self.ue_position_m.copy(), next(self._walk)

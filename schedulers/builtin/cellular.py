@@ -1,15 +1,14 @@
 """The paper's cellular baseline."""
 
-from typing import Any
-
 from schedulers import Decision, Scheduler, best_assignment
+from schedulers.base import Decided, Seen
 
 
-class Cellular(Scheduler):
+class Cellular(Scheduler[Seen, Decided]):
     """No relaying: subchannels and powers by the same search as JMS-T-P. The UAV hovers."""
 
     handles_fleets = "either"
     uses_relay = False
 
-    def schedule(self, state: Any) -> Any:
+    def schedule(self, state: Seen) -> Decided:
         return best_assignment(state, Decision.idle(state), relaying=False)

@@ -3,7 +3,14 @@
 import numpy as np
 
 from models.units import Floats
-from schedulers import Decision, FleetDecision, FleetState, Scheduler, best_assignment, clip_move
+from schedulers import (
+    Decision,
+    FleetDecision,
+    FleetScheduler,
+    FleetState,
+    best_assignment,
+    clip_move,
+)
 
 
 def _centres_m(
@@ -16,10 +23,8 @@ def _centres_m(
     return kmeans(ground_m, start, iter=10, seed=rng)[0]
 
 
-class Centroid(Scheduler):
+class Centroid(FleetScheduler):
     """Each UAV flies to a k-means centre of the UEs, and the best assignment is taken there."""
-
-    handles_fleets = True
 
     def __init__(self, altitude_m: float = 100.0) -> None:
         self.altitude_m = altitude_m

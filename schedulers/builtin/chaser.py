@@ -2,20 +2,32 @@
 
 import numpy as np
 
-from schedulers import Decision, Scheduler, SlotState, best_assignment, clip_move
+from schedulers import (
+    Decision,
+    FleetDecision,
+    FleetScheduler,
+    FleetState,
+    best_assignment,
+    clip_move,
+)
 
-# The share of the way from the BS to the UE at which the UAV waits, to serve both hops.
+# The share of the way from the BS to the UE at which a UAV waits, to serve both hops.
 _OUTWARD = 0.7
 
 
-class Chaser(Scheduler):
+class Chaser(FleetScheduler):
     """Flies toward the UE with the highest weight, and takes the best assignment there."""
 
     def __init__(self, altitude_m: float = 100.0) -> None:
         self.altitude_m = altitude_m
 
-    def schedule(self, state: SlotState) -> Decision:
-        x_m, y_m, _ = _OUTWARD * state.ue_position_m[np.argmax(state.weights)]
+    def schedule(self, state: FleetState) -> FleetDecision:
+        """The neediest UEs each take the nearest UAV that is still free."""
+        targets_m, free = state.uav_position_m.copy(), list(range(state.uav_count))
+        for ue in np.argsort(-state.weights, kind="stable")[: state.uav_count]:
+            wait_m = np.append(_OUTWARD * state.ue_position_m[ue, :2], self.altitude_m)
+            nearest = np.linalg.norm(targets_m[free] - wait_m, axis=1).argmin()
+            targets_m[free.pop(nearest)] = wait_m
         decision = Decision.idle(state)
-        decision.uav_position_m = clip_move(state, [x_m, y_m, self.altitude_m])
+        decision.uav_position_m = clip_move(state, targets_m)
         return best_assignment(state, decision)

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from models.radio.air import Air, los_probability
+from models.radio.air_loss.al_hourani import los_probability
+from models.radio.air_loss.terms import Air
 from models.units import Floats
 
 # The elevation's slope is infinite straight above a node.

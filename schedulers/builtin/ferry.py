@@ -1,4 +1,4 @@
-"""A data ferry: the UAV loads its buffer near a UE, and unloads it near the BS.
+"""A data ferry: a UAV loads its buffer near a UE, and unloads it near the BS.
 
 A trip flies toward a pick-up point for some slots, and toward a drop-off point for the rest. When
 one ends, many next ones are tried on the mean gains, and the best for the fair utility is flown.
@@ -11,7 +11,16 @@ import numpy as np
 
 from models.slot.objective import UTILITY_OFFSET_BPS_HZ
 from models.units import Floats
-from schedulers import Decision, Scheduler, SlotState, clip_move, store_and_forward, utility_weights
+from schedulers import (
+    Decision,
+    FleetDecision,
+    FleetScheduler,
+    FleetState,
+    SlotState,
+    clip_move,
+    store_and_forward,
+    utility_weights,
+)
 
 # The choices for a trip. More find a little more, and take longer.
 _MOST_UES, _MOST_TRIPS, _STEPS = 4, 4, 40
@@ -24,8 +33,11 @@ _OVERBOOKING = 1.5
 
 class _Trip(NamedTuple):
     gain: float  # in utility, per slot
+    ue: int
+    delivered_bps_hz: float
     pick_up_m: Floats
     drop_off_m: Floats
+    start_slot: int
     turn_slot: float
     end_slot: int
     forwardable_bps_hz: Floats  # [step]: from each step on, to the end of the trip
@@ -97,38 +109,52 @@ def _best_trip(state: SlotState, earned_bps_hz: Floats) -> _Trip:
                 * np.log1p(max(delivered[turn], 0.0) / earned_bps_hz[ue])
             )
             turn_slot = state.slot + _TURNS[turn] * slots
-            trips.append(_Trip(gain / slots, *ends_m, turn_slot, state.slot + slots, later[turn]))
+            times = state.slot, turn_slot, state.slot + slots
+            trips.append(
+                _Trip(gain / slots, ue, max(delivered[turn], 0.0), *ends_m, *times, later[turn])
+            )
     return max(trips, key=lambda trip: trip.gain)
 
 
-class Ferry(Scheduler):
+def _room_bps_hz(state: SlotState, trip: _Trip) -> Floats:
+    """[ue]: what the buffer may still take."""
+    progress = (state.slot - trip.start_slot) / (trip.end_slot - trip.start_slot)
+    forwardable = trip.forwardable_bps_hz[int(progress * len(trip.forwardable_bps_hz))]
+    room = max(_OVERBOOKING * forwardable - state.buffered_bps_hz.sum(), 0.0)
+    return np.full(state.ue_count, room if state.slot + 1 < state.slot_count else 0.0)
+
+
+class Ferry(FleetScheduler):
     """Carries data in the UAV's buffer, on round trips between the neediest UEs and the BS."""
 
     def __init__(self) -> None:
-        self._trip: _Trip | None = None
-        self._start_slot = 0
+        self._trips: dict[int, _Trip] = {}
 
-    def check_scenario(self, state: SlotState) -> str | None:
+    def check_scenario(self, state: FleetState) -> str | None:
         if state.relay_protocol != "buffer":
             return f'it needs radio.relay = "buffer", and the scenario has "{state.relay_protocol}"'
         return None
 
-    def schedule(self, state: SlotState) -> Decision:
-        earned = (
-            state.earned_bps_hz + state.buffered_bps_hz + UTILITY_OFFSET_BPS_HZ * state.slot_count
-        )
-        if self._trip is None or state.slot >= self._trip.end_slot:
-            direct_snr = state.snr_per_watt().direct.mean(axis=1) * state.ue_budgets_w
-            direct = 2.0 * _hop_rate(state, direct_snr / state.ici_factor, state.snr_floors[0])
-            anyway = direct * (state.slot_count - state.slot) / state.ue_count
-            self._trip, self._start_slot = _best_trip(state, earned + anyway), state.slot
-        trip = self._trip
-        target_m = trip.pick_up_m if state.slot + 0.5 < trip.turn_slot else trip.drop_off_m
-        there = Decision.idle(state).replace(uav_position_m=clip_move(state, target_m))
-        progress = (state.slot - self._start_slot) / (trip.end_slot - self._start_slot)
-        forwardable = trip.forwardable_bps_hz[int(progress * len(trip.forwardable_bps_hz))]
-        room = max(_OVERBOOKING * forwardable - state.buffered_bps_hz.sum(), 0.0)
-        weighted = state.with_weights(utility_weights(state, earned))
-        return store_and_forward(
-            weighted, there, room if state.slot + 1 < state.slot_count else 0.0
-        )
+    def _next_trip(self, state: SlotState, earned_bps_hz: Floats) -> _Trip:
+        """A UE also gets something from its direct links, and from the trips under way."""
+        direct_snr = state.snr_per_watt().direct.mean(axis=1) * state.ue_budgets_w
+        direct = 2.0 * _hop_rate(state, direct_snr / state.ici_factor, state.snr_floors[0])
+        anyway = direct * (state.slot_count - state.slot) / state.ue_count
+        for trip in self._trips.values():
+            anyway[trip.ue] += trip.delivered_bps_hz if state.slot < trip.end_slot else 0.0
+        return _best_trip(state, earned_bps_hz + anyway)
+
+    def schedule(self, state: FleetState) -> FleetDecision:
+        buffered = state.buffered_bps_hz.sum(axis=0)
+        earned = state.earned_bps_hz + buffered + UTILITY_OFFSET_BPS_HZ * state.slot_count
+        targets_m, rooms = [], []
+        for number, uav in enumerate(state.uavs):
+            if number not in self._trips or state.slot >= self._trips[number].end_slot:
+                self._trips[number] = self._next_trip(uav, earned)
+            trip = self._trips[number]
+            targets_m.append(
+                trip.pick_up_m if state.slot + 0.5 < trip.turn_slot else trip.drop_off_m
+            )
+            rooms.append(_room_bps_hz(uav, trip))
+        there = Decision.idle(state).replace(uav_position_m=clip_move(state, targets_m))
+        return store_and_forward(state.with_weights(utility_weights(state, earned)), there, rooms)

@@ -1,45 +1,47 @@
 """The paper's JMS-T-P (Algorithm 3), and its random baseline."""
 
 import math
-from typing import Any
+from functools import cached_property, partial
 
 import numpy as np
 
+from models.errors import ConstraintError
 from models.motion.airframe import affordable_speed_mps
-from models.slot.assessing import choice_in
-from models.slot.fleet import FleetState, as_decision
-from models.slot.flown_ici import FlownIci
-from models.slot.problem import Choice
-from schedulers.base import Decision, Scheduler, SlotState
+from models.motion.uav_mover import UavMover
+from models.slot.common_state import context_of, decision_of, positions_in, schedule_of
+from models.slot.context import RunConstants, SlotContext
+from models.slot.problem import Schedule
+from models.units import Floats
+from schedulers import allocation, positions
+from schedulers.base import Decided, FleetDecision, FleetState, Scheduler, Seen
 from schedulers.blocks import (
     approved_swaps,
     best_assignment,
+    best_position,
     evaluate,
     make_feasible,
     optimal_powers,
+    solvable_schedule,
 )
-from schedulers.moving import best_position, no_worse_than, safely_moved
-from schedulers.solvers import rounds
-from schedulers.solving import is_searched_alone
+from schedulers.solvers.alternation import (
+    BY_CALLER,
+    COMPILED,
+    SKIPPED,
+    alternate,
+    needs_search,
+)
+
+_BLOCKS = "match", "move", "allocate"
 
 
-def _with_cautious_reach(state: SlotState) -> SlotState:
+def _with_cautious_reach(constants: RunConstants, uav: UavMover) -> UavMover:
     """The paper plans with P_u, an upper bound on flight power, and so flies less far."""
-    if state.max_energy_j == math.inf or state.course is not None:
-        return state
-    power_w, top_mps = state.max_energy_j / state.slot_s, state.reach_m / state.slot_s
-    reach_m = (
-        affordable_speed_mps(state.constants.rotor, power_w, top_mps, cautious=True) * state.slot_s
-    )
-    return state._replace(problem=state.problem._replace(reach_m=min(reach_m, state.reach_m)))
+    power_w, top_mps = uav.max_energy_j / constants.slot_s, uav.reach_m / constants.slot_s
+    speed_mps = affordable_speed_mps(constants.rotor, power_w, top_mps, cautious=True)
+    return uav.within(speed_mps * constants.slot_s, " within the paper's bound on flight power")
 
 
-def _fits_the_compiled_loop(state: Any) -> bool:
-    """It is given the `Problem` and the link model, and sees no other part of the state."""
-    return is_searched_alone(state) and state.course is None and not state.by_position
-
-
-class JMSTP(Scheduler):
+class JMSTP(Scheduler[Seen, Decided]):
     """The paper's algorithm: matching, trajectory and power in turn, with our own matching.
 
     A subclass may replace `start`, `match`, `move` or `allocate`. After each slot, `trace` holds
@@ -48,8 +50,8 @@ class JMSTP(Scheduler):
 
     handles_fleets: bool | str = "either"
 
-    trace: np.ndarray
-    _matched_at_m: np.ndarray | None = None
+    trace: Floats
+    _matched_at_m: Floats = np.empty((0, 3))
 
     def __init__(
         self, epsilon: float = 0.001, to_epsilon: float = 0.01, max_rounds: int = 50
@@ -61,99 +63,128 @@ class JMSTP(Scheduler):
         self.to_epsilon = float(to_epsilon)
         self.max_rounds = max_rounds
 
-    def start(self, state: Any) -> Any:
+    def start(self, state: Seen) -> Decided:
         """The feasible decision that the first round starts from."""
-        return Decision.idle(state)
+        return state.idle_decision()
 
-    def match(self, state: Any, decision: Any) -> Any:
+    def match(self, state: Seen, decision: Decided) -> Decided:
         """Modes and subchannels (MSMA)."""
-        at_m = state.as_position(decision.uav_position_m).ravel()
-        if self._matched_at_m is None or math.dist(self._matched_at_m, at_m) > rounds.REMATCH_M:
-            self._matched_at_m = at_m
+        at_m = positions_in(state, decision.uav_position_m)
+        if self._matched_at_m.shape != at_m.shape:
+            self._matched_at_m = np.full(at_m.shape, math.nan)
+        if needs_search(self._matched_at_m, at_m):
             return best_assignment(state, decision)
         return approved_swaps(state, decision)
 
-    def move(self, state: Any, decision: Any) -> Any:
+    def move(self, state: Seen, decision: Decided) -> Decided:
         """The UAV's position (TO)."""
         return best_position(state, decision, self.to_epsilon)
 
-    def allocate(self, state: Any, decision: Any) -> Any:
+    def allocate(self, state: Seen, decision: Decided) -> Decided:
         """The powers."""
         return optimal_powers(state, decision)
 
-    def run_blocks(self, state: Any) -> Any:
-        """The loop. A block's result is kept only if it is feasible and no worse."""
-        self._matched_at_m = None
-        decision = self.start(state)
-        trace, rejected = [evaluate(state, decision).objective], 0
-        for _ in range(self.max_rounds):
-            for block in (self.match, self.move, self.allocate):
-                proposal = block(state, as_decision(choice_in(state, decision)))
-                if (
-                    block == self.move
-                    and type(self).move is not JMSTP.move
-                    and state.uavs[0].course
-                ):
-                    proposal = safely_moved(state, decision, proposal)
-                objective = evaluate(state, proposal).objective
-                if objective >= no_worse_than(state, trace[-1]):
-                    decision = proposal
-                else:
-                    rejected += 1
-                trace.append(max(objective, trace[-1]))
-            if trace[-1] - trace[-4] < self.epsilon * state.weight_scale:
-                break
-        self.trace = np.array(trace)
-        self.record(iterations=len(trace) // 3, rejected_steps=rejected)
-        return decision
+    @cached_property
+    def _replaced(self) -> set[str]:
+        """The blocks that are not this class's own."""
+        found = {name: getattr(self, name) for name in ("start", *_BLOCKS)}
+        return {
+            n for n, block in found.items() if getattr(block, "__func__", 0) is not vars(JMSTP)[n]
+        }
 
-    def _run_compiled(self, state: SlotState) -> Decision:
-        start, trace = self.start(state), np.empty(3 * self.max_rounds + 1)
-        choice = Choice(
-            start.uav_position_m, start.owner, start.relay, start.ue_power_w, start.uav_power_w
+    def _makers(self, context: SlotContext) -> tuple[int, int, int]:
+        """A step is compiled unless a subclass has replaced it, or the slot needs more than it."""
+        replaced, is_local = self._replaced, allocation.takes_local_search(context)
+        is_smooth = is_local and positions.is_ascent_enough(context)
+        return (
+            COMPILED if is_local and "match" not in replaced else BY_CALLER,
+            COMPILED if is_smooth and "move" not in replaced else BY_CALLER,
+            COMPILED if is_local and "allocate" not in replaced else BY_CALLER,
         )
-        stopping = self.epsilon * state.weight_scale, self.to_epsilon
-        count = rounds.alternate(
-            state.problem, state.link, choice, stopping, type(self) is Random, trace
-        )
-        self.trace, self._recorded = trace[: 3 * count + 1], {"iterations": float(count)}
+
+    def _own_start(self, state: Seen) -> Schedule:
+        start = solvable_schedule(state, self.start(state))
+        if violation := context_of(state).mover.violation(start.uav_position_m):
+            raise ConstraintError(violation)
         return start
 
-    def schedule(self, state: Any) -> Any:
-        if state.constants.battery_j < math.inf:
-            state = state.with_each(_with_cautious_reach)
-        if state.by_position and isinstance(state.by_position[0], FlownIci):
-            return self._run_with_flown_ici(state)
-        if type(self) in (JMSTP, Random) and _fits_the_compiled_loop(state):
-            return self._run_compiled(state)
+    def _proposal(
+        self, state: Seen, block: str, best: Schedule, objective: float
+    ) -> Schedule | None:
+        """The result of a step that is not compiled. None if it breaks a limit of the flight."""
+        context = context_of(state)
+        if block == "move" and block not in self._replaced:
+            start, objective = positions.made_safe(context, best, objective)
+            return positions.positioned(context, start, objective, self.to_epsilon)
+        proposal = schedule_of(state, getattr(self, block)(state, decision_of(state, best.copy())))
+        mover, to_m = context.mover, proposal.uav_position_m
+        if block == "move" and mover.has_missions and np.isfinite(to_m).all():
+            return positions.safely_moved(context, best, objective, proposal)
+        return None if mover.violation(to_m) else proposal
+
+    def run_blocks(self, state: Seen) -> Decided:
+        """The loop. A block's result is kept only if it is feasible and no worse."""
+        context = context_of(state)
+        makers = self._makers(context)
+        is_mixed = BY_CALLER in makers
+        # Our compiled steps among themselves need only be feasible: they lose no more than a hair.
+        kept_share = allocation.kept_share(context) if is_mixed else 0.0
+        rules = makers, self.epsilon * context.weight_scale, self.to_epsilon, kept_share
+        problem, balls_m = context.problem.plain(), context.mover.balls_m()
+        self._matched_at_m, trace = np.empty((len(balls_m), 3)), np.empty(3 * self.max_rounds + 1)
+        best = proposal = self._own_start(state) if "start" in self._replaced else context.idle()
+        done = rejected = 0
+        while True:
+            done, refused, is_over = alternate(
+                problem, balls_m, rules, best[:], proposal[:], self._matched_at_m, trace, done
+            )
+            rejected += refused
+            if is_over:
+                break
+            made = self._proposal(state, _BLOCKS[done % 3], best, trace[done])
+            proposal, done, rejected = made or best, done + 1, rejected + (made is None)
+        self.trace, recorded = trace[: done + 1], self._recorded or {}
+        self._recorded, recorded["iterations"] = recorded, float(done // 3)
+        if is_mixed or type(self) not in (JMSTP, Random):
+            recorded["rejected_steps"] = float(rejected)
+        return decision_of(state, best)
+
+    def schedule(self, state: Seen) -> Decided:
+        context = context_of(state)
+        if context.constants.battery_j < math.inf and not context.mover.has_missions:
+            mover = context.mover.with_each(partial(_with_cautious_reach, context.constants))
+            state = type(state)(context._replace(mover=mover))
+        if context.problem.network.radio.has_flown_ici:
+            return self._with_flown_ici(state)
         return self.run_blocks(state)
 
-    def _run_with_flown_ici(self, state: Any) -> Any:
+    def _with_flown_ici(self, state: Seen) -> Decided:
         """Powers that just meet their floors in hover would allow no move that adds ICI.
 
         So it also plans for the top speed, and takes the better of the two.
         """
-        as_if_fast = self.run_blocks(
-            state.with_each(lambda uav: uav._replace(by_position=uav.by_position[1:]))
-        )
+        context = context_of(state)
+        at_top_speed = context.with_network(radio=context.radio.with_constant_ici(state.ici_factor))
+        as_if_fast = self.run_blocks(type(state)(at_top_speed))
         moved = self.allocate(state, make_feasible(state, as_if_fast))
         return max(moved, self.run_blocks(state), key=lambda each: evaluate(state, each).objective)
 
 
-class Random(JMSTP):
+class Random(JMSTP[FleetState, FleetDecision]):
     """The paper's baseline: random owners and modes, then JMS-T-P's trajectory and power."""
 
-    handles_fleets = "either"
+    handles_fleets = True
 
-    def start(self, state: Any) -> Any:
-        decision: Any = Decision.idle(state)
+    def start(self, state: FleetState) -> FleetDecision:
+        decision = state.idle_decision()
         decision.owner = state.rng.integers(state.ue_count, size=state.subchannel_count)
         draws = state.rng.random(state.ue_count)
-        if isinstance(state, FleetState):
-            decision.via = np.where(draws < 0.5, (2.0 * draws * state.uav_count).astype(int), -1)
-        else:
-            decision.relay = draws < 0.5
+        decision.via = np.where(draws < 0.5, (2.0 * draws * state.uav_count).astype(int), -1)
         return make_feasible(state, decision)
 
-    def match(self, state: Any, decision: Any) -> Any:
+    def match(self, state: FleetState, decision: FleetDecision) -> FleetDecision:
         return decision
+
+    def _makers(self, context: SlotContext) -> tuple[int, int, int]:
+        match, move, allocate = super()._makers(context)
+        return SKIPPED if type(self).match is Random.match else match, move, allocate

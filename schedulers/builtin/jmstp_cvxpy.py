@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from models.radio.air import AL_HOURANI
+from models.radio.air_loss.table import AIR_MODELS, formula_of
 from models.units import Floats
 from schedulers import Decision, SlotState, evaluate, least_powers
 from schedulers.builtin import cvxpy_surrogates as surrogates
@@ -142,8 +142,8 @@ class JMSTPCvxpy(JMSTP):
         if state.has_map:
             return "its surrogates need a smooth loss, and so neither buildings nor a gain map"
         air = state.problem.system.air
-        for key, model in (("access", air.access_model), ("backhaul", air.backhaul_model)):
-            if model != AL_HOURANI:
+        for key, formula in (("access", air.access_formula), ("backhaul", air.backhaul_formula)):
+            if formula != formula_of(AIR_MODELS["al-hourani"]):
                 return f'its surrogates are derived for channel.{key} = "al-hourani" only'
         if air.average_in_db:
             return 'its surrogates are derived for channel.averaging = "linear" only'

@@ -6,26 +6,29 @@ much of its result is that search's.
 
 import numpy as np
 
-from schedulers import JMSTP, Decision, SlotState, approved_swaps, link_rates
+from schedulers import JMSTP, Decision, FleetDecision, FleetState, approved_swaps, link_rates
 
 
-class JMSTPLiteral(JMSTP):
+class JMSTPLiteral(JMSTP[FleetState, FleetDecision]):
     """JMS-T-P from equal power on every subchannel, with no search beyond the paper's swaps."""
 
-    def start(self, state: SlotState) -> Decision:
-        """Each UE takes its better mode, and each subchannel the highest weighted rate."""
+    handles_fleets = True
+
+    def start(self, state: FleetState) -> FleetDecision:
+        """Each UE takes its best mode, and each subchannel the highest weighted rate."""
         share = 1.0 / state.subchannel_count
         direct, relayed = link_rates(state, budget_share=share)
+        rates = np.concatenate([direct[None], relayed * self.uses_relay])
         decision = Decision.idle(state)
-        decision.relay = (relayed.sum(axis=1) > direct.sum(axis=1)) & self.uses_relay
-        worth = state.weights[:, None] * np.where(decision.relay[:, None], relayed, direct)
+        decision.via = rates.sum(axis=2).argmax(axis=0) - 1
+        worth = state.weights[:, None] * rates[decision.via + 1, np.arange(state.ue_count)]
         used = worth.max(axis=0) > 0.0
         decision.owner[used] = worth.argmax(axis=0)[used]
         decision.ue_power_w[used] = share * state.ue_budgets_w[decision.owner[used]]
         decision.uav_power_w[used & decision.relay[decision.owner]] = share * state.uav_max_power_w
         return decision
 
-    def match(self, state: SlotState, decision: Decision) -> Decision:
+    def match(self, state: FleetState, decision: FleetDecision) -> FleetDecision:
         return approved_swaps(state, decision)
 
 

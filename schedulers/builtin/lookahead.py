@@ -1,7 +1,5 @@
 """A scheduler that plans the flight over the coming slots, for the utility of the whole run."""
 
-from typing import Any
-
 from schedulers import (
     Decision,
     FlightPlan,
@@ -12,9 +10,10 @@ from schedulers import (
     plan_flight,
     utility_weights,
 )
+from schedulers.base import Decided, Seen
 
 
-class Lookahead(Scheduler):
+class Lookahead(Scheduler[Seen, Decided]):
     """Plans the flight from path loss and fading statistics, for the run's fair utility."""
 
     handles_fleets = "either"
@@ -30,7 +29,7 @@ class Lookahead(Scheduler):
         self.trials, self.use_map = trials, use_map
         self._plan: FlightPlan | None = None
 
-    def schedule(self, state: Any) -> Any:
+    def schedule(self, state: Seen) -> Decided:
         self._plan = plan = plan_flight(state, self._plan, self.trials, use_map=self.use_map)
         there = Decision.idle(state).replace(uav_position_m=clip_move(state, plan.position_m[0]))
         decision = fairest_assignment(state, there, plan.earned_bps_hz)

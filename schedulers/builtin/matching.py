@@ -3,15 +3,24 @@
 import networkx as nx
 import numpy as np
 
-from schedulers import Decision, Scheduler, SlotState, best_position, link_rates, make_feasible
+from schedulers import (
+    Decision,
+    FleetDecision,
+    FleetScheduler,
+    FleetState,
+    best_position,
+    link_rates,
+    make_feasible,
+)
 
 
-class Matching(Scheduler):
+class Matching(FleetScheduler):
     """One subchannel for each UE, by maximum-weight matching; then position and powers."""
 
-    def schedule(self, state: SlotState) -> Decision:
+    def schedule(self, state: FleetState) -> FleetDecision:
         direct, relayed = link_rates(state)
-        worth = state.weights[:, None] * np.maximum(direct, relayed)
+        rates = np.concatenate([direct[None], relayed])  # [the BS and then each UAV, ue, k]
+        worth = state.weights[:, None] * rates.max(axis=0)
         ues = state.ue_count
         graph = nx.Graph()
         for ue, k in np.argwhere(worth > 0).tolist():
@@ -20,5 +29,5 @@ class Matching(Scheduler):
         for pair in nx.max_weight_matching(graph):
             ue, k = min(pair), max(pair) - ues
             decision.owner[k] = ue
-            decision.relay[ue] = relayed[ue, k] > direct[ue, k]
+            decision.via[ue] = rates[:, ue, k].argmax() - 1
         return make_feasible(state, best_position(state, make_feasible(state, decision)))

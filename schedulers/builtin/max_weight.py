@@ -1,11 +1,10 @@
 """The classic scheduler for queues (Tassiulas and Ephremides, 1992)."""
 
-from typing import Any
+from schedulers import JMSTP, Scheduler
+from schedulers.base import Decided, Seen
 
-from schedulers import JMSTP, FleetState, Scheduler, SlotState
 
-
-class MaxWeight(Scheduler):
+class MaxWeight(Scheduler[Seen, Decided]):
     """Serves the most backlogged UEs first: JMS-T-P with the state of each queue as its weight."""
 
     handles_fleets = "either"
@@ -14,9 +13,9 @@ class MaxWeight(Scheduler):
         """A queue weighs by its oldest packet's "age", which keeps delays short, or its "bits"."""
         if backlog not in ("age", "bits"):
             raise ValueError('backlog is "age" or "bits"')
-        self._by_age, self._solver = backlog == "age", JMSTP()
+        self._by_age, self._solver = backlog == "age", JMSTP[Seen, Decided]()
 
-    def schedule(self, state: SlotState | FleetState) -> Any:
+    def schedule(self, state: Seen) -> Decided:
         if state.has_queues:
             age_s = (state.oldest_age_s + state.slot_s) * (state.queue_bits > 0.0)
             weights = state.priority * (age_s if self._by_age else state.queue_bits)

@@ -1,9 +1,8 @@
 """A slot with the UAVs at fixed positions, in the terms that all solvers share.
 
-A UE's mode is `DIRECT`, or the number of its UAV, counted from 1. Each power is a share of its
-budget, and each SNR is that with the whole budget. A link's SNR floor then becomes a least share,
-and an assignment is feasible if the least shares of each UE's links, and those of all relayed links
-at a UAV, add up to no more than 1.
+Each power is a share of its budget, and each SNR is that with the whole budget. A link's SNR floor
+then becomes a least share, and an assignment is feasible if the least shares that each sender pays
+add up to no more than 1.
 """
 
 import math
@@ -12,19 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from models.jit import allocating, inlined, kernel, subroutine
-from models.radio.rates import (
-    AMPLIFY,
-    BASE_STATION,
-    BUFFER,
-    Coding,
-    LinkModel,
-    coding_of,
-    usable_part,
-)
-from models.slot.problem import NOBODY, Problem, snr_per_watt
+from models.radio.gain import gains_at
+from models.radio.network import DIRECT, FIRST_UAV
+from models.radio.rates import Coding, LinkModel, coding_of, usable_part
+from models.slot.problem import NOBODY, ONLY_BAND, Problem, Schedule
 from models.units import Floats, Ints
-
-DIRECT, RELAY = 0, 1
 
 # Shares fit a budget if they add up to this. The slack absorbs rounding, far inside the check's.
 FITS = 1.0 + 1e-9
@@ -39,10 +30,10 @@ FREE_HOP_SNR = 1e30
 
 
 class Links(NamedTuple):
-    snr: Floats  # [mode, ue, subchannel], with the UE's whole budget
-    least: Floats  # [mode, ue, subchannel], the share that meets the floor
-    backhaul_snr: Floats  # [mode, subchannel], with the UAV's whole budget; 0 for direct links
-    uav_least: Floats  # [mode, subchannel]
+    snr: Floats  # [route, ue, subchannel], with the UE's whole budget
+    least: Floats  # [route, ue, subchannel], the share that meets the floor
+    backhaul_snr: Floats  # [route, subchannel], with the UAV's whole budget; 0 for direct links
+    uav_least: Floats  # [route, subchannel]
     weights: Floats  # [ue]
     earned: Floats  # [ue], see `utility_of`
     alpha: float
@@ -53,20 +44,11 @@ class Links(NamedTuple):
     model: LinkModel | None
 
 
-class Allocation(NamedTuple):
-    """What the solvers start from, and change in place."""
-
-    owner: Ints  # [subchannel]
-    mode: Ints  # [ue]
-    ue_power_w: Floats  # [subchannel]
-    uav_power_w: Floats  # [subchannel]
-
-
 class Assignment(NamedTuple):
     """An assignment, indexed both ways."""
 
     owner: Ints  # [subchannel]
-    mode: Ints  # [ue]
+    route: Ints  # [ue]
     size: Ints  # [ue]
     held: Ints  # [ue, subchannel]: the first `size` entries of a row are that UE's subchannels
 
@@ -86,8 +68,8 @@ SUM_RATE = Goal(relaying=True, earned=np.empty(0), alpha=0.0, idle_weight=IDLE_W
 @inlined
 def _is_concave(coding: Coding, access_floor: float, backhaul_floor: float) -> bool:
     """Only amplify-and-forward is not, at low SNR. With a margin, this test is on the safe side."""
-    if coding.protocol != AMPLIFY or coding.margin == 1.0:
-        return coding.protocol != AMPLIFY or access_floor * backhaul_floor >= 0.5
+    if not coding.protocol.amplifies or coding.margin == 1.0:
+        return not coding.protocol.amplifies or access_floor * backhaul_floor >= 0.5
     snr = access_floor * backhaul_floor / (access_floor + backhaul_floor + 1.0)
     return 8.0 * (snr * (snr + 1.0)) ** 1.5 >= coding.margin + snr
 
@@ -96,14 +78,14 @@ def _is_concave(coding: Coding, access_floor: float, backhaul_floor: float) -> b
 def _can_earn(links: Links, goal: Goal, ue: int) -> bool:
     """Whether it has data, and a link that can meet its floors. With a buffer, one hop will do."""
     has_waiting = usable_part(links.model, DIRECT, ue, 1.0) > 0.0
-    has_relayed = usable_part(links.model, RELAY, ue, 1.0) > 0.0
-    has_buffer = goal.relaying and coding_of(links.model).protocol == BUFFER
-    for k in range(links.least.shape[2]):
-        sends = has_waiting and links.least[RELAY, ue, k] <= FITS
-        forwards = has_relayed and links.uav_least[RELAY, k] <= FITS
-        is_relayed = (sends or forwards) if has_buffer else (sends and forwards)
-        if is_relayed or (has_waiting and links.least[DIRECT, ue, k] <= FITS):
-            return True
+    has_buffer = goal.relaying and coding_of(links.model).protocol.has_buffer
+    for route in range(len(links.least)):
+        has_relayed = usable_part(links.model, route, ue, 1.0) > 0.0
+        for k in range(links.least.shape[2]):
+            sends = has_waiting and links.least[route, ue, k] <= FITS
+            forwards = has_relayed and links.uav_least[route, k] <= FITS
+            if (sends or forwards) if has_buffer and route != DIRECT else (sends and forwards):
+                return True
     return False
 
 
@@ -123,25 +105,27 @@ def _weigh(links: Links, goal: Goal, weights: Floats) -> None:
 
 
 @kernel
-def links_at(problem: Problem, model: LinkModel | None, position_m: Floats, goal: Goal) -> Links:
-    """Of one UAV. A fleet's are those of its UAVs, joined along the axis of the modes."""
-    system, has_backhaul = problem.system, coding_of(model).protocol != BASE_STATION
-    snr, per_watt = snr_per_watt(problem, position_m)
-    _, ues, subchannels = snr.shape
-    least = np.empty(snr.shape)
-    backhaul_snr, uav_least = np.zeros((2, subchannels)), np.zeros((2, subchannels))
-    floors = (system.direct_floor * system.ici_factor, system.access_floor)
-    for ue in range(ues):
-        for mode in range(2):
+def links_at(problem: Problem, uav_position_m: Floats, goal: Goal) -> Links:
+    (network, model, _), radio = problem, problem.network.radio
+    gains, coding = gains_at(network, uav_position_m), coding_of(model)
+    (routes, nodes, subchannels), uav_budget_w = network.fading.shape, network.budget_w[-1]
+    ues = bs = nodes - 1
+    snr, least = np.empty((routes, ues, subchannels)), np.empty((routes, ues, subchannels))
+    backhaul_snr, uav_least = np.zeros((routes, subchannels)), np.zeros((routes, subchannels))
+    direct_floor = radio.direct_floor * gains.ici_factor[DIRECT]
+    for route in range(routes):
+        floor = max(direct_floor if route == DIRECT else radio.access_floor, _LEAST_SNR)
+        for ue in range(ues):
             for k in range(subchannels):
-                snr[mode, ue, k] *= problem.ue_max_power_w[ue]
-                least[mode, ue, k] = max(floors[mode], _LEAST_SNR) / snr[mode, ue, k]
-    for k in range(subchannels):
-        backhaul = per_watt[k] * system.uav_max_power_w if has_backhaul else FREE_HOP_SNR
-        backhaul_snr[RELAY, k] = backhaul
-        uav_least[RELAY, k] = (
-            max(system.backhaul_floor, _LEAST_SNR) / backhaul if goal.relaying else math.inf
-        )
+                per_watt = gains.mean[route, ue] * network.fading[route, ue, k]
+                snr[route, ue, k] = per_watt * network.budget_w[ue]
+                least[route, ue, k] = floor / snr[route, ue, k]
+    for route in range(FIRST_UAV, routes):
+        floor = max(radio.backhaul_floor, _LEAST_SNR)
+        for k in range(subchannels):
+            backhaul = gains.mean[route, bs] * network.fading[route, bs, k] * uav_budget_w
+            backhaul_snr[route, k] = backhaul if coding.protocol.has_backhaul else FREE_HOP_SNR
+            uav_least[route, k] = floor / backhaul_snr[route, k] if goal.relaying else math.inf
     links = Links(
         snr,
         least,
@@ -150,10 +134,10 @@ def links_at(problem: Problem, model: LinkModel | None, position_m: Floats, goal
         np.empty(ues),
         goal.earned,
         goal.alpha,
-        problem.ue_max_power_w,
-        system.uav_max_power_w if has_backhaul else 0.0,
-        system.ici_factor,
-        _is_concave(coding_of(model), system.access_floor, system.backhaul_floor),
+        network.budget_w[:ues],
+        uav_budget_w if coding.protocol.has_backhaul else 0.0,
+        gains.ici_factor[DIRECT],
+        _is_concave(coding, radio.access_floor, radio.backhaul_floor),
         model,
     )
     _weigh(links, goal, problem.weights)
@@ -161,13 +145,13 @@ def links_at(problem: Problem, model: LinkModel | None, position_m: Floats, goal
 
 
 @inlined
-def utility_of(links: Links, mode: int, ue: int, rate_bps_hz: float) -> float:
+def utility_of(links: Links, route: int, ue: int, rate_bps_hz: float) -> float:
     """What a rate adds to the objective: w R, where R is as much of it as the UE can use.
 
     If the UE's ``earned`` e is given, it is the gain in alpha-fair utility from e to e + R,
     scaled so that its slope starts at w: w e ((1 + R/e)^(1 - alpha) - 1) / (1 - alpha).
     """
-    rate_bps_hz = usable_part(links.model, mode, ue, rate_bps_hz)
+    rate_bps_hz = usable_part(links.model, route, ue, rate_bps_hz)
     if len(links.earned) == 0:
         return links.weights[ue] * rate_bps_hz
     earned = links.earned[ue]
@@ -197,27 +181,27 @@ def assign(assignment: Assignment, k: int, ue: int) -> None:
 
 
 @allocating
-def assignment_in(allocation: Allocation) -> Assignment:
-    ues, subchannels = len(allocation.mode), len(allocation.owner)
+def assignment_in(schedule: Schedule) -> Assignment:
+    ues, subchannels = len(schedule.route), schedule.owner.shape[1]
     owner, held = np.empty(subchannels, np.int64), np.empty((ues, subchannels), np.int64)
     assignment = Assignment(owner, np.empty(ues, np.int64), np.empty(ues, np.int64), held)
     for ue in range(ues):
-        assignment.mode[ue], assignment.size[ue] = allocation.mode[ue], 0
+        assignment.route[ue], assignment.size[ue] = schedule.route[ue], 0
     for k in range(subchannels):
         owner[k] = NOBODY
-        assign(assignment, k, allocation.owner[k])
+        assign(assignment, k, schedule.owner[ONLY_BAND, k])
     return assignment
 
 
 @inlined
-def mode_on(assignment: Assignment, k: int) -> int:
+def route_of(assignment: Assignment, k: int) -> int:
     """Of a subchannel's owner. One without an owner counts as direct: it loads no UAV."""
-    return DIRECT if assignment.owner[k] == NOBODY else assignment.mode[assignment.owner[k]]
+    return DIRECT if assignment.owner[k] == NOBODY else assignment.route[assignment.owner[k]]
 
 
 @inlined
-def is_served_in(assignment: Assignment, mode: int, ue: int) -> bool:
-    return assignment.mode[ue] == mode and assignment.size[ue] > 0
+def is_served_on(assignment: Assignment, route: int, ue: int) -> bool:
+    return assignment.route[ue] == route and assignment.size[ue] > 0
 
 
 @inlined
@@ -225,24 +209,24 @@ def ue_load(links: Links, assignment: Assignment, ue: int) -> float:
     """The share of a UE's budget that its floors take."""
     load = 0.0
     for index in range(assignment.size[ue]):
-        load += links.least[assignment.mode[ue], ue, assignment.held[ue, index]]
+        load += links.least[assignment.route[ue], ue, assignment.held[ue, index]]
     return load
 
 
 @inlined
-def uav_load(links: Links, assignment: Assignment, mode: int) -> float:
+def uav_load(links: Links, assignment: Assignment, route: int) -> float:
     """The share of a UAV's budget that the backhaul floors take."""
     load = 0.0
     for k in range(len(assignment.owner)):
-        if mode_on(assignment, k) == mode:
-            load += links.uav_least[mode, k]
+        if route_of(assignment, k) == route:
+            load += links.uav_least[route, k]
     return load
 
 
 @subroutine
 def drop_until_ues_fit(links: Links, assignment: Assignment) -> None:
     for ue in range(len(assignment.size)):
-        least = links.least[assignment.mode[ue], ue]
+        least = links.least[assignment.route[ue], ue]
         while ue_load(links, assignment, ue) > FITS:
             costliest = assignment.held[ue, 0]
             for k in assignment.held[ue, : assignment.size[ue]]:
@@ -257,21 +241,21 @@ def drop_until_feasible(links: Links, assignment: Assignment) -> None:
     owner = assignment.owner
     for k in range(len(owner)):
         # A link that the UAV cannot carry at all must not crowd out its UE's other links.
-        if links.uav_least[mode_on(assignment, k), k] > FITS:
+        if links.uav_least[route_of(assignment, k), k] > FITS:
             assign(assignment, k, NOBODY)
     drop_until_ues_fit(links, assignment)
-    for mode in range(RELAY, len(links.snr)):
-        while uav_load(links, assignment, mode) > FITS:
+    for route in range(FIRST_UAV, len(links.snr)):
+        while uav_load(links, assignment, route) > FITS:
             costliest, most = 0, 0.0
             for k in range(len(owner)):
-                if mode_on(assignment, k) == mode and links.uav_least[mode, k] > most:
-                    costliest, most = k, links.uav_least[mode, k]
+                if route_of(assignment, k) == route and links.uav_least[route, k] > most:
+                    costliest, most = k, links.uav_least[route, k]
             assign(assignment, costliest, NOBODY)
 
 
 @subroutine
-def store_assignment(assignment: Assignment, allocation: Allocation) -> None:
+def store_assignment(assignment: Assignment, schedule: Schedule) -> None:
     for k in range(len(assignment.owner)):
-        allocation.owner[k] = assignment.owner[k]
-    for ue in range(len(assignment.mode)):
-        allocation.mode[ue] = assignment.mode[ue] if assignment.size[ue] > 0 else DIRECT
+        schedule.owner[ONLY_BAND, k] = assignment.owner[k]
+    for ue in range(len(assignment.route)):
+        schedule.route[ue] = assignment.route[ue] if assignment.size[ue] > 0 else DIRECT

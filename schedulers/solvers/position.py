@@ -14,24 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from models.jit import inlined, kernel, merged, subroutine
-from models.radio.rates import (
-    BUFFER,
-    Coding,
-    LinkModel,
-    coding_of,
-    rate_bps_hz,
-    relay_growth,
-    usable_part,
-)
-from models.slot.problem import (
-    NOBODY,
-    Choice,
-    Problem,
-    System,
-    access_gain,
-    backhaul_gain,
-    planar_m,
-)
+from models.motion.uav_mover import Ball
+from models.radio.gain import ici_factor_at, mean_gain
+from models.radio.network import ACCESS, BACKHAUL, DIRECT, FIRST_UAV, Network
+from models.radio.rates import Coding, coding_of, rate_bps_hz, relay_growth, usable_part
+from models.slot.problem import ONLY_BAND, Problem, Schedule
+from models.space.vectors import planar_m, vector
 from models.units import Floats, Ints
 
 _PROBE_M = 1e-3  # the step of the finite differences
@@ -44,79 +32,78 @@ Point = tuple[float, float]
 
 
 class Relayed(NamedTuple):
-    """The relayed links, and their nodes: node 0 is the BS, the others are the relayed UEs."""
+    """One UAV's links, and their ends on the ground: first the BS, and then its UEs."""
 
-    node_m: Floats  # [node, axis]
-    ue: Ints  # [node]: its number; for the BS, the number of UEs
-    least_gain: Floats  # [node]: the gain before fading at which its weakest link meets its floor
-    gain: Floats  # [node]: scratch
-    node: Ints  # [link]: the UE's node
+    node: Ints  # [end]
+    least_gain: Floats  # [end]: the gain before fading at which its weakest link meets its floor
+    gain: Floats  # [end]: scratch
+    usable_bps_hz: Floats  # [end]
+    end: Ints  # [link]: its UE's
     access: Floats  # [link]: power times fading
     backhaul: Floats  # [link]
     weight: Floats  # [link]
-    usable_bps_hz: Floats  # [node]
     coding: Coding
+    ici_factor: float  # as it is where the search starts
 
 
 @merged
-def _relayed(problem: Problem, link: LinkModel | None, choice: Choice) -> Relayed:
-    system, size = problem.system, len(choice.owner)
-    node_m, least_gain = np.zeros((size + 1, 3)), np.zeros(size + 1)
-    node = np.empty(size, np.int64)
-    access = np.empty(size)
-    backhaul = np.empty(size)
-    weight = np.empty(size)
-    of_node = np.empty(size + 1, np.int64)
-    of_node[0] = len(choice.relay)
-    nodes, count, usable_bps_hz, coding = 1, 0, np.empty(size + 1), coding_of(link)
-    for ue in range(len(choice.relay)):
+def _relayed(problem: Problem, schedule: Schedule, uav: int) -> Relayed:
+    network, server, coding = problem.network, FIRST_UAV + uav, coding_of(problem.link)
+    radio, fading, power_w = network.radio, network.fading[server], schedule.power_w[ONLY_BAND]
+    bs, size = len(schedule.route), schedule.owner.shape[1]
+    node, end = np.empty(size + 1, np.int64), np.empty(size, np.int64)
+    least_gain, usable_bps_hz = np.zeros(size + 1), np.empty(size + 1)
+    access, backhaul, weight = np.empty(size), np.empty(size), np.empty(size)
+    node[0], ends, count = bs, 1, 0
+    for ue in range(len(schedule.route)):
         first = count
-        for k in range(size if choice.relay[ue] else 0):
-            if choice.owner[k] == ue:
-                node[count], weight[count] = nodes, problem.weights[ue]
-                access[count] = choice.ue_power_w[k] * problem.fading_access[ue, k]
-                backhaul[count] = choice.uav_power_w[k] * problem.fading_backhaul[k]
-                if system.access_floor > 0.0 and access[count] > 0.0:
-                    least_gain[nodes] = max(least_gain[nodes], system.access_floor / access[count])
-                if system.backhaul_floor > 0.0 and backhaul[count] > 0.0:
-                    least_gain[0] = max(least_gain[0], system.backhaul_floor / backhaul[count])
+        for k in range(size if schedule.route[ue] == server else 0):
+            if schedule.owner[ONLY_BAND, k] == ue:
+                end[count], weight[count] = ends, problem.weights[ue]
+                access[count] = power_w[ACCESS, k] * fading[ue, k]
+                backhaul[count] = power_w[BACKHAUL, k] * fading[bs, k]
+                if radio.access_floor > 0.0 and access[count] > 0.0:
+                    least_gain[ends] = max(least_gain[ends], radio.access_floor / access[count])
+                if radio.backhaul_floor > 0.0 and backhaul[count] > 0.0:
+                    least_gain[0] = max(least_gain[0], radio.backhaul_floor / backhaul[count])
                 count += 1
         if count > first:
-            for axis in range(3):
-                node_m[nodes, axis] = problem.ue_position_m[ue, axis]
-            usable_bps_hz[nodes] = usable_part(link, int(coding.protocol != BUFFER), ue, math.inf)
-            of_node[nodes], nodes = ue, nodes + 1
+            # What a link brings into a buffer is of use too.
+            source = DIRECT if coding.protocol.has_buffer else server
+            usable_bps_hz[ends] = usable_part(problem.link, source, ue, math.inf)
+            node[ends], ends = ue, ends + 1
+    ici_factor = ici_factor_at(network, uav, vector(schedule.uav_position_m[uav]))
     return Relayed(
-        node_m,
-        of_node,
+        node,
         least_gain,
-        np.empty(nodes),
-        node[:count],
+        np.empty(ends),
+        usable_bps_hz,
+        end[:count],
         access,
         backhaul,
         weight,
-        usable_bps_hz,
         coding,
+        ici_factor,
     )
 
 
-@subroutine
-def _gain(system: System, node_m: Floats, node: int, x_m: float, y_m: float, z_m: float) -> float:
-    if node == 0:
-        return backhaul_gain(system, x_m, y_m, z_m)
-    return access_gain(system, node_m[node], x_m, y_m, z_m)
+@inlined
+def _gain(
+    network: Network, relayed: Relayed, end: int, x_m: float, y_m: float, z_m: float
+) -> float:
+    return mean_gain(network, relayed.node[end], (x_m, y_m, z_m), relayed.ici_factor)
 
 
 @inlined
 def _value_at_gains(relayed: Relayed) -> float:
     gain, value = relayed.gain, 0.0
     left_bps_hz = 0.0
-    for i in range(len(relayed.node)):
-        node = relayed.node[i]
-        if i == 0 or node != relayed.node[i - 1]:
-            left_bps_hz = relayed.usable_bps_hz[node]
+    for i in range(len(relayed.end)):
+        end = relayed.end[i]
+        if i == 0 or end != relayed.end[i - 1]:
+            left_bps_hz = relayed.usable_bps_hz[end]
         growth = relay_growth(
-            relayed.coding, relayed.access[i] * gain[node], relayed.backhaul[i] * gain[0]
+            relayed.coding, relayed.access[i] * gain[end], relayed.backhaul[i] * gain[0]
         )
         rate = min(rate_bps_hz(growth), left_bps_hz)
         value, left_bps_hz = value + relayed.weight[i] * rate, left_bps_hz - rate
@@ -125,55 +112,56 @@ def _value_at_gains(relayed: Relayed) -> float:
 
 @inlined
 def _meets_floors(relayed: Relayed) -> bool:
-    for node in range(len(relayed.gain)):
-        if relayed.gain[node] < relayed.least_gain[node] * (1.0 - 1e-10):
+    for end in range(len(relayed.gain)):
+        if relayed.gain[end] < relayed.least_gain[end] * (1.0 - 1e-10):
             return False
     return True
 
 
 @subroutine
-def _value(system: System, relayed: Relayed, x_m: float, y_m: float, z_m: float) -> float:
-    """The relayed links' weighted rate. It leaves each node's gain in the scratch array."""
-    for node in range(len(relayed.gain)):
-        relayed.gain[node] = _gain(system, relayed.node_m, node, x_m, y_m, z_m)
+def _value(network: Network, relayed: Relayed, x_m: float, y_m: float, z_m: float) -> float:
+    """The relayed links' weighted rate. It leaves each end's gain in the scratch array."""
+    for end in range(len(relayed.gain)):
+        relayed.gain[end] = _gain(network, relayed, end, x_m, y_m, z_m)
     return _value_at_gains(relayed)
 
 
 @inlined
-def _feasible_value(system: System, relayed: Relayed, x_m: float, y_m: float, z_m: float) -> float:
-    value = _value(system, relayed, x_m, y_m, z_m)
+def _feasible_value(
+    network: Network, relayed: Relayed, x_m: float, y_m: float, z_m: float
+) -> float:
+    value = _value(network, relayed, x_m, y_m, z_m)
     return value if _meets_floors(relayed) else -math.inf
 
 
 @kernel
-def values_at(problem: Problem, link: LinkModel | None, choice: Choice, gains: Floats) -> Floats:
-    """The same for each row of mean gains, [position, UEs and then the BS]; -inf under a floor."""
-    relayed, values = _relayed(problem, link, choice), np.empty(len(gains))
-    for at in range(len(gains)):
-        for node in range(len(relayed.gain)):
-            relayed.gain[node] = gains[at, relayed.ue[node]]
-        values[at] = _value_at_gains(relayed) if _meets_floors(relayed) else -math.inf
+def values_at(problem: Problem, schedule: Schedule, uav: int, positions_m: Floats) -> Floats:
+    """That weighted rate of one UAV's links at each position; -inf under a floor."""
+    relayed, values = _relayed(problem, schedule, uav), np.empty(len(positions_m))
+    for at in range(len(positions_m)):
+        x_m, y_m, z_m = vector(positions_m[at])
+        values[at] = _feasible_value(problem.network, relayed, x_m, y_m, z_m)
     return values
 
 
 @subroutine
 def _floor_radius_m(
-    system: System, relayed: Relayed, node: int, at_m: Floats, span_m: float
+    network: Network, relayed: Relayed, end: int, at_m: Floats, span_m: float
 ) -> float:
-    """How far from a node, on the ground, its floors hold; infinite if beyond ``span_m`` more."""
-    x_m, y_m, need = relayed.node_m[node, 0], relayed.node_m[node, 1], relayed.least_gain[node]
+    """How far from an end, on the ground, its floors hold; infinite if beyond ``span_m`` more."""
+    (x_m, y_m, _), need = vector(network.ground_m[relayed.node[end]]), relayed.least_gain[end]
     near_m = planar_m(at_m[0] - x_m, at_m[1] - y_m)
     far_m = near_m + span_m
-    short = _gain(system, relayed.node_m, node, x_m + far_m, y_m, at_m[2]) - need
+    short = _gain(network, relayed, end, x_m + far_m, y_m, at_m[2]) - need
     if short >= 0.0:
         return math.inf
-    spare = _gain(system, relayed.node_m, node, x_m + near_m, y_m, at_m[2]) - need
+    spare = _gain(network, relayed, end, x_m + near_m, y_m, at_m[2]) - need
     # Regula falsi, which leans toward the near end: that is the one that is known to hold.
     for _ in range(_MAX_STEPS):
         if spare <= 1e-5 * need:
             break
         trial_m = near_m + (far_m - near_m) * spare / (spare - short)
-        margin = _gain(system, relayed.node_m, node, x_m + trial_m, y_m, at_m[2]) - need
+        margin = _gain(network, relayed, end, x_m + trial_m, y_m, at_m[2]) - need
         if margin >= 0.0:
             near_m, spare, short = trial_m, margin, 0.5 * short
         else:
@@ -220,16 +208,18 @@ def _project(discs: Floats, x_m: float, y_m: float, known: Point) -> Point:
 
 
 @inlined
-def _allowed_discs(problem: Problem, relayed: Relayed, at_m: Floats, discs: Floats) -> int:
+def _allowed_discs(
+    network: Network, ball: Ball, relayed: Relayed, at_m: Floats, discs: Floats
+) -> int:
     """Fill in the discs of reach and of the floors at this altitude, and return their count."""
-    start_m = problem.uav_position_m
+    start_m = ball.centre
     discs[0, 0], discs[0, 1] = start_m[0], start_m[1]
-    discs[0, 2] = math.sqrt(max(problem.reach_m**2 - (at_m[2] - start_m[2]) ** 2, 0.0))
+    discs[0, 2] = math.sqrt(max(ball.radius_m**2 - (at_m[2] - start_m[2]) ** 2, 0.0))
     count = 1
-    for node in range(len(relayed.gain)):
-        radius_m = _floor_radius_m(problem.system, relayed, node, at_m, 2.0 * discs[0, 2])
+    for end in range(len(relayed.gain)):
+        radius_m = _floor_radius_m(network, relayed, end, at_m, 2.0 * discs[0, 2])
         if radius_m < math.inf:
-            discs[count, 0], discs[count, 1] = relayed.node_m[node, 0], relayed.node_m[node, 1]
+            discs[count, 0], discs[count, 1] = vector(network.ground_m[relayed.node[end]])[:2]
             discs[count, 2] = radius_m
             count += 1
     return count
@@ -237,13 +227,13 @@ def _allowed_discs(problem: Problem, relayed: Relayed, at_m: Floats, discs: Floa
 
 @subroutine
 def _horizontal_step(
-    system: System, relayed: Relayed, discs: Floats, at_m: Floats, value: float
+    network: Network, relayed: Relayed, discs: Floats, at_m: Floats, value: float
 ) -> float:
     step_m, z_m = 8.0 * discs[0, 2], at_m[2]
     for _ in range(_MAX_STEPS):
         here, before = (at_m[0], at_m[1]), value
-        east = _value(system, relayed, here[0] + _PROBE_M, here[1], z_m) - value
-        north = _value(system, relayed, here[0], here[1] + _PROBE_M, z_m) - value
+        east = _value(network, relayed, here[0] + _PROBE_M, here[1], z_m) - value
+        north = _value(network, relayed, here[0], here[1] + _PROBE_M, z_m) - value
         slope, taken_m = planar_m(east, north), 0.0
         # Shorten the step until it gains, and further for as long as that gains more.
         while slope > 0.0 and step_m > _FINEST_STEP_M:
@@ -251,7 +241,7 @@ def _horizontal_step(
             x_m, y_m = _project(discs, here[0] + stride * east, here[1] + stride * north, here)
             if planar_m(x_m - here[0], y_m - here[1]) < _FINEST_STEP_M:
                 break
-            trial = _feasible_value(system, relayed, x_m, y_m, z_m)
+            trial = _feasible_value(network, relayed, x_m, y_m, z_m)
             if trial > value:
                 value, at_m[0], at_m[1], taken_m = trial, x_m, y_m, step_m
             elif taken_m > 0.0:
@@ -264,18 +254,20 @@ def _horizontal_step(
 
 
 @subroutine
-def _altitude_step(problem: Problem, relayed: Relayed, at_m: Floats, value: float) -> float:
-    system, start_m = problem.system, problem.uav_position_m
+def _altitude_step(
+    network: Network, ball: Ball, relayed: Relayed, at_m: Floats, value: float
+) -> float:
+    start_m = ball.centre
     flown_m = planar_m(at_m[0] - start_m[0], at_m[1] - start_m[1])
-    left_m = math.sqrt(max(problem.reach_m**2 - flown_m**2, 0.0))
-    lowest_m = max(start_m[2] - left_m, system.min_altitude_m)
-    highest_m = min(start_m[2] + left_m, system.max_altitude_m)
+    left_m = math.sqrt(max(ball.radius_m**2 - flown_m**2, 0.0))
+    lowest_m = max(start_m[2] - left_m, ball.lowest_m)
+    highest_m = min(start_m[2] + left_m, ball.highest_m)
     step_m = highest_m - lowest_m
     while step_m > _FINEST_STEP_M:
         before = value
         for z_m in (max(at_m[2] - step_m, lowest_m), min(at_m[2] + step_m, highest_m)):
             if z_m != at_m[2]:
-                trial = _feasible_value(system, relayed, at_m[0], at_m[1], z_m)
+                trial = _feasible_value(network, relayed, at_m[0], at_m[1], z_m)
                 if trial > value:
                     value, at_m[2] = trial, z_m
         if value == before:
@@ -285,25 +277,26 @@ def _altitude_step(problem: Problem, relayed: Relayed, at_m: Floats, value: floa
 
 @merged
 def improve_position(
-    problem: Problem, link: LinkModel | None, choice: Choice, objective: float, epsilon: float
+    problem: Problem, schedule: Schedule, uav: int, ball: Ball, objective: float, epsilon: float
 ) -> float:
-    """Move a feasible choice's UAV until a turn gains under ``epsilon`` of the objective.
+    """Move one UAV of a feasible schedule until a turn gains under ``epsilon`` of the objective.
 
-    Returns the new objective. With nobody relayed, the UAV stays where it is.
+    Returns the new objective. With nobody relayed, it stays where it is.
     """
-    carries = False
-    for ue in choice.owner:
-        carries |= ue != NOBODY and choice.relay[ue]
-    if not carries or problem.reach_m == 0.0:
+    is_in_use = False
+    for route in schedule.route:
+        is_in_use |= route == FIRST_UAV + uav
+    if not is_in_use or ball.radius_m == 0.0:
         return objective
-    relayed, at_m = _relayed(problem, link, choice), choice.uav_position_m
+    network, at_m = problem.network, schedule.uav_position_m[uav]
+    relayed = _relayed(problem, schedule, uav)
     discs = np.empty((len(relayed.gain) + 1, 3))
-    value = _value(problem.system, relayed, at_m[0], at_m[1], at_m[2])
+    value = _value(network, relayed, at_m[0], at_m[1], at_m[2])
     for _ in range(_MAX_STEPS):
         before = value
-        count = _allowed_discs(problem, relayed, at_m, discs)
-        value = _horizontal_step(problem.system, relayed, discs[:count], at_m, value)
-        value = _altitude_step(problem, relayed, at_m, value)
+        count = _allowed_discs(network, ball, relayed, at_m, discs)
+        value = _horizontal_step(network, relayed, discs[:count], at_m, value)
+        value = _altitude_step(network, ball, relayed, at_m, value)
         objective += value - before
         if value - before <= epsilon * (objective - value + before):
             break

@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from models.errors import named_error
+from models.errors import ConstraintError, named_error
 from models.plugins.references import Plugin
-from models.slot.check import ConstraintError
 from models.units import Ints
 from results.storage import layout, run_arrays
 from results.storage.layout import Arrays, Block
@@ -135,14 +134,14 @@ class _Runner:
     def _run(self, seed: int) -> None:
         world = World(self._deployment, seed)
         recorded_before = len(self._recorder)
-        observers = [] if self._task.record == "summary" else [self._recorder]
+        recorder = None if self._task.record == "summary" else self._recorder
         world_recorders = self._world_recorders([seed]) if self._streams else []
         engine = None
         for first in range(0, self._slot_count, self._at_once):
             try:
                 if engine is None:
                     options = copy.deepcopy(self._task.options) if self._task.options else {}
-                    engine = Engine(world, self._cls(**options), observers)
+                    engine = Engine(world, self._cls(**options), recorder=recorder)
                 engine.step(self._at_once)
             except (Exception, SystemExit) as error:
                 slot = engine.finished_slots if engine else None

@@ -91,7 +91,7 @@ def gap(
     as_json: AsJson = False,
 ) -> None:
     """The share of each slot's optimum that each scheduler reached."""
-    from models.slot.check import ConstraintError
+    from models.errors import ConstraintError
     from results.publishing.tables import gap_table
     from simcore.judging.optimality import gap_rows
 

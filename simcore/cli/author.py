@@ -149,7 +149,7 @@ def replay(
     pdb: Annotated[bool, typer.Option("--pdb", help="Open the debugger where it fails.")] = False,
 ) -> None:
     """Run one run again in this process, with the full traceback."""
-    from models.slot.check import ConstraintError
+    from models.errors import ConstraintError
     from results.loader import load
     from simcore.judging.refused_slot import refused_slot
     from simcore.judging.replay import replay as replayed

@@ -15,16 +15,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import scenarios
-from models.errors import InputError, named_error
-from models.slot.check import ConstraintError
+from models.errors import ConstraintError, InputError, named_error
 from models.slot.finished import Slot
 from results.publishing.tables import table_of
 from results.storage.layout import Block
 from scenarios.schema import Settings
-from schedulers.adapting import refusal
+from schedulers.edge import refusal
 from simcore.campaigns.tasks import Task
 from simcore.campaigns.worker import Worker
-from simcore.candidates import Candidate, candidate, check_declarations, first_state, label_of
+from simcore.candidates import Candidate, candidate, check_declarations, first_slot, label_of
 from simcore.judging.cases import LARGE, MISSION, Cases, all_cases
 from simcore.judging.optimality import shares_of_bound
 from simcore.simulation import Simulation
@@ -102,9 +101,9 @@ def _explained(error: BaseException) -> str:
 
 def _refusal(chosen: Candidate, settings: Settings) -> str | None:
     """An error is no refusal: the case then runs, and reports it."""
-    state = first_state(settings)
+    context = first_slot(settings)
     with contextlib.suppress(Exception, SystemExit):
-        return refusal(chosen.cls(**chosen.options(settings)), state)
+        return refusal(chosen.cls(**chosen.options(settings)), context)
     return None
 
 
@@ -123,7 +122,7 @@ def _run_case(name: str, chosen: Candidate, settings: Settings) -> Case:
         first, generators = len(slots), _global_generators()
         try:
             scheduler = chosen.cls(**chosen.options(settings))
-            refusal(scheduler, first_state(settings))  # An error in it is a fault.
+            refusal(scheduler, first_slot(settings))  # An error in it is a fault.
             Simulation(settings, scheduler, seed, [slots.append]).step(_OWN_SLOTS)
         except (Exception, SystemExit) as error:
             detail = f"seed {seed}, slot {len(slots) - first}: {_explained(error)}"

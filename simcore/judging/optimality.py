@@ -10,7 +10,9 @@ import numpy as np
 from tqdm import tqdm
 
 from models.errors import InputError
+from models.slot.common_state import context_of
 from models.slot.finished import Slot
+from models.slot.states import SlotState
 from results.analysis.result_file import ResultFile, as_file
 from results.analysis.selection import sweep_columns
 from results.analysis.statistics import Rows, as_frame, fifth_percentile
@@ -42,7 +44,7 @@ def _share(slot: Slot, relaying: bool, exact: bool | None, reach: bool) -> float
     if reach and may_relay:
         if reason := no_reach_bound(slot.state):
             raise InputError(f"there is no share over the reach: {reason}")
-        bound = certify_reach(slot.state.uavs[0], exact=exact).bound
+        bound = certify_reach(SlotState(context_of(slot.state)), exact=exact).bound
     else:
         bound = upper_bound(slot.state, slot.decision.uav_position_m, may_relay, exact)
     return slot.objective / bound if bound > 0.0 else math.nan
@@ -88,7 +90,7 @@ def gap_rows(
     for point, label in product(range(len(results.points)), results.schedulers):
         scenario, ok = results.scenario(point), results.read("ok", point, label)
         exact = not dual and not not_exact(
-            scenario["radio"]["subchannels"], scenario["uav"]["count"] > 1
+            scenario["radio"]["subchannels"], scenario["uav"]["count"]
         )
         total = int(ok.sum()) * scenario["time"]["slots"]
         count = min(sample or _SAMPLES[exact, reach], total)

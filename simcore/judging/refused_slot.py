@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from models.slot.fleet import FleetDecision, State
-from models.slot.state import Decision
+from models.slot.common_state import State
+from models.slot.decisions import Decision, FleetDecision
 
 _SEEN = (
     "uav_position_m", "velocity_mps", "idle_position_m",
@@ -31,7 +31,7 @@ def _line(name: str, value: Any) -> str:
     )
 
 
-def refused_slot(state: State, decision: Any) -> str:
+def refused_slot(state: State[Any], decision: object) -> str:
     lines = [f"The state in slot {state.slot}:", *(_line(n, getattr(state, n)) for n in _SEEN)]
     lines += [_line(f"snr_per_watt {n}", v) for n, v in state.snr_per_watt()._asdict().items()]
     lines.append("The decision:")

@@ -61,9 +61,9 @@ def decide(state: SlotState, action: Any) -> Decision:
         action = np.asarray(action, dtype=float)
         if action.size > 3 and action.shape == (3 + state.ue_count * (1 + state.subchannel_count),):
             action = _unpacked(state, action)
-    assigns, decision, problem = isinstance(action, dict), Decision.idle(state), state.problem
+    assigns, decision = isinstance(action, dict), Decision.idle(state)
     wished_m = (
-        problem.uav_position_m + _as_move(action["move"] if assigns else action) * problem.reach_m
+        state.uav_position_m + _as_move(action["move"] if assigns else action) * state.reach_m
     )
     decision.uav_position_m = clip_move(state, wished_m, stopping=False)
     if not assigns:

@@ -8,13 +8,14 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from models.errors import InputError
-from models.slot.finished import Slot
+from models.slot.finished import Outcome, Slot, as_observed
 from models.slot.objective import UTILITY_OFFSET_BPS_HZ, rate_metrics
+from models.slot.problem import Schedule
 from scenarios.loader import single_point
 from scenarios.worlds.deployment import Deployment
 from scenarios.worlds.steps import SlotSteps
 from scenarios.worlds.world import World
-from schedulers.base import Scheduler
+from schedulers.base import AnyScheduler
 from simcore.warmup import ensure_compiled
 
 Reward = str | Callable[[Slot], float]
@@ -38,23 +39,23 @@ class Episodes:
 
     def begin(self, seed: int) -> None:
         self._seed, self._steps = seed, SlotSteps(World(self.deployment, seed))
-        self._decisions: list[Any] = []
+        self._schedules: list[Schedule] = []
         self._utility = self.deployment.settings.ues.count * math.log(UTILITY_OFFSET_BPS_HZ)
-        self.state, self.is_over = self._steps.next_state(), False
+        self.context, self.is_over = self._steps.next_slot(), False
 
-    def _reward_for(self, slot: Slot) -> float:
+    def _reward_for(self, outcome: Outcome) -> float:
         if callable(self._reward):
-            given = self._reward(slot)
+            given = self._reward(as_observed(outcome))
             if not isinstance(given, int | float | np.number) or not math.isfinite(given):
                 raise InputError(
                     f"the reward function must give one finite number, and gave {given!r:.60}"
                 )
             return float(given)
         if self._reward == "objective":
-            return slot.objective
+            return outcome.objective
         before, slots = self._utility, self.deployment.constants.slots
         self._utility = 0.0
-        for earned in self.state.earned_bps_hz.tolist():
+        for earned in self.context.earned_bps_hz.tolist():
             self._utility += math.log(UTILITY_OFFSET_BPS_HZ + earned / slots)
         return self._utility - before
 
@@ -62,35 +63,35 @@ class Episodes:
         if self.is_over:
             raise ResetNeeded("call reset() to begin an episode")
 
-    def _carry_out(self, decision: Any) -> Slot:
+    def _carry_out(self, schedule: Schedule) -> Outcome:
         steps = self._steps
-        slot = steps.close(self.state, decision, 0.0, None)
-        self._decisions.append(decision)
+        outcome = steps.close(self.context, schedule)
+        self._schedules.append(schedule)
         self.is_over = steps.finished_slots == self.deployment.constants.slots
-        self.state = steps.open() if self.is_over else steps.next_state()
-        return slot
+        self.context = steps.open() if self.is_over else steps.next_slot()
+        return outcome
 
-    def step(self, decision: Any) -> tuple[float, dict[str, Any]]:
+    def step(self, schedule: Schedule) -> tuple[float, dict[str, Any]]:
         """The reward, and the slot's rates. The last slot has the run's figures too."""
-        slot = self._carry_out(decision)
-        info: dict[str, Any] = {"rate_bps_hz": slot.rate_bps_hz}
+        outcome = self._carry_out(schedule)
+        info: dict[str, Any] = {"rate_bps_hz": outcome.rate_bps_hz}
         if self.is_over:
             totals = self._steps.totals()
             info |= {
                 name: float(value)
-                for name, value in rate_metrics(totals["mean_rate_bps_hz"]).items()
+                for name, value in rate_metrics(np.asarray(totals["mean_rate_bps_hz"])).items()
             }
             info |= totals | {"solver_failures": 0.0}
-        return self._reward_for(slot), info
+        return self._reward_for(outcome), info
 
     def picture(self) -> np.ndarray:
         from results.plots.snapshots import snapshot
 
         return snapshot(
             self.deployment.settings,
-            self._steps.world.uav_start_m,
-            self._decisions,
-            self.state.ue_position_m,
+            self._steps.world.starts_m,
+            self._schedules,
+            self._steps.world.ue_position_m,
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -100,12 +101,12 @@ class Episodes:
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         vars(self).update(attributes)
         self.begin(self._seed)
-        for decision in attributes["_decisions"]:
-            self._carry_out(decision)
+        for schedule in attributes["_schedules"]:
+            self._carry_out(schedule.copy())
         vars(self).update(attributes | {"_steps": self._steps})
 
 
-def named_after(cls: type[Scheduler], policy: Any, name: str) -> type[Scheduler]:
+def named_after(cls: type[AnyScheduler], policy: object, name: str) -> type[AnyScheduler]:
     """The class goes to the policy's module, whose code then travels to the workers with it."""
     cls.__name__ = name
     cls.__module__ = getattr(getattr(policy, "func", policy), "__module__", None) or "__main__"

@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from models.jit import inlined, kernel
-from models.slot.problem import Problem, direct_gain, snr_per_watt
+from models.radio.gain import direct_gain, faded_gains, mean_gain
+from models.radio.network import DIRECT, FIRST_UAV, Network
+from models.space.vectors import Vector
 from models.units import Floats, Ints
 
 LOUDEST_DB, FLAT_LIMIT = 200.0, 10.0
@@ -19,22 +21,22 @@ def _decibels(snr: float) -> float:
 
 @kernel
 def physical_numbers(
-    problem: Problem, position_m: Floats, earned_bps_hz: Floats, slot: int
+    network: Network, position_m: Floats, earned_bps_hz: Floats, slot: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The UEs' mean rates, and the SNRs in dB with the whole budgets.
 
     Those have a row for each direct link, then for each access link, and last for the backhaul.
     """
-    from_ue, backhaul = snr_per_watt(problem, position_m)
-    _, ues, subchannels = from_ue.shape
+    gains = faded_gains(network, position_m)
+    ues, subchannels = len(earned_bps_hz), network.fading.shape[2]
     rates, rows_db = np.empty(ues, np.float32), np.empty((2 * ues + 1, subchannels), np.float32)
     for ue in range(ues):
         rates[ue] = earned_bps_hz[ue] / max(slot, 1)
         for k in range(subchannels):
-            rows_db[ue, k] = _decibels(from_ue[0, ue, k] * problem.ue_max_power_w[ue])
-            rows_db[ues + ue, k] = _decibels(from_ue[1, ue, k] * problem.ue_max_power_w[ue])
+            rows_db[ue, k] = _decibels(gains[DIRECT, ue, k] * network.budget_w[ue])
+            rows_db[ues + ue, k] = _decibels(gains[FIRST_UAV, ue, k] * network.budget_w[ue])
     for k in range(subchannels):
-        rows_db[2 * ues, k] = _decibels(backhaul[k] * problem.system.uav_max_power_w)
+        rows_db[2 * ues, k] = _decibels(gains[FIRST_UAV, ues, k] * network.budget_w[-1])
     return rates, rows_db
 
 
@@ -46,8 +48,8 @@ def _over_floor(snr: float, floor: float) -> float:
 
 @kernel
 def flat_numbers(
-    problem: Problem,
-    gains: Floats,
+    network: Network,
+    at_m: Vector,
     order: Ints,
     earned_bps_hz: Floats,
     scales: tuple[float, float, float],
@@ -56,24 +58,27 @@ def flat_numbers(
 ) -> np.ndarray:
     """The UAV's numbers and then each UE's, each followed by those that its scenario adds.
 
-    ``gains`` are the mean ones of the UEs and then the backhaul, and ``more_of_ues`` is [kind, ue].
+    ``more_of_ues`` is [kind, ue].
     ``scales`` are the cell's radius, this slot, and the number of slots.
     """
-    system, at_m, (radius_m, slot, slots) = problem.system, problem.uav_position_m, scales
+    radio, (radius_m, slot, slots) = network.radio, scales
+    to_bs = mean_gain(network, len(order), at_m, radio.ici_factor)
     first, each = _OF_UAV + len(more_of_uav), _OF_UE + len(more_of_ues)
     numbers = np.empty(first + each * len(order), np.float32)
     for axis in range(3):
         numbers[axis] = at_m[axis] / radius_m
     numbers[3] = slot / slots
-    numbers[4] = _over_floor(gains[-1] * system.uav_max_power_w, system.backhaul_floor) / 2.0
+    numbers[4] = _over_floor(to_bs * network.budget_w[-1], radio.backhaul_floor) / 2.0
     for kind in range(len(more_of_uav)):
         numbers[_OF_UAV + kind] = more_of_uav[kind]
     for place, ue in enumerate(order):
-        own, budget_w = numbers[first + each * place :], problem.ue_max_power_w[ue]
+        own, budget_w = numbers[first + each * place :], network.budget_w[ue]
         for axis in range(2):
-            own[axis] = (problem.ue_position_m[ue, axis] - at_m[axis]) / radius_m
-        own[2] = _over_floor(budget_w * direct_gain(problem, ue), system.direct_floor)
-        own[3] = _over_floor(budget_w * gains[ue], system.access_floor)
+            own[axis] = (network.ground_m[ue, axis] - at_m[axis]) / radius_m
+        own[2] = _over_floor(budget_w * direct_gain(network, ue), radio.direct_floor)
+        own[3] = _over_floor(
+            budget_w * mean_gain(network, ue, at_m, radio.ici_factor), radio.access_floor
+        )
         own[4] = math.log1p(10.0 * earned_bps_hz[ue] / slots) / 4.0
         for kind in range(len(more_of_ues)):
             own[_OF_UE + kind] = math.log1p(more_of_ues[kind, ue]) / 3.0

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from models.radio.rates import BUFFER
-from models.slot.fleet import FleetState
-from models.slot.state import SlotState
+from models.slot.common_state import context_of
+from models.slot.states import FleetState, SlotState
 from models.units import Ints
 from simcore.learning import features
 from simcore.learning.features import FLAT_LIMIT, LOUDEST_DB
@@ -51,22 +50,23 @@ def observe(state: SlotState) -> Observation:
     Returns:
         A dict of float32 arrays, with each unit in its name.
     """
-    problem, idle_m = state.problem, state.idle_position_m
+    context = context_of(state)
+    (uav,), network = context.mover.uavs, context.problem.network
     rates, rows_db = features.physical_numbers(
-        state.problem_at(idle_m), idle_m, state.earned_bps_hz, state.slot
+        network, context.mover.idle_m(), context.earned_bps_hz, context.slot
     )
     own = [
-        *problem.uav_position_m.tolist(),
-        problem.reach_m,
+        *uav.at,
+        uav.reach_m,
         _battery_share(state),
-        state.slot / state.constants.slots,
+        context.slot / context.constants.slots,
     ]
     if max(map(abs, own)) > _FARTHEST_M:
         own = _within(own, _FARTHEST_M).tolist()
     ues, numbers = len(rates), np.array(own, np.float32)
     seen = {
         "uav_position_m": numbers[:3],
-        "ue_position_m": problem.ue_position_m.astype(np.float32),
+        "ue_position_m": state.ue_position_m.astype(np.float32),
         "mean_rate_bps_hz": rates,
         "direct_snr_db": rows_db[:ues],
         "access_snr_db": rows_db[ues:-1],
@@ -75,12 +75,14 @@ def observe(state: SlotState) -> Observation:
         "battery_share": numbers[4:5],
         "progress": numbers[5:],
     }
-    if state.course is not None:
-        end_m = problem.uav_position_m if state.end_m is None else state.end_m
+    if uav.mission:
+        end_m = uav.end or uav.at
         seen["velocity_mps"], seen["end_m"] = np.array([state.velocity_mps, end_m], np.float32)
-    if state.queues:
-        seen["queue_bits"], seen["oldest_age_s"] = np.array(state.queues, np.float32)
-    if state.constants.coding.protocol == BUFFER:
+    if queues := context.queues:
+        seen["queue_bits"], seen["oldest_age_s"] = np.array(
+            [queues.bits, queues.oldest_age_s], np.float32
+        )
+    if context.constants.coding.protocol.has_buffer:
         seen["buffered_bps_hz"] = state.buffered_bps_hz.astype(np.float32)
     return seen
 
@@ -100,18 +102,19 @@ def observe_flat(state: SlotState) -> np.ndarray:
     Returns:
         One float32 array, with numbers from -10 to 10.
     """
-    problem, constants = state.problem, state.constants
+    context, constants = context_of(state), state.constants
+    (uav,) = context.mover.uavs
     of_uav = [_battery_share(state)] if state.battery_j < math.inf else []
-    if state.course is not None:
+    if uav.mission:
         of_uav += (state.velocity_mps / (state.max_speed_mps or 1.0)).tolist()
-        if (end_m := state.end_m) is not None:
-            of_uav += ((end_m - problem.uav_position_m) / constants.cell_radius_m).tolist()
+        if uav.end:
+            of_uav += (np.subtract(uav.end, uav.at) / constants.cell_radius_m).tolist()
     of_ues = [state.waiting_bps_hz, state.oldest_age_s / state.slot_s] if state.queues else []
-    if constants.coding.protocol == BUFFER:
+    if constants.coding.protocol.has_buffer:
         of_ues.append(state.buffered_bps_hz)
     return features.flat_numbers(
-        problem,
-        constants.mean_gains(problem, problem.uav_position_m[None])[0],
+        context.problem.network,
+        uav.at,
         ue_order(state),
         state.earned_bps_hz,
         (constants.cell_radius_m, float(state.slot), float(constants.slots)),

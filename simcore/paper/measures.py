@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import scenarios
-from models.slot.check import as_choice
+from models.slot.check import assess
+from models.slot.common_state import context_of, schedule_of
 from models.slot.finished import Slot
 from results.analysis.result_file import ResultFile
-from schedulers import JMSTP, Decision, evaluate
+from schedulers import JMSTP, FleetState
+from schedulers.allocation import links_of
 from schedulers.builtin.jmstp import Random
-from schedulers.solvers.rounds import swap
-from schedulers.solving import allocation_in, links_of
+from schedulers.solvers.steps import swap
 from simcore.simulation import Simulation
 
 POWER = "ues.max_power_dbm"
@@ -63,12 +64,11 @@ def loop_counts(seeds: np.ndarray, ues: int, subchannels: int) -> Loops:
     bound = subchannels * (subchannels - 1) * (ues - 1) / 2
 
     def count(slot: Slot) -> None:
-        start = as_choice(slot.state.problem, Random().start(slot.state))
-        before = evaluate(slot.state, Decision(*start)).objective
-        swaps, considered, passes = swap(
-            links_of(slot.state, start.uav_position_m), allocation_in(start)
-        )
-        gain = evaluate(slot.state, Decision(*start)).objective - before
+        fleet = FleetState(context := context_of(slot.state))
+        start = schedule_of(fleet, Random().start(fleet))
+        before = assess(context, start).objective
+        swaps, considered, passes = swap(links_of(context, start), start)
+        gain = assess(context, start).objective - before
         trace = scheduler.trace
         shortfall = 1.0 - slot.objective / trace.max() if trace.max() else 0.0
         hit_limit = trace[-1] - trace[-4] >= scheduler.epsilon

@@ -105,12 +105,12 @@ def _loose_limits(draw, keys):
 def variants(draw, keys, cls):
     """Each as its name, its side, and the test that it must pass against the usual run.
 
-    A first limit on the flight, a fleet's state and a tall building each change the search. There
+    A first limit on the flight and a tall building each change the search. There
     the result need only be as good.
     """
     yield "an empty subclass", Side(keys, _subclass(cls, cls.handles_fleets)), differs
     if cls.handles_fleets == "either" and "uav.count" not in keys:
-        yield "a fleet of one", Side(keys | {"uav.count": 1}, _subclass(cls, True)), is_behind
+        yield "a fleet of one", Side(keys | {"uav.count": 1}, _subclass(cls, True)), differs
     is_limited = _loaded(repr(keys)).is_limited
     far = {"uav.no_fly": keys.get("uav.no_fly", []) + FAR_ZONES}
     yield "far zones", Side(keys | far, cls), differs if is_limited else is_behind

@@ -12,13 +12,15 @@ from scipy.optimize import brentq, minimize_scalar
 
 from models import Rotor, doppler_ici_ratio, flight_power_w, jain_index
 from models.motion.airframe import affordable_speed_mps
-from models.radio import air
+from models.radio.air_loss import tr_36777
 from models.radio.direct_loss import DIRECT_MODELS, geometry
 from schedulers import Decision, evaluate
 
 
-def air_of(changes=None):
-    return first_state(changes).problem.system.air
+def access_loss_in(changes=None):
+    """As a function of the distance on the ground and the rise."""
+    state = first_state({"ues.positions": [[1, 0]]} | (changes or {}))
+    return lambda r, z: 1 / (state.mean_snr_per_watt([1 + r, 0, z])[0][0] * oracle.NOISE_W)
 
 
 @pytest.mark.parametrize(
@@ -73,11 +75,11 @@ def test_snr_follows_the_formulas_anywhere(seed, x_m, y_m, z_m):
     [("suburban", 20.34), ("urban", 42.44), ("dense-urban", 54.62), ("high-rise", 75.52)],
 )
 def test_published_angle_maximises_coverage(name, angle_deg):
-    model = air_of({"channel.environment": name, "channel.averaging": "db"})
+    model = access_loss_in({"channel.environment": name, "channel.averaging": "db"})
 
     def radius_m(angle):
         slope = math.tan(math.radians(angle))
-        return brentq(lambda r: air.access_loss(model, r, r * slope) - 1e11, 0.1, 1e6)
+        return brentq(lambda r: model(r, r * slope) - 1e11, 0.1, 1e6)
 
     angles = np.arange(5, 85, 0.02)
     assert angles[np.argmax([radius_m(angle) for angle in angles])] == pytest.approx(
@@ -86,11 +88,8 @@ def test_published_angle_maximises_coverage(name, angle_deg):
 
 
 def test_linear_and_db_averages_differ_by_up_to_8_4_db():
-    linear, in_db = air_of(), air_of({"channel.averaging": "db"})
-    ratios = [
-        air.access_loss(linear, 100.0, z) / air.access_loss(in_db, 100.0, z)
-        for z in np.arange(1.0, 99.0)
-    ]
+    linear, in_db = access_loss_in(), access_loss_in({"channel.averaging": "db"})
+    ratios = [linear(100.0, z) / in_db(100.0, z) for z in np.arange(1.0, 99.0)]
     assert 10 * np.log10(max(ratios)) == pytest.approx(8.4, abs=0.06)
 
 
@@ -137,16 +136,16 @@ def test_sight_and_shadowing_are_those_of_tr_38_901(
 @pytest.mark.parametrize(
     ("model", "height_m", "distance_m", "losses_db", "p_los_at", "p_los"),
     [
-        (air.UMA, 100.0, 520.0, (96.0515, 110.1533), (50.0, 500.0), 0.888749),
-        (air.RMA, 50.0, 1000.0, (103.2668, 106.7276), (25.0, 800.0), 0.904100),
-        (air.UMI, 100.0, 200.0, (88.0964, 105.1283), (100.0, 300.0), 0.771170),
+        (tr_36777.UMA, 100.0, 520.0, (96.0515, 110.1533), (50.0, 500.0), 0.888749),
+        (tr_36777.RMA, 50.0, 1000.0, (103.2668, 106.7276), (25.0, 800.0), 0.904100),
+        (tr_36777.UMI, 100.0, 200.0, (88.0964, 105.1283), (100.0, 300.0), 0.771170),
     ],
 )
 def test_aerial_models(model, height_m, distance_m, losses_db, p_los_at, p_los):
-    assert air.aerial_3gpp(model, 2.6, 100.0, distance_m, height_m)[1:] == pytest.approx(
+    assert tr_36777.aerial_3gpp(model, 2.6, 100.0, distance_m, height_m)[1:] == pytest.approx(
         losses_db, abs=1e-4
     )
-    assert air.aerial_3gpp(model, 2.6, p_los_at[1], 999.0, p_los_at[0])[0] == pytest.approx(
+    assert tr_36777.aerial_3gpp(model, 2.6, p_los_at[1], 999.0, p_los_at[0])[0] == pytest.approx(
         p_los, abs=1e-6
     )
 

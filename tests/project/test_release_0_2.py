@@ -81,3 +81,14 @@ def test_a_released_gain_map_keeps_its_rule_for_empty_cells(capsys):
     assert (
         run_campaign(scenario, "new.h5", schedulers, seeds).read("pf_utility").sum() > stored.sum()
     )
+
+
+def test_runs_whose_search_has_changed_pass_the_audit_and_name_their_redo():
+    scenario, schedulers, seeds = CAMPAIGNS["SEARCHED_OTHERWISE"]["planned.h5"]
+    assert results.audit("planned.h5")[1:] == (6, 0, [])
+    with pytest.raises(InputError, match="--redo lookahead") as refusal:
+        run_campaign(scenario, "planned.h5", schedulers, seeds + 1)
+    assert "chaser" not in str(refusal.value)
+    run_campaign(scenario, "planned.h5", schedulers, seeds + 1, redo=["lookahead"])
+    run_campaign(scenario, "fresh.h5", schedulers, seeds + 1)
+    assert_alike("planned.h5", "fresh.h5")

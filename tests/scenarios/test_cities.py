@@ -123,7 +123,9 @@ def test_ues_are_drawn_and_walk_outdoors(placement, mobility):
         world.advance_to(slot)
         track_m.append(world.ue_position_m[:, :2])
     walks = shapely.linestrings(np.swapaxes(track_m, 0, 1))
-    assert not shapely.intersects(walks, shapely.union_all(world.site.city.solids.footprints)).any()
+    assert not shapely.intersects(
+        walks, shapely.union_all(world.deployment.city.solids.footprints)
+    ).any()
     assert shapely.length(walks).mean() > 0.4 * 6 * 59
 
 

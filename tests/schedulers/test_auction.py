@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from helpers import slots_of, weighted_state
 
-from models.slot.assessing import choice_in
-from schedulers import Decision, best_assignment, evaluate, solving, upper_bound
-from schedulers.solvers import rounds
+from models.slot.common_state import context_of, decision_of
+from schedulers import Decision, best_assignment, evaluate, upper_bound
+from schedulers.allocation import links_of
+from schedulers.solvers import steps
 
 WIDE = {"ues.count": 25, "radio.subchannels": 320}
 
@@ -18,9 +19,9 @@ def test_it_is_as_good_as_the_local_search_and_never_worse_than_its_start(more):
         state = weighted_state(WIDE | {"ues.max_power_dbm": 8 + 2 * seed} | more, seed)
         idle = Decision.idle(state)
         found = best_assignment(state, idle)
-        allocation = solving.allocation_in(choice_in(state, idle))
-        rounds.search(solving.links_of(state, idle.uav_position_m), allocation)
-        searched = solving.decision_of(idle.uav_position_m, allocation)
+        schedule = context_of(state).idle()
+        steps.search(links_of(context_of(state), schedule), schedule)
+        searched = decision_of(state, schedule)
         shares.append(evaluate(state, found).objective / evaluate(state, searched).objective)
         assert evaluate(state, best_assignment(state, searched)).objective >= evaluate(
             state, searched

@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 import oracle
 import pytest
-from helpers import first_state, reference_state, slots_of, weighted_state, with_arrays
+from helpers import first_state, reference_state, slots_of, weighted_state
 from hypothesis import example, given
 from hypothesis import strategies as st
 
@@ -81,9 +81,8 @@ def test_make_feasible_only_drops_links_and_only_if_needed():
 
 
 def test_make_feasible_drops_the_costliest_link():
-    state = reference_state()
-    # At 14 dBm UE 0 covers its three best floors, but not the one with a fading power of 0.3 too.
-    state = with_arrays(state, ue_max_power_w=[0.005] * 3)
+    # With 5 mW, UE 0 covers its three best floors, but not the one with a fading power of 0.3 too.
+    state = reference_state({"ues.max_power_dbm": 10 * np.log10(5)})
     assert blocks.make_feasible(
         state, Decision.idle(state).replace(owner=[0] * 4)
     ).owner.tolist() == [0, -1, 0, 0]

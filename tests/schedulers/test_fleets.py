@@ -102,9 +102,7 @@ def test_rates_follow_the_formulas_and_each_uav_has_its_own_budget():
     assert evaluate(state, decision.replace(via=[1, 1, -1])).violation.startswith(
         "UAV 1: UAV power budget"
     )
-    assert evaluate(state, decision.replace(owner=[0, 1, 3])).violation.startswith(
-        "UAV 0: owner range"
-    )
+    assert evaluate(state, decision.replace(owner=[0, 1, 3])).violation.startswith("owner range")
     with pytest.raises(ConstraintError, match=r"via\[1\] is 2"):
         evaluate(state, decision.replace(via=[0, 2, 0]))
     assert (
@@ -242,11 +240,7 @@ def test_assignments_and_the_dual_bound_against_enumeration(more):
             | {"uav.count": 2, "ues.count": 3, "radio.subchannels": 3, "ues.max_power_dbm": 11},
             seed,
         )
-        state = state.with_each(
-            lambda uav, seed=seed: with_arrays(
-                uav, weights=10 ** np.random.default_rng(seed).uniform(-1, 1, 3)
-            )
-        )
+        state = with_arrays(state, weights=10 ** np.random.default_rng(seed).uniform(-1, 1, 3))
         idle = Decision.idle(state)
         best = max(
             evaluate(state, make_feasible(state, idle.replace(owner=owner, via=via))).objective
@@ -307,7 +301,7 @@ def test_a_plugin_says_that_it_handles_fleets_and_then_sees_one_shape():
     class Changed(JMSTP):
         pass
 
-    for scheduler in (Changed, Changed(), "chaser"):
+    for scheduler in (Changed, Changed(), "optimal"):
         with pytest.raises(InputError, match="`handles_fleets = True`"):
             Simulation(settings_with({"uav.count": 2}), scheduler)
     seen = []

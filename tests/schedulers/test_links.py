@@ -5,7 +5,14 @@ from itertools import product
 import numpy as np
 import oracle
 import pytest
-from helpers import first_state, reference_state, settings_with, slots_of, weighted_state
+from helpers import (
+    first_state,
+    reference_state,
+    settings_with,
+    slots_of,
+    weighted_state,
+    with_problem,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -40,7 +47,9 @@ LINKS = {
 
 def with_demand(state, seed):
     waiting = np.random.default_rng(seed).choice([0, 2, 5, 12, np.inf], state.ue_count)
-    return state._replace(link=state.link._replace(usable_bps_hz=frozen(np.array([waiting] * 2))))
+    return with_problem(
+        state, link=state.link._replace(usable_bps_hz=frozen(np.array([waiting] * 2)))
+    )
 
 
 def cases(name, changes, seeds):

@@ -57,7 +57,7 @@ def test_the_exact_solver_needs_no_good_start(monkeypatch):
         for s in range(8)
     ]
     expected = [certify(state).objective for state in states]
-    monkeypatch.setattr("schedulers.bounds.best_assignment", lambda state, idle, relaying: idle)
+    monkeypatch.setattr("schedulers.bounds.assigned", lambda context, idle, goal: idle)
     assert [certify(state).objective for state in states] == pytest.approx(expected, rel=5e-5)
 
 

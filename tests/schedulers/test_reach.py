@@ -9,6 +9,8 @@ from helpers import first_state, slots_of, weighted_state
 from hypothesis import given
 from hypothesis import strategies as st
 
+from models.radio.air_loss import table
+from models.slot.common_state import context_of
 from schedulers import (
     JMSTP,
     Decision,
@@ -54,8 +56,9 @@ def test_no_gain_in_a_box_passes_its_bound(seed, channel, speed_mps):
         box_m = np.array([places_m[:count].min(axis=0), places_m[:count].max(axis=0)])
         inside_m = places_m[((box_m[0] <= places_m) & (places_m <= box_m[1])).all(axis=1)]
         highest, own = np.empty((2, state.ue_count + 1))
-        boxes.highest_gains(state.problem, box_m, state.reach_m + 1e-6, highest)
-        boxes.highest_gains(state.problem, places_m[[0, 0]], state.reach_m + 1e-6, own)
+        where = context_of(state).problem.network, tuple(state.uav_position_m.tolist())
+        boxes.highest_gains(*where, box_m, state.reach_m + 1e-6, highest)
+        boxes.highest_gains(*where, places_m[[0, 0]], state.reach_m + 1e-6, own)
         snrs = np.array(
             [[*s.access[:, 0], s.backhaul[0]] for s in map(state.snr_per_watt, inside_m)]
         )
@@ -123,12 +126,11 @@ def test_a_large_cell_gets_the_dual_bound():
         certify_reach(state, exact=True)
 
 
-def test_a_model_without_a_bound_over_a_box_is_refused():
-    state = first_state()
-    system = state.problem.system
-    unknown = system._replace(air=system.air._replace(backhaul_model=99))
+def test_a_model_without_a_bound_over_a_box_is_refused(monkeypatch):
+    state, unbounded = first_state(), table.AirModel(table.AIR_MODELS["al-hourani"].loss)
+    monkeypatch.setitem(table._FORMULAS, unbounded.loss, unbounded.least_loss)
     with pytest.raises(ValueError, match="no known bound over a box"):
-        certify_reach(state._replace(problem=state.problem._replace(system=unknown)))
+        certify_reach(state)
 
 
 class Climbs(Scheduler):

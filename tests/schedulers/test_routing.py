@@ -11,9 +11,9 @@ from helpers import first_state, settings_with
 from oracle import passes_through
 
 from models import InputError
-from models.motion.limits.course import Pilot
+from models.motion.limits.contingency import ContingencyPlanner
 from models.space.solids import met_by
-from scenarios.worlds.airspace import Mission
+from scenarios.worlds.airspace import MissionLimits
 from schedulers import Decision, Scheduler, clip_move
 from simcore import Simulation
 
@@ -142,7 +142,9 @@ def test_a_thicket_of_walls_has_a_way_exactly_where_shapely_finds_one(seed, east
     lines = shapely.linestrings(middles_m + halves_m * [[-1], [1]] + [east_m, 0])
     walls = shapely.buffer(lines, 1, cap_style="flat")
     zones = [{"polygon_m": shapely.get_coordinates(wall)[:-1].tolist()} for wall in walls]
-    mission = Mission(settings_with({"uav.no_fly": [*zones, *POSTS[:30]], "uav.end_m": "start"}))
+    mission = MissionLimits(
+        settings_with({"uav.no_fly": [*zones, *POSTS[:30]], "uav.end_m": "start"})
+    )
     # A gap of a few centimetres may count as open or as closed.
     narrow, wide = (
         shapely.get_parts(shapely.box(-500, -500, 9500, 500) - shapely.union_all(walls).buffer(m))
@@ -154,7 +156,10 @@ def test_a_thicket_of_walls_has_a_way_exactly_where_shapely_finds_one(seed, east
             shapely.contains(parts, shapely.multipoints(ends_m)).any() for parts in (narrow, wide)
         )
         start_m, end_m = ((*at_m, 80.0) for at_m in ends_m.tolist())
-        is_found = Pilot(mission.airspace, end_m, 10_000).first_plan(start_m, math.inf) is not None
+        is_found = (
+            ContingencyPlanner(mission.airspace, end_m, 10_000).first_plan(start_m, math.inf)
+            is not None
+        )
         assert is_open <= is_found <= may_be_open
         outcomes.add(is_found)
     assert outcomes == {True, False}
@@ -213,10 +218,10 @@ def test_no_plan_among_raised_zones_enters_one(seed):
     highs_m = lows_m + rng.uniform((20, 20, 5), (120, 120, 40), (14, 3))
     boxes = list(zip(shapely.box(*lows_m.T[:2], *highs_m.T[:2]), highs_m[:, 2].tolist(), lows_m[:, 2].tolist(), strict=True))  # fmt: skip
     zones = [{"polygon_m": shapely.get_coordinates(box).tolist(), "top_m": top_m, "floor_m": floor_m} for box, top_m, floor_m in boxes]  # fmt: skip
-    airspace, planned = Mission(settings_with({"uav.no_fly": zones})).airspace, []
+    airspace, planned = MissionLimits(settings_with({"uav.no_fly": zones})).airspace, []
     for start_m, end_m in rng.uniform((-90, -90, 32), (120, 120, 150), (120, 2, 3)).tolist():
         if not any(passes_through(at_m, at_m, *box) for at_m in (start_m, end_m) for box in boxes):
-            plan_m = Pilot(airspace, end_m, 999).first_plan(tuple(start_m), math.inf)
+            plan_m = ContingencyPlanner(airspace, end_m, 999).first_plan(tuple(start_m), math.inf)
             planned.append(plan_m is not None)
             flown_m = np.vstack([start_m, *(plan_m if planned[-1] else ())])
             assert (met_by(airspace.exact.zones, flown_m[:-1], flown_m[1:]) < 0).all()

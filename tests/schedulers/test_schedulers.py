@@ -20,7 +20,16 @@ LOW = {"ues.max_power_dbm": 11, "uav.max_speed_mps": 25}
 
 
 class InPython(JMSTP):
-    """Any subclass takes the Python loop."""
+    """The loop comes back to Python for each block that a subclass has."""
+
+    def match(self, state, decision):
+        return super().match(state, decision)
+
+    def move(self, state, decision):
+        return super().move(state, decision)
+
+    def allocate(self, state, decision):
+        return super().allocate(state, decision)
 
 
 def figures(scheduler, name, changes, seeds):
@@ -28,7 +37,7 @@ def figures(scheduler, name, changes, seeds):
     return np.array([Simulation(settings, scheduler, seed).run()[name] for seed in seeds])
 
 
-def test_the_compiled_loop_is_the_python_loop_and_no_block_loses():
+def test_the_compiled_steps_are_the_public_blocks_and_none_loses():
     for slot in slots_of("jmstp", LOW, range(20)):
         compiled, python = JMSTP(), InPython()
         decisions = compiled.schedule(slot.state), python.schedule(slot.state)

@@ -76,7 +76,7 @@ def test_a_users_process_acts_before_the_slot_and_an_observer_after_it():
 
     def process(simulation):
         yield simulation.env.timeout(1)
-        events.append(("process", simulation.env.now, simulation.steps.open().uav_position_m[0]))
+        events.append(("process", simulation.env.now, simulation.steps.open().mover.uavs[0].at[0]))
         simulation.move_ues([[-7, 0, 0]])
 
     scenario = {
@@ -88,7 +88,7 @@ def test_a_users_process_acts_before_the_slot_and_an_observer_after_it():
     simulation.env.process(process(simulation))
     simulation.observers.append(
         lambda s: events.append(
-            ("observe", s.state.slot, simulation.steps.open().uav_position_m[0])
+            ("observe", s.state.slot, simulation.steps.open().mover.uavs[0].at[0])
         )
     )
     simulation.run()
@@ -223,7 +223,7 @@ def test_a_state_holds_nothing_of_later_slots():
         if id(thing) not in seen and not isinstance(thing, type):
             seen[id(thing)] = thing
             waiting += [thing.base] if isinstance(thing, np.ndarray) else gc.get_referents(thing)
-    assert max(thing.size for thing in seen.values() if isinstance(thing, np.ndarray)) == 5 * 10
+    assert max(thing.size for thing in seen.values() if isinstance(thing, np.ndarray)) == 2 * 6 * 10
 
 
 @pytest.mark.parametrize("loss_db", [-np.inf, np.nan])

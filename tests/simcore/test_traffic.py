@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import results
 import scenarios
 from models import InputError
-from models.slot.queues import PacketStock, QueueRules
+from models.slot.queues import PacketQueues, QueueRules
 from models.traffic.delays import Delays
 from results import plots
 from results.analysis.statistics import estimate
@@ -102,7 +102,7 @@ def test_queues_agree_with_a_list_of_packets_and_conserve_bits(
     offers = (
         rng.integers(0, 16 * rate + 2, (60, 3)) / 8 * np.where(is_relayed, [0, 1, 1], [1, 0, 0])
     )
-    stock = PacketStock([arrivals], 1, QueueRules(1, 1, 1, deadline_s, most_queued))
+    stock = PacketQueues([arrivals], 1, QueueRules(1, 1, 1, deadline_s, most_queued))
     rows = []
     balance = 0
     for slot, offer in enumerate(offers):

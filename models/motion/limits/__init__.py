@@ -1,1 +1,1 @@
-"""Limits that make some moves lead nowhere: climb, acceleration, zones and an end point."""
+"""What narrows a UAV's moves. Each is a `FlightLimit`, with a row in `table.py`."""

@@ -1,1 +1,1 @@
-"""Which UE gets each subchannel, and in which mode."""
+"""Which UE gets each subchannel, and on which route."""

@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from models.jit import allocating, inlined, subroutine
+from models.radio.network import DIRECT
 from models.radio.rates import BITS_PER_NAT, coding_of, direct_growth, rate_bps_hz, relay_growth
 from models.slot.problem import NOBODY
 from models.units import Floats, Ints
-from schedulers.solvers.links import DIRECT, FITS, Assignment, Links, ue_load, utility_of
+from schedulers.solvers.links import FITS, Assignment, Links, ue_load, utility_of
 from schedulers.solvers.powers.responses import FREE, wanted_share
 
 # A product of growths is turned into a rate before it can overflow.
@@ -26,17 +27,17 @@ _CAUTION = 0.8
 
 # How much of a UE's figures is up to date.
 FRESH, EXCHANGES_STALE, STALE = range(3)
-NO_MODE = -1
+NO_ROUTE = -1
 
 
 class Marginals(NamedTuple):
-    uav_price: Floats  # [mode]
-    uav_level: Floats  # [mode]: the same as a water level
-    room: Floats  # [mode]: the share of the UAV's budget that its floors leave
+    uav_price: Floats  # [route]
+    uav_level: Floats  # [route]: the same as a water level
+    room: Floats  # [route]: the share of the UAV's budget that its floors leave
     utility: Floats  # [ue]
-    take: Floats  # [mode, ue, subchannel]: the UE's gain from one more subchannel
-    best_take: Floats  # [mode, subchannel]: the largest such gain, and 0 if none is positive
-    taker: Ints  # [mode, subchannel]: whose it is
+    take: Floats  # [route, ue, subchannel]: the UE's gain from one more subchannel
+    best_take: Floats  # [route, subchannel]: the largest such gain, and 0 if none is positive
+    taker: Ints  # [route, subchannel]: whose it is
     give_up: Floats  # [subchannel]: its owner's gain, mostly negative, from losing it
     exchange: Floats  # [subchannel, other]: its owner's gain from the other instead; or empty
     freshness: Ints  # [ue]
@@ -45,15 +46,15 @@ class Marginals(NamedTuple):
 
 @allocating
 def new_marginals(links: Links, uav_price: Floats, with_exchanges: bool) -> Marginals:
-    modes, ues, subchannels = links.snr.shape
+    routes, ues, subchannels = links.snr.shape
     marginals = Marginals(
         uav_price,
-        np.empty(modes),
-        np.empty(modes),
+        np.empty(routes),
+        np.empty(routes),
         np.zeros(ues),
-        np.empty((modes, ues, subchannels)),
-        np.empty((modes, subchannels)),
-        np.empty((modes, subchannels), np.int64),
+        np.empty((routes, ues, subchannels)),
+        np.empty((routes, subchannels)),
+        np.empty((routes, subchannels), np.int64),
         np.zeros(subchannels),
         np.empty((subchannels if with_exchanges else 0, subchannels)),
         np.empty(ues, np.int64),
@@ -61,10 +62,10 @@ def new_marginals(links: Links, uav_price: Floats, with_exchanges: bool) -> Marg
     )
     for ue in range(ues):
         marginals.freshness[ue] = STALE
-    for mode in range(modes):
-        marginals.uav_level[mode] = math.sqrt(BITS_PER_NAT / max(uav_price[mode], FREE))
+    for route in range(routes):
+        marginals.uav_level[route] = math.sqrt(BITS_PER_NAT / max(uav_price[route], FREE))
         for k in range(subchannels):
-            marginals.best_take[mode, k], marginals.taker[mode, k] = 0.0, NOBODY
+            marginals.best_take[route, k], marginals.taker[route, k] = 0.0, NOBODY
     return marginals
 
 
@@ -88,15 +89,15 @@ def even_share_of(least: Floats, held: Ints, count: int, links: int) -> float:
 
 @inlined
 def link_at(
-    links: Links, level: float, ue: int, mode: int, k: int, share: float
+    links: Links, level: float, ue: int, route: int, k: int, share: float
 ) -> tuple[float, float]:
     """A link's growth with this share of its UE's budget, and the UAV's share that it buys."""
-    from_ue, coding = links.snr[mode, ue, k] * share, coding_of(links.model)
-    if mode == DIRECT:
+    from_ue, coding = links.snr[route, ue, k] * share, coding_of(links.model)
+    if route == DIRECT:
         return direct_growth(coding, from_ue, links.ici_factor), 0.0
-    backhaul = links.backhaul_snr[mode, k]
+    backhaul = links.backhaul_snr[route, k]
     uav_share = wanted_share(coding, backhaul, from_ue, links.weights[ue], level)
-    uav_share = max(min(uav_share, 1.0), links.uav_least[mode, k])
+    uav_share = max(min(uav_share, 1.0), links.uav_least[route, k])
     return relay_growth(coding, from_ue, backhaul * uav_share), uav_share
 
 
@@ -116,33 +117,33 @@ def _with_link(tally: Tally, link: tuple[float, float]) -> Tally:
 
 @inlined
 def _tally(
-    links: Links, marginals: Marginals, ue: int, mode: int, held: Ints, even_share: float
+    links: Links, marginals: Marginals, ue: int, route: int, held: Ints, even_share: float
 ) -> Tally:
-    tally, least, level = (0.0, 1.0, 0.0), links.least[mode, ue], marginals.uav_level[mode]
+    tally, least, level = (0.0, 1.0, 0.0), links.least[route, ue], marginals.uav_level[route]
     for k in held:
-        tally = _with_link(tally, link_at(links, level, ue, mode, k, max(least[k], even_share)))
+        tally = _with_link(tally, link_at(links, level, ue, route, k, max(least[k], even_share)))
     return tally
 
 
 @inlined
-def _worth(links: Links, marginals: Marginals, ue: int, mode: int, tally: Tally) -> float:
+def _worth(links: Links, marginals: Marginals, ue: int, route: int, tally: Tally) -> float:
     rate, growth, uav_total = tally
     return (
-        utility_of(links, mode, ue, rate + rate_bps_hz(growth))
-        - marginals.uav_price[mode] * uav_total
+        utility_of(links, route, ue, rate + rate_bps_hz(growth))
+        - marginals.uav_price[route] * uav_total
     )
 
 
 @subroutine
 def set_utility(
-    links: Links, marginals: Marginals, ue: int, mode: int, held: Ints, count: int
+    links: Links, marginals: Marginals, ue: int, route: int, held: Ints, count: int
 ) -> float:
     """What the first ``count`` subchannels of ``held`` are worth to a UE, if their floors fit."""
     if count == 0:
         return 0.0
-    even_share = even_share_of(links.least[mode, ue], held, count, count)
+    even_share = even_share_of(links.least[route, ue], held, count, count)
     return _worth(
-        links, marginals, ue, mode, _tally(links, marginals, ue, mode, held[:count], even_share)
+        links, marginals, ue, route, _tally(links, marginals, ue, route, held[:count], even_share)
     )
 
 
@@ -150,7 +151,7 @@ class Basis(NamedTuple):
     """A UE's subchannels, ready for trying one more without going through them all again."""
 
     ue: int
-    mode: int
+    route: int
     links: int
     even_share: float  # with one more, unless that one's floor is above it
     tally: Tally
@@ -158,82 +159,82 @@ class Basis(NamedTuple):
 
 @inlined
 def basis_of(
-    links: Links, marginals: Marginals, ue: int, mode: int, held: Ints, count: int
+    links: Links, marginals: Marginals, ue: int, route: int, held: Ints, count: int
 ) -> Basis:
-    even_share = even_share_of(links.least[mode, ue], held, count, count + 1)
+    even_share = even_share_of(links.least[route, ue], held, count, count + 1)
     return Basis(
-        ue, mode, count, even_share, _tally(links, marginals, ue, mode, held[:count], even_share)
+        ue, route, count, even_share, _tally(links, marginals, ue, route, held[:count], even_share)
     )
 
 
 @inlined
 def utility_with(links: Links, marginals: Marginals, basis: Basis, held: Ints, k: int) -> float:
     """`set_utility` with subchannel k too. ``held`` has room for it."""
-    ue, mode, count, even_share, tally = basis
-    if links.least[mode, ue, k] > even_share:
+    ue, route, count, even_share, tally = basis
+    if links.least[route, ue, k] > even_share:
         spare, held[count] = held[count], k
-        utility, held[count] = set_utility(links, marginals, ue, mode, held, count + 1), spare
+        utility, held[count] = set_utility(links, marginals, ue, route, held, count + 1), spare
         return utility
-    link = link_at(links, marginals.uav_level[mode], ue, mode, k, even_share)
-    return _worth(links, marginals, ue, mode, _with_link(tally, link))
+    link = link_at(links, marginals.uav_level[route], ue, route, k, even_share)
+    return _worth(links, marginals, ue, route, _with_link(tally, link))
 
 
 @inlined
 def _link_utility(
-    links: Links, marginals: Marginals, ue: int, mode: int, k: int, share: float
+    links: Links, marginals: Marginals, ue: int, route: int, k: int, share: float
 ) -> float:
-    growth, uav_share = link_at(links, marginals.uav_level[mode], ue, mode, k, share)
-    return links.weights[ue] * rate_bps_hz(growth) - marginals.uav_price[mode] * uav_share
+    growth, uav_share = link_at(links, marginals.uav_level[route], ue, route, k, share)
+    return links.weights[ue] * rate_bps_hz(growth) - marginals.uav_price[route] * uav_share
 
 
 @inlined
-def can_add(links: Links, ue: int, mode: int, k: int, load: float) -> bool:
+def can_add(links: Links, ue: int, route: int, k: int, load: float) -> bool:
     """Whether a UE whose floors take ``load`` of its budget could also use subchannel k."""
-    return load + links.least[mode, ue, k] <= FITS and links.uav_least[mode, k] <= FITS
+    return load + links.least[route, ue, k] <= FITS and links.uav_least[route, k] <= FITS
 
 
 @inlined
-def value_to_others(marginals: Marginals, k: int, but_mode: int) -> float:
-    """What a subchannel would be worth to someone else, in any mode but one."""
+def value_to_others(marginals: Marginals, k: int, but_route: int) -> float:
+    """What a subchannel would be worth to someone else, on any route but one."""
     value = 0.0
-    for mode in range(len(marginals.best_take)):
-        if mode != but_mode:
-            value = max(value, marginals.best_take[mode, k])
+    for route in range(len(marginals.best_take)):
+        if route != but_route:
+            value = max(value, marginals.best_take[route, k])
     return value
 
 
 @inlined
-def _update_taker(marginals: Marginals, mode: int, k: int, ue: int) -> None:
-    if marginals.taker[mode, k] == ue:
+def _update_taker(marginals: Marginals, route: int, k: int, ue: int) -> None:
+    if marginals.taker[route, k] == ue:
         best, taker = 0.0, NOBODY
         for rival in range(len(marginals.utility)):
-            if marginals.freshness[rival] != STALE and marginals.take[mode, rival, k] > best:
-                best, taker = marginals.take[mode, rival, k], rival
-        marginals.best_take[mode, k], marginals.taker[mode, k] = best, taker
-    elif marginals.take[mode, ue, k] > marginals.best_take[mode, k]:
-        marginals.best_take[mode, k], marginals.taker[mode, k] = marginals.take[mode, ue, k], ue
+            if marginals.freshness[rival] != STALE and marginals.take[route, rival, k] > best:
+                best, taker = marginals.take[route, rival, k], rival
+        marginals.best_take[route, k], marginals.taker[route, k] = best, taker
+    elif marginals.take[route, ue, k] > marginals.best_take[route, k]:
+        marginals.best_take[route, k], marginals.taker[route, k] = marginals.take[route, ue, k], ue
 
 
 @inlined
 def _refresh_give_ups(links: Links, assignment: Assignment, marginals: Marginals, ue: int) -> None:
     """Without exchanges the search is a wide one: many links are then tallied only once."""
-    held, count, mode = assignment.held[ue], assignment.size[ue], assignment.mode[ue]
-    least, even_share, tally = links.least[mode, ue], 0.0, (0.0, 1.0, 0.0)
+    held, count, route = assignment.held[ue], assignment.size[ue], assignment.route[ue]
+    least, even_share, tally = links.least[route, ue], 0.0, (0.0, 1.0, 0.0)
     if len(marginals.exchange) == 0 and count > _FEW_LINKS:
         even_share = even_share_of(least, held, count, count - 1)
-        tally = _tally(links, marginals, ue, mode, held[:count], even_share)
+        tally = _tally(links, marginals, ue, route, held[:count], even_share)
     for i in range(count):
         k = held[i]
         if even_share > 0.0:
             growth, uav_share = link_at(
-                links, marginals.uav_level[mode], ue, mode, k, max(least[k], even_share)
+                links, marginals.uav_level[route], ue, route, k, max(least[k], even_share)
             )
             without = _worth(
-                links, marginals, ue, mode, (tally[0], tally[1] / growth, tally[2] - uav_share)
+                links, marginals, ue, route, (tally[0], tally[1] / growth, tally[2] - uav_share)
             )
         else:
             held[i] = held[count - 1]
-            without, held[i] = set_utility(links, marginals, ue, mode, held, count - 1), k
+            without, held[i] = set_utility(links, marginals, ue, route, held, count - 1), k
         marginals.give_up[k] = without - marginals.utility[ue]
 
 
@@ -243,29 +244,29 @@ def _may_gain(links: Links, marginals: Marginals, basis: Basis, k: int) -> bool:
 
     So a wide search first asks whether the link is worth that power, and its owner's loss.
     """
-    ue, mode, count, even_share, _ = basis
-    share = links.least[mode, ue, k]
+    ue, route, count, even_share, _ = basis
+    share = links.least[route, ue, k]
     if share <= even_share or count == 0:
         return True
-    nats = (2.0 if mode == DIRECT else 1.0) * BITS_PER_NAT * links.weights[ue]
-    gain = _link_utility(links, marginals, ue, mode, k, share) + marginals.give_up[k]
+    nats = (2.0 if route == DIRECT else 1.0) * BITS_PER_NAT * links.weights[ue]
+    gain = _link_utility(links, marginals, ue, route, k, share) + marginals.give_up[k]
     return gain > _CAUTION * nats * min(share / even_share, share * count)
 
 
 @inlined
 def _refresh_takes(
-    links: Links, assignment: Assignment, marginals: Marginals, ue: int, mode: int
+    links: Links, assignment: Assignment, marginals: Marginals, ue: int, route: int
 ) -> None:
     held, count, load = assignment.held[ue], assignment.size[ue], ue_load(links, assignment, ue)
-    is_open = count == 0 or mode == assignment.mode[ue]
-    basis = basis_of(links, marginals, ue, mode, held, count if is_open else 0)
+    is_open = count == 0 or route == assignment.route[ue]
+    basis = basis_of(links, marginals, ue, route, held, count if is_open else 0)
     for k in range(len(assignment.owner)):
         gain = -math.inf
-        may_take = is_open and assignment.owner[k] != ue and can_add(links, ue, mode, k, load)
+        may_take = is_open and assignment.owner[k] != ue and can_add(links, ue, route, k, load)
         if may_take and (len(marginals.exchange) or _may_gain(links, marginals, basis, k)):
             gain = utility_with(links, marginals, basis, held, k) - marginals.utility[ue]
-        marginals.take[mode, ue, k] = gain
-        _update_taker(marginals, mode, k, ue)
+        marginals.take[route, ue, k] = gain
+        _update_taker(marginals, route, k, ue)
 
 
 @subroutine
@@ -275,14 +276,14 @@ def refresh(links: Links, assignment: Assignment, marginals: Marginals) -> None:
         if marginals.freshness[ue] == STALE:
             held, count = assignment.held[ue], assignment.size[ue]
             marginals.utility[ue] = set_utility(
-                links, marginals, ue, assignment.mode[ue], held, count
+                links, marginals, ue, assignment.route[ue], held, count
             )
             _refresh_give_ups(links, assignment, marginals, ue)
     for ue in range(len(marginals.utility)):
         if marginals.freshness[ue] == STALE:
             marginals.freshness[ue] = EXCHANGES_STALE
-            for mode in range(len(links.snr)):
-                _refresh_takes(links, assignment, marginals, ue, mode)
+            for route in range(len(links.snr)):
+                _refresh_takes(links, assignment, marginals, ue, route)
 
 
 @subroutine
@@ -293,21 +294,21 @@ def refresh_exchanges(links: Links, assignment: Assignment, marginals: Marginals
     """
     profit = marginals.link_profit
     for ue in range(len(marginals.utility)):
-        held, count, mode = assignment.held[ue], assignment.size[ue], assignment.mode[ue]
+        held, count, route = assignment.held[ue], assignment.size[ue], assignment.route[ue]
         stale, marginals.freshness[ue] = marginals.freshness[ue] != FRESH, FRESH
         if count == 0 or not stale:
             continue
-        least, price = links.least[mode, ue], 0.0
+        least, price = links.least[route, ue], 0.0
         even_share, load = even_share_of(least, held, count, count), ue_load(links, assignment, ue)
         if count > 1:
-            more = _link_utility(links, marginals, ue, mode, held[0], 1.01 * even_share)
-            price = (more - _link_utility(links, marginals, ue, mode, held[0], even_share)) / (
+            more = _link_utility(links, marginals, ue, route, held[0], 1.01 * even_share)
+            price = (more - _link_utility(links, marginals, ue, route, held[0], even_share)) / (
                 0.01 * even_share
             )
         for k in range(len(profit)):
             share, profit[k] = max(least[k], even_share), -math.inf
-            if can_add(links, ue, mode, k, 0.0):
-                profit[k] = _link_utility(links, marginals, ue, mode, k, share) - price * share
+            if can_add(links, ue, route, k, 0.0):
+                profit[k] = _link_utility(links, marginals, ue, route, k, share) - price * share
         for k in held[:count]:
             spare = FITS - load + least[k]
             for other in range(len(profit)):
@@ -326,7 +327,7 @@ def confirm_exchange(
         at += 1
     held[at] = other
     gain = (
-        set_utility(links, marginals, ue, assignment.mode[ue], held, count) - marginals.utility[ue]
+        set_utility(links, marginals, ue, assignment.route[ue], held, count) - marginals.utility[ue]
     )
     held[at] = k
     confirmed, marginals.exchange[k, other] = marginals.exchange[k, other] == gain, gain

@@ -7,9 +7,10 @@ takes a subchannel, and passes one of its own to that one's owner or to a third 
 import math
 
 from models.jit import inlined, subroutine
+from models.radio.network import DIRECT
 from models.slot.problem import NOBODY
 from schedulers.solvers.assignment.marginals import (
-    NO_MODE,
+    NO_ROUTE,
     STALE,
     Marginals,
     confirm_exchange,
@@ -17,50 +18,43 @@ from schedulers.solvers.assignment.marginals import (
     refresh_exchanges,
     value_to_others,
 )
-from schedulers.solvers.links import (
-    DIRECT,
-    FITS,
-    Assignment,
-    Links,
-    assign,
-    mode_on,
-)
+from schedulers.solvers.links import FITS, Assignment, Links, assign, route_of
 
 # A move must gain this share of the objective: less finds a little more, in many more moves.
 _WORTHWHILE = 5e-6
 # For each subchannel. Only the estimates of a wide search could go round in circles.
 _MOST_MOVES = 100
 
-# A subchannel, its new owner, and that owner's mode.
+# A subchannel, its new owner, and that owner's route.
 Handover = tuple[int, int, int]
 _NO_HANDOVER = (NOBODY, NOBODY, DIRECT)
 
 
 @subroutine
 def hand_over(assignment: Assignment, marginals: Marginals, handover: Handover) -> None:
-    k, ue, mode = handover
+    k, ue, route = handover
     if assignment.owner[k] != NOBODY:
         marginals.freshness[assignment.owner[k]] = STALE
     assign(assignment, k, ue)
     marginals.give_up[k] = 0.0
     if ue != NOBODY:
-        assignment.mode[ue], marginals.freshness[ue] = mode, STALE
+        assignment.route[ue], marginals.freshness[ue] = route, STALE
 
 
 @inlined
-def _extra_load(links: Links, assignment: Assignment, handover: Handover, of_mode: int) -> float:
+def _extra_load(links: Links, assignment: Assignment, handover: Handover, of_route: int) -> float:
     """By how much a handover raises the floors of one UAV."""
-    k, ue, mode = handover
-    change = int(ue != NOBODY and mode == of_mode) - int(mode_on(assignment, k) == of_mode)
-    return links.uav_least[of_mode, k] * change if change else 0.0
+    k, ue, route = handover
+    change = int(ue != NOBODY and route == of_route) - int(route_of(assignment, k) == of_route)
+    return links.uav_least[of_route, k] * change if change else 0.0
 
 
 @inlined
 def _load_of_trade(
-    links: Links, assignment: Assignment, moved: Handover, passed: Handover, mode: int
+    links: Links, assignment: Assignment, moved: Handover, passed: Handover, route: int
 ) -> float:
-    return _extra_load(links, assignment, moved, mode) + _extra_load(
-        links, assignment, passed, mode
+    return _extra_load(links, assignment, moved, route) + _extra_load(
+        links, assignment, passed, route
     )
 
 
@@ -68,8 +62,8 @@ def _load_of_trade(
 def _fits(
     links: Links, assignment: Assignment, marginals: Marginals, moved: Handover, passed: Handover
 ) -> bool:
-    for mode in (moved[2], passed[2]):
-        if _load_of_trade(links, assignment, moved, passed, mode) > marginals.room[mode]:
+    for route in (moved[2], passed[2]):
+        if _load_of_trade(links, assignment, moved, passed, route) > marginals.room[route]:
             return False
     return True
 
@@ -80,13 +74,13 @@ def _best_single(
 ) -> Handover:
     """The best change of one subchannel's owner."""
     best, move = least_gain, _NO_HANDOVER
-    for mode in range(len(links.snr)):
+    for route in range(len(links.snr)):
         for k in range(len(assignment.owner)):
-            gain = marginals.best_take[mode, k] + marginals.give_up[k]
-            handover = (k, marginals.taker[mode, k], mode)
+            gain = marginals.best_take[route, k] + marginals.give_up[k]
+            handover = (k, marginals.taker[route, k], route)
             if (
                 gain > best
-                and _extra_load(links, assignment, handover, mode) <= marginals.room[mode]
+                and _extra_load(links, assignment, handover, route) <= marginals.room[route]
             ):
                 best, move = gain, handover
     return move
@@ -104,20 +98,20 @@ def _best_trade(
     """The owner of k takes another subchannel; k goes to that one's owner or to a third party."""
     give_up, exchange, ue = marginals.give_up, marginals.exchange, assignment.owner[k]
     best, trade = least_gain, (_NO_HANDOVER, _NO_HANDOVER)
-    passed_on, modes = value_to_others(marginals, k, NO_MODE), len(links.snr)
+    passed_on, routes = value_to_others(marginals, k, NO_ROUTE), len(links.snr)
     for other in range(len(assignment.owner)):
         rival = assignment.owner[other]
         returned = exchange[other, k] if rival != NOBODY else -math.inf
         if not exchange[k, other] + max(passed_on + give_up[other], returned) > best:
             continue
-        moved = (other, ue, assignment.mode[ue])
-        for option in range(modes + 1 if _is_current(marginals, rival) else 0):
-            if option < modes:
+        moved = (other, ue, assignment.route[ue])
+        for option in range(routes + 1 if _is_current(marginals, rival) else 0):
+            if option < routes:
                 passed = (k, marginals.taker[option, k], option)
                 gain = exchange[k, other] + marginals.best_take[option, k] + give_up[other]
                 allowed = passed[1] == NOBODY or passed[1] != rival
             else:
-                passed, allowed = (k, rival, assignment.mode[rival]), rival != NOBODY
+                passed, allowed = (k, rival, assignment.route[rival]), rival != NOBODY
                 gain = exchange[k, other] + returned
             allowed = allowed and gain > best and _is_current(marginals, passed[1])
             if allowed and _fits(links, assignment, marginals, moved, passed):
@@ -144,8 +138,8 @@ def _trade_pairs(
             if passed[1] != NOBODY and passed[1] == assignment.owner[other]:
                 confirmed &= confirm_exchange(links, assignment, marginals, other, k)
             if confirmed:
-                for mode in range(len(links.snr)):
-                    marginals.room[mode] -= _load_of_trade(links, assignment, moved, passed, mode)
+                for route in range(len(links.snr)):
+                    marginals.room[route] -= _load_of_trade(links, assignment, moved, passed, route)
                 hand_over(assignment, marginals, moved)
                 hand_over(assignment, marginals, passed)
                 traded = True
@@ -158,10 +152,10 @@ def hand_over_singly(links: Links, assignment: Assignment, marginals: Marginals)
     total = 0.0
     for _ in range(_MOST_MOVES * len(assignment.owner)):
         refresh(links, assignment, marginals)
-        for mode in range(len(links.snr)):
-            marginals.room[mode] = FITS
+        for route in range(len(links.snr)):
+            marginals.room[route] = FITS
         for k in range(len(assignment.owner)):
-            marginals.room[mode_on(assignment, k)] -= links.uav_least[mode_on(assignment, k), k]
+            marginals.room[route_of(assignment, k)] -= links.uav_least[route_of(assignment, k), k]
         total = 0.0
         for utility in marginals.utility:
             total += utility

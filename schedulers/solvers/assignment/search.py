@@ -1,12 +1,12 @@
-"""Mode selection and subchannel assignment at one position, by local search.
+"""Route selection and subchannel assignment at one position, by local search.
 
     maximise    the sum of the UEs' utilities
-    over        an owner for each subchannel, and a mode for each UE,
+    over        an owner for each subchannel, and a route for each UE,
     subject to  the floors fitting each UE's budget and each UAV's.
 
 A UAV's budget ties its UEs together, so it is relaxed with a price. At that price the search
 descends by marginal gain (`moves`). Then each UE in turn chooses its subchannels anew, in each
-other mode and in its own; where that looks promising it is tried out, with another descent. The
+other route and in its own; where that looks promising it is tried out, with another descent. The
 price is then taken from the best powers for the result, and the search is repeated if it moved.
 """
 
@@ -16,10 +16,11 @@ from typing import NamedTuple
 import numpy as np
 
 from models.jit import inlined, merged, subroutine
-from models.slot.problem import NOBODY
+from models.radio.network import DIRECT, FIRST_UAV
+from models.slot.problem import NOBODY, Schedule
 from models.units import Floats, Ints
 from schedulers.solvers.assignment.marginals import (
-    NO_MODE,
+    NO_ROUTE,
     Marginals,
     basis_of,
     can_add,
@@ -29,15 +30,12 @@ from schedulers.solvers.assignment.marginals import (
 )
 from schedulers.solvers.assignment.moves import descend, hand_over
 from schedulers.solvers.links import (
-    DIRECT,
     FITS,
-    RELAY,
-    Allocation,
     Assignment,
     Links,
     assignment_in,
     drop_until_feasible,
-    mode_on,
+    route_of,
     uav_load,
     ue_load,
 )
@@ -59,13 +57,13 @@ class _Scratch(NamedTuple):
     cost: Floats  # [subchannel]: what its owner loses with it, if it makes do with another
     picks: Ints  # [subchannel]: a UE's new choice comes first
     owner: Ints  # the assignment to go back to
-    mode: Ints
+    route: Ints
 
 
 @inlined
 def _take_stock(assignment: Assignment, marginals: Marginals, scratch: _Scratch) -> None:
-    for ue in range(len(assignment.mode)):
-        scratch.mode[ue] = assignment.mode[ue]
+    for ue in range(len(assignment.route)):
+        scratch.route[ue] = assignment.route[ue]
     for k in range(len(assignment.owner)):
         gain = marginals.give_up[k]
         for other in range(0 if assignment.owner[k] == NOBODY else len(assignment.owner)):
@@ -75,15 +73,15 @@ def _take_stock(assignment: Assignment, marginals: Marginals, scratch: _Scratch)
 
 @inlined
 def cheapest_relayed(
-    links: Links, assignment: Assignment, marginals: Marginals, mode: int, spared: int
+    links: Links, assignment: Assignment, marginals: Marginals, route: int, spared: int
 ) -> tuple[int, float]:
     """The link, not of the UE ``spared``, that frees a UAV's budget at the least loss."""
     cheapest, least_loss = NOBODY, math.inf
-    for k in range(0 if mode == DIRECT else len(assignment.owner)):
-        if mode_on(assignment, k) == mode and assignment.owner[k] != spared:
+    for k in range(0 if route == DIRECT else len(assignment.owner)):
+        if route_of(assignment, k) == route and assignment.owner[k] != spared:
             loss = (
-                max(-marginals.give_up[k] - value_to_others(marginals, k, mode), 0.0)
-                / links.uav_least[mode, k]
+                max(-marginals.give_up[k] - value_to_others(marginals, k, route), 0.0)
+                / links.uav_least[route, k]
             )
             if cheapest == NOBODY or loss < least_loss:
                 cheapest, least_loss = k, loss
@@ -97,39 +95,39 @@ def _choose_anew(
     marginals: Marginals,
     scratch: _Scratch,
     ue: int,
-    mode: int,
+    route: int,
 ) -> tuple[int, float]:
     """Pick a UE's subchannels greedily. Returns their count, 0 if no change, and the likely gain.
 
-    In its own mode it goes by gain per share of its budget, since plain gain led to what it has.
+    On its own route it goes by gain per share of its budget, since plain gain led to what it has.
     """
-    picks, same_mode = scratch.picks, mode == assignment.mode[ue] and assignment.size[ue] > 0
-    gain, room = -marginals.utility[ue], marginals.room[mode]
+    picks, same_route = scratch.picks, route == assignment.route[ue] and assignment.size[ue] > 0
+    gain, room = -marginals.utility[ue], marginals.room[route]
     for k in assignment.held[ue, : assignment.size[ue]]:
-        gain += value_to_others(marginals, k, NO_MODE)
-        room += links.uav_least[mode, k] if same_mode else 0.0
-    eviction_price = cheapest_relayed(links, assignment, marginals, mode, ue)[1]
+        gain += value_to_others(marginals, k, NO_ROUTE)
+        room += links.uav_least[route, k] if same_route else 0.0
+    eviction_price = cheapest_relayed(links, assignment, marginals, route, ue)[1]
     for k in range(len(picks)):
         picks[k] = k
     count, kept, load, carried, utility = 0, 0, 0.0, 0.0, 0.0
     while True:
         best_score, best_at, best_step, best_utility, best_room = 0.0, NOBODY, 0.0, 0.0, 0.0
-        basis = basis_of(links, marginals, ue, mode, picks, count)
+        basis = basis_of(links, marginals, ue, route, picks, count)
         for at in range(count, len(picks)):
             k = picks[at]
-            if not can_add(links, ue, mode, k, load) or carried + links.uav_least[mode, k] > FITS:
+            if not can_add(links, ue, route, k, load) or carried + links.uav_least[route, k] > FITS:
                 continue
             with_k = utility_with(links, marginals, basis, picks, k)
             own, room_left = assignment.owner[k] == ue, room
             step = (
                 with_k
                 - utility
-                - (value_to_others(marginals, k, NO_MODE) if own else scratch.cost[k])
+                - (value_to_others(marginals, k, NO_ROUTE) if own else scratch.cost[k])
             )
-            if mode != DIRECT and (own or mode_on(assignment, k) != mode):
-                room_left -= links.uav_least[mode, k]
+            if route != DIRECT and (own or route_of(assignment, k) != route):
+                room_left -= links.uav_least[route, k]
                 step -= eviction_price * (min(room, 0.0) - room_left) if room_left < 0.0 else 0.0
-            score = step / links.least[mode, ue, k] if same_mode else step
+            score = step / links.least[route, ue, k] if same_route else step
             if score > best_score:
                 best_score = score
                 best_at = at
@@ -141,38 +139,38 @@ def _choose_anew(
         k = picks[best_at]
         picks[count], picks[best_at] = k, picks[count]
         count, utility, room, gain = count + 1, best_utility, best_room, gain + best_step
-        load += links.least[mode, ue, k]
-        carried += links.uav_least[mode, k]
-        kept += int(same_mode and assignment.owner[k] == ue)
+        load += links.least[route, ue, k]
+        carried += links.uav_least[route, k]
+        kept += int(same_route and assignment.owner[k] == ue)
 
 
 @inlined
 def _has_options(
-    links: Links, assignment: Assignment, marginals: Marginals, ue: int, mode: int
+    links: Links, assignment: Assignment, marginals: Marginals, ue: int, route: int
 ) -> bool:
     if assignment.size[ue] > 0:
         return (
-            mode != assignment.mode[ue]
+            route != assignment.route[ue]
             or ue_load(links, assignment, ue) > _CRAMPED
-            or mode != DIRECT
+            or route != DIRECT
         )
     # The descent has left this UE out. Only the UAV's budget can have hidden a gain from it.
-    for k in range(len(assignment.owner) if mode != DIRECT else 0):
-        if marginals.take[mode, ue, k] + marginals.give_up[k] > 0.0:
+    for k in range(len(assignment.owner) if route != DIRECT else 0):
+        if marginals.take[route, ue, k] + marginals.give_up[k] > 0.0:
             return True
     return False
 
 
 @inlined
 def _adopt(
-    links: Links, assignment: Assignment, marginals: Marginals, ue: int, mode: int, picks: Ints
+    links: Links, assignment: Assignment, marginals: Marginals, ue: int, route: int, picks: Ints
 ) -> None:
     while assignment.size[ue] > 0:
         hand_over(assignment, marginals, (assignment.held[ue, 0], NOBODY, DIRECT))
     for k in picks:
-        hand_over(assignment, marginals, (k, ue, mode))
-    while uav_load(links, assignment, mode) > FITS:
-        evicted = cheapest_relayed(links, assignment, marginals, mode, ue)[0]
+        hand_over(assignment, marginals, (k, ue, route))
+    while uav_load(links, assignment, route) > FITS:
+        evicted = cheapest_relayed(links, assignment, marginals, route, ue)[0]
         hand_over(
             assignment, marginals, (picks[0] if evicted == NOBODY else evicted, NOBODY, DIRECT)
         )
@@ -183,33 +181,26 @@ def _go_back(assignment: Assignment, marginals: Marginals, scratch: _Scratch) ->
     for k in range(len(assignment.owner)):
         owner = scratch.owner[k]
         if assignment.owner[k] != owner or (
-            owner != NOBODY and assignment.mode[owner] != scratch.mode[owner]
+            owner != NOBODY and assignment.route[owner] != scratch.route[owner]
         ):
-            hand_over(assignment, marginals, (k, owner, scratch.mode[owner]))
+            hand_over(assignment, marginals, (k, owner, scratch.route[owner]))
 
 
-@merged
-def _search(links: Links, assignment: Assignment, uav_price: Floats) -> None:
-    modes, ues, subchannels = links.snr.shape
-    marginals = new_marginals(links, uav_price, True)
-    scratch = _Scratch(
-        np.empty(subchannels),
-        assignment.owner.copy(),
-        assignment.owner.copy(),
-        assignment.mode.copy(),
-    )
+@subroutine
+def _search(links: Links, assignment: Assignment, marginals: Marginals, scratch: _Scratch) -> None:
+    routes, ues, subchannels = links.snr.shape
     total = descend(links, assignment, marginals)
     _take_stock(assignment, marginals, scratch)
-    for turn in range(modes * ues):
-        ue, mode = turn // modes, turn % modes
-        if not _has_options(links, assignment, marginals, ue, mode):
+    for turn in range(routes * ues):
+        ue, route = turn // routes, turn % routes
+        if not _has_options(links, assignment, marginals, ue, route):
             continue
-        count, gain = _choose_anew(links, assignment, marginals, scratch, ue, mode)
-        leaves_relay = assignment.mode[ue] not in (mode, DIRECT)
-        uncertain = leaves_relay and links_in(assignment, assignment.mode[ue]) > _MANY_LINKS
+        count, gain = _choose_anew(links, assignment, marginals, scratch, ue, route)
+        leaves_relay = assignment.route[ue] not in (route, DIRECT)
+        uncertain = leaves_relay and links_in(assignment, assignment.route[ue]) > _MANY_LINKS
         if count == 0 or (gain < -_PROMISING * total / min(ues, subchannels) and not uncertain):
             continue
-        _adopt(links, assignment, marginals, ue, mode, scratch.picks[:count])
+        _adopt(links, assignment, marginals, ue, route, scratch.picks[:count])
         trial = descend(links, assignment, marginals)
         if trial < total:
             _go_back(assignment, marginals, scratch)
@@ -219,24 +210,26 @@ def _search(links: Links, assignment: Assignment, uav_price: Floats) -> None:
 
 
 @merged
-def improve_assignment(links: Links, allocation: Allocation) -> None:
-    """Search from an allocation's assignment, and leave in it the best found with its best powers.
+def improve_assignment(links: Links, schedule: Schedule) -> float:
+    """Search from a schedule's assignment, and leave in it the best found with its best powers.
 
-    The UAVs' prices come from the powers of the previous assignment.
+    Returns its objective. The UAVs' prices come from the powers of the previous assignment.
     """
-    assignment, powers = assignment_in(allocation), new_powers(links)
+    assignment, powers = assignment_in(schedule), new_powers(links)
     drop_until_feasible(links, assignment)
-    best, price = -math.inf, np.zeros(len(links.snr))
+    best, price, owner = -math.inf, np.zeros(len(links.snr)), assignment.owner
+    scratch = _Scratch(np.empty(len(owner)), owner.copy(), owner.copy(), assignment.route.copy())
     for attempt in range(_PRICE_ROUNDS + 1):
         if attempt > 0:
-            _search(links, assignment, price)
+            _search(links, assignment, new_marginals(links, price, True), scratch)
         drop_surplus(links, links.model, assignment, powers)
         objective, change = fill_all(links, assignment, powers), 0.0
         if objective > best:
             best = objective
-            store(links, assignment, powers, allocation)
-        for mode in range(RELAY, len(price)):
-            change = max(change, abs(powers.uav_price[mode] - price[mode]))
-            price[mode] += (powers.uav_price[mode] - price[mode]) / math.sqrt(max(attempt, 1))
+            store(links, assignment, powers, schedule)
+        for route in range(FIRST_UAV, len(price)):
+            change = max(change, abs(powers.uav_price[route] - price[route]))
+            price[route] += (powers.uav_price[route] - price[route]) / math.sqrt(max(attempt, 1))
         if attempt > 0 and change <= _PRICE_SETTLED * best:
             break
+    return best

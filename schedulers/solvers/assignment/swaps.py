@@ -8,43 +8,40 @@ swap left is pairwise stable. Powers go with the UE, so the budgets hold through
 import math
 
 from models.jit import inlined, subroutine
-from models.radio.rates import coding_of, direct_growth, rate_bps_hz, relay_growth
-from models.slot.problem import NOBODY
-from schedulers.solvers.links import DIRECT, Allocation, Links
+from models.radio.network import ACCESS, BACKHAUL, DIRECT
+from models.radio.rates import coding_of, link_growth, rate_bps_hz
+from models.slot.problem import NOBODY, ONLY_BAND, Schedule
+from schedulers.solvers.links import Links
 
 
 @inlined
-def _growth(links: Links, allocation: Allocation, now: int, on: int) -> float:
+def _growth(links: Links, schedule: Schedule, now: int, on: int) -> float:
     """The growth that the link now on one subchannel would have on another; 0 under a floor."""
-    ue, coding = allocation.owner[now], coding_of(links.model)
-    mode, share = allocation.mode[ue], allocation.ue_power_w[now] / links.ue_max_power_w[ue]
-    uav_share = (
-        allocation.uav_power_w[now] / links.uav_max_power_w if links.uav_max_power_w else 1.0
-    )
-    if on != now and (share < links.least[mode, ue, on] or uav_share < links.uav_least[mode, on]):
+    ue, power_w = schedule.owner[ONLY_BAND, now], schedule.power_w[ONLY_BAND]
+    route, share = schedule.route[ue], power_w[ACCESS, now] / links.ue_max_power_w[ue]
+    uav_share = power_w[BACKHAUL, now] / links.uav_max_power_w if links.uav_max_power_w else 1.0
+    if on != now and (share < links.least[route, ue, on] or uav_share < links.uav_least[route, on]):
         return 0.0
-    snr = share * links.snr[mode, ue, on]
-    if mode == DIRECT:
-        return direct_growth(coding, snr, links.ici_factor)
-    return relay_growth(coding, snr, uav_share * links.backhaul_snr[mode, on])
+    snrs = share * links.snr[route, ue, on], uav_share * links.backhaul_snr[route, on]
+    return link_growth(coding_of(links.model), route, snrs, links.ici_factor)
 
 
 @inlined
-def _approved(links: Links, allocation: Allocation, k: int, other: int) -> bool:
+def _approved(links: Links, schedule: Schedule, k: int, other: int) -> bool:
     """Neither UE and neither subchannel loses, and a UE gains."""
-    ue, rival = allocation.owner[k], allocation.owner[other]
-    snr = links.snr[allocation.mode[ue], ue]
+    ue, rival = schedule.owner[ONLY_BAND, k], schedule.owner[ONLY_BAND, other]
+    snr = links.snr[schedule.route[ue], ue]
     if (
-        allocation.mode[ue] == DIRECT
+        schedule.route[ue] == DIRECT
         and snr[other] < snr[k]
         and coding_of(links.model).most_snr == math.inf
     ):
         return False  # The usual case, seen without working out a rate.
-    had, gets = _growth(links, allocation, k, k), _growth(links, allocation, k, other)
+    had, gets = _growth(links, schedule, k, k), _growth(links, schedule, k, other)
     if gets < had:
         return False
-    rival_had = _growth(links, allocation, other, other)
-    rival_gets = _growth(links, allocation, other, k)
+    rival_had = _growth(links, schedule, other, other)
+    rival_gets = _growth(links, schedule, other, k)
     if rival_gets < rival_had or (gets == had and rival_gets == rival_had):
         return False
     weight, rival_weight = links.weights[ue], links.weights[rival]
@@ -53,12 +50,12 @@ def _approved(links: Links, allocation: Allocation, k: int, other: int) -> bool:
 
 
 @subroutine
-def swap_until_stable(links: Links, allocation: Allocation) -> tuple[int, int, int]:
+def swap_until_stable(links: Links, schedule: Schedule) -> tuple[int, int, int]:
     """Make approved swaps until no swap-blocking pair is left.
 
     Returns the number of swaps made, of swaps considered, and of passes over all pairs.
     """
-    owner, ue_w, uav_w = allocation.owner, allocation.ue_power_w, allocation.uav_power_w
+    owner, power_w = schedule.owner[ONLY_BAND], schedule.power_w[ONLY_BAND]
     swaps, considered, passes, swaps_before = 0, 0, 0, -1
     while swaps > swaps_before:
         swaps_before, passes = swaps, passes + 1
@@ -67,9 +64,9 @@ def swap_until_stable(links: Links, allocation: Allocation) -> tuple[int, int, i
                 if owner[k] == NOBODY or owner[other] == NOBODY or owner[k] == owner[other]:
                     continue
                 considered += 1
-                if _approved(links, allocation, k, other):
+                if _approved(links, schedule, k, other):
                     owner[k], owner[other] = owner[other], owner[k]
-                    ue_w[k], ue_w[other] = ue_w[other], ue_w[k]
-                    uav_w[k], uav_w[other] = uav_w[other], uav_w[k]
+                    for hop in range(2):
+                        power_w[hop, k], power_w[hop, other] = power_w[hop, other], power_w[hop, k]
                     swaps += 1
     return swaps, considered, passes

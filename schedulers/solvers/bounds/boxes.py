@@ -9,8 +9,10 @@ import math
 import numpy as np
 
 from models.jit import kernel, subroutine
-from models.radio.least_loss import Span, least_access_loss, least_backhaul_loss
-from models.slot.problem import Problem, planar_m
+from models.radio.air_loss.table import least_loss
+from models.radio.air_loss.terms import Span
+from models.radio.network import Network
+from models.space.vectors import Vector, planar_m, vector
 from models.units import Floats
 
 # A box is bounded layer by layer, since its nearest height is seldom its steepest.
@@ -25,9 +27,9 @@ def _outside_m(value_m: float, low_m: float, high_m: float) -> float:
 
 
 @kernel
-def trim_to_reach(problem: Problem, box_m: Floats, reach_m: float) -> bool:
+def trim_to_reach(centre_m: Vector, box_m: Floats, reach_m: float) -> bool:
     """Shrink a box to the least one around its part in reach. False if it has no such part."""
-    centre_m, spare_m2 = problem.uav_position_m, reach_m**2
+    spare_m2 = reach_m**2
     for axis in range(3):
         spare_m2 -= _outside_m(centre_m[axis], box_m[0, axis], box_m[1, axis]) ** 2
     if spare_m2 < 0.0:
@@ -41,10 +43,9 @@ def trim_to_reach(problem: Problem, box_m: Floats, reach_m: float) -> bool:
 
 
 @subroutine
-def _span(
-    box_m: Floats, centre_m: Floats, reach_m: float, layer: int, x_m: float, y_m: float, z_m: float
-) -> Span:
-    """One layer of a box, as seen from the node at (x, y, z)."""
+def _span(box_m: Floats, centre_m: Vector, reach_m: float, layer: int, node_at: Vector) -> Span:
+    """One layer of a box, as seen from a node."""
+    x_m, y_m, z_m = node_at
     step_m = (box_m[1, 2] - box_m[0, 2]) / _LAYERS
     low_m, high_m = box_m[0, 2] + layer * step_m, box_m[0, 2] + (layer + 1) * step_m
     to_box_m = planar_m(
@@ -55,23 +56,19 @@ def _span(
     farthest_m = planar_m(
         max(x_m - box_m[0, 0], box_m[1, 0] - x_m), max(y_m - box_m[0, 1], box_m[1, 1] - y_m)
     )
-    return Span(max(to_box_m, to_disc_m), farthest_m, low_m - z_m, high_m - z_m)
+    return Span(max(to_box_m, to_disc_m), farthest_m, low_m - z_m, high_m - z_m, z_m)
 
 
 @kernel
-def highest_gains(problem: Problem, box_m: Floats, reach_m: float, gains: Floats) -> None:
+def highest_gains(
+    network: Network, centre_m: Vector, box_m: Floats, reach_m: float, gains: Floats
+) -> None:
     """Fill in a gain vector that covers a box. For a box of one point, it is that point's own."""
-    system, centre_m, ues = problem.system, problem.uav_position_m, len(problem.weights)
-    for node in range(ues + 1):
-        least = math.inf
+    for node in range(len(gains)):
+        least, is_bs = math.inf, node == len(network.direct_loss)
         for layer in range(_LAYERS if box_m[1, 2] > box_m[0, 2] else 1):
-            if node < ues:
-                ue_m = problem.ue_position_m[node]
-                span = _span(box_m, centre_m, reach_m, layer, ue_m[0], ue_m[1], ue_m[2])
-                least = min(least, least_access_loss(system.air, span))
-            else:
-                span = _span(box_m, centre_m, reach_m, layer, 0.0, 0.0, system.bs_height_m)
-                least = min(least, least_backhaul_loss(system.air, span, system.bs_height_m))
+            span = _span(box_m, centre_m, reach_m, layer, vector(network.ground_m[node]))
+            least = min(least, least_loss(network.radio.air, is_bs, span))
         gains[node] = 1.0 / least
 
 
@@ -87,7 +84,7 @@ def _is_covered(gains: Floats, covers: Floats) -> bool:
 
 
 @subroutine
-def _inner_point(box_m: Floats, centre_m: Floats, reach_m: float, point_m: Floats) -> None:
+def _inner_point(box_m: Floats, centre_m: Vector, reach_m: float, point_m: Floats) -> None:
     """The box's middle, drawn into reach; written as a box of one point."""
     away_m2 = 0.0
     for axis in range(3):
@@ -106,7 +103,8 @@ def _copy(source_m: Floats, target_m: Floats) -> None:
 
 @kernel
 def find_uncovered(
-    problem: Problem,
+    network: Network,
+    centre_m: Vector,
     reach_m: float,
     box_m: Floats,
     covers: Floats,
@@ -121,9 +119,9 @@ def find_uncovered(
     _copy(box_m, stack_m[0])
     while depth > 0:
         part_m = stack_m[depth - 1]
-        in_reach = trim_to_reach(problem, part_m, reach_m)
+        in_reach = trim_to_reach(centre_m, part_m, reach_m)
         if in_reach:
-            highest_gains(problem, part_m, reach_m, gains)
+            highest_gains(network, centre_m, part_m, reach_m, gains)
         if not in_reach or _is_covered(gains, covers):
             depth -= 1
             continue
@@ -131,8 +129,8 @@ def find_uncovered(
         for axis in range(3):
             if part_m[1, axis] - part_m[0, axis] > part_m[1, longest] - part_m[0, longest]:
                 longest = axis
-        _inner_point(part_m, problem.uav_position_m, reach_m, point_m)
-        highest_gains(problem, point_m, reach_m, gains)
+        _inner_point(part_m, centre_m, reach_m, point_m)
+        highest_gains(network, centre_m, point_m, reach_m, gains)
         if part_m[1, longest] - part_m[0, longest] <= finest_m or not _is_covered(gains, covers):
             return True
         _copy(part_m, stack_m[depth])

@@ -13,9 +13,10 @@ import math
 import numpy as np
 
 from models.jit import kernel
+from models.radio.network import DIRECT
 from models.radio.rates import BITS_PER_NAT, coding_of
 from models.units import Floats
-from schedulers.solvers.links import DIRECT, FITS, Links
+from schedulers.solvers.links import FITS, Links
 from schedulers.solvers.powers.responses import response
 
 # Smoothing, as a share of the mean utility of a subchannel, from coarse to fine.
@@ -49,40 +50,46 @@ def priced_bound(
 
     ``gradient`` gets the latter's gradient.
     """
-    modes, ues, subchannels = links.snr.shape
-    bids, coding = np.empty((modes, ues, 3)), coding_of(links.model)
+    routes, ues, subchannels = links.snr.shape
+    bids, coding = np.empty((routes, ues, 3)), coding_of(links.model)
     bound = 0.0
     for kind in range(2):
-        for budget in range(ues + modes - 1):
+        for budget in range(ues + routes - 1):
             bound += prices[kind, budget]
             gradient[kind, budget] = 1.0
     smooth = bound
     for k in range(subchannels):
         highest = 0.0
         for ue in range(ues):
-            for mode in range(modes):
-                uav = ues + max(mode - 1, 0)  # A direct link takes nothing of it.
+            for route in range(routes):
+                uav = ues + max(route - 1, 0)  # A direct link takes nothing of it.
                 power_prices = prices[_POWER, ue], prices[_POWER, uav]
-                profit, share, uav_share = response(links, coding, (mode, ue, k), power_prices, 1.0)
-                profit -= (
-                    prices[_COUNT, ue] * count_shares[mode, ue, k]
-                    + prices[_COUNT, uav] * uav_count_shares[mode, k]
+                profit, share, uav_share = response(
+                    links, coding, (route, ue, k), power_prices, 1.0
                 )
-                bids[mode, ue, 0], bids[mode, ue, 1], bids[mode, ue, 2] = profit, share, uav_share
+                profit -= (
+                    prices[_COUNT, ue] * count_shares[route, ue, k]
+                    + prices[_COUNT, uav] * uav_count_shares[route, k]
+                )
+                bids[route, ue, 0], bids[route, ue, 1], bids[route, ue, 2] = (
+                    profit,
+                    share,
+                    uav_share,
+                )
                 highest = max(highest, profit)
         total = math.exp(-highest / temperature)
-        for mode in range(modes):
+        for route in range(routes):
             for ue in range(ues):
-                lead = (bids[mode, ue, 0] - highest) / temperature
-                bids[mode, ue, 0] = math.exp(lead) if lead > -30.0 else 0.0
-                total += bids[mode, ue, 0]
-        for mode in range(modes):
+                lead = (bids[route, ue, 0] - highest) / temperature
+                bids[route, ue, 0] = math.exp(lead) if lead > -30.0 else 0.0
+                total += bids[route, ue, 0]
+        for route in range(routes):
             for ue in range(ues):
-                wins, uav = bids[mode, ue, 0] / total, ues + max(mode - 1, 0)
-                gradient[_POWER, ue] -= wins * bids[mode, ue, 1]
-                gradient[_POWER, uav] -= wins * bids[mode, ue, 2]
-                gradient[_COUNT, ue] -= wins * count_shares[mode, ue, k]
-                gradient[_COUNT, uav] -= wins * uav_count_shares[mode, k]
+                wins, uav = bids[route, ue, 0] / total, ues + max(route - 1, 0)
+                gradient[_POWER, ue] -= wins * bids[route, ue, 1]
+                gradient[_POWER, uav] -= wins * bids[route, ue, 2]
+                gradient[_COUNT, ue] -= wins * count_shares[route, ue, k]
+                gradient[_COUNT, uav] -= wins * uav_count_shares[route, k]
         bound += highest
         smooth += highest + temperature * math.log(total)
     return bound, smooth

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.slot.problem import NOBODY
+from models.slot.problem import NOBODY, Schedule
 from models.units import Floats, Ints
 from schedulers.solvers.bounds.subsets import branch, joined, relay_table
-from schedulers.solvers.links import Allocation, Links
+from schedulers.solvers.links import Links
 
 MAX_SUBCHANNELS = 12
 
@@ -81,8 +81,8 @@ def _owners(direct: Floats, relayed: list[int], subsets: Ints, subchannels: int)
 
 
 def solve(
-    links: Links, idle: Allocation, direct: Floats, known: float, uav_price: float, enough: float
-) -> tuple[float, Allocation | None]:
+    links: Links, idle: Schedule, direct: Floats, known: float, uav_price: float, enough: float
+) -> tuple[float, Schedule | None]:
     """An upper bound on the objective, and the best assignment if it beats ``known``.
 
     ``direct`` is the `direct_table`. ``known`` is the objective of a feasible decision, and
@@ -132,5 +132,7 @@ def solve(
     upper = max([upper, *(entry[0] for entry in stack)])
     if winner is None:
         return upper, None
-    mode = np.isin(np.arange(ues), winner[0]).astype(np.int64)
-    return upper, idle._replace(owner=_owners(direct, *winner, subchannels), mode=mode)
+    route = np.isin(np.arange(ues), winner[0]).astype(np.int64)
+    return upper, idle.copy()._replace(
+        owner=_owners(direct, *winner, subchannels)[None], route=route
+    )

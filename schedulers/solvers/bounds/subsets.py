@@ -8,15 +8,13 @@ import math
 
 import numpy as np
 
-from models.jit import kernel, merged, subroutine
+from models.jit import kernel, subroutine
+from models.radio.network import DIRECT, FIRST_UAV
 from models.radio.rates import BITS_PER_NAT, coding_of
-from models.slot.problem import NOBODY
+from models.slot.problem import NOBODY, Schedule
 from models.units import Floats, Ints
 from schedulers.solvers.links import (
-    DIRECT,
     FITS,
-    RELAY,
-    Allocation,
     Assignment,
     Links,
     assign,
@@ -52,8 +50,8 @@ def _hold(assignment: Assignment, ue: int, subset: int) -> None:
 
 
 @kernel
-def direct_table(links: Links, idle: Allocation) -> Floats:
-    """[ue, subset]: exactly what a subset is worth in direct mode; -inf if its floors overrun."""
+def direct_table(links: Links, idle: Schedule) -> Floats:
+    """[ue, subset]: what a subset is worth on the direct route; -inf if its floors overrun."""
     _, ues, subchannels = links.snr.shape
     table, load = np.empty((ues, 1 << subchannels)), np.empty(1 << subchannels)
     assignment, powers = assignment_in(idle), new_powers(links)
@@ -75,19 +73,19 @@ def relay_table(links: Links, uav_price: float) -> Floats:
     size = 1 << subchannels
     table, profit = np.empty((ues, size)), np.empty(subchannels)
     sums, uav_load = np.empty(size), np.empty(size)
-    _subset_sums(links.uav_least[RELAY], uav_load)
+    _subset_sums(links.uav_least[FIRST_UAV], uav_load)
     for ue in range(ues):
         row, usable = table[ue], False
-        _subset_sums(links.least[RELAY, ue], sums)
+        _subset_sums(links.least[FIRST_UAV, ue], sums)
         for subset in range(size):
             fits = subset > 0 and sums[subset] <= FITS and uav_load[subset] <= FITS
-            row[subset] = utility_of(links, RELAY, ue, math.inf) if fits else -math.inf
+            row[subset] = utility_of(links, FIRST_UAV, ue, math.inf) if fits else -math.inf
             usable |= fits
         for step in range(len(_PRICE_GRID) if usable else 0):
             price = _PRICE_GRID[step] * BITS_PER_NAT * links.weights[ue]
             for k in range(subchannels):
                 profit[k] = response(
-                    links, coding_of(links.model), (RELAY, ue, k), (price, uav_price), 1.0
+                    links, coding_of(links.model), (FIRST_UAV, ue, k), (price, uav_price), 1.0
                 )[0]
             _subset_sums(profit, sums)
             for subset in range(size):
@@ -115,26 +113,26 @@ def joined(others: Floats, one: Floats) -> Floats:
     return best
 
 
-@merged
+@subroutine
 def _relayed_utility(links: Links, assignment: Assignment, powers: Powers) -> tuple[float, float]:
     """What the relayed links earn with their best powers, and the dual bound on that."""
-    utility = fill_relayed(links, links.model, assignment, powers, RELAY)
-    bound = powers.uav_price[RELAY]
+    utility = fill_relayed(links, links.model, assignment, powers, FIRST_UAV)
+    bound = powers.uav_price[FIRST_UAV]
     for ue in range(len(assignment.size)):
         if assignment.size[ue] > 0:
             # With no power to spare above the floors, the filling leaves the price open.
-            prices = powers.price[ue], powers.uav_price[RELAY]
+            prices = powers.price[ue], powers.uav_price[FIRST_UAV]
             own = powers.price[ue] * max(ue_load(links, assignment, ue), 1.0)
             for k in assignment.held[ue, : assignment.size[ue]]:
-                own += response(links, coding_of(links.model), (RELAY, ue, k), prices, 1.0)[0]
-            bound += min(own, utility_of(links, RELAY, ue, math.inf))
+                own += response(links, coding_of(links.model), (FIRST_UAV, ue, k), prices, 1.0)[0]
+            bound += min(own, utility_of(links, FIRST_UAV, ue, math.inf))
     return utility, max(bound, utility)
 
 
 @kernel
 def branch(
     links: Links,
-    idle: Allocation,
+    idle: Schedule,
     relayed: Ints,
     tables: Floats,
     completions: Floats,
@@ -152,7 +150,7 @@ def branch(
     """
     depth, size = len(relayed), tables.shape[1]
     assignment, powers, uav_load = assignment_in(idle), new_powers(links), np.empty(size)
-    _subset_sums(links.uav_least[RELAY], uav_load)
+    _subset_sums(links.uav_least[FIRST_UAV], uav_load)
     free, subset, gained = np.empty(depth, np.int64), np.empty(depth, np.int64), np.zeros(depth)
     level, upper = 0, -math.inf
     free[0], subset[0], gained[0] = size - 1, size, uav_price
@@ -174,7 +172,7 @@ def branch(
         else:
             budget -= 1
             for i in range(depth):
-                assignment.mode[relayed[i]] = RELAY
+                assignment.route[relayed[i]] = FIRST_UAV
                 _hold(assignment, relayed[i], subset[i])
             utility, leaf_bound = _relayed_utility(links, assignment, powers)
             upper = max(upper, min(bound, leaf_bound + completions[depth, rest]))

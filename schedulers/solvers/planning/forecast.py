@@ -16,12 +16,13 @@ from typing import NamedTuple
 import numpy as np
 
 from models.jit import inlined, subroutine
+from models.motion.uav_mover import Ball
 from models.radio.fading import power_blocks
+from models.radio.gain import direct_gain, mean_gain
+from models.radio.network import Network
 from models.radio.rates import Coding, direct_growth, rate_bps_hz, relay_growth
-from models.slot.mapped import mapped_gain
-from models.slot.problem import Problem, access_gain, backhaul_gain, direct_gain, planar_m
+from models.space.vectors import Vector, planar_m, vector
 from models.units import Floats
-from schedulers.solvers.planning.limited import Limits
 
 # The supply curves are tabulated against ln(SNR with the whole budget / floor).
 _LN_FROM, _LN_STEP, _CURVE_POINTS = -3.0, 0.04, 400
@@ -51,6 +52,7 @@ class Outlook(NamedTuple):
     priority: Floats  # [ue]
     alpha: float
     coding: Coding
+    uav_budget_w: float
     others: Floats  # [step, ue, LINKS or RATE]: the best that the other UAVs of a fleet add
 
 
@@ -86,54 +88,47 @@ def _covered(curve: Floats, needs: Floats, margin: float, now: bool) -> float:
 
 
 @subroutine
-def forecast_direct(problem: Problem, outlook: Outlook) -> None:
-    system = problem.system
-    floor = max(system.direct_floor * system.ici_factor, _LEAST_FLOOR)
+def forecast_direct(network: Network, outlook: Outlook) -> None:
+    radio = network.radio
+    floor = max(radio.direct_floor * radio.ici_factor, _LEAST_FLOOR)
     for ue in range(len(outlook.earned)):
-        snr = direct_gain(problem, ue) * problem.ue_max_power_w[ue]
+        snr = direct_gain(network, ue) * network.budget_w[ue]
         for later in range(2):
             links = _covered(outlook.curves[0], outlook.needs[0, ue], snr / floor, later == 0)
             links = min(links, outlook.most_links)
             each = max(_SELECTION_GAIN * snr / max(links, 1.0), _ABOVE_FLOOR * floor)
             outlook.direct[later, ue, LINKS] = links
             outlook.direct[later, ue, RATE] = links * rate_bps_hz(
-                direct_growth(outlook.coding, each, system.ici_factor)
+                direct_growth(outlook.coding, each, radio.ici_factor)
             )
 
 
+@inlined
+def _gain(network: Network, node: int, at: Vector) -> float:
+    return mean_gain(network, node, at, network.radio.ici_factor)
+
+
 @subroutine
-def relay_can_beat_direct(problem: Problem, outlook: Outlook, ue: int) -> bool:
+def relay_can_beat_direct(network: Network, ball: Ball, outlook: Outlook, ue: int) -> bool:
     """Whether a UE's direct links would carry more through a UAV that waits halfway to it.
 
     Under low floors a far UE has all the direct links that it asks for, but poor ones.
     """
-    system, ue_m = problem.system, problem.ue_position_m[ue]
-    x_m, y_m = 0.5 * ue_m[0], 0.5 * ue_m[1]
-    z_m = system.bs_height_m + _HALFWAY_SLOPE * planar_m(x_m, y_m)
-    z_m = min(max(z_m, system.min_altitude_m), system.max_altitude_m)
-    links = outlook.direct[1, ue, LINKS]
-    access = access_gain(system, ue_m, x_m, y_m, z_m) * problem.ue_max_power_w[ue] / links
-    backhaul = backhaul_gain(system, x_m, y_m, z_m) * system.uav_max_power_w / links
+    bs, links = len(outlook.earned), outlook.direct[1, ue, LINKS]
+    x_m, y_m = 0.5 * network.ground_m[ue, 0], 0.5 * network.ground_m[ue, 1]
+    z_m = network.ground_m[bs, 2] + _HALFWAY_SLOPE * planar_m(x_m, y_m)
+    halfway = x_m, y_m, min(max(z_m, ball.lowest_m), ball.highest_m)
+    access = _gain(network, ue, halfway) * network.budget_w[ue] / links
+    backhaul = _gain(network, bs, halfway) * outlook.uav_budget_w / links
     return (
         links * rate_bps_hz(relay_growth(outlook.coding, access, backhaul))
         > outlook.direct[1, ue, RATE]
     )
 
 
-@inlined
-def _gain(problem: Problem, limits: Limits | None, node: int, at_m: Floats) -> float:
-    """Of a UE, or of the BS after the last UE. Only a flight with limits can have a map."""
-    if limits is None:
-        if node == len(problem.weights):
-            return backhaul_gain(problem.system, at_m[0], at_m[1], at_m[2])
-        return access_gain(problem.system, problem.ue_position_m[node], at_m[0], at_m[1], at_m[2])
-    return mapped_gain(problem, limits.air_map, node, at_m)
-
-
 @subroutine
 def forecast_relay(
-    problem: Problem,
-    limits: Limits | None,
+    network: Network,
     outlook: Outlook,
     relay_need: Floats,
     at_m: Floats,
@@ -141,12 +136,12 @@ def forecast_relay(
     extra: Floats,
 ) -> None:
     """Fill ``extra``, [ue, LINKS or RATE], with what relaying from a position adds in one slot."""
-    system, total = problem.system, 0.0
-    access_floor = max(system.access_floor, _LEAST_FLOOR)
+    radio, total = network.radio, 0.0
+    access_floor = max(radio.access_floor, _LEAST_FLOOR)
     for ue in range(len(extra)):
         extra[ue, LINKS], extra[ue, RATE] = 0.0, 0.0
         if relay_need[ue] > 0.0:
-            snr = _gain(problem, limits, ue, at_m) * problem.ue_max_power_w[ue]
+            snr = _gain(network, ue, vector(at_m)) * network.budget_w[ue]
             links = _covered(outlook.curves[1], outlook.needs[1, ue], snr / access_floor, now)
             extra[ue, LINKS], extra[ue, RATE] = min(links, outlook.most_links), snr
             total += extra[ue, LINKS]
@@ -154,10 +149,10 @@ def forecast_relay(
         for ue in range(len(extra)):
             extra[ue, RATE] = 0.0
         return
-    backhaul = _gain(problem, limits, len(extra), at_m) * system.uav_max_power_w
-    margin = backhaul / max(system.backhaul_floor, _LEAST_FLOOR)
+    backhaul = _gain(network, len(extra), vector(at_m)) * outlook.uav_budget_w
+    margin = backhaul / max(radio.backhaul_floor, _LEAST_FLOOR)
     carried = min(total, _covered(outlook.curves[1], outlook.backhaul_needs, margin, now))
-    backhaul = max(backhaul / max(carried, 1.0), system.backhaul_floor)
+    backhaul = max(backhaul / max(carried, 1.0), radio.backhaul_floor)
     for ue in range(len(extra)):
         links = extra[ue, LINKS] * carried / total
         if links == 0.0:
@@ -165,7 +160,7 @@ def forecast_relay(
             continue
         access = max(extra[ue, RATE] / max(links, 1.0), access_floor)
         rate = links * rate_bps_hz(relay_growth(outlook.coding, access, backhaul))
-        # A UE has one mode in a slot, so relaying adds little when the direct link is up.
+        # A UE has one route in a slot, so relaying adds little when the direct link is up.
         direct = outlook.direct[0 if now else 1, ue]
         share = 1.0 - min(min(direct[LINKS], 1.0), direct[RATE] / rate)
         extra[ue, LINKS], extra[ue, RATE] = links * share, rate * share

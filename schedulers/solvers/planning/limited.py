@@ -8,10 +8,9 @@ import math
 from typing import NamedTuple
 
 from models.jit import allocating, inlined
-from models.motion.limits.envelope import Agility, Envelope, is_clear, step_energy_j
-from models.motion.limits.manoeuvre import Situation
-from models.motion.limits.steering import heading, step_toward
-from models.radio.air_maps import AirMap
+from models.motion.routing.envelope import Agility, Envelope, is_clear, step_energy_j
+from models.motion.routing.manoeuvre import Situation
+from models.motion.routing.steering import heading, step_toward
 from models.space.vectors import (
     ZERO,
     Vector,
@@ -32,10 +31,9 @@ _MOVES_IN_A_STEP = 2
 _LONGEST_DETOUR = 3.0
 
 
-class Limits(NamedTuple):
+class PlanLimits(NamedTuple):
     envelope: Envelope
     now: Situation
-    air_map: AirMap
 
 
 @inlined
@@ -51,7 +49,7 @@ def _over(agility: Agility, slots: float, pace_m: float) -> Agility:
 
 
 @allocating
-def _is_late(limits: Limits, at: Vector, step: Vector, slots_left: float) -> bool:
+def _is_late(limits: PlanLimits, at: Vector, step: Vector, slots_left: float) -> bool:
     """Whether the end would be hard to reach in time from here."""
     agility, straight = limits.envelope.agility, minus(limits.now.end, at)
     if math.isnan(straight[0]):
@@ -69,14 +67,14 @@ def _is_late(limits: Limits, at: Vector, step: Vector, slots_left: float) -> boo
 
 @allocating
 def fly_within(
-    limits: Limits,
+    limits: PlanLimits,
     spans: Floats,
     target_m: Floats,
     speed_mps: Floats,
     free_speed_mps: float,
     position_m: Floats,
 ) -> None:
-    envelope, (at, step, end, slots_left, spare_j), _ = limits
+    envelope, (at, step, end, slots_left, spare_j) = limits
     hover_j, left = step_energy_j(envelope, ZERO), float(slots_left)
     for index, span in enumerate(spans):
         moves = min(_MOVES_IN_A_STEP, int(span))

@@ -11,7 +11,9 @@ import numpy as np
 
 from models.jit import allocating, inlined, kernel, subroutine
 from models.motion.airframe import Rotor, flight_power_w
-from models.slot.problem import Problem, distance_m, planar_m
+from models.motion.uav_mover import Ball
+from models.radio.network import Network
+from models.space.vectors import length, minus, planar_m, vector
 from models.units import Floats
 from schedulers.solvers.planning.forecast import (
     LINKS,
@@ -23,7 +25,7 @@ from schedulers.solvers.planning.forecast import (
     net_utility,
     relay_can_beat_direct,
 )
-from schedulers.solvers.planning.limited import Limits, fly_within
+from schedulers.solvers.planning.limited import PlanLimits, fly_within
 
 DRAWS_PER_TRIAL = 7
 # Trials between two updates of the price of a subchannel-slot, which costs as much as ten of them.
@@ -38,12 +40,13 @@ _WELL_SERVED = 1.5
 
 
 class Airframe(NamedTuple):
+    ball: Ball  # of this slot, by the reach alone
     rotor: Rotor
     slot_s: float
     top_speed_mps: float
     free_speed_mps: float  # the highest that costs no more than hovering
     spare_j: float  # beyond hovering to the end
-    slopes: float = 0.5  # the range of heights that is tried, over the distance to the nodes
+    slopes: float  # the range of heights that is tried, over the distance to the nodes
 
 
 class Plan(NamedTuple):
@@ -67,16 +70,16 @@ def _copy_step(source: Plan, from_step: int, target: Plan, step: int) -> None:
 
 
 @subroutine
-def _fly_freely(problem: Problem, outlook: Outlook, airframe: Airframe, plan: Plan) -> None:
+def _fly_freely(outlook: Outlook, airframe: Airframe, plan: Plan) -> None:
     """Straight at each target, slowing down where the battery asks for it."""
     spare_j = airframe.spare_j
-    x_m, y_m, z_m = problem.uav_position_m[0], problem.uav_position_m[1], problem.uav_position_m[2]
+    x_m, y_m, z_m = airframe.ball.centre
     for step in range(len(outlook.span)):
         time_s, target_m = outlook.span[step] * airframe.slot_s, plan.target_m[step]
         left_m = planar_m(planar_m(target_m[0] - x_m, target_m[1] - y_m), target_m[2] - z_m)
         speed_mps = min(left_m / time_s, plan.speed_mps[step])
         if step == 0:
-            speed_mps = min(speed_mps, problem.reach_m / time_s)
+            speed_mps = min(speed_mps, airframe.ball.radius_m / time_s)
         if spare_j < math.inf:
             hover_w = flight_power_w(airframe.rotor, 0.0)
             if (
@@ -92,12 +95,10 @@ def _fly_freely(problem: Problem, outlook: Outlook, airframe: Airframe, plan: Pl
 
 
 @allocating
-def _fly(
-    problem: Problem, outlook: Outlook, airframe: Airframe, limits: Limits | None, plan: Plan
-) -> None:
+def _fly(outlook: Outlook, airframe: Airframe, limits: PlanLimits | None, plan: Plan) -> None:
     """Work out the plan's positions. Without limits, numba compiles nothing for them."""
     if limits is None:
-        _fly_freely(problem, outlook, airframe, plan)
+        _fly_freely(outlook, airframe, plan)
     else:
         fly_within(
             limits,
@@ -109,10 +110,14 @@ def _fly(
         )
 
 
+@inlined
+def _is_at(one_m: Floats, other_m: Floats) -> bool:
+    return length(minus(vector(one_m), vector(other_m))) < 1e-9
+
+
 @subroutine
 def _forecast(
-    problem: Problem,
-    limits: Limits | None,
+    network: Network,
     outlook: Outlook,
     relay_need: Floats,
     plan: Plan,
@@ -121,12 +126,12 @@ def _forecast(
     """Fill in the plan's supplies, reusing those of ``known`` and of hovering."""
     for step in range(len(outlook.span)):
         at_m = plan.position_m[step]
-        if distance_m(at_m, known.position_m[step]) < 1e-9:
+        if _is_at(at_m, known.position_m[step]):
             _copy_step(known, step, plan, step)
-        elif step > 1 and distance_m(at_m, plan.position_m[step - 1]) < 1e-9:
+        elif step > 1 and _is_at(at_m, plan.position_m[step - 1]):
             _copy_step(plan, step - 1, plan, step)
         else:
-            forecast_relay(problem, limits, outlook, relay_need, at_m, step == 0, plan.extra[step])
+            forecast_relay(network, outlook, relay_need, at_m, step == 0, plan.extra[step])
 
 
 @subroutine
@@ -169,14 +174,14 @@ def _pick(relay_need: Floats, draw: float) -> int:
 
 @subroutine
 def _change(
-    problem: Problem, airframe: Airframe, relay_need: Floats, draw: Floats, plan: Plan
+    network: Network, airframe: Airframe, relay_need: Floats, draw: Floats, plan: Plan
 ) -> None:
     """Change a stretch of the plan at random: aim it at UEs, nudge it, extend it, or pace it."""
-    steps, target_m, system = len(plan.speed_mps), plan.target_m, problem.system
+    steps, target_m, ball = len(plan.speed_mps), plan.target_m, airframe.ball
     first = max(int(draw[1] * (steps + 2)) - 2, 0)
     last = min(first + int(draw[2] * (steps - first) * 1.4), steps - 1)
-    ue_m = problem.ue_position_m[_pick(relay_need, draw[3])]
-    other_m = problem.ue_position_m[_pick(relay_need, draw[4])]
+    ue_m = network.ground_m[_pick(relay_need, draw[3])]
+    other_m = network.ground_m[_pick(relay_need, draw[4])]
     before_m = target_m[max(first - 1, 0)] if draw[3] < 0.5 else target_m[min(last + 1, steps - 1)]
     nudge_m = _NUDGE_RANGE_M * draw[6] ** 2 + _LEAST_NUDGE_M
     for step in range(first, last + 1):
@@ -187,7 +192,9 @@ def _change(
             # High enough to see the BS and both UEs at a fair angle.
             apart_m = planar_m(ue_m[0] - other_m[0], ue_m[1] - other_m[1])
             away_m = max(planar_m(target_m[step, 0], target_m[step, 1]), 0.5 * apart_m)
-            target_m[step, 2] = system.bs_height_m + (0.15 + airframe.slopes * draw[6]) * away_m
+            target_m[step, 2] = (
+                network.ground_m[-1, 2] + (0.15 + airframe.slopes * draw[6]) * away_m
+            )
         elif draw[0] < _NUDGING:
             for axis in range(3):
                 target_m[step, axis] += nudge_m * (draw[3 + axis] - 0.5)
@@ -196,9 +203,7 @@ def _change(
                 target_m[step, axis] = before_m[axis]
         else:
             plan.speed_mps[step] = airframe.top_speed_mps * min(0.3 + draw[5], 1.0)
-        target_m[step, 2] = min(
-            max(target_m[step, 2], system.min_altitude_m), system.max_altitude_m
-        )
+        target_m[step, 2] = min(max(target_m[step, 2], ball.lowest_m), ball.highest_m)
 
 
 @subroutine
@@ -226,10 +231,10 @@ def _leave_out_present(outlook: Outlook, plan: Plan, totals: Floats) -> None:
 
 @kernel
 def improve_plan(
-    problem: Problem,
+    network: Network,
     outlook: Outlook,
     airframe: Airframe,
-    limits: Limits | None,
+    limits: PlanLimits | None,
     plan: Plan,
     trial: Plan,
     draws: Floats,
@@ -239,12 +244,12 @@ def improve_plan(
     Returns what each UE is expected to have earned in the end, apart from the present slot.
     """
     ues = len(outlook.earned)
-    forecast_direct(problem, outlook)
+    forecast_direct(network, outlook)
     relay_need, totals, total_need = np.zeros(ues), np.empty(ues), 0.0
     for ue in range(ues):
         enough_links = min(_WELL_SERVED * len(outlook.backhaul_needs) / ues, outlook.most_links)
         if outlook.direct[1, ue, LINKS] < enough_links or relay_can_beat_direct(
-            problem, outlook, ue
+            network, airframe.ball, outlook, ue
         ):
             relay_need[ue] = math.sqrt(outlook.priority[ue]) / math.sqrt(
                 outlook.earned[ue] + outlook.direct[1, ue, RATE]
@@ -254,17 +259,17 @@ def improve_plan(
         relay_need[ue] /= max(total_need, 1e-300)
     for step in range(len(outlook.span)):
         trial.position_m[step, 0] = math.nan
-    _fly(problem, outlook, airframe, limits, plan)
-    _forecast(problem, limits, outlook, relay_need, plan, trial)
+    _fly(outlook, airframe, limits, plan)
+    _forecast(network, outlook, relay_need, plan, trial)
     price, value = 0.0, 0.0
     for attempt in range(len(draws) if total_need > 0.0 else 0):
         if attempt % _REPRICE_EVERY == 0:
             price = _clearing_price(outlook, plan, totals)
             value = net_utility(outlook, plan.extra, price, totals)[0]
         _adopt(plan, trial)
-        _change(problem, airframe, relay_need, draws[attempt], trial)
-        _fly(problem, outlook, airframe, limits, trial)
-        _forecast(problem, limits, outlook, relay_need, trial, plan)
+        _change(network, airframe, relay_need, draws[attempt], trial)
+        _fly(outlook, airframe, limits, trial)
+        _forecast(network, outlook, relay_need, trial, plan)
         trial_value = net_utility(outlook, trial.extra, price, totals)[0]
         if trial_value > value + (1e-9 if outlook.alpha == 1.0 else 1e-13 * abs(value)):
             value = trial_value

@@ -1,1 +1,1 @@
-"""The best powers for a given position, assignment and modes."""
+"""The best powers for a given position, assignment and routes."""

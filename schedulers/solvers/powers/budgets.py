@@ -1,4 +1,4 @@
-"""Power allocation: the best powers for a given position, assignment and modes.
+"""Power allocation: the best powers for a given position, assignment and routes.
 
     maximise    the sum over UEs of w R(p, q)
     subject to  each UE's shares p, and each UAV's shares q, adding up to at most 1,
@@ -10,21 +10,22 @@ links are solved by `water_filling`, and all others by the slower `price_search`
 
 import math
 
-from models.jit import allocating, inlined, subroutine
+from models.jit import inlined, subroutine
+from models.radio.network import DIRECT, FIRST_UAV
 from models.radio.rates import LinkModel
 from models.slot.problem import NOBODY
-from schedulers.solvers.links import DIRECT, RELAY, Assignment, Links, assign, is_served_in, mode_on
+from schedulers.solvers.links import Assignment, Links, assign, is_served_on, route_of
 from schedulers.solvers.powers import water_filling
 from schedulers.solvers.powers.price_search import fill_group
 from schedulers.solvers.powers.shares import Powers, link_rate, rate_of, utility_in
 
 
 @inlined
-def links_in(assignment: Assignment, mode: int) -> int:
+def links_in(assignment: Assignment, route: int) -> int:
     """How many a UAV carries."""
     count = 0
     for k in range(len(assignment.owner)):
-        count += int(mode_on(assignment, k) == mode)
+        count += int(route_of(assignment, k) == route)
     return count
 
 
@@ -40,29 +41,29 @@ def fill_direct(
     return utility_in(links, assignment, powers, DIRECT, range(ue, ue + 1))
 
 
-@allocating
+@subroutine
 def fill_relayed(
-    links: Links, model: LinkModel | None, assignment: Assignment, powers: Powers, mode: int
+    links: Links, model: LinkModel | None, assignment: Assignment, powers: Powers, route: int
 ) -> float:
     """Fill the budgets of a UAV and its UEs, and return their utility."""
-    powers.uav_price[mode], count = 0.0, links_in(assignment, mode)
+    powers.uav_price[route], count = 0.0, links_in(assignment, route)
     if count == 0:
         return 0.0
     if model is None:
-        return water_filling.fill_relayed(links, assignment, powers, mode, count)
-    ues = range(len(assignment.mode))
-    fill_group(links, assignment, powers, mode, ues, True)
-    return utility_in(links, assignment, powers, mode, ues)
+        return water_filling.fill_relayed(links, assignment, powers, route, count)
+    ues = range(len(assignment.route))
+    fill_group(links, assignment, powers, route, ues, True)
+    return utility_in(links, assignment, powers, route, ues)
 
 
-@allocating
+@subroutine
 def fill_all(links: Links, assignment: Assignment, powers: Powers) -> float:
     """The best shares for an assignment whose floors fit, and the objective that they give."""
     objective = 0.0
-    for mode in range(RELAY, len(links.snr)):
-        objective += fill_relayed(links, links.model, assignment, powers, mode)
-    for ue in range(len(assignment.mode)):
-        if is_served_in(assignment, DIRECT, ue):
+    for route in range(FIRST_UAV, len(links.snr)):
+        objective += fill_relayed(links, links.model, assignment, powers, route)
+    for ue in range(len(assignment.route)):
+        if is_served_on(assignment, DIRECT, ue):
             objective += fill_direct(links, links.model, assignment, powers, ue)
     return objective
 
@@ -71,18 +72,18 @@ def fill_all(links: Links, assignment: Assignment, powers: Powers) -> float:
 def _drop_spare_links(
     links: Links, model: LinkModel, assignment: Assignment, powers: Powers, ue: int
 ) -> bool:
-    mode, count = assignment.mode[ue], assignment.size[ue]
+    route, count = assignment.route[ue], assignment.size[ue]
     rate = rate_of(links, model.coding, assignment, powers, ue)
     while assignment.size[ue] > 0:
         weakest, least_rate = NOBODY, math.inf
         for k in assignment.held[ue, : assignment.size[ue]]:
             own = link_rate(
-                links, model.coding, (mode, ue, k), powers.ue_share[k], powers.uav_share[k]
+                links, model.coding, (route, ue, k), powers.ue_share[k], powers.uav_share[k]
             )
             if weakest == NOBODY or own < least_rate:
                 weakest, least_rate = k, own
         rate = max(rate - least_rate, 0.0)
-        if rate < model.usable_bps_hz[mode, ue]:
+        if rate < model.usable_bps_hz[route, ue]:
             break
         assign(assignment, weakest, NOBODY)
     return assignment.size[ue] < count
@@ -95,18 +96,18 @@ def drop_surplus(
     """Take away the links without which a UE could still send all that it has."""
     if model is None:
         return
-    ues = len(assignment.mode)
-    for mode in range(len(links.snr)):
+    ues = len(assignment.route)
+    for route in range(len(links.snr)):
         is_changed = True
         while is_changed:
             is_changed, is_filled = False, False
             for ue in range(ues):
                 if (
-                    not is_served_in(assignment, mode, ue)
-                    or model.usable_bps_hz[mode, ue] == math.inf
+                    not is_served_on(assignment, route, ue)
+                    or model.usable_bps_hz[route, ue] == math.inf
                 ):
                     continue
                 if not is_filled:
-                    fill_group(links, assignment, powers, mode, range(ues), False)
+                    fill_group(links, assignment, powers, route, range(ues), False)
                 is_filled = True
                 is_changed |= _drop_spare_links(links, model, assignment, powers, ue)

@@ -4,22 +4,15 @@ At given prices each link has a best response (`responses`), which takes less as
 search for the UAV's price has one for each UE's price inside it. A UE that would get more than it
 has to send gets a lower cap on its links, which leaves the UAV's power to the others.
 
-A group is the UEs, among a range of them, that are in one mode.
+A group is the UEs, among a range of them, that are on one route.
 """
 
 import math
 
 from models.jit import inlined, subroutine
+from models.radio.network import DIRECT
 from models.radio.rates import BITS_PER_NAT, Coding, coding_of, usable_part
-from schedulers.solvers.links import (
-    DIRECT,
-    Assignment,
-    Links,
-    is_served_in,
-    mode_on,
-    uav_load,
-    ue_load,
-)
+from schedulers.solvers.links import Assignment, Links, is_served_on, route_of, uav_load, ue_load
 from schedulers.solvers.powers.responses import response
 from schedulers.solvers.powers.roots import around, narrowed
 from schedulers.solvers.powers.shares import Powers, rate_of
@@ -35,21 +28,21 @@ _DEMAND_ROUNDS = 3
 @inlined
 def _capped(links: Links, most_snr: float) -> Coding:
     coding = coding_of(links.model)
-    return Coding(coding.protocol, coding.margin, most_snr, coding.relayed_phases)
+    return Coding(coding.protocol, coding.margin, most_snr)
 
 
 @subroutine
 def _price_ue(links: Links, assignment: Assignment, powers: Powers, ue: int) -> float:
     """Fill a UE's budget at its UAV's present price, and return what it takes of the UAV's."""
-    mode = assignment.mode[ue]
+    route = assignment.route[ue]
     count = assignment.size[ue]
     coding = _capped(links, powers.most_snr[ue])
     bracket, from_uav = around(1.0 / (BITS_PER_NAT * links.weights[ue] * count)), 0.0
     while not bracket.is_done:
         powers.price[ue], total, from_uav = 1.0 / bracket.level, 0.0, 0.0
-        prices = powers.price[ue], powers.uav_price[mode]
+        prices = powers.price[ue], powers.uav_price[route]
         for k in assignment.held[ue, :count]:
-            _, share, uav_share = response(links, coding, (mode, ue, k), prices, _MOST_SHARE)
+            _, share, uav_share = response(links, coding, (route, ue, k), prices, _MOST_SHARE)
             powers.ue_share[k], powers.uav_share[k] = share, uav_share
             total, from_uav = total + share, from_uav + uav_share
         bracket = narrowed(bracket, total - 1.0, _UE_TOLERANCE)
@@ -58,25 +51,25 @@ def _price_ue(links: Links, assignment: Assignment, powers: Powers, ue: int) -> 
 
 @inlined
 def _price_group(
-    links: Links, assignment: Assignment, powers: Powers, mode: int, ues: range
+    links: Links, assignment: Assignment, powers: Powers, route: int, ues: range
 ) -> None:
     guess = 0.0
     for ue in ues:
-        if is_served_in(assignment, mode, ue):
+        if is_served_on(assignment, route, ue):
             guess += 0.25 * BITS_PER_NAT * links.weights[ue] * assignment.size[ue]
     bracket = around(1.0 / guess)
     while not bracket.is_done:
-        powers.uav_price[mode], total = 0.0 if mode == DIRECT else 1.0 / bracket.level, 0.0
+        powers.uav_price[route], total = 0.0 if route == DIRECT else 1.0 / bracket.level, 0.0
         for ue in ues:
-            if is_served_in(assignment, mode, ue):
+            if is_served_on(assignment, route, ue):
                 total += _price_ue(links, assignment, powers, ue)
-        bracket = narrowed(bracket, 0.0 if mode == DIRECT else total - 1.0, _UAV_TOLERANCE)
+        bracket = narrowed(bracket, 0.0 if route == DIRECT else total - 1.0, _UAV_TOLERANCE)
 
 
 @inlined
 def _cap_at_demand(links: Links, assignment: Assignment, powers: Powers, ue: int) -> bool:
     """Lower a UE's cap until its links carry only what it can use. False if they do already."""
-    wanted = _AMPLE * usable_part(links.model, assignment.mode[ue], ue, math.inf)
+    wanted = _AMPLE * usable_part(links.model, assignment.route[ue], ue, math.inf)
     if (
         rate_of(links, _capped(links, powers.most_snr[ue]), assignment, powers, ue)
         <= _AMPLE * wanted
@@ -113,48 +106,50 @@ def _fit_ue(links: Links, assignment: Assignment, powers: Powers, ue: int) -> No
     for k in held:
         if total > 1.0:
             powers.ue_share[k] = _fitted(
-                powers.ue_share[k], links.least[assignment.mode[ue], ue, k], floors, total
+                powers.ue_share[k], links.least[assignment.route[ue], ue, k], floors, total
             )
         elif not _has_enough(links, powers, ue):
             powers.ue_share[k] /= total
 
 
 @inlined
-def _fit_uav(links: Links, assignment: Assignment, powers: Powers, mode: int) -> None:
-    total, wanting, floors = 0.0, 0.0, uav_load(links, assignment, mode)
+def _fit_uav(links: Links, assignment: Assignment, powers: Powers, route: int) -> None:
+    total, wanting, floors = 0.0, 0.0, uav_load(links, assignment, route)
     for k in range(len(assignment.owner)):
-        if mode_on(assignment, k) == mode:
+        if route_of(assignment, k) == route:
             total += powers.uav_share[k]
             wanting += (
                 0.0 if _has_enough(links, powers, assignment.owner[k]) else powers.uav_share[k]
             )
     for k in range(len(assignment.owner)):
-        if mode_on(assignment, k) == mode and total > 1.0:
+        if route_of(assignment, k) == route and total > 1.0:
             powers.uav_share[k] = _fitted(
-                powers.uav_share[k], links.uav_least[mode, k], floors, total
+                powers.uav_share[k], links.uav_least[route, k], floors, total
             )
-        elif mode_on(assignment, k) == mode and not _has_enough(links, powers, assignment.owner[k]):
+        elif route_of(assignment, k) == route and not _has_enough(
+            links, powers, assignment.owner[k]
+        ):
             powers.uav_share[k] *= 1.0 + (1.0 - total) / wanting
 
 
 @subroutine
 def fill_group(
-    links: Links, assignment: Assignment, powers: Powers, mode: int, ues: range, heeds_demand: bool
+    links: Links, assignment: Assignment, powers: Powers, route: int, ues: range, heeds_demand: bool
 ) -> None:
     """Power that is left over is spent as well: it shows the search for a position where to go."""
     for ue in ues:
-        if assignment.mode[ue] == mode:
+        if assignment.route[ue] == route:
             powers.most_snr[ue] = coding_of(links.model).most_snr
     for rounds_left in range(_DEMAND_ROUNDS if heeds_demand else 0, -1, -1):
-        _price_group(links, assignment, powers, mode, ues)
+        _price_group(links, assignment, powers, route, ues)
         is_changed = False
         for ue in ues:
-            if rounds_left > 0 and is_served_in(assignment, mode, ue):
+            if rounds_left > 0 and is_served_on(assignment, route, ue):
                 is_changed |= _cap_at_demand(links, assignment, powers, ue)
         if not is_changed:
             break
     for ue in ues:
-        if is_served_in(assignment, mode, ue):
+        if is_served_on(assignment, route, ue):
             _fit_ue(links, assignment, powers, ue)
-    if mode != DIRECT:
-        _fit_uav(links, assignment, powers, mode)
+    if route != DIRECT:
+        _fit_uav(links, assignment, powers, route)

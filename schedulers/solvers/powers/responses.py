@@ -10,15 +10,15 @@ import math
 from typing import NamedTuple
 
 from models.jit import inlined, subroutine
+from models.radio.network import DIRECT
 from models.radio.rates import (
-    AMPLIFY,
     BITS_PER_NAT,
     Coding,
     direct_growth,
     rate_bps_hz,
     relay_growth,
 )
-from schedulers.solvers.links import DIRECT, FITS, Links
+from schedulers.solvers.links import FITS, Links
 
 # Profit, the UE's share, and the UAV's share.
 Response = tuple[float, float, float]
@@ -68,8 +68,8 @@ def wanted_share(
 ) -> float:
     """Of one hop, given the other's SNR, at the level sqrt(BITS_PER_NAT / price). It may be < 0."""
     cap = coding.most_snr
-    if coding.protocol != AMPLIFY:
-        share = weight * coding.relayed_phases * level * level - coding.margin / snr
+    if not coding.protocol.amplifies:
+        share = weight * coding.protocol.phases * level * level - coding.margin / snr
         return min(share, min(other_snr, cap) / snr)
     noise, offset, curvature = hop_terms(snr, other_snr, weight, coding.margin)
     share = share_at(level, noise, offset, curvature)[0]
@@ -100,7 +100,7 @@ def _decoded_shares(
     coding: Coding, access: Hop, backhaul: Hop, weight: float
 ) -> tuple[float, float]:
     """Both hops get one SNR, unless a floor holds one of them above it."""
-    gain = weight * coding.relayed_phases * BITS_PER_NAT
+    gain = weight * coding.protocol.phases * BITS_PER_NAT
     a, b = access.price / access.snr, backhaul.price / backhaul.snr
     x_floor, y_floor = access.least * access.snr, backhaul.least * backhaul.snr
     snr = gain / (a + b) - coding.margin
@@ -170,20 +170,20 @@ def response(
     prices: tuple[float, float],
     most: float,
 ) -> Response:
-    """Of a link (mode, UE, subchannel), to the prices of its UE's and its UAV's budget."""
-    mode, ue, k = link
-    own = Hop(links.snr[mode, ue, k], links.least[mode, ue, k], most, max(prices[0], FREE))
+    """Of a link (route, UE, subchannel), to the prices of its UE's and its UAV's budget."""
+    route, ue, k = link
+    own = Hop(links.snr[route, ue, k], links.least[route, ue, k], most, max(prices[0], FREE))
     backhaul = Hop(
-        links.backhaul_snr[mode, k], links.uav_least[mode, k], most, max(prices[1], FREE)
+        links.backhaul_snr[route, k], links.uav_least[route, k], most, max(prices[1], FREE)
     )
     weight = links.weights[ue]
     if own.least > FITS or backhaul.least > FITS:
         return -math.inf, 0.0, 0.0
-    if mode == DIRECT:
+    if route == DIRECT:
         share = _direct_share(coding, own, weight, links.ici_factor)
         growth = direct_growth(coding, own.snr * share, links.ici_factor)
         return weight * rate_bps_hz(growth) - prices[0] * share, share, 0.0
-    if coding.protocol == AMPLIFY:
+    if coding.protocol.amplifies:
         shares = _amplified_shares(coding, own, backhaul, weight, links.concave)
     else:
         shares = _decoded_shares(coding, own, backhaul, weight)

@@ -8,12 +8,11 @@ concave this reaches the global optimum, and each turn shrinks the error about n
 
 import math
 
-import numpy as np
-
-from models.jit import allocating, inlined, subroutine
+from models.jit import inlined, subroutine
+from models.radio.network import DIRECT
 from models.radio.rates import BITS_PER_NAT
 from models.units import Floats
-from schedulers.solvers.links import DIRECT, Assignment, Links, is_served_in, mode_on
+from schedulers.solvers.links import Assignment, Links, is_served_on, route_of
 from schedulers.solvers.powers.responses import direct_terms, hop_terms, share_at
 from schedulers.solvers.powers.shares import Powers, utility_in
 
@@ -74,31 +73,31 @@ def fill_direct(links: Links, assignment: Assignment, powers: Powers, ue: int) -
 
 @inlined
 def _fill_access(links: Links, assignment: Assignment, powers: Powers, ue: int) -> None:
-    mode = assignment.mode[ue]
+    route = assignment.route[ue]
     for i in range(assignment.size[ue]):
         k = assignment.held[ue, i]
-        backhaul = links.backhaul_snr[mode, k] * powers.uav_share[k]
-        of_link = hop_terms(links.snr[mode, ue, k], backhaul, links.weights[ue], 1.0)
-        _set_terms(powers.terms, i, links.least[mode, ue, k], of_link)
+        backhaul = links.backhaul_snr[route, k] * powers.uav_share[k]
+        of_link = hop_terms(links.snr[route, ue, k], backhaul, links.weights[ue], 1.0)
+        _set_terms(powers.terms, i, links.least[route, ue, k], of_link)
     powers.price[ue] = BITS_PER_NAT / _water_level(powers.terms, assignment.size[ue], 0.0) ** 2
     for i in range(assignment.size[ue]):
         powers.ue_share[assignment.held[ue, i]] = powers.terms[_SHARE, i]
 
 
 @inlined
-def _fill_backhaul(links: Links, assignment: Assignment, powers: Powers, mode: int) -> float:
+def _fill_backhaul(links: Links, assignment: Assignment, powers: Powers, route: int) -> float:
     """Fill a UAV's budget, and return the largest change of a share."""
     count, change = 0, 0.0
     for k in range(len(assignment.owner)):
-        if mode_on(assignment, k) == mode:
+        if route_of(assignment, k) == route:
             ue = assignment.owner[k]
-            access = links.snr[mode, ue, k] * powers.ue_share[k]
-            of_link = hop_terms(links.backhaul_snr[mode, k], access, links.weights[ue], 1.0)
-            _set_terms(powers.terms, count, links.uav_least[mode, k], of_link)
+            access = links.snr[route, ue, k] * powers.ue_share[k]
+            of_link = hop_terms(links.backhaul_snr[route, k], access, links.weights[ue], 1.0)
+            _set_terms(powers.terms, count, links.uav_least[route, k], of_link)
             count += 1
-    powers.uav_price[mode] = BITS_PER_NAT / _water_level(powers.terms, count, 0.0) ** 2
+    powers.uav_price[route] = BITS_PER_NAT / _water_level(powers.terms, count, 0.0) ** 2
     for k in range(len(assignment.owner) - 1, -1, -1):
-        if mode_on(assignment, k) == mode:
+        if route_of(assignment, k) == route:
             count -= 1
             change = max(change, abs(powers.terms[_SHARE, count] - powers.uav_share[k]))
             powers.uav_share[k] = powers.terms[_SHARE, count]
@@ -107,37 +106,37 @@ def _fill_backhaul(links: Links, assignment: Assignment, powers: Powers, mode: i
 
 @subroutine
 def _take_turns(
-    links: Links, assignment: Assignment, powers: Powers, mode: int, start: Floats
+    links: Links, assignment: Assignment, powers: Powers, route: int, start: Floats
 ) -> float:
     """Fill both hops in turn from the UAV's shares ``start``; return the utility of its UEs."""
-    ues = range(len(assignment.mode))
+    ues = range(len(assignment.route))
     for k in range(len(start)):
         if start[k] > 0.0:
             powers.uav_share[k] = start[k]
     for _ in range(_MAX_TURNS):
         for ue in ues:
-            if is_served_in(assignment, mode, ue):
+            if is_served_on(assignment, route, ue):
                 _fill_access(links, assignment, powers, ue)
-        if _fill_backhaul(links, assignment, powers, mode) <= _SETTLED:
+        if _fill_backhaul(links, assignment, powers, route) <= _SETTLED:
             break
-    return utility_in(links, assignment, powers, mode, ues)
+    return utility_in(links, assignment, powers, route, ues)
 
 
-@allocating
+@subroutine
 def fill_relayed(
-    links: Links, assignment: Assignment, powers: Powers, mode: int, relayed: int
+    links: Links, assignment: Assignment, powers: Powers, route: int, relayed: int
 ) -> float:
     """Fill the budgets of a UAV with this many links, and of its UEs; return their utility."""
-    start = np.empty(len(assignment.owner))
+    start, trial = powers.starts[0], powers.starts[1]
     for k in range(len(start)):
-        start[k] = 1.0 / relayed if mode_on(assignment, k) == mode else 0.0
-    best = _take_turns(links, assignment, powers, mode, start)
+        start[k] = 1.0 / relayed if route_of(assignment, k) == route else 0.0
+    best = _take_turns(links, assignment, powers, route, start)
     if links.concave:
         return best
 
     # Under low floors it can pay to starve links, which no small step shows. So start again
     # from each link alone, and then switch single links on or off for as long as that gains.
-    trial, alone, improved = start.copy(), True, True
+    alone, improved = True, True
     while improved:
         improved = alone
         for k in range(len(start)):
@@ -146,10 +145,12 @@ def fill_relayed(
             for other in range(len(start)):
                 on = other == k if alone else (start[other] == 1.0 / relayed) != (other == k)
                 trial[other] = (
-                    (1.0 / relayed if on else links.uav_least[mode, other]) if start[other] else 0.0
+                    (1.0 / relayed if on else links.uav_least[route, other])
+                    if start[other]
+                    else 0.0
                 )
-            utility = _take_turns(links, assignment, powers, mode, trial)
+            utility = _take_turns(links, assignment, powers, route, trial)
             if utility > best * (1.0 + 1e-9):
-                best, improved, start = utility, True, trial.copy()
+                best, improved, start, trial = utility, True, trial, start
         alone = False
-    return _take_turns(links, assignment, powers, mode, start)
+    return _take_turns(links, assignment, powers, route, start)

@@ -37,3 +37,5 @@ UNFINISHED = {"unfinished.h5": (_SMALL | {"uav": {"count": 2}}, ["lookahead", _F
 WITH_EMPTY_CELLS = (_SMALL | _MAPPED, ["jmstp", "chaser"], 2)
 # Here the release planned without the buildings.
 SPOILED = {"route.h5": (_SMALL | _ROUTE, ["jmstp", "random", "max-weight", "cellular"], 2)}
+# Here the release's planner forecast without the buildings, so today's search is another.
+SEARCHED_OTHERWISE = {"planned.h5": (_SMALL | _ROUTE, ["lookahead", "chaser"], 3)}

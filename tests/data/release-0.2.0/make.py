@@ -7,7 +7,7 @@ import json
 from pathlib import Path
 from unittest import mock
 
-from campaigns import FINISHED, SPOILED, UNFINISHED, WITH_EMPTY_CELLS
+from campaigns import FINISHED, SEARCHED_OTHERWISE, SPOILED, UNFINISHED, WITH_EMPTY_CELLS
 
 from results.storage.unfinished import Store
 from scenarios.schema import sections
@@ -18,7 +18,7 @@ PACKAGES = ["models", "scenarios", "schedulers", "results", "results.plots", "si
 PACKAGES += ["models.ground", "simcore.gym", "simcore.zoo", "uavrelay"]
 
 for name, (scenario, schedulers, seeds) in (
-    FINISHED | SPOILED | {"mapped.h5": WITH_EMPTY_CELLS}
+    FINISHED | SEARCHED_OTHERWISE | SPOILED | {"mapped.h5": WITH_EMPTY_CELLS}
 ).items():
     run_campaign(scenario, name, schedulers, seeds)
 for name, (scenario, schedulers, seeds) in UNFINISHED.items():

@@ -1,0 +1,78 @@
+"""The groups of compiled code that a scheduler may say it needs, in `Scheduler.compiles`."""
+
+from collections.abc import Callable
+from itertools import chain
+from typing import NamedTuple
+
+import schedulers
+from models.slot.common_state import context_of
+from models.slot.states import SlotState
+from schedulers.allocation import links_of
+from schedulers.bounds import Bounder
+from schedulers.solvers.search_by_size import search_by_size
+
+Exercise = Callable[[SlotState], object]
+
+
+class KernelGroup(NamedTuple):
+    title: str
+    modules: tuple[str, ...]
+    exercise: Exercise
+    """Calls each of its kernels, which compiles it or loads it from the cache."""
+    stages: tuple[tuple[Exercise, Exercise], ...] = ()
+    """The same in stages, each of two halves that two processes can do side by side."""
+
+
+def _exercise_search(state: SlotState) -> None:
+    idle = context_of(state).idle()
+    search_by_size(links_of(context_of(state), idle), idle)
+
+
+def _exercise_other_blocks(state: SlotState) -> None:
+    decision = schedulers.make_feasible(state, schedulers.Decision.idle(state))
+    schedulers.best_position(state, schedulers.approved_swaps(state, decision))
+    schedulers.link_rates(state)
+
+
+_SOLVER_STAGES: tuple[tuple[Exercise, Exercise], ...] = (
+    (_exercise_search, _exercise_other_blocks),
+    (
+        lambda state: schedulers.best_assignment(state, schedulers.Decision.idle(state)),
+        lambda state: schedulers.JMSTP().schedule(state),
+    ),
+)
+
+
+def _exercise_solvers(state: SlotState) -> None:
+    for exercise in chain.from_iterable(_SOLVER_STAGES):
+        exercise(state)
+
+
+def _exercise_planner(state: SlotState) -> None:
+    schedulers.plan_flight(state)
+
+
+def _exercise_bounds(state: SlotState) -> None:
+    if not state.has_map:
+        schedulers.certify_reach(state, max_boxes=1)
+    schedulers.upper_bound(state, exact=False)
+    # With the UAV's budget short and nothing known, the exact solver has to branch.
+    problem, idle = context_of(state).problem, context_of(state).idle()
+    Bounder(problem, idle.uav_position_m, relaying=True, exact=True).bound(problem, idle)
+
+
+_SOLVERS = "schedulers.solvers"
+KERNEL_GROUPS = {
+    "solvers": KernelGroup(
+        "solvers",
+        (f"{_SOLVERS}.alternation", "models.radio.fading", "models.motion.airframe"),
+        _exercise_solvers,
+        _SOLVER_STAGES,
+    ),
+    "planner": KernelGroup("flight planner", (f"{_SOLVERS}.planning.planner",), _exercise_planner),
+    "bounds": KernelGroup(
+        "exact solver",
+        tuple(f"{_SOLVERS}.bounds.{name}" for name in ("subsets", "dual", "boxes")),
+        _exercise_bounds,
+    ),
+}

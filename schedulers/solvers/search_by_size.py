@@ -1,0 +1,18 @@
+"""Which search assigns the subchannels: the local one, or the auction."""
+
+from models.slot.problem import Schedule
+from schedulers.solvers import steps
+from schedulers.solvers.assignment.auction import auction
+from schedulers.solvers.links import Links
+
+# Up to here the local search is worth its time: it finds about half a percent more.
+_MOST_SEARCHED = 300
+
+
+def is_wide(subchannels: int) -> bool:
+    """Whether the auction takes over from the local search, whose work grows like K^3 / N."""
+    return subchannels > _MOST_SEARCHED
+
+
+def search_by_size(links: Links, schedule: Schedule) -> None:
+    (auction if is_wide(schedule.owner.shape[1]) else steps.search)(links, schedule)
