@@ -10,6 +10,7 @@ import numpy as np
 
 from models.errors import InputError, suggestion
 from models.radio.air_loss.al_hourani import ENVIRONMENTS
+from models.radio.air_loss.table import AIR_MODELS, USERS_MODEL
 from models.radio.ici import doppler_ici_ratio
 from models.slot.objective import MOST_WEIGHT
 from models.units import Floats
@@ -45,7 +46,15 @@ def _check_names(settings: Settings, functions: Collection[str]) -> None:
             raise InputError(f"{key} = {shown(name)}: unknown name; {suggestion(name, table)}")
 
 
+def _check_air_models(settings: Settings) -> None:
+    for key in ("channel.access", "channel.backhaul"):
+        for needed in AIR_MODELS.get(settings.value(key), USERS_MODEL).numbers:
+            if isinstance(needed, str) and settings.value(needed) is None:
+                raise InputError(f"{named(settings, key)} needs {needed}")
+
+
 def _resolve_channel(settings: Settings) -> Settings:
+    _check_air_models(settings)
     channel, radio = settings.channel, settings.radio
     direct, model = validity.direct(settings), named(settings, "channel.direct")
     check_range("cell.bs_height_m =", settings.cell.bs_height_m, direct.bs_height_m, model)

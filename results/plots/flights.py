@@ -14,7 +14,7 @@ from results.publishing.labels import shown_names
 _LIMIT: Style = {"color": "0.5", "linewidth": 0.6, "linestyle": (0, (1, 2))}
 
 
-class Flight(NamedTuple):
+class FlownRun(NamedTuple):
     file: ResultFile
     run: tuple[int, str, int]
     name: str
@@ -25,16 +25,16 @@ class Flight(NamedTuple):
 
 def flights_of(
     source: Any, point: Any, scheduler: Any, seed: int | None, names: Mapping[str, str] | None
-) -> list[Flight]:
+) -> list[FlownRun]:
     study = as_study(source)
     shown, styles = shown_names(study.schedulers, names), scheduler_styles(study.schedulers)
-    flights: list[Flight] = []
+    flights: list[FlownRun] = []
     for label in study.select_schedulers(scheduler or study.schedulers[0]):
         file, run = study.one_run(point, label, seed)
         seed, position_m = run[2], file.flown_m(*run)
         via = file.read("via", *run) if len(position_m) > 1 else file.read("relay", *run) - 1
         relaying = np.array([(via[0, 0] == uav).any(axis=-1) for uav in range(len(position_m))])
-        flights.append(Flight(file, run, shown[label], styles[label], position_m, relaying))
+        flights.append(FlownRun(file, run, shown[label], styles[label], position_m, relaying))
     first, *others = (Piece(f.file, *f.run[:2], f.file.seeds == seed) for f in flights)
     for other in (other for other in others if not worlds_agree(first, other)):
         raise InputError(

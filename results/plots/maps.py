@@ -12,7 +12,7 @@ from matplotlib.animation import PillowWriter
 from matplotlib.axes import Axes
 
 from models.errors import InputError
-from results.plots.flights import Flight, flights_of
+from results.plots.flights import FlownRun, flights_of
 from results.plots.plans import (
     BLOCKED,
     BS,
@@ -49,7 +49,7 @@ _NODES: dict[str, tuple[str, Style]] = {
 }
 
 
-def _views(flights: list[Flight]) -> tuple[Square, Square]:
+def _views(flights: list[FlownRun]) -> tuple[Square, Square]:
     """The whole cell, and the part of it that the map shows."""
     file, run = flights[0][:2]
     radius_m = file.scenario(run[0])["cell"]["radius_m"]
@@ -109,11 +109,11 @@ def _draw_inset(axes: Axes, graph: nx.DiGraph, cluster: Square, shown: np.ndarra
     cluster.outline_in(axes)
 
 
-def _end_style(flight: Flight) -> Style:
+def _end_style(flight: FlownRun) -> Style:
     return flight.style | {"markersize": 6.5, "linewidth": 1.3}
 
 
-def _draw_plan(axes: Axes, flights: list[Flight], slot: int, view: Square, is_main: bool) -> None:
+def _draw_plan(axes: Axes, flights: list[FlownRun], slot: int, view: Square, is_main: bool) -> None:
     file, run = flights[0][:2]
     settings = file.settings(run[0])
     draw_cell(axes, settings, flights[0].position_m[:, 0], in_detail=is_main)
@@ -138,7 +138,7 @@ def _draw_plan(axes: Axes, flights: list[Flight], slot: int, view: Square, is_ma
     view.show_in(axes)
 
 
-def _draw_altitudes(axes: Axes, flights: list[Flight], slot: int) -> None:
+def _draw_altitudes(axes: Axes, flights: list[FlownRun], slot: int) -> None:
     file, run = flights[0][:2]
     time_s = np.arange(flights[0].position_m.shape[1]) * file.scenario(run[0])["time"]["slot_s"]
     for flight in flights:
@@ -151,7 +151,7 @@ def _draw_altitudes(axes: Axes, flights: list[Flight], slot: int) -> None:
     axes.set(xlabel="Time (s); marks are slots with relaying", ylabel="Altitude (m)")
 
 
-def _draw_slot(figure: Plot, flights: list[Flight], slot: int) -> None:
+def _draw_slot(figure: Plot, flights: list[FlownRun], slot: int) -> None:
     whole, view = _views(flights)
     grid = figure.add_gridspec(2, 2, height_ratios=[3.4, 1], width_ratios=[2.6, 1])
     plan = figure.add_subplot(grid[0, :])

@@ -28,7 +28,7 @@ def _flown(results: ResultFile, run: Run) -> tuple[Floats, LatLon]:
     return results.flown_m(*run), tuple(origin)
 
 
-class _Mission:
+class _WaypointList:
     """Items of frame, command, four parameters, latitude, longitude and altitude."""
 
     def __init__(self, start: list[float], ground_amsl_m: float) -> None:
@@ -80,7 +80,7 @@ def waypoint_file(results: ResultFile, run: Run, uav: int = 0) -> str:
         _DECIMALS
     )
     written_m = np.column_stack([geo.to_metres(places[:, :2], origin, None), places[:, 2]])
-    mission = _Mission(places[0].tolist(), scenario["cell"]["ground_amsl_m"] or 0.0)
+    mission = _WaypointList(places[0].tolist(), scenario["cell"]["ground_amsl_m"] or 0.0)
     last, small_moves = 0, 0
     for now in range(1, len(places)):
         east_m, north_m, rise_m = (written_m[now] - written_m[last]).tolist()

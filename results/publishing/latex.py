@@ -37,14 +37,14 @@ _ESCAPES |= {
 _MARKS = {r"\dagger": "Not resolved: the interval includes 0.", r"\ddagger": "Unpaired."}
 
 
-class _Cell(NamedTuple):
+class _Entry(NamedTuple):
     mean: float = math.nan
     ci95: float = math.nan
     marks: tuple[str, ...] = ()
 
 
 # By the line above them, by scheduler, by metric.
-Groups = dict[str, dict[str, dict[str, _Cell]]]
+Groups = dict[str, dict[str, dict[str, _Entry]]]
 
 
 def _escaped(text: str) -> str:
@@ -56,7 +56,7 @@ def _centred(text: str) -> str:
     return rf"\multicolumn{{2}}{{c@{{\quad}}}}{{{text}}}"
 
 
-def _decimals(cells: list[_Cell]) -> int:
+def _decimals(cells: list[_Entry]) -> int:
     """One number for a column: two digits of its widest interval, and one of its narrowest."""
     widths = [cell.ci95 for cell in cells if cell.ci95 > 1e-9 * abs(cell.mean)]
     if not widths:
@@ -66,7 +66,7 @@ def _decimals(cells: list[_Cell]) -> int:
     return min(max(min(max(narrowest, widest + 1), widest + 2), 0), _MAX_DECIMALS)
 
 
-def _interval(cell: _Cell, decimals: int) -> str:
+def _interval(cell: _Entry, decimals: int) -> str:
     if math.isnan(cell.ci95):
         return "--"
     # An interval that rounded to 0 would claim too much.
@@ -74,7 +74,7 @@ def _interval(cell: _Cell, decimals: int) -> str:
     return f"{ci95:.{decimals}f}"
 
 
-def _figures(cells: list[_Cell]) -> list[str]:
+def _figures(cells: list[_Entry]) -> list[str]:
     """One column, with its decimal points in line."""
     decimals = _decimals(cells)
     intervals = [_interval(cell, decimals) for cell in cells]
@@ -100,7 +100,7 @@ def _head_lines(metrics: list[str]) -> list[str]:
 
 def _tabular(groups: Groups, metrics: list[str], notes: list[str]) -> str:
     rows = [row for group in groups.values() for row in group.values()]
-    figures = zip(*(_figures([row.get(m, _Cell()) for row in rows]) for m in metrics), strict=True)
+    figures = zip(*(_figures([row.get(m, _Entry()) for row in rows]) for m in metrics), strict=True)
     marks = {mark for row in rows for cell in row.values() for mark in cell.marks}
 
     def spanning(text: str) -> str:
@@ -125,9 +125,9 @@ def _title(row: Mapping[str, Any], *more: str) -> str:
     return ", ".join([*(value_label(key, row[key]) for key in row if "." in key), *more])
 
 
-def _cell(metric: str, mean: float, ci95: float, *marks: str) -> _Cell:
+def _cell(metric: str, mean: float, ci95: float, *marks: str) -> _Entry:
     factor = readable(label_of(metric))[1]
-    return _Cell(factor * mean, factor * ci95, marks)
+    return _Entry(factor * mean, factor * ci95, marks)
 
 
 def _span(counts: list[int]) -> str:

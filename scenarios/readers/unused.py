@@ -39,7 +39,7 @@ class Look(NamedTuple):
     by_name: re.Pattern[str]
 
 
-class Choice(NamedTuple):
+class ColumnChoice(NamedTuple):
     look: Look
     how: str  # the key that chooses such a column
     is_open: bool
@@ -92,13 +92,13 @@ STOREYS = Look("storeys", lambda name, texts: _is_within(name, texts, _MOST_STOR
 TIME = Look("a time", _may_be_times, re.compile("time|date|zeit|temps|tijd|hora", re.IGNORECASE))
 
 
-def _pointed_out(samples: Mapping[str, Sequence[str]], choice: Choice) -> list[str]:
+def _pointed_out(samples: Mapping[str, Sequence[str]], choice: ColumnChoice) -> list[str]:
     named = [name for name in samples if choice.look.by_name.search(name)]
     names = dict.fromkeys([*named, *samples] if choice.is_open else named)
     return [name for name in names if choice.look.is_like(name, samples[name])]
 
 
-def described(noun: str, samples: Mapping[str, Sequence[str]], *choices: Choice) -> list[str]:
+def described(noun: str, samples: Mapping[str, Sequence[str]], *choices: ColumnChoice) -> list[str]:
     """Texts for a note, from some values of each. ``noun`` is such as "column"."""
     if not samples:
         return []

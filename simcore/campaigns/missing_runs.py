@@ -19,7 +19,7 @@ from scenarios.schema import Settings
 from schedulers.registry import built_in_for, is_built_in, load_class
 from simcore.campaigns import precision
 from simcore.campaigns.pool import Consume, Executor
-from simcore.campaigns.spot_checks import FEW_RUNS, MANY_RUNS, Outcome, recheck, spread
+from simcore.campaigns.spot_checks import FEW_RUNS, MANY_RUNS, Agreement, recheck, spread
 from simcore.campaigns.task_planner import Planner
 from simcore.candidates import Candidate
 from simcore.identity import code_identity
@@ -85,7 +85,7 @@ class Filler:
             if block.scheduler not in self._first_passed and block.data["ok"][0]:
                 self._first_passed[block.scheduler] = (*block[:2], int(block.seeds[0]))
 
-    def _recheck(self, samples: list[list[Run]], candidates: list[Candidate]) -> Outcome:
+    def _recheck(self, samples: list[list[Run]], candidates: list[Candidate]) -> Agreement:
         header, labels = self._store.header, [candidate.label for candidate in candidates]
         numbers = {point for sample in samples for point, *_ in sample}
         points = {n: settings for n in numbers if (settings := self._settings_at(n))}

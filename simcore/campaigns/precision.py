@@ -22,7 +22,7 @@ _VALUES_PER_SQUARED_SKEW = 25.0
 _NO_SPREAD = 1e-12
 
 
-class Need(NamedTuple):
+class Shortfall(NamedTuple):
     """What one sample still needs."""
 
     growth: float
@@ -53,19 +53,19 @@ def precision_metric(given: Any, scenario: Mapping[str, Any]) -> Metric:
     return metric
 
 
-def need_of(values: Floats, target: float) -> Need:
+def need_of(values: Floats, target: float) -> Shortfall:
     """A sample without spread is no evidence: what varies may just be rare."""
     mean, ci95, count = estimate(values)
     deviations = values - mean
     if not deviations.std() > _NO_SPREAD * abs(mean):
-        return Need(math.inf, math.inf, is_constant=count > 1)
+        return Shortfall(math.inf, math.inf, is_constant=count > 1)
     share = ci95 / abs(mean) if mean else math.inf
     skewness = float(np.mean((deviations / deviations.std()) ** 3))
     for_trust = _VALUES_PER_SQUARED_SKEW * skewness**2 / count
-    return Need(max((share / target) ** 2, for_trust), share)
+    return Shortfall(max((share / target) ** 2, for_trust), share)
 
 
-def greatest_need(results: ResultFile, metric: Metric, target: float) -> Need:
+def greatest_need(results: ResultFile, metric: Metric, target: float) -> Shortfall:
     """Over all points and schedulers. Where every run failed, more seeds would not help."""
     needs = [
         need_of(values[~np.isnan(values)], target)._replace(where=f"{label} at point {point}")
@@ -75,7 +75,7 @@ def greatest_need(results: ResultFile, metric: Metric, target: float) -> Need:
     ]
     if needs and max(needs).growth <= 1.0:
         return max(needs, key=lambda need: need.share)
-    return max(needs, default=Need(math.nan, math.nan, where="any scheduler"))
+    return max(needs, default=Shortfall(math.nan, math.nan, where="any scheduler"))
 
 
 def more_seeds(seeds: Ints, growth: float, cap: int) -> Ints:
@@ -87,7 +87,7 @@ def more_seeds(seeds: Ints, growth: float, cap: int) -> Ints:
     return np.append(seeds, seeds[-1] + 1 + np.arange(max(added, 0)))
 
 
-def verdict(need: Need, metric: str, target: float, seeds: int) -> str:
+def verdict(need: Shortfall, metric: str, target: float, seeds: int) -> str:
     reason = f"the widest interval is ±{need.share:.2%}, for {need.where}"
     if need.is_constant:
         reason = f"all runs of {need.where} give one value, which says nothing of rare ones"

@@ -26,7 +26,7 @@ _NOT_COMPARED = ("decision_time_s", "iterations", "solver_failures", "error", la
 Rerun = Callable[[list[Run], Callable[[Block | None], None]], None]
 
 
-class Outcome(NamedTuple):
+class Agreement(NamedTuple):
     agreeing_runs: int
     differences: dict[str, str]  # by label: the first one found
 
@@ -72,7 +72,7 @@ def spread(passed: np.ndarray, count: int) -> list[tuple[int, int]]:
     return [divmod(int(place), passed.shape[1]) for place in np.roll(picks, 1)]
 
 
-def recheck(samples: list[list[Run]], stored: Iterable[Block], rerun: Rerun) -> Outcome:
+def recheck(samples: list[list[Run]], stored: Iterable[Block], rerun: Rerun) -> Agreement:
     """Compare the first run of each sample, and then ever more while time allows."""
     before, started_s = _Digest(stored).runs, time.monotonic()
     agreeing = 0
@@ -93,4 +93,4 @@ def recheck(samples: list[list[Run]], stored: Iterable[Block], rerun: Rerun) -> 
                 differences.setdefault(label, f"seed {seed} at point {point}{difference}")
             else:
                 agreeing += 1
-    return Outcome(agreeing, differences)
+    return Agreement(agreeing, differences)

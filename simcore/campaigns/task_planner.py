@@ -21,7 +21,7 @@ _TASK_S = 1.0
 _GROWTH = 8
 
 
-class _Cell(NamedTuple):
+class _Pending(NamedTuple):
     point: int
     row: int
     next_place: int
@@ -61,7 +61,7 @@ class Planner:
         )
         self._record, self._time_limit_s = record, time_limit_s
         self._cells = deque(
-            _Cell(point, row, 0, 1) for point, row in np.argwhere(missing.any(axis=2)).tolist()
+            _Pending(point, row, 0, 1) for point, row in np.argwhere(missing.any(axis=2)).tolist()
         )
         self._run_s: dict[tuple[int, str], float] = {}
         self._latest_s: dict[str, float] = {}
@@ -84,7 +84,7 @@ class Planner:
             first += int(wanted[first:].argmax())
             places = first + np.flatnonzero(wanted[first : first + size])
             if wanted[first + size :].any():
-                self._cells.append(_Cell(point, row, first + size, size))
+                self._cells.append(_Pending(point, row, first + size, size))
             self._left -= len(places)
         settings, seeds = self._points[point], self._seeds[places]
         options = candidate.options(settings)

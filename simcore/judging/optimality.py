@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _SAMPLES = {(True, False): 1000, (False, False): 50, (True, True): 200, (False, True): 10}
 
 
-class _Cell(NamedTuple):
+class _Sample(NamedTuple):
     point: int
     label: str
     exact: bool
@@ -94,7 +94,7 @@ def gap_rows(
         )
         total = int(ok.sum()) * scenario["time"]["slots"]
         count = min(sample or _SAMPLES[exact, reach], total)
-        cells.append(_Cell(point, label, exact, count, total, int((~ok).sum())))
+        cells.append(_Sample(point, label, exact, count, total, int((~ok).sum())))
     rows = []
     with tqdm(
         total=sum(cell.sample for cell in cells), unit="slot", disable=None, leave=False

@@ -10,13 +10,13 @@ from models.radio.network import DIRECT, FIRST_UAV, Network
 from models.space.vectors import Vector
 from models.units import Floats, Ints
 
-LOUDEST_DB, FLAT_LIMIT = 200.0, 10.0
+MOST_DB, FLAT_LIMIT = 200.0, 10.0
 _OF_UAV, _OF_UE = 5, 5
 
 
 @inlined
 def _decibels(snr: float) -> float:
-    return min(max(10.0 * math.log10(snr), -LOUDEST_DB), LOUDEST_DB)
+    return min(max(10.0 * math.log10(snr), -MOST_DB), MOST_DB)
 
 
 @kernel

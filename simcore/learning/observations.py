@@ -10,7 +10,7 @@ from models.slot.common_state import context_of
 from models.slot.states import FleetState, SlotState
 from models.units import Ints
 from simcore.learning import features
-from simcore.learning.features import FLAT_LIMIT, LOUDEST_DB
+from simcore.learning.features import FLAT_LIMIT, MOST_DB
 
 Observation = dict[str, np.ndarray]
 
@@ -22,7 +22,7 @@ _RANGES = {
     "mean_rate_bps_hz": (0.0, 1e6),
     "_m": (-_FARTHEST_M, _FARTHEST_M),
     "_mps": (-_FARTHEST_M, _FARTHEST_M),
-    "_db": (-LOUDEST_DB, LOUDEST_DB),
+    "_db": (-MOST_DB, MOST_DB),
     "_share": (0.0, 1.0),
     "progress": (0.0, 1.0),
     "": (0.0, 1e30),

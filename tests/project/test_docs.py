@@ -109,6 +109,8 @@ def test_examples_run_and_links_lead_somewhere(path, cli, without_workers):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
     blocks = BLOCK.findall(text)
     assert 2 * len(blocks) == text.count("```"), "a block that BLOCK misses would never run"
+    if path.name == "CONTRIBUTING.md":
+        return  # Its examples change the project, and test_contributing.py follows them.
     with mock.patch.dict(DIRECT_MODELS):
         for language, file, code in blocks:
             if file:

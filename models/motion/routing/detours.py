@@ -10,7 +10,7 @@ import numpy as np
 
 from models.jit import allocating, inlined, subroutine
 from models.motion.routing.envelope import LEVEL_CLEARANCE_M, Agility, Envelope, is_clear
-from models.motion.routing.visibility import Task, shortest_path
+from models.motion.routing.visibility import Query, shortest_path
 from models.space.prisms import NONE, TOP, met
 from models.space.vectors import Vector, at_height, level_length, minus, put, vector
 from models.units import Floats
@@ -75,10 +75,10 @@ def _quickest_level(
     under_m, least_slots = max(levels.high_m, levels.low_m), math.inf
     best = least_slots, math.nan, np.empty((0, 3))
     for share in _CLIMB_SHARES:
-        task = Task(
+        query = Query(
             at_height(start, under_m), at_height(end, under_m), least_slots * agility.step_m
         )
-        length_m, bends_m = shortest_path(envelope, task)
+        length_m, bends_m = shortest_path(envelope, query)
         if length_m == math.inf:
             break
         level_m, highest = _lowest_level(envelope, start, bends_m, end, levels)

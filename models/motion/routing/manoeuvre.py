@@ -40,7 +40,7 @@ class Situation(NamedTuple):
 def _brake(envelope: Envelope, now: Situation, plan_m: Floats) -> int:
     """Slow down in a straight line. Returns the slots that it moves for."""
     at, step_m, count = now.at, length(now.last_step), 0
-    direction = scaled(now.last_step, 1.0 / step_m)
+    direction = scaled(now.last_step, 1.0 / max(step_m, 1e-300))
     while count < len(plan_m) and step_m > envelope.agility.change_m * (1.0 + _ROUNDING):
         step_m -= envelope.agility.change_m
         at = plus(at, scaled(direction, step_m))

@@ -26,7 +26,7 @@ _HASTE = 1.5
 _FIRST_LEGS, _MORE_LEGS = 4000, 8
 
 
-class Task(NamedTuple):
+class Query(NamedTuple):
     """Both ends are at the level."""
 
     start: Vector
@@ -46,13 +46,13 @@ Leg = tuple[float, int, int]
 
 
 @allocating
-def _new_nodes(envelope: Envelope, task: Task, corners: int) -> _Nodes:
+def _new_nodes(envelope: Envelope, query: Query, corners: int) -> _Nodes:
     count = _FIRST_CORNER + corners
     before = np.empty(count, np.int64)
     before[:] = _UNREACHED
     nodes = _Nodes(np.empty((count, 3)), np.empty(count), before, envelope.airways.bend_m)
-    put(nodes.at_m[_START], task.start)
-    put(nodes.at_m[_END], task.end)
+    put(nodes.at_m[_START], query.start)
+    put(nodes.at_m[_END], query.end)
     nodes.length_m[_START], before[_START] = 0.0, _START
     return nodes
 
@@ -95,15 +95,15 @@ def _finished(nodes: _Nodes, last: int) -> tuple[float, Floats]:
 
 
 @allocating
-def _search_sights(envelope: Envelope, task: Task) -> tuple[float, Floats]:
+def _search_sights(envelope: Envelope, query: Query) -> tuple[float, Floats]:
     """Sight from the start is dear, so it is only tested for the most promising corner."""
-    sights, level_m = envelope.airways.sights, task.start[2]
-    nodes, legs = _new_nodes(envelope, task, len(sights.top_m)), [(math.inf, _END, _START)]
+    sights, level_m = envelope.airways.sights, query.start[2]
+    nodes, legs = _new_nodes(envelope, query, len(sights.top_m)), [(math.inf, _END, _START)]
     promised_m = np.empty(len(nodes.length_m))  # by way of another corner
     for corner in range(len(sights.top_m)):
         node = _FIRST_CORNER + corner
         put(nodes.at_m[node], (sights.corner_m[corner, 0], sights.corner_m[corner, 1], level_m))
-        promised_m[node] = task.longest_m if sights.top_m[corner] > level_m else -math.inf
+        promised_m[node] = query.longest_m if sights.top_m[corner] > level_m else -math.inf
         least_m = _length_m(nodes, _START, node) + _apart_m(nodes, _END, node)
         if least_m < promised_m[node]:
             legs.append((least_m, node, _START))
@@ -135,15 +135,15 @@ class _Frontier(NamedTuple):
 
 
 @allocating
-def _offer(frontier: _Frontier, nodes: _Nodes, task: Task, before: int, node: int) -> None:
+def _offer(frontier: _Frontier, nodes: _Nodes, query: Query, before: int, node: int) -> None:
     length_m, left_m = _length_m(nodes, before, node), _apart_m(nodes, _END, node)
-    if length_m + left_m < task.longest_m:
+    if length_m + left_m < query.longest_m:
         heapq.heappush(frontier.legs, (length_m + _HASTE * left_m, node, before))
 
 
 @allocating
 def _offer_corners(
-    envelope: Envelope, frontier: _Frontier, nodes: _Nodes, task: Task, before: int, zone: int
+    envelope: Envelope, frontier: _Frontier, nodes: _Nodes, query: Query, before: int, zone: int
 ) -> None:
     if (before, zone) in frontier.tried:
         return
@@ -155,35 +155,35 @@ def _offer_corners(
     for corner in range(airways.first_corner[zone], airways.first_corner[zone + 1]):
         node = _FIRST_CORNER + corner
         if nodes.before[node] == _UNREACHED:
-            at = airways.corner_m[corner, 0], airways.corner_m[corner, 1], task.start[2]
+            at = airways.corner_m[corner, 0], airways.corner_m[corner, 1], query.start[2]
             put(nodes.at_m[node], at)
-            _offer(frontier, nodes, task, before, node)
+            _offer(frontier, nodes, query, before, node)
 
 
 @allocating
 def _offer_what_is_left(
-    envelope: Envelope, frontier: _Frontier, nodes: _Nodes, task: Task, first: int
+    envelope: Envelope, frontier: _Frontier, nodes: _Nodes, query: Query, first: int
 ) -> int:
     """From each node in turn, every zone that was met; until that gives legs. Returns its turn."""
     for turn in range(first, first + len(frontier.reached)):
         before = frontier.reached[turn % len(frontier.reached)]
         for zone in frontier.met_zones:
-            _offer_corners(envelope, frontier, nodes, task, before, zone)
+            _offer_corners(envelope, frontier, nodes, query, before, zone)
         if len(frontier.legs):
             return turn
     return first
 
 
 @allocating
-def _search_stepwise(envelope: Envelope, task: Task, most_legs: int) -> tuple[float, Floats]:
+def _search_stepwise(envelope: Envelope, query: Query, most_legs: int) -> tuple[float, Floats]:
     """Its length is NaN if these legs do not suffice."""
-    nodes, turn = _new_nodes(envelope, task, len(envelope.airways.corner_m)), 0
+    nodes, turn = _new_nodes(envelope, query, len(envelope.airways.corner_m)), 0
     start = nodes.before[_START]  # numba takes a container's type from an item that is no constant.
     frontier = _Frontier([(0.0, _END, start)], [start], [start][:0], {(start, start + NONE)})
     for _ in range(most_legs):
         # To know that there is no path at all, it must try every leg among the zones that it met.
-        if len(frontier.legs) == 0 and task.longest_m == math.inf:
-            turn = _offer_what_is_left(envelope, frontier, nodes, task, turn)
+        if len(frontier.legs) == 0 and query.longest_m == math.inf:
+            turn = _offer_what_is_left(envelope, frontier, nodes, query, turn)
         if len(frontier.legs) == 0:
             return math.inf, nodes.at_m[:0]
         _, node, before = heapq.heappop(frontier.legs)
@@ -199,18 +199,18 @@ def _search_stepwise(envelope: Envelope, task: Task, most_legs: int) -> tuple[fl
                 return _finished(nodes, before)
             _reach(nodes, before, node)
             frontier.reached.append(node)
-            _offer(frontier, nodes, task, node, _END)
+            _offer(frontier, nodes, query, node, _END)
             before, zone = node, envelope.airways.corner_zone[node - _FIRST_CORNER]
-        _offer_corners(envelope, frontier, nodes, task, before, zone)
+        _offer_corners(envelope, frontier, nodes, query, before, zone)
     return math.nan, nodes.at_m[:0]
 
 
 @allocating
-def _search_from_both_ends(envelope: Envelope, task: Task) -> tuple[float, Floats]:
+def _search_from_both_ends(envelope: Envelope, query: Query) -> tuple[float, Floats]:
     """An end in a courtyard shows at once from the inside, and only late from the outside."""
-    legs, back = _FIRST_LEGS, Task(task.end, task.start, task.longest_m)
+    legs, back = _FIRST_LEGS, Query(query.end, query.start, query.longest_m)
     while True:
-        length_m, bends_m = _search_stepwise(envelope, task, legs)
+        length_m, bends_m = _search_stepwise(envelope, query, legs)
         if not math.isnan(length_m):
             return length_m, bends_m
         if _search_stepwise(envelope, back, legs)[0] == math.inf:
@@ -219,22 +219,22 @@ def _search_from_both_ends(envelope: Envelope, task: Task) -> tuple[float, Float
 
 
 @allocating
-def shortest_path(envelope: Envelope, task: Task) -> tuple[float, Floats]:
+def shortest_path(envelope: Envelope, query: Query) -> tuple[float, Floats]:
     """Its length with the cost of its bends, and those as [bend, axis]. Infinite without a path."""
     zones, airways = envelope.zones, envelope.airways
-    zone, straight_m = met(zones, task.start, task.end), length(minus(task.end, task.start))
+    zone, straight_m = met(zones, query.start, query.end), length(minus(query.end, query.start))
     length_m, bends_m = straight_m if zone == NONE else math.inf, np.empty((0, 3))
-    if zone == NONE or met(zones, task.end, task.end) != NONE:
+    if zone == NONE or met(zones, query.end, query.end) != NONE:
         return length_m, bends_m
     if airways.first_corner[zone] == airways.first_corner[zone + 1]:
         return length_m, bends_m  # It is a building that can be flown over.
     # No path that is this short can leave the corners whose sights are known.
-    within_m = 2.0 * airways.sights.radius_m - level_length(task.start) - level_length(task.end)
+    within_m = 2.0 * airways.sights.radius_m - level_length(query.start) - level_length(query.end)
     if straight_m < within_m:
-        length_m, bends_m = _search_sights(envelope, task)
-    if min(length_m, task.longest_m) <= within_m:
+        length_m, bends_m = _search_sights(envelope, query)
+    if min(length_m, query.longest_m) <= within_m:
         return length_m, bends_m
     found = _search_from_both_ends(
-        envelope, Task(task.start, task.end, min(length_m, task.longest_m))
+        envelope, Query(query.start, query.end, min(length_m, query.longest_m))
     )
     return found if found[0] < length_m else (length_m, bends_m)

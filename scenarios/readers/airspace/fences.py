@@ -8,7 +8,7 @@ from models.errors import InputError
 from scenarios.readers.airspace.zones import Zone, Zones
 from scenarios.readers.maps.areas import ring
 from scenarios.readers.missions.commands import Fence
-from scenarios.readers.missions.items import Item, Mission
+from scenarios.readers.missions.items import Item, MissionItems
 from scenarios.readers.point_list import as_numbers, counted
 
 _POLYGONS = (Fence.POLYGON_INCLUSION, Fence.POLYGON_EXCLUSION)
@@ -50,7 +50,7 @@ def _corners(items: list[Item], at: int) -> list[Item]:
     return corners
 
 
-def of_items(mission: Mission) -> Zones:
+def of_items(mission: MissionItems) -> Zones:
     items, zones, at = mission.items, [], 0
     while at < len(items):
         item = items[at]

@@ -58,7 +58,7 @@ def _beside(key: str, endings: tuple[str, ...]) -> list[str]:
     return [stem + end for stem in (key, key.rpartition("_")[0]) if stem for end in endings]
 
 
-class Limits:
+class AltitudeReader:
     """Reads them for one file. What the file states goes before what the scenario declares."""
 
     def __init__(

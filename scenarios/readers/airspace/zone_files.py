@@ -7,7 +7,7 @@ from pathlib import Path
 from models.errors import InputError
 from scenarios.readers import markup, text, unused
 from scenarios.readers.airspace import fences
-from scenarios.readers.airspace.limits import SECTION, Limits
+from scenarios.readers.airspace.limits import SECTION, AltitudeReader
 from scenarios.readers.airspace.zones import Zone, Zones
 from scenarios.readers.maps import areas
 from scenarios.readers.maps.properties import Properties, Tags
@@ -36,7 +36,7 @@ def _kind(properties: Properties, tags: Tags) -> str:
 def _of_map(path: Path, found: areas.Map, hints: ZoneHints) -> Zones:
     properties, zones, others = Properties(), list[Zone](), Counter[str]()
     features = [(each, properties.tags(each.properties)) for each in found.features]
-    limits = Limits(properties, properties.chosen(path, SECTION, hints), hints)
+    limits = AltitudeReader(properties, properties.chosen(path, SECTION, hints), hints)
     has_times = False
     for feature, tags in features:
         place, kind = feature.place, _kind(properties, tags)
@@ -68,7 +68,7 @@ def _of_map(path: Path, found: areas.Map, hints: ZoneHints) -> Zones:
     has_heights = any(zone.floor or zone.top for zone in zones)
     how = f"{SECTION}.columns.top or .floor"
     left_out += unused.described(
-        "property", properties.unused(), unused.Choice(unused.HEIGHT, how, not has_heights)
+        "property", properties.unused(), unused.ColumnChoice(unused.HEIGHT, how, not has_heights)
     )
     return Zones("ED-318" if is_ed318 else found.format, zones, [*limits.understood], left_out)
 

@@ -50,9 +50,13 @@ def _why_not(feature: Feature, tags: Tags, are_tagged: bool) -> str | None:
 def _unused(properties: Properties, buildings: list[Footprint]) -> list[str]:
     """Where most have no height, any property may be the one that gives it."""
     lacking = sum(each.height.in_metres(1.0) is None for each in buildings)
-    choices = [unused.Choice(unused.STOREYS, f"{SECTION}.columns.levels", False)] * bool(lacking)
+    choices = [unused.ColumnChoice(unused.STOREYS, f"{SECTION}.columns.levels", False)] * bool(
+        lacking
+    )
     choices += [
-        unused.Choice(unused.HEIGHT, f"{SECTION}.columns.height", 2 * lacking >= len(buildings))
+        unused.ColumnChoice(
+            unused.HEIGHT, f"{SECTION}.columns.height", 2 * lacking >= len(buildings)
+        )
     ]
     return unused.described("property", properties.unused(), *choices)
 

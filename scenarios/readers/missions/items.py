@@ -25,7 +25,7 @@ class Item(NamedTuple):
     params: tuple[float, ...]
 
 
-class Mission(NamedTuple):
+class MissionItems(NamedTuple):
     items: list[Item]
     home: tuple[float, ...] | None
     speed_mps: float
@@ -60,7 +60,7 @@ def _plan_items(entries: list[Any], prefix: str) -> Iterator[Item]:
         yield from _plan_items(inner, f"{place} ({kind}),")
 
 
-def parse_plan(path: Path, plan: Any) -> Mission:
+def parse_plan(path: Path, plan: Any) -> MissionItems:
     try:
         mission = plan["mission"]
         entries = list(mission["items"])
@@ -77,7 +77,7 @@ def parse_plan(path: Path, plan: Any) -> Mission:
     if not speed_mps > 0:
         raise InputError(f"{path}: {speed_key} is {speed_mps:g}, and must be positive")
     items = list(_plan_items(entries, f"{path},"))
-    return Mission(items, home, speed_mps, has_fence, has_rally_points)
+    return MissionItems(items, home, speed_mps, has_fence, has_rally_points)
 
 
 def _wpl_cells(line: str) -> list[str]:
@@ -98,7 +98,7 @@ def _starts_with_home(items: list[Item]) -> bool:
     return items[0].frame == _ABSOLUTE_FRAME or is_on_the_ground
 
 
-def parse_wpl(path: Path, text: str) -> Mission:
+def parse_wpl(path: Path, text: str) -> MissionItems:
     mark = WPL_MARK.search(text)
     assert mark is not None
     mark_line = text.count("\n", 0, mark.end()) + 1
@@ -118,7 +118,7 @@ def parse_wpl(path: Path, text: str) -> Mission:
         place = f"{path}, line {number}, item {index}"
         items.append(Item(place, index, command, frame, fields[4:11]))
     if not _starts_with_home(items):
-        return Mission(items, None, math.inf)
+        return MissionItems(items, None, math.inf)
     latitude, longitude, altitude_m = items[0].params[4:]
     home = latitude, longitude, altitude_m if items[0].frame == _ABSOLUTE_FRAME else math.nan
-    return Mission(items[1:], home, math.inf)
+    return MissionItems(items[1:], home, math.inf)

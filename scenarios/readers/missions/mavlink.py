@@ -11,7 +11,7 @@ from models.errors import InputError
 from scenarios.readers import geo
 from scenarios.readers.missions import commands
 from scenarios.readers.missions.commands import Command, Fence, SpeedType
-from scenarios.readers.missions.items import Item, Mission
+from scenarios.readers.missions.items import Item, MissionItems
 from scenarios.readers.point_list import Contents, PointList, Request, counted, some_of
 
 MAX_WAYPOINTS = 200_000
@@ -37,7 +37,7 @@ def _has_position(latitude: float, longitude: float) -> bool:
 class _Copter:
     """Obeys items one by one. The ground is flat, and home lies on it."""
 
-    def __init__(self, mission: Mission, ground_amsl_m: float | None) -> None:
+    def __init__(self, mission: MissionItems, ground_amsl_m: float | None) -> None:
         home = mission.home if mission.home and _has_position(*mission.home[:2]) else None
         self._ground_is_homes = ground_amsl_m is None
         self._ground_amsl_m = (
@@ -205,7 +205,7 @@ class _Copter:
             )
 
 
-def flown(request: Request, format: str, mission: Mission) -> Contents:
+def flown(request: Request, format: str, mission: MissionItems) -> Contents:
     copter = _Copter(mission, request.ground_amsl_m)
     for item in copter.in_order_flown(mission.items):
         copter.obey(item)

@@ -9,7 +9,7 @@ from models.units import Bools, Floats
 from scenarios.readers.point_list import Heights, Request
 from scenarios.readers.tables import columns, rows
 from scenarios.readers.tables.columns import Column
-from scenarios.readers.tables.rows import Header, Sheet
+from scenarios.readers.tables.rows import HeaderRow, Sheet
 from scenarios.readers.units import MISSING
 
 # MAVLink counts 0 and 1 as no fix. Elsewhere, as in NMEA, only 0 is none.
@@ -22,7 +22,7 @@ class Cells:
     """The texts of the columns that have a role."""
 
     def __init__(
-        self, sheet: Sheet, header: Header, request: Request, more: dict[str, int]
+        self, sheet: Sheet, header: HeaderRow, request: Request, more: dict[str, int]
     ) -> None:
         """``more`` has further columns to keep, by name."""
         self._sheet, self._header, self._request, self._more = sheet, header, request, more

@@ -33,7 +33,7 @@ class Sheet(NamedTuple):
         return cls(["\t".join(map(text, row)) for row in rows], place)
 
 
-class Header(NamedTuple):
+class HeaderRow(NamedTuple):
     line: int  # the last before the data
     separator: str
     names: list[str]  # none in a file without a header
@@ -53,12 +53,12 @@ def _cells(line: str, separator: str) -> list[str]:
     return cells[1:] if separator == " " and cells[:1] in (["#"], ["%"]) else cells
 
 
-def _named_header(sheet: Sheet, request: Request) -> Header | None:
+def _named_header(sheet: Sheet, request: Request) -> HeaderRow | None:
     header = None
     for number, line in enumerate(sheet.lines[:_HEADER_WITHIN_LINES], 1):
         for separator in _SEPARATORS:
             if columns.ground_roles(columns.candidates(_cells(line, separator), request)):
-                header = Header(number, separator, _cells(line, separator))
+                header = HeaderRow(number, separator, _cells(line, separator))
                 break
         # A title may mention the columns too, so the header is the last such line above the data.
         else:
@@ -67,7 +67,7 @@ def _named_header(sheet: Sheet, request: Request) -> Header | None:
     return header
 
 
-def _header_by_numbers(sheet: Sheet, places: Sequence[int]) -> Header | None:
+def _header_by_numbers(sheet: Sheet, places: Sequence[int]) -> HeaderRow | None:
     """The data begin at the first line with numbers in these columns."""
     for index, line in enumerate(sheet.lines[:_HEADER_WITHIN_LINES]):
         # The comma comes last, as it may mark decimals.
@@ -76,12 +76,12 @@ def _header_by_numbers(sheet: Sheet, places: Sequence[int]) -> Header | None:
             if max(places) < len(cells) and all(is_number(cells[at]) for at in places):
                 above = _cells(sheet.lines[index - 1], separator) if index else []
                 if any(map(is_number, above)) and not sheet.lines[index - 1].startswith("#"):
-                    return Header(index - 1, separator, [])  # A bad first row is no header.
-                return Header(index, separator, above if len(above) == len(cells) else [])
+                    return HeaderRow(index - 1, separator, [])  # A bad first row is no header.
+                return HeaderRow(index, separator, above if len(above) == len(cells) else [])
     return None
 
 
-def find_header(sheet: Sheet, request: Request) -> Header | None:
+def find_header(sheet: Sheet, request: Request) -> HeaderRow | None:
     numbered = columns.candidates([], request)
     if pair := columns.ground_roles(numbered):
         return _header_by_numbers(sheet, [numbered[role][0].at for role in pair])
@@ -105,7 +105,7 @@ def no_header(sheet: Sheet, request: Request) -> InputError:
     return InputError(f"{sheet.place(number)}: {wanted}; found {line[:60]!r}")
 
 
-def _is_no_row(cells: list[str], line: str, header: Header) -> bool:
+def _is_no_row(cells: list[str], line: str, header: HeaderRow) -> bool:
     if line.lstrip().startswith("#"):
         return line.lstrip().startswith("# ") or len(cells) < max(len(header.names), 2)
     return not "".join(cells).strip() or (
@@ -113,7 +113,7 @@ def _is_no_row(cells: list[str], line: str, header: Header) -> bool:
     )
 
 
-def _check_row(cells: list[str], line: str, header: Header, width: int) -> str | None:
+def _check_row(cells: list[str], line: str, header: HeaderRow, width: int) -> str | None:
     if _MAY_HAVE_TOTAL.search(line.lower()):
         for total in filter(_TOTAL.fullmatch, map(str.strip, cells)):
             return f"{total!r} marks a row that is no position; remove it"
@@ -124,7 +124,7 @@ def _check_row(cells: list[str], line: str, header: Header, width: int) -> str |
     return None
 
 
-def sample_under(sheet: Sheet, header: Header) -> dict[int, list[str]]:
+def sample_under(sheet: Sheet, header: HeaderRow) -> dict[int, list[str]]:
     """By column, the filled cells of rows from all over the table."""
     texts: dict[int, list[str]] = {}
     for line in sheet.lines[header.line :: 1 + len(sheet.lines) // SAMPLE]:
@@ -135,7 +135,7 @@ def sample_under(sheet: Sheet, header: Header) -> dict[int, list[str]]:
 
 
 def cells_under(
-    sheet: Sheet, header: Header, places: Iterable[int]
+    sheet: Sheet, header: HeaderRow, places: Iterable[int]
 ) -> tuple[list[int], dict[int, list[str]]]:
     """The line of each row, and the texts in these columns."""
     numbers: list[int] = []

@@ -15,7 +15,7 @@ from scenarios.readers.strays import are_few
 from scenarios.readers.tables import columns, dialects, movers, rows
 from scenarios.readers.tables.cells import Cells
 from scenarios.readers.tables.numbers import column_numbers
-from scenarios.readers.tables.rows import Header, Sheet
+from scenarios.readers.tables.rows import HeaderRow, Sheet
 from scenarios.readers.units import MISSING
 
 TAKES = ("columns", "units", "heights")
@@ -162,13 +162,13 @@ def _described(
     )
     point_list = point_list.saying(", ".join(said))
     choices = (
-        unused.Choice(unused.TIME, f"{section}.columns.time", not point_list.is_timed),
-        unused.Choice(unused.HEIGHT, f"{section}.columns.z", "z" not in point_list.columns),
+        unused.ColumnChoice(unused.TIME, f"{section}.columns.time", not point_list.is_timed),
+        unused.ColumnChoice(unused.HEIGHT, f"{section}.columns.z", "z" not in point_list.columns),
     )
     return point_list.leaving_out(*unused.described("column", cells.unused(), *choices))
 
 
-def _read_by_names(sheet: Sheet, header: Header, request: Request) -> Contents:
+def _read_by_names(sheet: Sheet, header: HeaderRow, request: Request) -> Contents:
     dialect = dialects.dialect_of(header.names)
     columns.check_declared(header.names, request)
     request = dialects.with_hints_of(dialect, request)
@@ -191,7 +191,7 @@ def _read_by_names(sheet: Sheet, header: Header, request: Request) -> Contents:
     return Contents(dialect.name, [point_list], takes=TAKES)
 
 
-def _read_under(sheet: Sheet, header: Header, request: Request) -> Contents:
+def _read_under(sheet: Sheet, header: HeaderRow, request: Request) -> Contents:
     """A column of times is one whatever its name, if it makes the rows a believable track."""
     found, hinted = columns.candidates(header.names, request), request.hints.columns or {}
     if not {"time", "speed", "hold"} & {*found, *hinted}:
