@@ -1,8 +1,15 @@
 """Giving each scheduler the view of a slot that it has asked for."""
 
+from collections.abc import Callable
+from typing import TypeVar
+
+from models.slot.common_state import AnyDecision, State, context_of, decision_of, schedule_of
 from models.slot.context import SlotContext
+from models.slot.decisions import FleetDecision
 from models.slot.states import FleetState, SlotState
 from schedulers.base import AnyScheduler
+
+_Self = TypeVar("_Self")
 
 
 def view_for(scheduler: AnyScheduler, uavs: int) -> type[SlotState] | type[FleetState]:
@@ -20,3 +27,15 @@ def refusal(scheduler: AnyScheduler, context: SlotContext) -> str | None:
             "`uavrelay new-scheduler --fleet` writes one"
         )
     return scheduler.check_scenario(view_for(scheduler, uavs)(context))
+
+
+def written_for_fleets(
+    method: Callable[[_Self, FleetState], FleetDecision],
+) -> Callable[[_Self, State[AnyDecision]], AnyDecision]:
+    """Lets a built-in's method take a `SlotState` too, from a plugin that calls or extends it."""
+
+    def either(self: _Self, state: State[AnyDecision]) -> AnyDecision:
+        fleet = FleetState(context_of(state))
+        return decision_of(state, schedule_of(fleet, method(self, fleet)))
+
+    return either

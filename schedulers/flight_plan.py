@@ -186,10 +186,8 @@ def plan_flight(
     for uav, (airframe, plan) in enumerate(zip(airframes, plans, strict=True)):
         outlook, others = _outlook(context, uav, spans), plans[:uav] + plans[uav + 1 :]
         outlook = outlook._replace(others=_best_of(others)) if others else outlook
-        limits, scratch = (
-            _limits(mover.uavs[uav], airframe.spare_j),
-            planner.new_plan(len(spans), ues),
-        )
+        limits = _limits(mover.uavs[uav], airframe.spare_j)
+        scratch = planner.new_plan(len(spans), ues)
         draws = state.rng.random((trials, planner.DRAWS_PER_TRIAL))
         earned = planner.improve_plan(
             context.problem.network, outlook, airframe, limits, plan, scratch, draws

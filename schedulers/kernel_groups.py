@@ -53,8 +53,7 @@ def _exercise_planner(state: SlotState) -> None:
 
 
 def _exercise_bounds(state: SlotState) -> None:
-    if not state.has_map:
-        schedulers.certify_reach(state, max_boxes=1)
+    schedulers.certify_reach(state, max_boxes=1)
     schedulers.upper_bound(state, exact=False)
     # With the UAV's budget short and nothing known, the exact solver has to branch.
     problem, idle = context_of(state).problem, context_of(state).idle()

@@ -243,10 +243,8 @@ def certify_reach(
         raise ValueError(reason)
     context = context_of(state)
     search = _Search(_with_a_ball_only(context), tolerance, exact)
-    bound, best = (
-        search.bound(max_boxes or (_MOST_BOXES if exact else _MOST_BOXES_DUAL)),
-        search.best,
-    )
+    bound = search.bound(max_boxes or (_MOST_BOXES if exact else _MOST_BOXES_DUAL))
+    best = search.best
     if not is_ascent_enough(context):
         safe_m = context.mover.toward(best.uav_position_m, stopping=False)
         best = assigned(context, best.moved_to(safe_m))

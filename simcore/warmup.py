@@ -47,9 +47,16 @@ class _Feature(NamedTuple):
 
 
 _FEATURES = {
+    # Among buildings, only a UAV on a fixed path is without the flight limits that follow.
+    "maps": _Feature(
+        lambda settings: settings.has_map,
+        {"cell.buildings": {"half_width_m": 60}, "uav.path": [[0, 0, 0, 300], [10, 9, 0, 300]]},
+        (),
+        ("solvers", "planner"),
+    ),
     "flight limits": _Feature(
         lambda settings: settings.is_limited and not settings.uav.path,
-        {"uav.max_acceleration_mps2": 3, "uav.energy_model": "3d"},
+        {"uav.max_acceleration_mps2": 3, "uav.energy_model": "3d", "uav.path": None},
         ("models.motion.uav_mover",),
         ("planner",),
     ),
@@ -58,12 +65,6 @@ _FEATURES = {
         {"radio.relay": "decode"},
         (),
         ("solvers", "bounds"),
-    ),
-    "maps": _Feature(
-        lambda settings: settings.has_map,
-        {"cell.buildings": {"half_width_m": 60}},
-        (),
-        ("solvers", "planner"),
     ),
     "many subchannels": _Feature(
         lambda settings: is_wide(settings.radio.subchannels),
@@ -146,7 +147,7 @@ def _dots() -> Iterator[None]:
 @cache
 def _compile(group: str, features: Features) -> None:
     (title, modules, _, stages), folder = KERNEL_GROUPS[group], cache_folder()
-    title += "".join(f" for {name}" for name in features)
+    title += f" for {' and '.join(features)}" * bool(features)
     if folder is None:
         return note(
             f"Compiling the {title} in every process: set NUMBA_CACHE_DIR to a writable folder."

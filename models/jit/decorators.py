@@ -19,10 +19,8 @@ def _plain(function: Callable[..., Any], role: str) -> Any:
     if role not in ("kernel", "sequence") or (folder := cache_folder()) is None:
         return numba.njit(error_model="numpy")(function)
     # numba's cache misses a change in a callee's file, so each state of the sources gets a folder.
-    users_folder, _CONFIG.CACHE_DIR = (
-        _CONFIG.CACHE_DIR,
-        str(folder / sources_hash(function.__module__)),
-    )
+    users_folder = _CONFIG.CACHE_DIR
+    _CONFIG.CACHE_DIR = str(folder / sources_hash(function.__module__))
     try:
         return numba.njit(error_model="numpy", cache=True)(function)
     finally:

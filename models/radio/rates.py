@@ -71,6 +71,14 @@ def usable_part(link: LinkModel | None, route: int, ue: int, rate_bps_hz: float)
 
 
 @inlined
+def useful_part(link: LinkModel | None, route: int, ue: int, rate_bps_hz: float) -> float:
+    """The same for a search, to which what a link brings into a buffer is of use too."""
+    return usable_part(
+        link, DIRECT if coding_of(link).protocol.has_buffer else route, ue, rate_bps_hz
+    )
+
+
+@inlined
 def phase_growth(coding: Coding, snr: float) -> float:
     return 1.0 + (snr if coding.most_snr == math.inf else min(snr, coding.most_snr)) / coding.margin
 

@@ -71,19 +71,15 @@ def _check_powers(network: Network, schedule: Schedule, sent_w: Floats) -> Findi
 @subroutine
 def _check_floors(problem: Problem, gains: Gains, schedule: Schedule) -> Finding:
     radio, short = problem.network.radio, 1.0 - TOLERANCE
-    floors, may_rest = (
-        (radio.access_floor, radio.backhaul_floor),
-        coding_of(problem.link).protocol.has_buffer,
-    )
+    floors = (radio.access_floor, radio.backhaul_floor)
+    may_rest = coding_of(problem.link).protocol.has_buffer
     for band in range(len(schedule.owner)):
         for k in range(schedule.owner.shape[1]):
             ue = schedule.owner[band, k]
             if ue == NOBODY:
                 continue
-            route, snrs = (
-                schedule.route[ue],
-                sinrs(gains, problem.network.fading, schedule, band, k),
-            )
+            route = schedule.route[ue]
+            snrs = sinrs(gains, problem.network.fading, schedule, band, k)
             with_ici = snrs[ACCESS] / gains.ici_factor[DIRECT]
             if route == DIRECT and not with_ici >= radio.direct_floor * short:
                 return _DIRECT_FLOOR, route, ue, k, with_ici, radio.direct_floor

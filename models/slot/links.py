@@ -64,10 +64,8 @@ def add_rates(
             ue = schedule.owner[band, k]
             if ue == NOBODY:
                 continue
-            route, seen = (
-                schedule.route[ue],
-                sinrs(gains, problem.network.fading, schedule, band, k),
-            )
+            route = schedule.route[ue]
+            seen = sinrs(gains, problem.network.fading, schedule, band, k)
             true = sinrs(gains, true_fading, schedule, band, k)
             if route != DIRECT and coding.protocol.has_buffer:
                 for hop, flow in ((ACCESS, STORED), (BACKHAUL, FORWARDED)):
@@ -86,9 +84,7 @@ def add_rates(
 @kernel
 def carried(problem: Problem, schedule: Schedule, true_fading: Floats) -> Carried:
     """By the links of a feasible schedule."""
-    gains, rates = (
-        gains_at(problem.network, schedule.uav_position_m),
-        np.zeros((3, len(schedule.route))),
-    )
+    gains = gains_at(problem.network, schedule.uav_position_m)
+    rates = np.zeros((3, len(schedule.route)))
     links, outages = add_rates(problem, gains, schedule, true_fading, rates)
     return Carried(rates, links, outages)

@@ -140,7 +140,10 @@ class FleetState(State[FleetDecision]):
 
     def with_each(self, change: Callable[[SlotState], SlotState]) -> "FleetState":
         """The weights are all that a plugin can change, and the UAVs share them."""
-        return self.with_weights(change(self.uavs[0]).weights)
+        weights = np.array([change(uav).weights for uav in self.uavs])
+        if (weights != weights[0]).any():
+            raise ValueError(f"a UE has one weight for all UAVs; got {weights.tolist()!r:.80}")
+        return self.with_weights(weights[0])
 
     @property
     def formation(self) -> Formation | None:

@@ -31,10 +31,8 @@ def _at_the_start(piece: Piece) -> float:
     from scenarios.worlds.steps import SlotSteps
 
     file, point = piece.file, piece.point
-    deployment, relaying = (
-        Deployment(file.settings(point)),
-        file.header.schedulers[piece.label]["uses_relay"],
-    )
+    deployment = Deployment(file.settings(point))
+    relaying = file.header.schedulers[piece.label]["uses_relay"]
     if deployment.ues.is_users and (file.record == "summary" or not file.finished):
         return 0.0
     worlds = (

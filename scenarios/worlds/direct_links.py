@@ -16,11 +16,9 @@ _ALWAYS, _NEVER = -1.0, 2.0
 
 class DirectLinks:
     def __init__(self, deployment: Deployment, seed: int) -> None:
-        self._deployment, channel, ues = (
-            deployment,
-            deployment.settings.channel,
-            deployment.settings.ues.count,
-        )
+        self._deployment = deployment
+        channel = deployment.settings.channel
+        ues = deployment.settings.ues.count
         self._last_m: Floats | None = None
         if deployment.direct_model.has_los_state:
             rng = generator(seed, Stream.LOS_AND_SHADOWING)

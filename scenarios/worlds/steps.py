@@ -55,11 +55,9 @@ class SlotSteps:
         recorded: Recorded | None = None,
     ) -> Outcome:
         """Check the schedule, deliver its data and fly it. A bad one raises `ConstraintError`."""
-        offered, world, fading = (
-            checked(context, schedule),
-            self.world,
-            context.problem.network.fading,
-        )
+        offered = checked(context, schedule)
+        world = self.world
+        fading = context.problem.network.fading
         if self._deployment.rules:
             self._apply_rules(context, schedule)
         if world.true_fading:

@@ -2,25 +2,23 @@
 
 import numpy as np
 
-from schedulers import (
-    Decision,
-    FleetDecision,
-    FleetScheduler,
-    FleetState,
-    best_assignment,
-    clip_move,
-)
+from schedulers import Decision, FleetDecision, FleetState, Scheduler, best_assignment, clip_move
+from schedulers.base import Decided, Seen
+from schedulers.edge import written_for_fleets
 
 # The share of the way from the BS to the UE at which a UAV waits, to serve both hops.
 _OUTWARD = 0.7
 
 
-class Chaser(FleetScheduler):
+class Chaser(Scheduler[Seen, Decided]):
     """Flies toward the UE with the highest weight, and takes the best assignment there."""
+
+    handles_fleets = "either"
 
     def __init__(self, altitude_m: float = 100.0) -> None:
         self.altitude_m = altitude_m
 
+    @written_for_fleets
     def schedule(self, state: FleetState) -> FleetDecision:
         """The neediest UEs each take the nearest UAV that is still free."""
         targets_m, free = state.uav_position_m.copy(), list(range(state.uav_count))

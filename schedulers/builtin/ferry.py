@@ -14,13 +14,15 @@ from models.units import Floats
 from schedulers import (
     Decision,
     FleetDecision,
-    FleetScheduler,
     FleetState,
+    Scheduler,
     SlotState,
     clip_move,
     store_and_forward,
     utility_weights,
 )
+from schedulers.base import Decided, Seen
+from schedulers.edge import written_for_fleets
 
 # The choices for a trip. More find a little more, and take longer.
 _MOST_UES, _MOST_TRIPS, _STEPS = 4, 4, 40
@@ -124,13 +126,15 @@ def _room_bps_hz(state: SlotState, trip: _Trip) -> Floats:
     return np.full(state.ue_count, room if state.slot + 1 < state.slot_count else 0.0)
 
 
-class Ferry(FleetScheduler):
+class Ferry(Scheduler[Seen, Decided]):
     """Carries data in the UAV's buffer, on round trips between the neediest UEs and the BS."""
+
+    handles_fleets = "either"
 
     def __init__(self) -> None:
         self._trips: dict[int, _Trip] = {}
 
-    def check_scenario(self, state: FleetState) -> str | None:
+    def check_scenario(self, state: Seen) -> str | None:
         if state.relay_protocol != "buffer":
             return f'it needs radio.relay = "buffer", and the scenario has "{state.relay_protocol}"'
         return None
@@ -144,6 +148,7 @@ class Ferry(FleetScheduler):
             anyway[trip.ue] += trip.delivered_bps_hz if state.slot < trip.end_slot else 0.0
         return _best_trip(state, earned_bps_hz + anyway)
 
+    @written_for_fleets
     def schedule(self, state: FleetState) -> FleetDecision:
         buffered = state.buffered_bps_hz.sum(axis=0)
         earned = state.earned_bps_hz + buffered + UTILITY_OFFSET_BPS_HZ * state.slot_count

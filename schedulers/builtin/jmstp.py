@@ -1,7 +1,7 @@
 """The paper's JMS-T-P (Algorithm 3), and its random baseline."""
 
 import math
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -23,13 +23,8 @@ from schedulers.blocks import (
     optimal_powers,
     solvable_schedule,
 )
-from schedulers.solvers.alternation import (
-    BY_CALLER,
-    COMPILED,
-    SKIPPED,
-    alternate,
-    needs_search,
-)
+from schedulers.edge import written_for_fleets
+from schedulers.solvers.alternation import BY_CALLER, COMPILED, SKIPPED, alternate, needs_search
 
 _BLOCKS = "match", "move", "allocate"
 
@@ -51,6 +46,7 @@ class JMSTP(Scheduler[Seen, Decided]):
     handles_fleets: bool | str = "either"
 
     trace: Floats
+    to_epsilon = 0.01  # for a subclass that has a constructor and a move of its own
     _matched_at_m: Floats = np.empty((0, 3))
 
     def __init__(
@@ -84,21 +80,19 @@ class JMSTP(Scheduler[Seen, Decided]):
         """The powers."""
         return optimal_powers(state, decision)
 
-    @cached_property
-    def _replaced(self) -> set[str]:
-        """The blocks that are not this class's own."""
-        found = {name: getattr(self, name) for name in ("start", *_BLOCKS)}
-        return {
-            n for n, block in found.items() if getattr(block, "__func__", 0) is not vars(JMSTP)[n]
-        }
+    def _replaced(self) -> list[str]:
+        """The blocks that are not ours, by a subclass or by assignment."""
+        return [
+            name for name, ours in _OURS if getattr(getattr(self, name), "__func__", 0) is not ours
+        ]
 
-    def _makers(self, context: SlotContext) -> tuple[int, int, int]:
+    def _makers(self, context: SlotContext, replaced: list[str]) -> tuple[int, int, int]:
         """A step is compiled unless a subclass has replaced it, or the slot needs more than it."""
-        replaced, is_local = self._replaced, allocation.takes_local_search(context)
-        is_smooth = is_local and positions.is_ascent_enough(context)
+        is_local = allocation.takes_local_search(context)
+        moves_freely = is_local and positions.is_ascent_enough(context)
         return (
             COMPILED if is_local and "match" not in replaced else BY_CALLER,
-            COMPILED if is_smooth and "move" not in replaced else BY_CALLER,
+            COMPILED if moves_freely and "move" not in replaced else BY_CALLER,
             COMPILED if is_local and "allocate" not in replaced else BY_CALLER,
         )
 
@@ -113,9 +107,9 @@ class JMSTP(Scheduler[Seen, Decided]):
     ) -> Schedule | None:
         """The result of a step that is not compiled. None if it breaks a limit of the flight."""
         context = context_of(state)
-        if block == "move" and block not in self._replaced:
+        if block == "move" and block not in self._replaced() and objective > -math.inf:
             start, objective = positions.made_safe(context, best, objective)
-            return positions.positioned(context, start, objective, self.to_epsilon)
+            return positions.positioned(context, start, objective, float(self.to_epsilon))
         proposal = schedule_of(state, getattr(self, block)(state, decision_of(state, best.copy())))
         mover, to_m = context.mover, proposal.uav_position_m
         if block == "move" and mover.has_missions and np.isfinite(to_m).all():
@@ -124,15 +118,15 @@ class JMSTP(Scheduler[Seen, Decided]):
 
     def run_blocks(self, state: Seen) -> Decided:
         """The loop. A block's result is kept only if it is feasible and no worse."""
-        context = context_of(state)
-        makers = self._makers(context)
+        context, replaced = context_of(state), self._replaced()
+        makers = self._makers(context, replaced)
         is_mixed = BY_CALLER in makers
         # Our compiled steps among themselves need only be feasible: they lose no more than a hair.
         kept_share = allocation.kept_share(context) if is_mixed else 0.0
-        rules = makers, self.epsilon * context.weight_scale, self.to_epsilon, kept_share
+        rules = makers, self.epsilon * context.weight_scale, float(self.to_epsilon), kept_share
         problem, balls_m = context.problem.plain(), context.mover.balls_m()
         self._matched_at_m, trace = np.empty((len(balls_m), 3)), np.empty(3 * self.max_rounds + 1)
-        best = proposal = self._own_start(state) if "start" in self._replaced else context.idle()
+        best = proposal = self._own_start(state) if "start" in replaced else context.idle()
         done = rejected = 0
         while True:
             done, refused, is_over = alternate(
@@ -143,10 +137,11 @@ class JMSTP(Scheduler[Seen, Decided]):
                 break
             made = self._proposal(state, _BLOCKS[done % 3], best, trace[done])
             proposal, done, rejected = made or best, done + 1, rejected + (made is None)
-        self.trace, recorded = trace[: done + 1], self._recorded or {}
-        self._recorded, recorded["iterations"] = recorded, float(done // 3)
+        # These counts need none of the checks in `record`.
+        self.trace, self._recorded = trace[: done + 1], self._recorded or {}
+        self._recorded["iterations"] = float(done // 3)
         if is_mixed or type(self) not in (JMSTP, Random):
-            recorded["rejected_steps"] = float(rejected)
+            self._recorded["rejected_steps"] = float(rejected)
         return decision_of(state, best)
 
     def schedule(self, state: Seen) -> Decided:
@@ -170,11 +165,15 @@ class JMSTP(Scheduler[Seen, Decided]):
         return max(moved, self.run_blocks(state), key=lambda each: evaluate(state, each).objective)
 
 
-class Random(JMSTP[FleetState, FleetDecision]):
+_OURS = [(name, getattr(JMSTP, name)) for name in ("start", *_BLOCKS)]
+
+
+class Random(JMSTP[Seen, Decided]):
     """The paper's baseline: random owners and modes, then JMS-T-P's trajectory and power."""
 
-    handles_fleets = True
+    handles_fleets = "either"
 
+    @written_for_fleets
     def start(self, state: FleetState) -> FleetDecision:
         decision = state.idle_decision()
         decision.owner = state.rng.integers(state.ue_count, size=state.subchannel_count)
@@ -182,9 +181,9 @@ class Random(JMSTP[FleetState, FleetDecision]):
         decision.via = np.where(draws < 0.5, (2.0 * draws * state.uav_count).astype(int), -1)
         return make_feasible(state, decision)
 
-    def match(self, state: FleetState, decision: FleetDecision) -> FleetDecision:
+    def match(self, state: Seen, decision: Decided) -> Decided:
         return decision
 
-    def _makers(self, context: SlotContext) -> tuple[int, int, int]:
-        match, move, allocate = super()._makers(context)
+    def _makers(self, context: SlotContext, replaced: list[str]) -> tuple[int, int, int]:
+        match, move, allocate = super()._makers(context, replaced)
         return SKIPPED if type(self).match is Random.match else match, move, allocate

@@ -7,13 +7,16 @@ much of its result is that search's.
 import numpy as np
 
 from schedulers import JMSTP, Decision, FleetDecision, FleetState, approved_swaps, link_rates
+from schedulers.base import Decided, Seen
+from schedulers.edge import written_for_fleets
 
 
-class JMSTPLiteral(JMSTP[FleetState, FleetDecision]):
+class JMSTPLiteral(JMSTP[Seen, Decided]):
     """JMS-T-P from equal power on every subchannel, with no search beyond the paper's swaps."""
 
-    handles_fleets = True
+    handles_fleets = "either"
 
+    @written_for_fleets
     def start(self, state: FleetState) -> FleetDecision:
         """Each UE takes its best mode, and each subchannel the highest weighted rate."""
         share = 1.0 / state.subchannel_count
@@ -28,11 +31,12 @@ class JMSTPLiteral(JMSTP[FleetState, FleetDecision]):
         decision.uav_power_w[used & decision.relay[decision.owner]] = share * state.uav_max_power_w
         return decision
 
-    def match(self, state: FleetState, decision: FleetDecision) -> FleetDecision:
+    def match(self, state: Seen, decision: Decided) -> Decided:
         return approved_swaps(state, decision)
 
 
-class CellularLiteral(JMSTPLiteral):
+class CellularLiteral(JMSTPLiteral[Seen, Decided]):
     """No relaying, from the same equal-power start and with the same swaps. The UAV hovers."""
 
+    handles_fleets = "either"
     uses_relay = False

@@ -6,17 +6,22 @@ import numpy as np
 from schedulers import (
     Decision,
     FleetDecision,
-    FleetScheduler,
     FleetState,
+    Scheduler,
     best_position,
     link_rates,
     make_feasible,
 )
+from schedulers.base import Decided, Seen
+from schedulers.edge import written_for_fleets
 
 
-class Matching(FleetScheduler):
+class Matching(Scheduler[Seen, Decided]):
     """One subchannel for each UE, by maximum-weight matching; then position and powers."""
 
+    handles_fleets = "either"
+
+    @written_for_fleets
     def schedule(self, state: FleetState) -> FleetDecision:
         direct, relayed = link_rates(state)
         rates = np.concatenate([direct[None], relayed])  # [the BS and then each UAV, ue, k]

@@ -2,19 +2,17 @@
 
 import numpy as np
 
-from schedulers import (
-    Decision,
-    FleetDecision,
-    FleetScheduler,
-    FleetState,
-    least_powers,
-    make_feasible,
-)
+from schedulers import Decision, FleetDecision, FleetState, Scheduler, least_powers, make_feasible
+from schedulers.base import Decided, Seen
+from schedulers.edge import written_for_fleets
 
 
-class RoundRobin(FleetScheduler):
+class RoundRobin(Scheduler[Seen, Decided]):
     """UEs with data take subchannels in turn, relayed if the BS is too far. The UAV hovers."""
 
+    handles_fleets = "either"
+
+    @written_for_fleets
     def schedule(self, state: FleetState) -> FleetDecision:
         turns = state.slot * state.subchannel_count + np.arange(state.subchannel_count)
         least_w = least_powers(state)

@@ -95,13 +95,11 @@ def alternate(
         else:
             _overwrite(best, trial)
         objective = trace[done] = objective if objective > before else before
-        if (
-            done
-            and step == MATCH
-            and (objective - trace[done - 3] < rules.round_gain or done + 1 == len(trace))
-        ):
+        ends_round, is_last = done > 0 and step == MATCH, done + 1 == len(trace)
+        if ends_round and (is_last or objective - trace[done - 3] < rules.round_gain):
             return done, rejected, True
-        if rules.makers[step] == BY_CALLER:
+        # The compiled steps count on a feasible schedule. The caller's check theirs.
+        if rules.makers[step] == BY_CALLER or objective == -math.inf:
             return done, rejected, False
         if _apart_m(links_at_m, trial.uav_position_m) > 0.0:
             links_at_m, needs_powers = trial.uav_position_m.copy(), True

@@ -16,8 +16,8 @@ import numpy as np
 from models.jit import inlined, kernel, merged, subroutine
 from models.motion.uav_mover import Ball
 from models.radio.gain import ici_factor_at, mean_gain
-from models.radio.network import ACCESS, BACKHAUL, DIRECT, FIRST_UAV, Network
-from models.radio.rates import Coding, coding_of, rate_bps_hz, relay_growth, usable_part
+from models.radio.network import ACCESS, BACKHAUL, FIRST_UAV, Network
+from models.radio.rates import Coding, coding_of, rate_bps_hz, relay_growth, useful_part
 from models.slot.problem import ONLY_BAND, Problem, Schedule
 from models.space.vectors import planar_m, vector
 from models.units import Floats, Ints
@@ -68,9 +68,7 @@ def _relayed(problem: Problem, schedule: Schedule, uav: int) -> Relayed:
                     least_gain[0] = max(least_gain[0], radio.backhaul_floor / backhaul[count])
                 count += 1
         if count > first:
-            # What a link brings into a buffer is of use too.
-            source = DIRECT if coding.protocol.has_buffer else server
-            usable_bps_hz[ends] = usable_part(problem.link, source, ue, math.inf)
+            usable_bps_hz[ends] = useful_part(problem.link, server, ue, math.inf)
             node[ends], ends = ue, ends + 1
     ici_factor = ici_factor_at(network, uav, vector(schedule.uav_position_m[uav]))
     return Relayed(
@@ -95,22 +93,6 @@ def _gain(
 
 
 @inlined
-def _value_at_gains(relayed: Relayed) -> float:
-    gain, value = relayed.gain, 0.0
-    left_bps_hz = 0.0
-    for i in range(len(relayed.end)):
-        end = relayed.end[i]
-        if i == 0 or end != relayed.end[i - 1]:
-            left_bps_hz = relayed.usable_bps_hz[end]
-        growth = relay_growth(
-            relayed.coding, relayed.access[i] * gain[end], relayed.backhaul[i] * gain[0]
-        )
-        rate = min(rate_bps_hz(growth), left_bps_hz)
-        value, left_bps_hz = value + relayed.weight[i] * rate, left_bps_hz - rate
-    return value
-
-
-@inlined
 def _meets_floors(relayed: Relayed) -> bool:
     for end in range(len(relayed.gain)):
         if relayed.gain[end] < relayed.least_gain[end] * (1.0 - 1e-10):
@@ -121,9 +103,16 @@ def _meets_floors(relayed: Relayed) -> bool:
 @subroutine
 def _value(network: Network, relayed: Relayed, x_m: float, y_m: float, z_m: float) -> float:
     """The relayed links' weighted rate. It leaves each end's gain in the scratch array."""
-    for end in range(len(relayed.gain)):
-        relayed.gain[end] = _gain(network, relayed, end, x_m, y_m, z_m)
-    return _value_at_gains(relayed)
+    gain, value, left_bps_hz = relayed.gain, 0.0, 0.0
+    for end in range(len(gain)):
+        gain[end] = _gain(network, relayed, end, x_m, y_m, z_m)
+    for i, end in enumerate(relayed.end):
+        if i == 0 or end != relayed.end[i - 1]:
+            left_bps_hz = relayed.usable_bps_hz[end]
+        access, backhaul = relayed.access[i] * gain[end], relayed.backhaul[i] * gain[0]
+        rate = min(rate_bps_hz(relay_growth(relayed.coding, access, backhaul)), left_bps_hz)
+        value, left_bps_hz = value + relayed.weight[i] * rate, left_bps_hz - rate
+    return value
 
 
 @inlined
@@ -270,7 +259,7 @@ def _altitude_step(
                 trial = _feasible_value(network, relayed, at_m[0], at_m[1], z_m)
                 if trial > value:
                     value, at_m[2] = trial, z_m
-        if value == before:
+        if not value > before:
             step_m *= 0.3
     return value
 

@@ -9,8 +9,7 @@ import numpy as np
 
 from models.jit import kernel, sequence
 from models.motion.uav_mover import Ball
-from models.radio.network import DIRECT
-from models.radio.rates import coding_of, usable_part
+from models.radio.rates import coding_of, usable_part, useful_part
 from models.slot.problem import NOBODY, ONLY_BAND, PlainProblem, PlainSchedule, Schedule, named
 from models.space.vectors import vector
 from models.units import Floats
@@ -87,8 +86,6 @@ def lone_rates(links: Links, share: float) -> Floats:
     """[route, ue, subchannel]: each link's rate with a share of its budgets, or 0 under a floor."""
     rates, coding = np.empty(links.snr.shape), coding_of(links.model)
     for route in range(len(rates)):
-        # What a link brings into a buffer is of use too.
-        source = DIRECT if coding.protocol.has_buffer else route
         for ue in range(len(links.weights)):
             for k in range(len(rates[route, ue])):
                 is_feasible = (
@@ -97,5 +94,5 @@ def lone_rates(links: Links, share: float) -> Floats:
                 rate = (
                     link_rate(links, coding, (route, ue, k), share, share) if is_feasible else 0.0
                 )
-                rates[route, ue, k] = usable_part(links.model, source, ue, rate)
+                rates[route, ue, k] = useful_part(links.model, route, ue, rate)
     return rates

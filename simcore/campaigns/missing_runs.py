@@ -50,7 +50,7 @@ class Filler:
         executor: Executor,
         options: Options,
     ) -> None:
-        self._asked_points, self._entrants = points, candidates
+        self._asked_points, self._candidates = points, candidates
         self._use(store, asked)
         self._executor, self._options = executor, options
         self._bar: tqdm | None = None
@@ -132,7 +132,10 @@ class Filler:
         if not store.earlier_headers():
             return
         header, by_origin = store.header, store.passed_by_origin()
-        candidates, labels = self._entrants + self._other_built_ins(asked), list(header.schedulers)
+        candidates, labels = (
+            self._candidates + self._other_built_ins(asked),
+            list(header.schedulers),
+        )
         samples = [
             [
                 (point, candidate.label, int(header.seeds[at]))
@@ -188,10 +191,10 @@ class Filler:
             return
         store.check_room(missing.sum(axis=(1, 2)))
         store.begin(asked)
-        for candidate in self._entrants:
+        for candidate in self._candidates:
             compile_for(candidate.cls, self._points.values())
         planner = Planner(
-            self._points, self._entrants, asked.seeds, missing, asked.record, options.time_limit_s
+            self._points, self._candidates, asked.seeds, missing, asked.record, options.time_limit_s
         )
         total = len(self._points) * missing[0].size
         done = total - planner.runs
@@ -227,7 +230,7 @@ class Filler:
         """A plugin's data file can change while the campaign runs."""
         plugins = [
             candidate
-            for candidate in self._entrants
+            for candidate in self._candidates
             if not is_built_in(candidate.cls)
             and candidate.label in self._first_passed
             and self._made[candidate.label] >= _WORTH_A_LAST_CHECK

@@ -53,7 +53,7 @@ class Planner:
         record: str,
         time_limit_s: float | None,
     ) -> None:
-        self._points, self._entrants, self._seeds, self._missing = (
+        self._points, self._candidates, self._seeds, self._missing = (
             points,
             candidates,
             seeds,
@@ -74,7 +74,7 @@ class Planner:
             if not self._cells:
                 return None
             point, row, first, size = self._cells.popleft()
-            candidate, wanted = self._entrants[row], self._missing[point, row]
+            candidate, wanted = self._candidates[row], self._missing[point, row]
             run_s = self._run_s.get((point, candidate.label))
             # A point's first task goes by the scheduler's latest runs elsewhere.
             run_s = run_s or self._latest_s.get(candidate.label)
@@ -102,7 +102,9 @@ class Planner:
         )
 
     def class_of(self, task: Task) -> type[Scheduler]:
-        return next(candidate.cls for candidate in self._entrants if candidate.label == task.label)
+        return next(
+            candidate.cls for candidate in self._candidates if candidate.label == task.label
+        )
 
     def took(self, task: Task, seconds: float) -> None:
         self._run_s[task.point, task.label] = self._latest_s[task.label] = max(

@@ -9,7 +9,7 @@ from models.slot.check import assess
 from models.slot.common_state import context_of, schedule_of
 from models.slot.finished import Slot
 from results.analysis.result_file import ResultFile
-from schedulers import JMSTP, FleetState
+from schedulers import JMSTP, SlotState
 from schedulers.allocation import links_of
 from schedulers.builtin.jmstp import Random
 from schedulers.solvers.steps import swap
@@ -64,8 +64,8 @@ def loop_counts(seeds: np.ndarray, ues: int, subchannels: int) -> Loops:
     bound = subchannels * (subchannels - 1) * (ues - 1) / 2
 
     def count(slot: Slot) -> None:
-        fleet = FleetState(context := context_of(slot.state))
-        start = schedule_of(fleet, Random().start(fleet))
+        context = context_of(slot.state)
+        start = schedule_of(slot.state, Random().start(SlotState(context)))
         before = assess(context, start).objective
         swaps, considered, passes = swap(links_of(context, start), start)
         gain = assess(context, start).objective - before

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import oracle
 import pytest
-from helpers import as_fleet, first_state, slots_of, weighted_state
+from helpers import first_state, slots_of, weighted_state
 
 from schedulers import ConstraintError, Decision, approved_swaps, evaluate, make_feasible
 from schedulers.builtin.literal import JMSTPLiteral
@@ -66,7 +66,7 @@ def test_swaps_refuse_an_infeasible_decision():
 
 def test_the_literal_start_has_equal_powers_and_the_best_weighted_rate():
     state = weighted_state({"ues.max_power_dbm": 29, "uav.max_power_w": 0}, 1)
-    start = JMSTPLiteral().start(as_fleet(state))
+    start = JMSTPLiteral().start(state)
     assert start.ue_power_w == pytest.approx(np.full(10, 10**-0.1 / 10))
     snr = state.snr_per_watt().direct * start.ue_power_w
     rate = (np.log2(1 + snr) + np.log2(1 + snr / state.ici_factor)) / 2
@@ -77,9 +77,7 @@ def test_the_literal_start_has_equal_powers_and_the_best_weighted_rate():
 def test_the_literal_pair_keeps_its_start_and_falls_short_of_the_search():
     changes = {"ues.max_power_dbm": 17}
     for slot in slots_of("jmstp-literal", changes, range(3)):
-        assert sorted(slot.decision.owner) == sorted(
-            JMSTPLiteral().start(as_fleet(slot.state)).owner
-        )
+        assert sorted(slot.decision.owner) == sorted(JMSTPLiteral().start(slot.state).owner)
     slots = slots_of("cellular-literal", changes | {"ues.count": 3, "radio.subchannels": 4}, [0])
     assert not any(slot.decision.relay.any() for slot in slots)
     optima = [oracle.optimum(slot.state, slot.state.uav_position_m, False) for slot in slots]

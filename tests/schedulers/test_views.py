@@ -11,7 +11,9 @@ import pytest
 from helpers import PAPER_READY, ROOT, as_fleet, first_state, settings_with, slots_of
 
 import schedulers
+from models import ConstraintError
 from schedulers import JMSTP, Decision, FleetDecision, evaluate
+from schedulers.registry import BUILT_IN, find, load_class
 from simcore import Simulation
 
 LOW = {"ues.max_power_dbm": 11}
@@ -150,3 +152,49 @@ def test_a_view_is_read_only_and_its_copies_decide_alike(count):
     for again in (copy.deepcopy(state), pickle.loads(pickle.dumps(state))):
         decisions = [JMSTP().schedule(each) for each in (state, again)]
         assert decisions[0].ue_power_w.tolist() == decisions[1].ue_power_w.tolist()
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in BUILT_IN if name not in ("centroid", "optimal", "jmstp-cvxpy")]
+)
+def test_a_plugin_for_one_uav_may_extend_a_built_in(name):
+    class Direct(load_class(find(name))):
+        def schedule(self, state):
+            decision = super().schedule(state)
+            decision.relay[:] = False
+            return schedulers.make_feasible(state, decision)
+
+    run = Simulation(settings_with(SCENARIOS["buffer"]), Direct).run()
+    assert run["relayed_ues"] == 0 < run["sum_rate_bps_hz"]
+
+
+@pytest.mark.parametrize("scenario", SCENARIOS)
+@pytest.mark.parametrize("power_w", [np.nan, -1.0, 1e-12])
+def test_our_steps_refuse_an_infeasible_schedule(scenario, power_w):
+    class Careless(JMSTP):
+        def start(self, state):
+            start = Decision.idle(state)
+            start.owner[0], start.relay[0], start.ue_power_w[0] = 0, True, power_w
+            return start
+
+        def match(self, state, decision):
+            return decision
+
+    with pytest.raises(ConstraintError, match=r"ue_power_w\[0\] is|access SNR floor"):
+        Careless().schedule(first_state(SCENARIOS[scenario]))
+
+
+def test_a_block_may_be_replaced_at_any_time(monkeypatch):
+    state, scheduler, calls = first_state(LOW), JMSTP(), []
+    scheduler.schedule(state)
+    scheduler.move = lambda state, decision: calls.append("move") or decision
+    monkeypatch.setattr(JMSTP, "allocate", lambda _, state, d: calls.append("allocate") or d)
+    scheduler.schedule(state)
+    assert calls[:2] == ["move", "allocate"]
+
+
+def test_a_fleet_has_one_weight_for_each_ue():
+    state = first_state({"uav.count": 2})
+    assert state.with_each(lambda uav: uav.with_weights([1, 2, 3, 4, 5])).uavs[1].weights[4] == 5
+    with pytest.raises(ValueError, match="one weight for all UAVs"):
+        state.with_each(lambda uav: uav.with_weights(np.full(5, uav.uav_position_m[2])))

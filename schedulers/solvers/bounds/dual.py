@@ -71,11 +71,9 @@ def priced_bound(
                     prices[_COUNT, ue] * count_shares[route, ue, k]
                     + prices[_COUNT, uav] * uav_count_shares[route, k]
                 )
-                bids[route, ue, 0], bids[route, ue, 1], bids[route, ue, 2] = (
-                    profit,
-                    share,
-                    uav_share,
-                )
+                bids[route, ue, 0] = profit
+                bids[route, ue, 1] = share
+                bids[route, ue, 2] = uav_share
                 highest = max(highest, profit)
         total = math.exp(-highest / temperature)
         for route in range(routes):
