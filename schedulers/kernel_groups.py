@@ -4,11 +4,13 @@ from collections.abc import Callable
 from itertools import chain
 from typing import NamedTuple
 
+import numpy as np
+
 import schedulers
 from models.slot.common_state import context_of
 from models.slot.states import SlotState
-from schedulers.allocation import links_of
 from schedulers.bounds import Bounder
+from schedulers.solvers.links import SUM_RATE, Links
 from schedulers.solvers.search_by_size import search_by_size
 
 Exercise = Callable[[SlotState], object]
@@ -24,8 +26,12 @@ class KernelGroup(NamedTuple):
 
 
 def _exercise_search(state: SlotState) -> None:
-    idle = context_of(state).idle()
-    search_by_size(links_of(context_of(state), idle), idle)
+    """On made-up links that none can use, so that it need not wait for the gains to compile."""
+    snr, least = np.full((2, 2, state.ue_count, state.subchannel_count), 2.0)
+    by_route, budgets_w = np.zeros((2, state.subchannel_count)), state.ue_budgets_w
+    arrays = snr, least, by_route, by_route, np.ones(state.ue_count), SUM_RATE.earned
+    links = Links(*arrays, 0.0, budgets_w, 1.0, 1.0, True, state.link)
+    search_by_size(links, context_of(state).idle())
 
 
 def _exercise_other_blocks(state: SlotState) -> None:

@@ -8,9 +8,8 @@ import numpy as np
 from models.errors import ConstraintError
 from models.radio.network import ACCESS, BACKHAUL, FIRST_UAV
 from models.slot.problem import NOBODY, ONLY_BAND, Problem, Schedule
-from models.units import Bools, Floats, Ints, frozen
+from models.units import BOOL, FLOAT, INT, Bools, Floats, Ints, frozen
 
-_FLOAT, _INT, _BOOL = np.dtype(np.float64), np.dtype(np.int64), np.dtype(np.bool_)
 _Idle = TypeVar("_Idle", covariant=True)
 
 
@@ -96,9 +95,9 @@ def _exact(name: str, given: object, dtype: np.dtype, shape: tuple[int, ...]) ->
         raise ConstraintError(f"shape: {name} has shape {array.shape}, and must have {shape}")
     with np.errstate(invalid="ignore"):
         exact = array.astype(dtype)
-    if dtype is not _FLOAT and (exact != array).any():
+    if dtype is not FLOAT and (exact != array).any():
         at = int(np.argmax(exact != array))
-        expected = "true or false" if dtype is _BOOL else "a whole number"
+        expected = "true or false" if dtype is BOOL else "a whole number"
         raise ConstraintError(f"type: {name}[{at}] is {array[at]}, and must be {expected}")
     return exact
 
@@ -106,10 +105,20 @@ def _exact(name: str, given: object, dtype: np.dtype, shape: tuple[int, ...]) ->
 def _schedule(
     problem: Problem, decision: Decision | FleetDecision, position_m: Floats, route: Ints
 ) -> Schedule:
-    shape = problem.network.fading.shape[2:]
-    owner, power_w = _exact("owner", decision.owner, _INT, shape), np.empty((1, 2, shape[0]))
-    power_w[ONLY_BAND, ACCESS] = _exact("ue_power_w", decision.ue_power_w, _FLOAT, shape)
-    power_w[ONLY_BAND, BACKHAUL] = _exact("uav_power_w", decision.uav_power_w, _FLOAT, shape)
+    owner, ue_power_w, uav_power_w = decision.owner, decision.ue_power_w, decision.uav_power_w
+    subchannels = problem.network.fading.shape[2]
+    # Nearly every decision is well-formed already, and this test is on the path of every slot.
+    if not (
+        type(owner) is type(ue_power_w) is type(uav_power_w) is np.ndarray
+        and owner.dtype is INT
+        and ue_power_w.dtype is uav_power_w.dtype is FLOAT
+        and owner.shape == ue_power_w.shape == uav_power_w.shape == (subchannels,)
+    ):
+        owner = _exact("owner", owner, INT, (subchannels,))
+        ue_power_w = _exact("ue_power_w", ue_power_w, FLOAT, (subchannels,))
+        uav_power_w = _exact("uav_power_w", uav_power_w, FLOAT, (subchannels,))
+    power_w = np.empty((1, 2, subchannels))
+    power_w[ONLY_BAND, ACCESS], power_w[ONLY_BAND, BACKHAUL] = ue_power_w, uav_power_w
     return Schedule(position_m.copy(), route, owner[None].copy(), power_w)
 
 
@@ -117,9 +126,9 @@ def schedule_of_one(problem: Problem, decision: object) -> Schedule:
     """A copy. A malformed decision raises `ConstraintError`."""
     if not isinstance(decision, Decision):
         raise ConstraintError(f"type: expected a Decision, and got {decision!r:.80}")
-    position_m = _exact("uav_position_m", decision.uav_position_m, _FLOAT, (3,))
-    relay = _exact("relay", decision.relay, _BOOL, problem.weights.shape)
-    return _schedule(problem, decision, position_m[None], relay.astype(_INT))
+    position_m = _exact("uav_position_m", decision.uav_position_m, FLOAT, (3,))
+    relay = _exact("relay", decision.relay, BOOL, problem.weights.shape)
+    return _schedule(problem, decision, position_m[None], relay.astype(INT))
 
 
 def schedule_of_fleet(problem: Problem, decision: object) -> Schedule:
@@ -130,13 +139,13 @@ def schedule_of_fleet(problem: Problem, decision: object) -> Schedule:
             f"{decision!r:.80}"
         )
     shape = problem.network.flown_from_m.shape
-    via, uavs = _exact("via", decision.via, _INT, problem.weights.shape), shape[0]
+    via, uavs = _exact("via", decision.via, INT, problem.weights.shape), shape[0]
     if not NOBODY <= min(listed := via.tolist()) <= max(listed) < uavs:
         ue = int(np.argmax((via < NOBODY) | (via >= uavs)))
         raise ConstraintError(
             f"via range: via[{ue}] is {via[ue]}, and must be from -1 to {uavs - 1}"
         )
-    position_m = _exact("uav_position_m", decision.uav_position_m, _FLOAT, shape)
+    position_m = _exact("uav_position_m", decision.uav_position_m, FLOAT, shape)
     return _schedule(problem, decision, position_m, via + FIRST_UAV)
 
 
@@ -144,7 +153,7 @@ def decision_for_one(schedule: Schedule) -> Decision:
     """It shares the schedule's arrays."""
     position_m, route, owner, power_w = schedule
     ue_power_w, uav_power_w = power_w[ONLY_BAND, ACCESS], power_w[ONLY_BAND, BACKHAUL]
-    return Decision(position_m[0], owner[ONLY_BAND], route.astype(_BOOL), ue_power_w, uav_power_w)
+    return Decision(position_m[0], owner[ONLY_BAND], route.astype(BOOL), ue_power_w, uav_power_w)
 
 
 def decision_for_fleet(schedule: Schedule) -> FleetDecision:

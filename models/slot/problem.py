@@ -9,7 +9,7 @@ from models.radio.air_loss.terms import Air
 from models.radio.ici import FlownIci
 from models.radio.network import Network, Radio
 from models.radio.rates import LinkModel
-from models.units import Floats, Ints
+from models.units import INT, Floats, Ints
 
 NOBODY = -1
 # A band is a set of servers that divide the subchannels among them. All servers are in this one.
@@ -67,6 +67,6 @@ class Schedule(NamedTuple):
 
 def serving_nobody(problem: Problem, position_m: Floats) -> Schedule:
     subchannels = problem.network.fading.shape[2]
-    owner, route = np.empty((1, subchannels), np.int64), np.zeros(len(problem.weights), np.int64)
+    owner, route = np.empty((1, subchannels), INT), np.zeros(len(problem.weights), INT)
     owner.fill(NOBODY)
     return Schedule(position_m, route, owner, np.zeros((1, 2, subchannels)))

@@ -13,6 +13,19 @@ from models.units import Floats, frozen
 from scenarios.worlds.deployment import Deployment
 from scenarios.worlds.streams import Stream, generator
 
+_UNUSED_AT_ONCE = 32
+
+
+def _side_by_side(streams: list[Iterator[np.ndarray]], nodes: int) -> Iterator[np.ndarray]:
+    """Blocks [draw, server, ground node, subchannel], from blocks of any lengths."""
+    blocks = list(map(next, streams))
+    while True:
+        count = min(map(len, blocks))
+        joined = np.concatenate([block[:count] for block in blocks], axis=1)
+        yield joined.reshape(count, -1, nodes, joined.shape[2])
+        pairs = zip(blocks, streams, strict=True)
+        blocks = [block[count:] if len(block) > count else next(stream) for block, stream in pairs]
+
 
 class FadingDraws:
     def __init__(self, deployment: Deployment, seed: int, correlation: float = 1.0) -> None:
@@ -22,21 +35,19 @@ class FadingDraws:
         ues = deployment.settings.ues.count
         air_k = deployment.constants.rician_k if self._k_range_db is None else None
         draws = [self._draws_of((Stream.DIRECT_FADING,), ues, 0.0)]
-        draws.append(
-            repeat(np.zeros((1, deployment.settings.radio.subchannels)))
-        )  # the BS to itself
+        subchannels = deployment.settings.radio.subchannels
+        draws.append(repeat(np.zeros((_UNUSED_AT_ONCE, 1, subchannels))))  # from the BS to itself
         for uav in range(len(deployment.uavs)):
             # The first UAV has the streams that it would have alone.
             own = (uav,) if uav else ()
             draws.append(self._draws_of((Stream.ACCESS_FADING, *own), ues, air_k))
             draws.append(self._draws_of((Stream.BACKHAUL_FADING, *own), 1, air_k))
-        self._draws = zip(*draws, strict=False)
-        self._shape = FIRST_UAV + len(deployment.uavs), ues + 1, -1
+        self._draws = chain.from_iterable(_side_by_side(draws, nodes=ues + 1))
 
     def _draws_of(
         self, stream: tuple[int, ...], links: int, rician_k: float | None
     ) -> Iterator[np.ndarray]:
-        """Fading powers; or the bare scatter, if K is not known in advance."""
+        """Blocks of fading powers; or of the bare scatter, if K is not known in advance."""
         deployment, rho, rng = self._deployment, self._correlation, generator(self._seed, *stream)
         shape = (deployment.draws, links, deployment.settings.radio.subchannels)
         blocks: Iterator[np.ndarray]
@@ -55,11 +66,11 @@ class FadingDraws:
                 )
             if rician_k is not None:
                 blocks = map(fading.fading_power, blocks, repeat(rician_k))
-        return chain.from_iterable(blocks)
+        return blocks
 
     def draw(self) -> None:
         # A copy, since a view would lead a scheduler to the later draws of its block.
-        self._drawn = frozen(np.concatenate(next(self._draws))).reshape(self._shape)
+        self._drawn = frozen(next(self._draws).copy())
 
     def powers(self, uav_positions: Iterable[Vector], ground_m: Floats) -> Floats:
         """[server, ground node, subchannel]. The positions matter only if K goes by elevation."""

@@ -6,7 +6,8 @@ import numpy as np
 
 from models.jit import inlined, kernel
 from models.radio.gain import direct_gain, faded_gains, mean_gain
-from models.radio.network import DIRECT, FIRST_UAV, Network
+from models.radio.network import DIRECT, FIRST_UAV
+from models.slot.problem import PlainProblem, named
 from models.space.vectors import Vector
 from models.units import Floats, Ints
 
@@ -21,12 +22,13 @@ def _decibels(snr: float) -> float:
 
 @kernel
 def physical_numbers(
-    network: Network, position_m: Floats, earned_bps_hz: Floats, slot: int
+    plain: PlainProblem, position_m: Floats, earned_bps_hz: Floats, slot: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The UEs' mean rates, and the SNRs in dB with the whole budgets.
 
     Those have a row for each direct link, then for each access link, and last for the backhaul.
     """
+    network = named(plain).network
     gains = faded_gains(network, position_m)
     ues, subchannels = len(earned_bps_hz), network.fading.shape[2]
     rates, rows_db = np.empty(ues, np.float32), np.empty((2 * ues + 1, subchannels), np.float32)
@@ -48,7 +50,7 @@ def _over_floor(snr: float, floor: float) -> float:
 
 @kernel
 def flat_numbers(
-    network: Network,
+    plain: PlainProblem,
     at_m: Vector,
     order: Ints,
     earned_bps_hz: Floats,
@@ -61,7 +63,8 @@ def flat_numbers(
     ``more_of_ues`` is [kind, ue].
     ``scales`` are the cell's radius, this slot, and the number of slots.
     """
-    radio, (radius_m, slot, slots) = network.radio, scales
+    network, (radius_m, slot, slots) = named(plain).network, scales
+    radio = network.radio
     to_bs = mean_gain(network, len(order), at_m, radio.ici_factor)
     first, each = _OF_UAV + len(more_of_uav), _OF_UE + len(more_of_ues)
     numbers = np.empty(first + each * len(order), np.float32)

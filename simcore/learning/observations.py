@@ -51,9 +51,9 @@ def observe(state: SlotState) -> Observation:
         A dict of float32 arrays, with each unit in its name.
     """
     context = context_of(state)
-    (uav,), network = context.mover.uavs, context.problem.network
+    (uav,) = context.mover.uavs
     rates, rows_db = features.physical_numbers(
-        network, context.mover.idle_m(), context.earned_bps_hz, context.slot
+        context.problem.plain(), context.mover.idle_m(), context.earned_bps_hz, context.slot
     )
     own = [
         *uav.at,
@@ -113,7 +113,7 @@ def observe_flat(state: SlotState) -> np.ndarray:
     if constants.coding.protocol.has_buffer:
         of_ues.append(state.buffered_bps_hz)
     return features.flat_numbers(
-        context.problem.network,
+        context.problem.plain(),
         uav.at,
         ue_order(state),
         state.earned_bps_hz,
