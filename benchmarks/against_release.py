@@ -14,10 +14,11 @@ TODAY = Path(__file__).resolve().parents[1]
 CAMPAIGN = """
 import time, simcore
 options = dict(jobs=1, overwrite=True, progress=False)
-simcore.run_campaign("paper", "warm.h5", ["jmstp"], 1, **options)
+scenario = {"ues": {"max_power_dbm": 11}}
+simcore.run_campaign(scenario, "warm.h5", ["jmstp"], 1, **options)
 started = time.perf_counter()
-simcore.run_campaign("paper", "paper.h5", ["jmstp"], 5000, **options)
-print(50_000 / (time.perf_counter() - started))
+simcore.run_campaign(scenario, "paper.h5", ["jmstp"], 3000, **options)
+print(30_000 / (time.perf_counter() - started))
 """
 STEPS = """
 import time, numpy, simcore.gym
@@ -54,7 +55,13 @@ def _release():
 
 def release(folder):
     sides = [_side(source, folder, CAMPAIGN) for source in (TODAY, _release())]
-    report("`jmstp` campaign, over the release", *sides, "0.87 or more", "slots per s")
+    report(
+        "`jmstp` campaign at 11 dBm, over the release",
+        *sides,
+        "0.87 or more",
+        "slots per s",
+        turns=9,
+    )
     for name, options in (("dict", {}), ("flat", {"flat": True})):
         sides = _side(TODAY, folder, STEPS % options), _side(_release(), folder, STEPS % options)
         report(
