@@ -36,7 +36,6 @@ _OVERBOOKING = 1.5
 class _Trip(NamedTuple):
     gain: float  # in utility, per slot
     ue: int
-    delivered_bps_hz: float
     pick_up_m: Floats
     drop_off_m: Floats
     start_slot: int
@@ -95,13 +94,15 @@ def _delivery(
     return np.min([cuts, later[:, 0], loaded[:, -1] - one_slot * loading[:, -1]], axis=0), later
 
 
-def _best_trip(state: SlotState, earned_bps_hz: Floats) -> _Trip:
+def _best_trip(state: SlotState, earned_bps_hz: Floats, taken: set[int]) -> _Trip | None:
     slots_left, weights = state.slot_count - state.slot, utility_weights(state, earned_bps_hz)
     has_data = state.queue_bits > 0.0
-    neediest = np.argsort(-weights * np.where(has_data, 1.0, 1e-9), kind="stable")[:_MOST_UES]
+    neediest = np.argsort(-weights * np.where(has_data, 1.0, 1e-9), kind="stable").tolist()
     lengths = {-(-slots_left // trips) for trips in range(1, min(state.ue_count, _MOST_TRIPS) + 1)}
     trips = []
-    for ue, slots in product(neediest.tolist(), sorted(lengths)):
+    for ue, slots in product(
+        [ue for ue in neediest if ue not in taken][:_MOST_UES], sorted(lengths)
+    ):
         for ends_m in _ends_m(state, ue):
             delivered, later = _delivery(state, ue, ends_m, slots)
             turn = int(delivered.argmax())
@@ -112,18 +113,16 @@ def _best_trip(state: SlotState, earned_bps_hz: Floats) -> _Trip:
             )
             turn_slot = state.slot + _TURNS[turn] * slots
             times = state.slot, turn_slot, state.slot + slots
-            trips.append(
-                _Trip(gain / slots, ue, max(delivered[turn], 0.0), *ends_m, *times, later[turn])
-            )
-    return max(trips, key=lambda trip: trip.gain)
+            trips.append(_Trip(gain / slots, ue, *ends_m, *times, later[turn]))
+    return max(trips, key=lambda trip: trip.gain, default=None)
 
 
-def _room_bps_hz(state: SlotState, trip: _Trip) -> Floats:
-    """[ue]: what the buffer may still take."""
+def _room_bps_hz(state: SlotState, trip: _Trip) -> float:
+    """What the buffer may still take from a UE."""
     progress = (state.slot - trip.start_slot) / (trip.end_slot - trip.start_slot)
     forwardable = trip.forwardable_bps_hz[int(progress * len(trip.forwardable_bps_hz))]
     room = max(_OVERBOOKING * forwardable - state.buffered_bps_hz.sum(), 0.0)
-    return np.full(state.ue_count, room if state.slot + 1 < state.slot_count else 0.0)
+    return room if state.slot + 1 < state.slot_count else 0.0
 
 
 class Ferry(Scheduler[Seen, Decided]):
@@ -132,34 +131,32 @@ class Ferry(Scheduler[Seen, Decided]):
     handles_fleets = "either"
 
     def __init__(self) -> None:
-        self._trips: dict[int, _Trip] = {}
+        self._trips: dict[int, _Trip | None] = {}
 
     def check_scenario(self, state: Seen) -> str | None:
         if state.relay_protocol != "buffer":
             return f'it needs radio.relay = "buffer", and the scenario has "{state.relay_protocol}"'
         return None
 
-    def _next_trip(self, state: SlotState, earned_bps_hz: Floats) -> _Trip:
-        """A UE also gets something from its direct links, and from the trips under way."""
+    def _next_trip(self, state: SlotState, earned_bps_hz: Floats) -> _Trip | None:
+        """A UE has one route in a slot, so two ferries for it would only hinder each other."""
         direct_snr = state.snr_per_watt().direct.mean(axis=1) * state.ue_budgets_w
         direct = 2.0 * _hop_rate(state, direct_snr / state.ici_factor, state.snr_floors[0])
         anyway = direct * (state.slot_count - state.slot) / state.ue_count
-        for trip in self._trips.values():
-            anyway[trip.ue] += trip.delivered_bps_hz if state.slot < trip.end_slot else 0.0
-        return _best_trip(state, earned_bps_hz + anyway)
+        taken = {trip.ue for trip in self._trips.values() if trip and state.slot < trip.end_slot}
+        return _best_trip(state, earned_bps_hz + anyway, taken)
 
     @written_for_fleets
     def schedule(self, state: FleetState) -> FleetDecision:
         buffered = state.buffered_bps_hz.sum(axis=0)
         earned = state.earned_bps_hz + buffered + UTILITY_OFFSET_BPS_HZ * state.slot_count
-        targets_m, rooms = [], []
+        targets_m, rooms = state.uav_position_m.copy(), np.zeros((state.uav_count, state.ue_count))
         for number, uav in enumerate(state.uavs):
-            if number not in self._trips or state.slot >= self._trips[number].end_slot:
-                self._trips[number] = self._next_trip(uav, earned)
-            trip = self._trips[number]
-            targets_m.append(
-                trip.pick_up_m if state.slot + 0.5 < trip.turn_slot else trip.drop_off_m
-            )
-            rooms.append(_room_bps_hz(uav, trip))
+            if (trip := self._trips.get(number)) is None or state.slot >= trip.end_slot:
+                trip = self._trips[number] = self._next_trip(uav, earned)
+            if trip is not None:
+                is_outward = state.slot + 0.5 < trip.turn_slot
+                targets_m[number] = trip.pick_up_m if is_outward else trip.drop_off_m
+                rooms[number] = _room_bps_hz(uav, trip)
         there = Decision.idle(state).replace(uav_position_m=clip_move(state, targets_m))
         return store_and_forward(state.with_weights(utility_weights(state, earned)), there, rooms)

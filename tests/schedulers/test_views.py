@@ -10,6 +10,7 @@ import oracle
 import pytest
 from helpers import PAPER_READY, ROOT, as_fleet, first_state, settings_with, slots_of
 
+import scenarios
 import schedulers
 from models import ConstraintError
 from schedulers import JMSTP, Decision, FleetDecision, evaluate
@@ -131,6 +132,15 @@ def test_two_ferries_share_out_two_sources():
         for count in (1, 2)
     ]
     assert rates[1].min() > 1.3 * rates[0].min() > 0
+
+
+def test_a_ferry_that_is_left_over_does_no_harm():
+    starts = {"uav.start_m": [[1000, 0, 100], [900, 300, 100]]}
+    alone, with_spare = (
+        Simulation(scenarios.load("ferry", starts | {"uav.count": count}), "ferry").run()
+        for count in (1, 2)
+    )
+    assert with_spare["sum_rate_bps_hz"] >= 0.99 * alone["sum_rate_bps_hz"] > 0
 
 
 def test_the_problem_keeps_its_released_layout():

@@ -29,7 +29,7 @@ def energy_j(envelope: Envelope, step_m: Vector) -> float:
 
 
 def plan_from(envelope: Envelope, now: Situation) -> Floats | None:
-    """[slot, axis]: the shortest known path to finish the flight."""
+    """[slot, axis]: the shortest known plan to finish the flight."""
     plan_m = np.empty((min(now.slots_left, _LONGEST_PLAN), 3))
     count = find_plan(envelope, now, plan_m)
     return None if count == NO_PLAN else frozen(plan_m[:count].copy())

@@ -45,7 +45,7 @@ class Airways(NamedTuple):
     sights: Sights
     bands_m: Floats  # [band, low or high]: the heights between one zone's floor and the next
     top_level_m: float  # the highest of the finite levels
-    bend_m: float  # the path that takes as long as a bend
+    bend_m: float  # the length that takes as long as a bend
 
 
 class Envelope(NamedTuple):
