@@ -94,7 +94,7 @@ def _figures(study: Study) -> Iterator[str]:
         )
 
 
-def _point_list(values: Mapping[str, Any], notes: list[str]) -> str:
+def _listing(values: Mapping[str, Any], notes: list[str]) -> str:
     table = tables.table_of([{"key": key, "value": value} for key, value in values.items()], notes)
     return f'<div class="long">{table.html()}</div>'
 
@@ -114,8 +114,8 @@ def _about(file: ResultFile) -> dict[str, str]:
         if section != "parts" and value is not None
     }
     notes = ["At its first point; the summary shows what is swept."] * (len(file.points) > 1)
-    sections["Scenario"] = _point_list(settings, notes)
-    sections["Provenance"] = _point_list({"seeds": seeds_text(file.seeds), **file.provenance}, [])
+    sections["Scenario"] = _listing(settings, notes)
+    sections["Provenance"] = _listing({"seeds": seeds_text(file.seeds), **file.provenance}, [])
     return sections
 
 

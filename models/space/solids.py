@@ -94,8 +94,8 @@ def _cells(box_m: Floats) -> tuple[Floats, float, Ints, Ints]:
         # A hair wider than the boxes, against rounding at a cell's border.
         spans = (box_m.reshape(-1, 2, 2) + np.array([[-1e-6], [1e-6]]) - corner_m) / cell_m
         spans = spans.clip(0, shape - 1).astype(np.int64)
-        point_lists = (spans[:, 1] - spans[:, 0] + 1).prod(axis=1).sum()
-        if point_lists <= _LISTINGS_PER_PRISM * len(box_m) + _SPARE_LISTINGS:
+        listings = (spans[:, 1] - spans[:, 0] + 1).prod(axis=1).sum()
+        if listings <= _LISTINGS_PER_PRISM * len(box_m) + _SPARE_LISTINGS:
             return corner_m, cell_m, shape, spans
         cell_m *= 2.0
 
