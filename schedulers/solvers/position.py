@@ -186,8 +186,13 @@ def _project(discs: Floats, x_m: float, y_m: float, known: Point) -> Point:
         for j in range(len(discs)):
             dx_m, dy_m = discs[j, 0] - cx_m, discs[j, 1] - cy_m
             apart_m2 = dx_m * dx_m + dy_m * dy_m
+            if apart_m2 == 0.0:
+                continue
             along = 0.5 + 0.5 * (radius_m**2 - discs[j, 2] ** 2) / apart_m2
-            across = math.sqrt(radius_m**2 / apart_m2 - along * along)  # NaN if they do not cross
+            across_squared = radius_m**2 / apart_m2 - along * along
+            if not across_squared >= 0.0:
+                continue  # The edges do not cross.
+            across = math.sqrt(across_squared)
             for side in (across, -across):
                 corner = cx_m + along * dx_m - side * dy_m, cy_m + along * dy_m + side * dx_m
                 corner_m = planar_m(x_m - corner[0], y_m - corner[1])
