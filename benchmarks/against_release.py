@@ -6,79 +6,91 @@ RELEASE_FOLDER names a checkout of that release, which runs on the same librarie
 import os
 import subprocess
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
-from timing import report, seconds
+from timing import SHORT_TURNS, report, seconds
 
 TODAY = Path(__file__).resolve().parents[1]
+# In each of these, `prepare` gives the work to be timed, which has that many `slots`.
+RUNS = """
+import scenarios, schedulers, simcore
+settings, slots = scenarios.load(set={"ues.max_power_dbm": 11}).settings, 400
+def prepare():
+    runs = [simcore.Simulation(settings, schedulers.JMSTP(), seed) for seed in range(40)]
+    return lambda: [run.run() for run in runs]
+"""
 CAMPAIGN = """
-import time, simcore
+import simcore
+scenario, slots = {"ues": {"max_power_dbm": 11}}, 30_000
 options = dict(jobs=1, overwrite=True, progress=False)
-scenario = {"ues": {"max_power_dbm": 11}}
-simcore.run_campaign(scenario, "warm.h5", ["jmstp"], 1, **options)
-started = time.perf_counter()
-simcore.run_campaign(scenario, "paper.h5", ["jmstp"], 3000, **options)
-print(30_000 / (time.perf_counter() - started))
+def prepare():
+    return lambda: simcore.run_campaign(scenario, "paper.h5", ["jmstp"], 3000, **options)
 """
 STEPS = """
-import time, numpy, simcore.gym
-env = simcore.gym.RelayEnv({"ues": {"max_power_dbm": 8}, "uav": {"max_speed_mps": 25}}, **%s)
-moves = numpy.random.default_rng(0).uniform(-1, 1, (1001, 10, 3))
-for seed, episode in enumerate(moves):
-    started = started if seed > 1 else time.perf_counter()
-    env.reset(seed=seed)
-    for move in episode:
-        env.step(move)
-print(10_000 / (time.perf_counter() - started))
+import numpy, simcore.gym
+env = simcore.gym.RelayEnv({"ues": {"max_power_dbm": 8}, "uav": {"max_speed_mps": 25}}, flat=%s)
+moves, slots = numpy.random.default_rng(0).uniform(-1, 1, (40, 10, 3)), 400
+def episodes():
+    for seed, episode in enumerate(moves):
+        env.reset(seed=seed)
+        for move in episode:
+            env.step(move)
+def prepare():
+    return episodes
 """
-FIRST_RUN = (
-    "import simcore; simcore.run_campaign('paper', 'first.h5', seeds=1, overwrite=True); print(0)"
-)
+ON_REQUEST = """
+import sys, time
+for _ in sys.stdin:
+    work, started = prepare(), time.perf_counter()
+    work()
+    print(1e6 * (time.perf_counter() - started) / slots, flush=True)
+"""
+FIRST_RUN = "import simcore; simcore.run_campaign('paper', 'first.h5', seeds=1, overwrite=True)"
 
 
-def _side(source, folder, code, **more):
+def _sources():
+    return TODAY, Path(os.environ["RELEASE_FOLDER"]).resolve()
+
+
+def _started(source, folder, code, **more):
+    environment = os.environ | {"PYTHONPATH": str(source)} | more
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    return subprocess.Popen([sys.executable, "-c", code], cwd=folder, env=environment, **pipes)
+
+
+def _slot_us(process):
     def measure():
-        environment = os.environ | {"PYTHONPATH": str(source)} | more
-        words = [sys.executable, "-c", code]
-        return float(
-            subprocess.run(
-                words, cwd=folder, env=environment, check=True, capture_output=True
-            ).stdout
-        )
+        print(file=process.stdin, flush=True)
+        return float(process.stdout.readline())
 
+    measure()
     return measure
 
 
-def _release():
-    return Path(os.environ["RELEASE_FOLDER"]).resolve()
-
-
 def release(folder):
-    sides = [_side(source, folder, CAMPAIGN) for source in (TODAY, _release())]
-    report(
-        "`jmstp` campaign at 11 dBm, over the release",
-        *sides,
-        "0.87 or more",
-        "slots per s",
-        turns=9,
-    )
-    for name, options in (("dict", {}), ("flat", {"flat": True})):
-        sides = _side(TODAY, folder, STEPS % options), _side(_release(), folder, STEPS % options)
-        report(
-            f"Gymnasium, {name} observation, over the release",
-            *sides,
-            "",
-            "steps per s",
-        )
+    for what, code, target, turns in (
+        ("`jmstp` at 11 dBm, whole runs", RUNS, "1.15 or less", SHORT_TURNS),
+        ("`jmstp` at 11 dBm, a campaign", CAMPAIGN, "1.15 or less", 15),
+        ("Gymnasium's step, dict observation", STEPS % False, "", SHORT_TURNS),
+        ("Gymnasium's step, flat observation", STEPS % True, "", SHORT_TURNS),
+    ):
+        with ExitStack() as stack:
+            sides = [
+                _slot_us(stack.enter_context(_started(source, folder, code + ON_REQUEST)))
+                for source in _sources()
+            ]
+            report(f"{what}, over the release", *sides, target, "µs a slot", turns)
 
 
 def first_run(folder):
     """On all cores."""
     caches = (str(folder / f"cache-{number}") for number in range(99))
-    sides = [
-        lambda source=source: seconds(
-            _side(source, folder, FIRST_RUN, NUMBA_CACHE_DIR=next(caches))
-        )
-        for source in (TODAY, _release())
-    ]
+
+    def run(source):
+        with _started(source, folder, FIRST_RUN, NUMBA_CACHE_DIR=next(caches)) as process:
+            if process.wait():
+                raise RuntimeError(f"the first run in {source} has failed")
+
+    sides = [lambda source=source: seconds(lambda: run(source)) for source in _sources()]
     report("first run, with compilation, over the release", *sides, "1 or less", "s", turns=3)

@@ -1,12 +1,12 @@
 """What one step away from the paper's model costs, over plain `jmstp` at 11 dBm."""
 
-from timing import report, seconds
+from timing import SHORT_TURNS, report, seconds
 
 import scenarios
 from schedulers import JMSTP
 from simcore import Simulation
 
-_SEEDS = 200
+_SEEDS = 40
 
 
 class Empty(JMSTP):
@@ -42,4 +42,4 @@ def cliffs(_):
         ("a climb limit of 5 m/s", slot_us(JMSTP, {"uav.max_climb_mps": 5}), 3),
         ("two UAVs", slot_us(JMSTP, {"uav.count": 2}), 4),
     ):
-        report(f"{what}, over `jmstp`", side, slot_us(JMSTP), f"{most} or less", "µs")
+        report(f"{what}, over `jmstp`", side, slot_us(JMSTP), f"{most} or less", "µs", SHORT_TURNS)
