@@ -21,7 +21,9 @@ CONSTANT_ICI = FlownIci(0.0, 0.0, 1.0, 0.0)
 
 
 def _leaked_share(offset: float, subcarriers: float) -> float:
-    return float(1.0 - (np.sinc(offset) / np.sinc(offset / subcarriers)) ** 2)
+    """Without `np.sinc`, for which each process that loads a kernel would import scipy.linalg."""
+    whole, part = np.pi * (offset or 1e-20), np.pi * (offset / subcarriers or 1e-20)
+    return float(1.0 - ((np.sin(whole) / whole) / (np.sin(part) / part)) ** 2)
 
 
 _compiled_share = inlined(_leaked_share)

@@ -43,6 +43,20 @@ def test_help_and_summary_load_no_heavy_library(study):
         assert not loaded & {"numba", "cvxpy", "matplotlib", "pandas"}
 
 
+def test_a_warm_run_loads_no_linear_algebra():
+    """Some of numpy's functions would, from within a kernel, in every worker."""
+    code = "import sys, simcore; simcore.Simulation().run(); print('scipy.linalg' in sys.modules)"
+    assert [helpers.python(code).stdout.strip() for _ in range(2)][-1] == "False"
+
+
+def test_the_solvers_run_as_plain_python_for_a_debugger():
+    code = "from simcore import Simulation as S; at = {'ues': {'max_power_dbm': 11}}\n"
+    code += "print(*(S(at, seed=seed).run()['pf_utility'] for seed in range(3)))"
+    plain, compiled = (helpers.python(code, NUMBA_DISABLE_JIT=flag).stdout for flag in "10")
+    assert len(compiled.split()) == 3
+    assert [*map(float, plain.split())] == pytest.approx([*map(float, compiled.split())], rel=1e-6)
+
+
 def test_a_change_to_a_callee_in_another_file_is_not_missed(small_kernel):
     rates = Path("models/radio/rates.py")
     rates.write_text(rates.read_text().replace("0.5 / math", "1.50 / math"))
