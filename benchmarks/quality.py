@@ -23,6 +23,7 @@ from schedulers.allocation import links_of
 from schedulers.registry import BUILT_IN
 from schedulers.solvers import steps
 from schedulers.solvers.alternation import needs_search
+from schedulers.solvers.assignment.search import unpriced
 from simcore import Simulation, gap, run_campaign
 
 SEEDS = 500
@@ -141,7 +142,7 @@ def swaps(_):
             schedule = schedule_of(state, decision)
             links = links_of(context_of(state), schedule)
             if needs_search(self._matched_at_m.copy(), schedule.uav_position_m):
-                counts.append(steps.search(links, schedule)[1])
+                counts.append(steps.search(links, schedule, unpriced())[1])
             else:
                 counts.append(steps.swap(links, schedule)[0])
             return super().match(state, decision)

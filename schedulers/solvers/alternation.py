@@ -14,6 +14,7 @@ from models.jit import inlined, kernel, sequence, subroutine
 from models.slot.check import judge
 from models.slot.problem import PlainProblem, PlainSchedule, Schedule, named
 from models.units import Floats
+from schedulers.solvers.assignment.search import unpriced
 from schedulers.solvers.links import IDLE_WEIGHT, Goal, links_at
 from schedulers.solvers.steps import allocate, move, search, swap
 
@@ -28,6 +29,7 @@ class Rules(NamedTuple):
     round_gain: float  # under which the rounds end
     move_share: float  # of the objective, under which a gain ends the position's search
     kept_share: float  # of the objective, which a step must leave
+    starts_idle: bool  # and so needs no check of its start
 
 
 @kernel
@@ -67,7 +69,7 @@ def needs_search(matched_at_m: Floats, position_m: Floats) -> bool:
 def alternate(
     plain: PlainProblem,
     balls_m: Floats,
-    plain_rules: tuple[tuple[int, int, int], float, float, float],
+    plain_rules: tuple[tuple[int, int, int], float, float, float, bool],
     so_far: PlainSchedule,
     proposal: PlainSchedule,
     matched_at_m: Floats,
@@ -83,14 +85,15 @@ def alternate(
     problem, rules, best = named(plain), Rules(*plain_rules), Schedule(*so_far)
     trial = Schedule(proposal[0].copy(), proposal[1].copy(), proposal[2].copy(), proposal[3].copy())
     goal, rates = Goal(True, np.empty(0), 0.0, IDLE_WEIGHT), np.empty(len(best.route))
-    links_at_m, objective = trial.uav_position_m.copy(), judge(plain, trial[:], rates)[0]
-    links, rejected, needs_powers = links_at(problem, links_at_m, goal), 0, True
+    objective = 0.0 if done == 0 and rules.starts_idle else judge(plain, trial[:], rates)[0]
+    links_at_m, rejected = trial.uav_position_m.copy(), 0
+    links, needs_powers, priced = links_at(problem, links_at_m, goal), True, unpriced()
     if done == 0:
         matched_at_m[0, 0] = math.nan
     while True:
         before, step = trace[done - 1] if done else -math.inf, done % 3
         if done and (not objective > -math.inf or objective < rules.kept_share * before):
-            rejected += 1
+            rejected, priced = rejected + 1, unpriced()
             _overwrite(trial, best)
         else:
             _overwrite(best, trial)
@@ -107,10 +110,12 @@ def alternate(
         if step == MOVE:
             objective = move(plain, trial[:], balls_m, objective, rules.move_share)
         elif step == ALLOCATE and needs_powers:
-            objective, needs_powers = allocate(links, trial)[0], False
+            objective, _, uav_price = allocate(links, trial)
+            priced, needs_powers = (objective, uav_price), False
         elif step == MATCH and rules.makers[step] == COMPILED:
             if needs_search(matched_at_m, links_at_m):
-                (objective, swaps), needs_powers = search(links, trial), True
+                objective, swaps = search(links, trial, unpriced() if needs_powers else priced)
+                needs_powers = True
             else:
                 swaps = swap(links, trial)[0]
             if swaps:

@@ -51,6 +51,7 @@ class Assignment(NamedTuple):
     route: Ints  # [ue]
     size: Ints  # [ue]
     held: Ints  # [ue, subchannel]: the first `size` entries of a row are that UE's subchannels
+    edits: Ints  # [1]: a count, which tells whether it has changed
 
 
 class Goal(NamedTuple):
@@ -175,6 +176,7 @@ def assign(assignment: Assignment, k: int, ue: int) -> None:
                 assignment.held[previous, index] = assignment.held[previous, last]
         assignment.size[previous] = last
     assignment.owner[k] = ue
+    assignment.edits[0] += 1
     if ue != NOBODY:
         assignment.held[ue, assignment.size[ue]] = k
         assignment.size[ue] += 1
@@ -184,7 +186,8 @@ def assign(assignment: Assignment, k: int, ue: int) -> None:
 def assignment_in(schedule: Schedule) -> Assignment:
     ues, subchannels = len(schedule.route), schedule.owner.shape[1]
     owner, held = np.empty(subchannels, np.int64), np.empty((ues, subchannels), np.int64)
-    assignment = Assignment(owner, np.empty(ues, np.int64), np.empty(ues, np.int64), held)
+    route, size = np.empty(ues, np.int64), np.empty(ues, np.int64)
+    assignment = Assignment(owner, route, size, held, np.zeros(1, np.int64))
     for ue in range(ues):
         assignment.route[ue], assignment.size[ue] = schedule.route[ue], 0
     for k in range(subchannels):

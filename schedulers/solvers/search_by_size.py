@@ -3,6 +3,7 @@
 from models.slot.problem import Schedule
 from schedulers.solvers import steps
 from schedulers.solvers.assignment.auction import auction
+from schedulers.solvers.assignment.search import unpriced
 from schedulers.solvers.links import Links
 
 # Up to here the local search is worth its time: it finds about half a percent more.
@@ -15,4 +16,7 @@ def is_wide(subchannels: int) -> bool:
 
 
 def search_by_size(links: Links, schedule: Schedule) -> None:
-    (auction if is_wide(schedule.owner.shape[1]) else steps.search)(links, schedule)
+    if is_wide(schedule.owner.shape[1]):
+        auction(links, schedule)
+    else:
+        steps.search(links, schedule, unpriced())

@@ -13,7 +13,7 @@ from models.radio.rates import coding_of, usable_part, useful_part
 from models.slot.problem import NOBODY, ONLY_BAND, PlainProblem, PlainSchedule, Schedule, named
 from models.space.vectors import vector
 from models.units import Floats
-from schedulers.solvers.assignment.search import improve_assignment
+from schedulers.solvers.assignment.search import Priced, improve_assignment, unpriced
 from schedulers.solvers.assignment.swaps import swap_until_stable
 from schedulers.solvers.links import (
     FITS,
@@ -30,9 +30,9 @@ from schedulers.solvers.powers.shares import link_rate, new_powers, store
 
 
 @kernel
-def search(links: Links, schedule: Schedule) -> tuple[float, int]:
+def search(links: Links, schedule: Schedule, start: Priced) -> tuple[float, int]:
     """The local search and its objective, and then the swap phase and its count of swaps."""
-    objective = improve_assignment(links, schedule)
+    objective = improve_assignment(links, schedule, start)
     for ue in schedule.owner[ONLY_BAND]:
         if ue != NOBODY and usable_part(links.model, schedule.route[ue], ue, math.inf) < math.inf:
             return objective, 0  # A swap would offer it rate that it has no data for.
@@ -43,7 +43,7 @@ def search(links: Links, schedule: Schedule) -> tuple[float, int]:
 def search_at(plain: PlainProblem, arrays: PlainSchedule, goal: Goal) -> None:
     """Without the links' trip through Python."""
     schedule = Schedule(*arrays)
-    search(links_at(named(plain), schedule.uav_position_m, goal), schedule)
+    search(links_at(named(plain), schedule.uav_position_m, goal), schedule, unpriced())
 
 
 @kernel

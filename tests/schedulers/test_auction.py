@@ -8,6 +8,7 @@ from models.slot.common_state import context_of, decision_of
 from schedulers import Decision, best_assignment, evaluate, upper_bound
 from schedulers.allocation import links_of
 from schedulers.solvers import steps
+from schedulers.solvers.assignment.search import unpriced
 
 WIDE = {"ues.count": 25, "radio.subchannels": 320}
 
@@ -20,7 +21,7 @@ def test_it_is_as_good_as_the_local_search_and_never_worse_than_its_start(more):
         idle = Decision.idle(state)
         found = best_assignment(state, idle)
         schedule = context_of(state).idle()
-        steps.search(links_of(context_of(state), schedule), schedule)
+        steps.search(links_of(context_of(state), schedule), schedule, unpriced())
         searched = decision_of(state, schedule)
         shares.append(evaluate(state, found).objective / evaluate(state, searched).objective)
         assert evaluate(state, best_assignment(state, searched)).objective >= evaluate(

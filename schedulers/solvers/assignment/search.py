@@ -1,4 +1,4 @@
-"""Route selection and subchannel assignment at one position, by local search.
+"""Mode selection (each UE's route) and subchannel assignment at one position, by local search.
 
     maximise    the sum of the UEs' utilities
     over        an owner for each subchannel, and a route for each UE,
@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.jit import inlined, merged, subroutine
+from models.jit import inlined, kernel, merged, subroutine
 from models.radio.network import DIRECT, FIRST_UAV
 from models.slot.problem import NOBODY, Schedule
 from models.units import Floats, Ints
@@ -51,6 +51,15 @@ _CRAMPED = 0.5
 # The search is repeated while the UAV's price moves by this share of the objective.
 _PRICE_SETTLED = 0.01
 _PRICE_ROUNDS = 4
+
+# Of a schedule that has the best powers for its assignment: the objective, and each route's price.
+Priced = tuple[float, Floats]
+
+
+@kernel
+def unpriced() -> Priced:
+    """For a schedule whose powers may not be the best."""
+    return -math.inf, np.empty(0)
 
 
 class _Scratch(NamedTuple):
@@ -210,12 +219,14 @@ def _search(links: Links, assignment: Assignment, marginals: Marginals, scratch:
 
 
 @merged
-def improve_assignment(links: Links, schedule: Schedule) -> float:
+def improve_assignment(links: Links, schedule: Schedule, start: Priced) -> float:
     """Search from a schedule's assignment, and leave in it the best found with its best powers.
 
     Returns its objective. The UAVs' prices come from the powers of the previous assignment.
     """
     assignment, powers = assignment_in(schedule), new_powers(links)
+    objective, wanted_price = start
+    edits_when_priced = assignment.edits[0] if objective > -math.inf else -1
     drop_until_feasible(links, assignment)
     best, price, owner = -math.inf, np.zeros(len(links.snr)), assignment.owner
     scratch = _Scratch(np.empty(len(owner)), owner.copy(), owner.copy(), assignment.route.copy())
@@ -223,13 +234,15 @@ def improve_assignment(links: Links, schedule: Schedule) -> float:
         if attempt > 0:
             _search(links, assignment, new_marginals(links, price, True), scratch)
         drop_surplus(links, links.model, assignment, powers)
-        objective, change = fill_all(links, assignment, powers), 0.0
-        if objective > best:
-            best = objective
-            store(links, assignment, powers, schedule)
+        if assignment.edits[0] != edits_when_priced:
+            objective, wanted_price = fill_all(links, assignment, powers), powers.uav_price.copy()
+            edits_when_priced = assignment.edits[0]
+            if objective > best:
+                store(links, assignment, powers, schedule)
+        best, change = max(best, objective), 0.0
         for route in range(FIRST_UAV, len(price)):
-            change = max(change, abs(powers.uav_price[route] - price[route]))
-            price[route] += (powers.uav_price[route] - price[route]) / math.sqrt(max(attempt, 1))
+            change = max(change, abs(wanted_price[route] - price[route]))
+            price[route] += (wanted_price[route] - price[route]) / math.sqrt(max(attempt, 1))
         if attempt > 0 and change <= _PRICE_SETTLED * best:
             break
     return best
