@@ -7,11 +7,10 @@ from collections.abc import Callable
 from typing import Any
 
 from models.errors import InputError
-from models.slot.common_state import schedule_of
 from scenarios.values import parse_seeds
 from schedulers import Decision, Scheduler, SlotState
 from simcore.learning import gymnasium
-from simcore.learning.actions import action_space, decide
+from simcore.learning.actions import action_space, decide, schedule_for
 from simcore.learning.episodes import METADATA, Episodes, Reward, named_after
 from simcore.learning.observations import observe, observe_flat, space_of
 
@@ -87,8 +86,7 @@ class RelayEnv(gymnasium.Env):
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         episodes = self._episodes
         episodes.require_running()
-        state = self.state
-        reward, info = episodes.step(schedule_of(state, decide(state, action)))
+        reward, info = episodes.step(schedule_for(self.state, action))
         return self._observe(self.state), reward, episodes.is_over, False, info
 
     def render(self) -> Any:

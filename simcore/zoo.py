@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from models.slot.common_state import schedule_of
+from models.slot.common_state import decision_of
 from scenarios.values import parse_seeds
 from schedulers import FleetDecision, FleetScheduler, FleetState, Scheduler
-from simcore.learning.actions import action_space, decide_for_fleet
+from simcore.learning.actions import action_space, schedule_for_moves
 from simcore.learning.episodes import METADATA, Episodes, Reward, named_after
 from simcore.learning.observations import observe_in_fleet, space_of
 
@@ -55,9 +55,8 @@ def as_fleet_scheduler(
 
         def schedule(self, state: FleetState) -> FleetDecision:
             seen = _observations(state, flat)
-            return decide_for_fleet(
-                state, [(by_agent[a] if by_agent else first)(seen[a]) for a in seen]
-            )
+            moves = [(by_agent[a] if by_agent else first)(seen[a]) for a in seen]
+            return decision_of(state, schedule_for_moves(state, moves))
 
     return named_after(Policies, first, name)
 
@@ -120,14 +119,14 @@ class FleetEnv(ParallelEnv):
         }
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
-        episodes, agents, fleet = self._episodes, self.agents, self.fleet
+        episodes, agents = self._episodes, self.agents
         episodes.require_running()
         if set(actions) != set(agents):
             raise ValueError(
                 f"actions are a dict with the keys {', '.join(agents)}; got {list(actions)}"
             )
-        decision = decide_for_fleet(fleet, [actions[agent] for agent in agents])
-        reward, info = episodes.step(schedule_of(fleet, decision))
+        moves = [actions[agent] for agent in agents]
+        reward, info = episodes.step(schedule_for_moves(self.fleet, moves))
         self.agents = [] if episodes.is_over else agents
         outcomes = (dict.fromkeys(agents, each) for each in (reward, episodes.is_over, False))
         return (

@@ -5,16 +5,12 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from models.slot.common_state import context_of, decision_of, positions_in, shaped_for
+from models.slot.problem import Schedule, serving_nobody
 from models.units import Floats
-from schedulers import (
-    Decision,
-    FleetDecision,
-    FleetState,
-    SlotState,
-    best_assignment,
-    clip_move,
-    make_feasible,
-)
+from schedulers import Decision, FleetState, SlotState
+from schedulers.allocation import assigned, made_feasible
+from schedulers.blocks import solvable_schedule
 from simcore.learning.observations import ue_order
 
 
@@ -47,6 +43,34 @@ def _unpacked(state: SlotState, action: Floats) -> dict[str, Any]:
     }
 
 
+def _reached_m(state: SlotState | FleetState, moves: Floats) -> Floats:
+    """[uav, axis]. Each UAV's move is met as far as its limits and the separation allow."""
+    mover = context_of(state).mover
+    at_m = np.array([uav.at for uav in mover.uavs])
+    wished_m = shaped_for(state, at_m + moves * np.array([[uav.reach_m] for uav in mover.uavs]))
+    return mover.toward(positions_in(state, wished_m), stopping=False)
+
+
+def schedule_for_moves(state: SlotState | FleetState, moves: list[Any]) -> Schedule:
+    """One for each UAV, with the best assignment where they lead."""
+    context, to_m = context_of(state), _reached_m(state, np.array([*map(_as_move, moves)]))
+    return assigned(context, serving_nobody(context.problem, to_m))
+
+
+def schedule_for(state: SlotState, action: Any) -> Schedule:
+    if not isinstance(action, dict):
+        action = np.asarray(action, dtype=float)
+        if action.size <= 3 or action.shape != (3 + state.ue_count * (1 + state.subchannel_count),):
+            return schedule_for_moves(state, [action])
+        action = _unpacked(state, action)
+    decision = Decision.idle(state).replace(
+        uav_position_m=_reached_m(state, _as_move(action["move"]))[0],
+        owner=np.asarray(action["owner"]) - 1,
+        relay=action["relay"],
+    )
+    return made_feasible(context_of(state), solvable_schedule(state, decision))
+
+
 def decide(state: SlotState, action: Any) -> Decision:
     """The decision for an action: a move in units of reach, alone or with an assignment.
 
@@ -57,24 +81,4 @@ def decide(state: SlotState, action: Any) -> Decision:
     Returns:
         A new decision that the engine accepts, if its position is in reach.
     """
-    if not isinstance(action, dict):
-        action = np.asarray(action, dtype=float)
-        if action.size > 3 and action.shape == (3 + state.ue_count * (1 + state.subchannel_count),):
-            action = _unpacked(state, action)
-    assigns, decision = isinstance(action, dict), Decision.idle(state)
-    wished_m = (
-        state.uav_position_m + _as_move(action["move"] if assigns else action) * state.reach_m
-    )
-    decision.uav_position_m = clip_move(state, wished_m, stopping=False)
-    if not assigns:
-        return best_assignment(state, decision)
-    return make_feasible(
-        state, decision.replace(owner=np.asarray(action["owner"]) - 1, relay=action["relay"])
-    )
-
-
-def decide_for_fleet(state: FleetState, moves: list[Any]) -> FleetDecision:
-    """Each UAV's move is met as far as its limits and the separation allow."""
-    wished_m = state.uav_position_m + np.array([*map(_as_move, moves)]) * state.reach_m[:, None]
-    there = Decision.idle(state).replace(uav_position_m=clip_move(state, wished_m, stopping=False))
-    return best_assignment(state, there)
+    return decision_of(state, schedule_for(state, action))
