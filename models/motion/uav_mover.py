@@ -90,7 +90,7 @@ def step_between(start: Vector, end: Vector) -> Vector:
     return end[0] - start[0], end[1] - start[1], end[2] - start[2]
 
 
-def part_way(start: Vector, end: Vector, share: float) -> Vector:
+def _part_way(start: Vector, end: Vector, share: float) -> Vector:
     (x_m, y_m, z_m), (dx_m, dy_m, dz_m) = start, step_between(start, end)
     return x_m + dx_m * share, y_m + dy_m * share, z_m + dz_m * share
 
@@ -147,9 +147,10 @@ class UavMover(NamedTuple):
 
     def violation(self, to: Vector) -> str | None:
         """The first limit that a move breaks."""
-        if not math.isfinite(moved_m := math.dist(self.at, to)):
-            for axis in (axis for axis in range(3) if not math.isfinite(to[axis])):
-                return f"finite position: uav_position_m[{axis}] is {to[axis]}"
+        moved_m = math.dist(self.at, to)
+        if not (math.isfinite(moved_m) or np.isfinite(to).all()):
+            axis = int(np.isfinite(to).argmin())
+            return f"finite position: uav_position_m[{axis}] is {to[axis]}"
         if moved_m > self.reach_m + TOLERANCE * max(self.reach_m, 1.0):
             reach = f"{self.reach_m:.8g} m{self.reach_cause}"
             return f"reach: the UAV moves {moved_m:.8g} m, and can reach {reach}"
@@ -230,12 +231,9 @@ class UavMover(NamedTuple):
         """The safe position that makes for a target."""
         target = self.within_altitudes(target)
         if self.mission is None:
-            away_m = math.dist(target, self.at)
-            return (
-                target
-                if away_m <= self.reach_m
-                else part_way(self.at, target, self.reach_m / away_m)
-            )
+            if (away_m := math.dist(target, self.at)) <= self.reach_m:
+                return target
+            return _part_way(self.at, target, self.reach_m / away_m)
         if self.is_safe(target):
             return target
         wanted = steered(self.mission.envelope, self.at, self.last_step, target, stopping)
