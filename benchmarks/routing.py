@@ -48,14 +48,14 @@ def main():
         "ms a slot",
     )
     report(
-        "`jmstp` on one way between towers, among 10,816 buildings over 324",
+        "`jmstp` on one path between towers, among 10,816 buildings over 324",
         slot_ms(crossing(3000, 4), "jmstp"),
         slot_ms(crossing(500, 4), "jmstp"),
         "",
         "ms a slot",
     )
     report(
-        "the same in the large city, on a way of 6.5 km over one of 650 m",
+        "the same in the large city, on a path of 6.5 km over one of 650 m",
         slot_ms(crossing(3000, 40), "jmstp"),
         slot_ms(crossing(3000, 4), "jmstp"),
         "",

@@ -170,14 +170,14 @@ def _smoothing(airspace: "Airspace") -> str | None:
     if not (count := int((clearances_m > CORNER_CLEARANCE_M).sum())):
         return None
     return (
-        f"{count:,} outline(s) have too many corners to fly round each, so ways keep up to "
+        f"{count:,} outline(s) have too many corners to fly round each, so paths keep up to "
         f"{1.5 * clearances_m.max():g} m from them; the most from "
         f"{airspace.zone_name(int(clearances_m.argmax()))}. The check uses the true outlines."
     )
 
 
 def check_flight(settings: Settings) -> str | None:
-    """Returns a note, if the ways round the zones are coarser than usual."""
+    """Returns a note, if the paths round the zones are coarser than usual."""
     _check_flight_power(settings)
     if not settings.is_limited:
         _check_battery(settings)

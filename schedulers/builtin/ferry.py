@@ -53,9 +53,9 @@ def _hop_rate(state: SlotState, snr: Floats, floor: float) -> Floats:
 
 
 def _toward(start_m: Floats, target_m: Floats, flown_m: Floats) -> Floats:
-    way_m = target_m - start_m
-    length_m = np.maximum(np.linalg.norm(way_m, axis=-1), 1e-9)
-    return start_m + way_m * np.minimum(flown_m / length_m, 1.0)[..., None]
+    leg_m = target_m - start_m
+    length_m = np.maximum(np.linalg.norm(leg_m, axis=-1), 1e-9)
+    return start_m + leg_m * np.minimum(flown_m / length_m, 1.0)[..., None]
 
 
 def _ends_m(state: SlotState, ue: int) -> list[tuple[Floats, Floats]]:

@@ -70,7 +70,7 @@ class _Scratch(NamedTuple):
 
 
 @inlined
-def _take_stock(assignment: Assignment, marginals: Marginals, scratch: _Scratch) -> None:
+def _checkpoint(assignment: Assignment, marginals: Marginals, scratch: _Scratch) -> None:
     for ue in range(len(assignment.route)):
         scratch.route[ue] = assignment.route[ue]
     for k in range(len(assignment.owner)):
@@ -199,7 +199,7 @@ def _go_back(assignment: Assignment, marginals: Marginals, scratch: _Scratch) ->
 def _search(links: Links, assignment: Assignment, marginals: Marginals, scratch: _Scratch) -> None:
     routes, ues, subchannels = links.snr.shape
     total = descend(links, assignment, marginals)
-    _take_stock(assignment, marginals, scratch)
+    _checkpoint(assignment, marginals, scratch)
     for turn in range(routes * ues):
         ue, route = turn // routes, turn % routes
         if not _has_options(links, assignment, marginals, ue, route):
@@ -215,7 +215,7 @@ def _search(links: Links, assignment: Assignment, marginals: Marginals, scratch:
             _go_back(assignment, marginals, scratch)
             trial = descend(links, assignment, marginals)
         total = trial
-        _take_stock(assignment, marginals, scratch)
+        _checkpoint(assignment, marginals, scratch)
 
 
 @merged
