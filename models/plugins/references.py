@@ -45,7 +45,10 @@ def _import_failure(what: str, error: BaseException) -> InputError:
     clash = str(getattr(error, "name", "")).partition(".")[0]
     hint = ""
     if isinstance(error, ImportError) and clash in sources.OWN_PACKAGES:
-        hint = f"; '{clash}' is uavrelay's package, so rename any module of yours with that name"
+        hint = (
+            f"; '{clash}' is uavrelay's package. If you mean a module of yours, rename it. "
+            "If you mean ours, use the names in docs/api.md: the others can move between versions"
+        )
     return InputError(f"cannot load {what}: {named_error(error)}{where}{hint}")
 
 
