@@ -26,8 +26,8 @@ __all__ = [
 ]
 
 # What a scheduler gets and gives. Unless its class names others, they are those of one UAV.
-Seen = TypeVar("Seen", bound=State[Any], default=SlotState)
-Decided = TypeVar("Decided", bound=Decision | FleetDecision, default=Decision)
+StateT = TypeVar("StateT", bound=State[Any], default=SlotState)
+DecisionT = TypeVar("DecisionT", bound=Decision | FleetDecision, default=Decision)
 
 _COUNTS = ("iterations", "solver_failures")
 _LONGEST_NAME = 200
@@ -47,7 +47,7 @@ def _as_diagnostic(name: str, given: Any) -> float | Floats:
     )
 
 
-class Scheduler(ABC, Generic[Seen, Decided]):
+class Scheduler(ABC, Generic[StateT, DecisionT]):
     """Decides each slot of one run. Its options are the arguments of its constructor."""
 
     uses_relay = True
@@ -76,10 +76,10 @@ class Scheduler(ABC, Generic[Seen, Decided]):
             cls.handles_fleets = False
 
     @abstractmethod
-    def schedule(self, state: Seen) -> Decided:
+    def schedule(self, state: StateT) -> DecisionT:
         """The `Decision` for a `SlotState`; or see `FleetScheduler`."""
 
-    def check_scenario(self, state: Seen) -> str | None:
+    def check_scenario(self, state: StateT) -> str | None:
         """Say why this scheduler cannot run a scenario, to refuse it before anything runs.
 
         ``state`` is a first slot of that scenario.

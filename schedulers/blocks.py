@@ -22,6 +22,7 @@ from models.slot.common_state import (
     schedule_of,
     shaped_for,
 )
+from models.slot.decisions import Decision, FleetDecision
 from models.slot.objective import MOST_ALPHA
 from models.slot.problem import NOBODY, Schedule
 from models.units import Floats, as_floats
@@ -48,7 +49,7 @@ class Evaluation(NamedTuple):
         return self.violation is None
 
 
-def evaluate(state: State[AnyDecision], decision: AnyDecision) -> Evaluation:
+def evaluate(state: State[Any], decision: Decision | FleetDecision) -> Evaluation:
     """The objective, rates and first violation of a decision, exactly as the engine finds them.
 
     Args:
@@ -63,7 +64,7 @@ def evaluate(state: State[AnyDecision], decision: AnyDecision) -> Evaluation:
     return Evaluation(assessment.objective, assessment.rate_bps_hz, assessment.violation)
 
 
-def check(state: State[AnyDecision], decision: AnyDecision) -> None:
+def check(state: State[Any], decision: Decision | FleetDecision) -> None:
     """Raise `ConstraintError` if the engine would refuse this decision.
 
     Args:

@@ -1,9 +1,10 @@
 """What a plugin returns, for one UAV or a fleet, and the `Schedule` that each stands for."""
 
 import dataclasses
-from typing import Any, Protocol, Self, TypeVar
+from typing import Any, ClassVar, Protocol, Self, TypedDict, TypeVar, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from models.errors import ConstraintError
 from models.radio.network import ACCESS, BACKHAUL, FIRST_UAV
@@ -17,8 +18,39 @@ class _Idles(Protocol[_Idle]):
     def idle_decision(self) -> _Idle: ...
 
 
+class _SharedFields(TypedDict, total=False):
+    uav_position_m: ArrayLike
+    owner: ArrayLike
+    ue_power_w: ArrayLike
+    uav_power_w: ArrayLike
+
+
+class _Fields(_SharedFields, total=False):
+    relay: ArrayLike
+
+
+class _FleetFields(_SharedFields, total=False):
+    via: ArrayLike
+
+
+class _LikeNamedTuple:
+    """Observers may read a finished slot's decision as a named tuple."""
+
+    __slots__ = ()
+    _fields: ClassVar[tuple[str, ...]]
+
+    def __len__(self) -> int:
+        return len(self._fields)
+
+    def __getitem__(self, index: int | slice) -> Any:
+        return tuple(self._asdict().values())[index]
+
+    def _asdict(self) -> dict[str, np.ndarray]:
+        return {name: getattr(self, name) for name in self._fields}
+
+
 @dataclasses.dataclass(slots=True, eq=False)
-class Decision:
+class Decision(_LikeNamedTuple):
     """Where the UAV flies, and who sends how on each subchannel. Lists serve as arrays."""
 
     uav_position_m: Floats
@@ -40,19 +72,16 @@ class Decision:
         """
         return state.idle_decision()
 
-    def replace(self, **fields: Any) -> Self:
+    def replace(self, **fields: Unpack[_Fields]) -> Self:
         """A decision with these fields changed. It shares the other arrays."""
-        return dataclasses.replace(self, **fields)
+        return dataclasses.replace(self, **fields)  # type: ignore[arg-type]  # Lists serve too.
 
-    def __getitem__(self, index: int | slice) -> Any:
-        """It unpacks, as a finished slot's decision always has."""
-        return (self.uav_position_m, self.owner, self.relay, self.ue_power_w, self.uav_power_w)[
-            index
-        ]
+    _fields = ("uav_position_m", "owner", "relay", "ue_power_w", "uav_power_w")
+    _replace = replace
 
 
 @dataclasses.dataclass(slots=True, eq=False)
-class FleetDecision:
+class FleetDecision(_LikeNamedTuple):
     """Where the UAVs fly, and who sends how on each subchannel. See `Decision.idle`."""
 
     uav_position_m: Floats
@@ -71,14 +100,12 @@ class FleetDecision:
         """[ue]: whether it sends through any UAV. To change that, set ``via``."""
         return frozen(np.asarray(self.via) >= 0)
 
-    def replace(self, **fields: Any) -> Self:
+    def replace(self, **fields: Unpack[_FleetFields]) -> Self:
         """A decision with these fields changed. It shares the other arrays."""
-        return dataclasses.replace(self, **fields)
+        return dataclasses.replace(self, **fields)  # type: ignore[arg-type]  # Lists serve too.
 
-    def __getitem__(self, index: int | slice) -> Any:
-        """It unpacks into the fields of a `Decision`, and then ``via``."""
-        powers_w = self.ue_power_w, self.uav_power_w
-        return (self.uav_position_m, self.owner, self.relay, *powers_w, self.via)[index]
+    _fields = (*Decision._fields, "via")
+    _replace = replace
 
 
 def _exact(name: str, given: object, dtype: np.dtype, shape: tuple[int, ...]) -> np.ndarray:

@@ -67,19 +67,23 @@ class SlotState(State[Decision]):
 
     @property
     def last_leg_m(self) -> tuple[Floats, Floats]:
+        """Where the last slot's move began and ended."""
         start_m, end_m = frozen(np.array(self._context.mover.uavs[0].last_leg))
         return start_m, end_m
 
     @property
     def course(self) -> UavMover | None:
+        """None in free flight. Else an inner part, whose members may change; use `clip_move`."""
         uav = self._context.mover.uavs[0]
         return uav if uav.mission else None
 
     @cached_property
     def problem(self) -> OneUavProblem:
+        """The slot's raw numbers: the noise, the budgets, the direct loss and the fading."""
         return one_uav_problem(self._context)
 
     def problem_at(self, position_m: ArrayLike) -> OneUavProblem:
+        """`problem` with the ICI at a position, and a map's effect there within the fading."""
         return one_uav_problem(self._context, self.as_position(position_m)[None])
 
 
@@ -147,6 +151,7 @@ class FleetState(State[FleetDecision]):
 
     @property
     def formation(self) -> Formation | None:
+        """An inner part that keeps the UAVs apart. Its members may change; use `clip_move`."""
         return self._context.mover.formation
 
     def loudest(self, positions_m: Floats) -> int:

@@ -3,14 +3,14 @@
 import numpy as np
 
 from schedulers import Decision, FleetDecision, FleetState, Scheduler, best_assignment, clip_move
-from schedulers.base import Decided, Seen
+from schedulers.base import DecisionT, StateT
 from schedulers.edge import written_for_fleets
 
 # The share of the way from the BS to the UE at which a UAV waits, to serve both hops.
 _OUTWARD = 0.7
 
 
-class Chaser(Scheduler[Seen, Decided]):
+class Chaser(Scheduler[StateT, DecisionT]):
     """Flies toward the UE with the highest weight, and takes the best assignment there."""
 
     handles_fleets = "either"

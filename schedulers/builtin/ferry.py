@@ -21,7 +21,7 @@ from schedulers import (
     store_and_forward,
     utility_weights,
 )
-from schedulers.base import Decided, Seen
+from schedulers.base import DecisionT, StateT
 from schedulers.edge import written_for_fleets
 
 # The choices for a trip. More find a little more, and take longer.
@@ -125,7 +125,7 @@ def _room_bps_hz(state: SlotState, trip: _Trip) -> float:
     return room if state.slot + 1 < state.slot_count else 0.0
 
 
-class Ferry(Scheduler[Seen, Decided]):
+class Ferry(Scheduler[StateT, DecisionT]):
     """Carries data in the UAV's buffer, on round trips between the neediest UEs and the BS."""
 
     handles_fleets = "either"
@@ -133,7 +133,7 @@ class Ferry(Scheduler[Seen, Decided]):
     def __init__(self) -> None:
         self._trips: dict[int, _Trip | None] = {}
 
-    def check_scenario(self, state: Seen) -> str | None:
+    def check_scenario(self, state: StateT) -> str | None:
         if state.relay_protocol != "buffer":
             return f'it needs radio.relay = "buffer", and the scenario has "{state.relay_protocol}"'
         return None

@@ -13,7 +13,7 @@ from models.slot.context import RunConstants, SlotContext
 from models.slot.problem import Schedule
 from models.units import Floats
 from schedulers import allocation, positions
-from schedulers.base import Decided, FleetDecision, FleetState, Scheduler, Seen
+from schedulers.base import DecisionT, FleetDecision, FleetState, Scheduler, StateT
 from schedulers.blocks import (
     approved_swaps,
     best_assignment,
@@ -36,7 +36,7 @@ def _with_cautious_reach(constants: RunConstants, uav: UavMover) -> UavMover:
     return uav.within(speed_mps * constants.slot_s, " within the paper's bound on flight power")
 
 
-class JMSTP(Scheduler[Seen, Decided]):
+class JMSTP(Scheduler[StateT, DecisionT]):
     """The paper's algorithm: matching, trajectory and power in turn, with our own matching.
 
     A subclass may replace `start`, `match`, `move` or `allocate`. After each slot, `trace` holds
@@ -59,11 +59,11 @@ class JMSTP(Scheduler[Seen, Decided]):
         self.to_epsilon = float(to_epsilon)
         self.max_rounds = max_rounds
 
-    def start(self, state: Seen) -> Decided:
+    def start(self, state: StateT) -> DecisionT:
         """The feasible decision that the first round starts from."""
         return state.idle_decision()
 
-    def match(self, state: Seen, decision: Decided) -> Decided:
+    def match(self, state: StateT, decision: DecisionT) -> DecisionT:
         """Modes and subchannels (MSMA)."""
         at_m = positions_in(state, decision.uav_position_m)
         if self._matched_at_m.shape != at_m.shape:
@@ -72,11 +72,11 @@ class JMSTP(Scheduler[Seen, Decided]):
             return best_assignment(state, decision)
         return approved_swaps(state, decision)
 
-    def move(self, state: Seen, decision: Decided) -> Decided:
+    def move(self, state: StateT, decision: DecisionT) -> DecisionT:
         """The UAV's position (TO)."""
         return best_position(state, decision, self.to_epsilon)
 
-    def allocate(self, state: Seen, decision: Decided) -> Decided:
+    def allocate(self, state: StateT, decision: DecisionT) -> DecisionT:
         """The powers."""
         return optimal_powers(state, decision)
 
@@ -96,14 +96,14 @@ class JMSTP(Scheduler[Seen, Decided]):
             COMPILED if is_local and "allocate" not in replaced else BY_CALLER,
         )
 
-    def _own_start(self, state: Seen) -> Schedule:
+    def _own_start(self, state: StateT) -> Schedule:
         start = solvable_schedule(state, self.start(state))
         if violation := context_of(state).mover.violation(start.uav_position_m):
             raise ConstraintError(violation)
         return start
 
     def _proposal(
-        self, state: Seen, block: str, best: Schedule, objective: float
+        self, state: StateT, block: str, best: Schedule, objective: float
     ) -> Schedule | None:
         """The result of a step that is not compiled. None if it breaks a limit of the flight."""
         context = context_of(state)
@@ -116,7 +116,7 @@ class JMSTP(Scheduler[Seen, Decided]):
             return positions.safely_moved(context, best, objective, proposal)
         return None if mover.violation(to_m) else proposal
 
-    def run_blocks(self, state: Seen) -> Decided:
+    def run_blocks(self, state: StateT) -> DecisionT:
         """The loop. A block's result is kept only if it is feasible and no worse."""
         context, replaced = context_of(state), self._replaced()
         makers = self._makers(context, replaced)
@@ -145,7 +145,7 @@ class JMSTP(Scheduler[Seen, Decided]):
             self._recorded["rejected_steps"] = float(rejected)
         return decision_of(state, best)
 
-    def schedule(self, state: Seen) -> Decided:
+    def schedule(self, state: StateT) -> DecisionT:
         context = context_of(state)
         if context.constants.battery_j < math.inf and not context.mover.has_missions:
             mover = context.mover.with_each(partial(_with_cautious_reach, context.constants))
@@ -154,7 +154,7 @@ class JMSTP(Scheduler[Seen, Decided]):
             return self._with_flown_ici(state)
         return self.run_blocks(state)
 
-    def _with_flown_ici(self, state: Seen) -> Decided:
+    def _with_flown_ici(self, state: StateT) -> DecisionT:
         """Powers that just meet their floors in hover would allow no move that adds ICI.
 
         So it also plans for the top speed, and takes the better of the two.
@@ -169,7 +169,7 @@ class JMSTP(Scheduler[Seen, Decided]):
 _OURS = [(name, getattr(JMSTP, name)) for name in ("start", *_BLOCKS)]
 
 
-class Random(JMSTP[Seen, Decided]):
+class Random(JMSTP[StateT, DecisionT]):
     """The paper's baseline: random owners and modes, then JMS-T-P's trajectory and power."""
 
     handles_fleets = "either"
@@ -182,7 +182,7 @@ class Random(JMSTP[Seen, Decided]):
         decision.via = np.where(draws < 0.5, (2.0 * draws * state.uav_count).astype(int), -1)
         return make_feasible(state, decision)
 
-    def match(self, state: Seen, decision: Decided) -> Decided:
+    def match(self, state: StateT, decision: DecisionT) -> DecisionT:
         return decision
 
     def _makers(self, context: SlotContext, replaced: list[str]) -> tuple[int, int, int]:

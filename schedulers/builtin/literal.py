@@ -7,11 +7,11 @@ much of its result is that search's.
 import numpy as np
 
 from schedulers import JMSTP, Decision, FleetDecision, FleetState, approved_swaps, link_rates
-from schedulers.base import Decided, Seen
+from schedulers.base import DecisionT, StateT
 from schedulers.edge import written_for_fleets
 
 
-class JMSTPLiteral(JMSTP[Seen, Decided]):
+class JMSTPLiteral(JMSTP[StateT, DecisionT]):
     """JMS-T-P from equal power on every subchannel, with no search beyond the paper's swaps."""
 
     handles_fleets = "either"
@@ -31,11 +31,11 @@ class JMSTPLiteral(JMSTP[Seen, Decided]):
         decision.uav_power_w[used & decision.relay[decision.owner]] = share * state.uav_max_power_w
         return decision
 
-    def match(self, state: Seen, decision: Decided) -> Decided:
+    def match(self, state: StateT, decision: DecisionT) -> DecisionT:
         return approved_swaps(state, decision)
 
 
-class CellularLiteral(JMSTPLiteral[Seen, Decided]):
+class CellularLiteral(JMSTPLiteral[StateT, DecisionT]):
     """No relaying, from the same equal-power start and with the same swaps. The UAV hovers."""
 
     handles_fleets = "either"

@@ -10,10 +10,10 @@ from schedulers import (
     plan_flight,
     utility_weights,
 )
-from schedulers.base import Decided, Seen
+from schedulers.base import DecisionT, StateT
 
 
-class Lookahead(Scheduler[Seen, Decided]):
+class Lookahead(Scheduler[StateT, DecisionT]):
     """Plans the flight from path loss and fading statistics, for the run's fair utility."""
 
     handles_fleets = "either"
@@ -29,7 +29,7 @@ class Lookahead(Scheduler[Seen, Decided]):
         self.trials, self.use_map = trials, use_map
         self._plan: FlightPlan | None = None
 
-    def schedule(self, state: Seen) -> Decided:
+    def schedule(self, state: StateT) -> DecisionT:
         self._plan = plan = plan_flight(state, self._plan, self.trials, use_map=self.use_map)
         there = Decision.idle(state).replace(uav_position_m=clip_move(state, plan.position_m[0]))
         decision = fairest_assignment(state, there, plan.earned_bps_hz)

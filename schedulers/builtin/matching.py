@@ -12,11 +12,11 @@ from schedulers import (
     link_rates,
     make_feasible,
 )
-from schedulers.base import Decided, Seen
+from schedulers.base import DecisionT, StateT
 from schedulers.edge import written_for_fleets
 
 
-class Matching(Scheduler[Seen, Decided]):
+class Matching(Scheduler[StateT, DecisionT]):
     """One subchannel for each UE, by maximum-weight matching; then position and powers."""
 
     handles_fleets = "either"

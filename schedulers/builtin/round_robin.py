@@ -3,11 +3,11 @@
 import numpy as np
 
 from schedulers import Decision, FleetDecision, FleetState, Scheduler, least_powers, make_feasible
-from schedulers.base import Decided, Seen
+from schedulers.base import DecisionT, StateT
 from schedulers.edge import written_for_fleets
 
 
-class RoundRobin(Scheduler[Seen, Decided]):
+class RoundRobin(Scheduler[StateT, DecisionT]):
     """UEs with data take subchannels in turn, relayed if the BS is too far. The UAV hovers."""
 
     handles_fleets = "either"

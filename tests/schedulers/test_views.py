@@ -27,7 +27,7 @@ SCENARIOS = {
 TYPED = """
 from uavrelay import (
     JMSTP, Decision, FleetDecision, FleetScheduler, FleetState, Scheduler, SlotState,
-    best_assignment, certify, clip_move,
+    Slot, best_assignment, certify, clip_move, evaluate,
 )
 
 class One(Scheduler):
@@ -37,6 +37,8 @@ class One(Scheduler):
         state.uav_count  # attr-defined
         Decision.idle(state).via  # attr-defined
         certify(state).decision.onwer  # attr-defined
+        Decision.idle(state).replace(owner=[0, 1], relay=[True])
+        Decision.idle(state).replace(onwer=[0, 1])  # call-arg
         return best_assignment(state.with_weights([reach_m]), Decision.idle(state))
 
 class Many(FleetScheduler):
@@ -60,6 +62,13 @@ class MovingMany(JMSTP[FleetState, FleetDecision]):
 
     def move(self, state: FleetState, decision: FleetDecision) -> FleetDecision:
         return super().move(state, decision)
+
+class Calling(FleetScheduler):
+    def schedule(self, state: FleetState) -> FleetDecision:
+        return JMSTP[FleetState, FleetDecision]().schedule(state)
+
+def observer(slot: Slot) -> float:
+    return evaluate(slot.state, slot.decision).objective
 """
 
 
@@ -208,3 +217,14 @@ def test_a_fleet_has_one_weight_for_each_ue():
     assert state.with_each(lambda uav: uav.with_weights([1, 2, 3, 4, 5])).uavs[1].weights[4] == 5
     with pytest.raises(ValueError, match="one weight for all UAVs"):
         state.with_each(lambda uav: uav.with_weights(np.full(5, uav.uav_position_m[2])))
+
+
+@pytest.mark.parametrize("uavs", [1, 2])
+def test_an_observer_can_read_a_decision_as_a_named_tuple(uavs):
+    decision = slots_of("jmstp", LOW | {"uav.count": uavs})[0].decision
+    names = ["uav_position_m", "owner", "relay", "ue_power_w", "uav_power_w", "via"][: 4 + uavs]
+    assert list(decision._asdict()) == names
+    assert len(decision) == len(names)
+    for name, value in zip(names, decision, strict=True):
+        assert np.array_equal(value, getattr(decision, name))
+    assert decision._replace(owner=[3]).owner == [3]
