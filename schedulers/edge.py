@@ -1,7 +1,7 @@
 """Giving each scheduler the view of a slot that it has asked for."""
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import TypeVar
 
 from models.slot.common_state import AnyDecision, State, context_of, decision_of, schedule_of
 from models.slot.context import SlotContext
@@ -35,8 +35,6 @@ def written_for_fleets(
     """Lets a built-in's method take a `SlotState` too, from a plugin that calls or extends it."""
 
     def either(self: _Self, state: State[AnyDecision]) -> AnyDecision:
-        if isinstance(state, FleetState):
-            return cast(AnyDecision, method(self, state))
         fleet = FleetState(context_of(state))
         return decision_of(state, schedule_of(fleet, method(self, fleet)))
 

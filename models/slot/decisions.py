@@ -132,20 +132,10 @@ def _exact(name: str, given: object, dtype: np.dtype, shape: tuple[int, ...]) ->
 def _schedule(
     problem: Problem, decision: Decision | FleetDecision, position_m: Floats, route: Ints
 ) -> Schedule:
-    owner, ue_power_w, uav_power_w = decision.owner, decision.ue_power_w, decision.uav_power_w
-    subchannels = problem.network.fading.shape[2]
-    # Nearly every decision is well-formed already, and this test is on the path of every slot.
-    if not (
-        type(owner) is type(ue_power_w) is type(uav_power_w) is np.ndarray
-        and owner.dtype is INT
-        and ue_power_w.dtype is uav_power_w.dtype is FLOAT
-        and owner.shape == ue_power_w.shape == uav_power_w.shape == (subchannels,)
-    ):
-        owner = _exact("owner", owner, INT, (subchannels,))
-        ue_power_w = _exact("ue_power_w", ue_power_w, FLOAT, (subchannels,))
-        uav_power_w = _exact("uav_power_w", uav_power_w, FLOAT, (subchannels,))
-    power_w = np.empty((1, 2, subchannels))
-    power_w[ONLY_BAND, ACCESS], power_w[ONLY_BAND, BACKHAUL] = ue_power_w, uav_power_w
+    shape = problem.network.fading.shape[2:]
+    owner, power_w = _exact("owner", decision.owner, INT, shape), np.empty((1, 2, shape[0]))
+    power_w[ONLY_BAND, ACCESS] = _exact("ue_power_w", decision.ue_power_w, FLOAT, shape)
+    power_w[ONLY_BAND, BACKHAUL] = _exact("uav_power_w", decision.uav_power_w, FLOAT, shape)
     return Schedule(position_m.copy(), route, owner[None].copy(), power_w)
 
 

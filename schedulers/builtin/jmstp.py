@@ -123,11 +123,10 @@ class JMSTP(Scheduler[StateT, DecisionT]):
         is_mixed = BY_CALLER in makers
         # Our compiled steps among themselves need only be feasible: they lose no more than a hair.
         kept_share = allocation.kept_share(context) if is_mixed else 0.0
-        round_gain, starts_idle = self.epsilon * context.weight_scale, "start" not in replaced
-        rules = makers, round_gain, float(self.to_epsilon), kept_share, starts_idle
+        rules = makers, self.epsilon * context.weight_scale, float(self.to_epsilon), kept_share
         problem, balls_m = context.problem.plain(), context.mover.balls_m()
         self._matched_at_m, trace = np.empty((len(balls_m), 3)), np.empty(3 * self.max_rounds + 1)
-        best = proposal = context.idle() if starts_idle else self._own_start(state)
+        best = proposal = self._own_start(state) if "start" in replaced else context.idle()
         done = rejected = 0
         while True:
             done, refused, is_over = alternate(

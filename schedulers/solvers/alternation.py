@@ -29,7 +29,6 @@ class Rules(NamedTuple):
     round_gain: float  # under which the rounds end
     move_share: float  # of the objective, under which a gain ends the position's search
     kept_share: float  # of the objective, which a step must leave
-    starts_idle: bool  # and so needs no check of its start
 
 
 @kernel
@@ -69,7 +68,7 @@ def needs_search(matched_at_m: Floats, position_m: Floats) -> bool:
 def alternate(
     plain: PlainProblem,
     balls_m: Floats,
-    plain_rules: tuple[tuple[int, int, int], float, float, float, bool],
+    plain_rules: tuple[tuple[int, int, int], float, float, float],
     so_far: PlainSchedule,
     proposal: PlainSchedule,
     matched_at_m: Floats,
@@ -85,7 +84,7 @@ def alternate(
     problem, rules, best = named(plain), Rules(*plain_rules), Schedule(*so_far)
     trial = Schedule(proposal[0].copy(), proposal[1].copy(), proposal[2].copy(), proposal[3].copy())
     goal, rates = Goal(True, np.empty(0), 0.0, IDLE_WEIGHT), np.empty(len(best.route))
-    objective = 0.0 if done == 0 and rules.starts_idle else judge(plain, trial[:], rates)[0]
+    objective = judge(plain, trial[:], rates)[0]
     links_at_m, rejected = trial.uav_position_m.copy(), 0
     links, needs_powers, priced = links_at(problem, links_at_m, goal), True, unpriced()
     if done == 0:
