@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import ArrayLike
 
-from models.slot.common_state import context_of, decision_of, positions_in, shaped_for
+from models.slot.common_state import context_of, decision_of, shaped_for
 from models.slot.problem import Schedule, serving_nobody
 from models.units import Floats
-from schedulers import Decision, FleetState, SlotState
+from schedulers import Decision, FleetState, SlotState, clip_move
 from schedulers.allocation import assigned, made_feasible
 from schedulers.blocks import solvable_schedule
 from simcore.learning.observations import ue_order
@@ -43,17 +44,16 @@ def _unpacked(state: SlotState, action: Floats) -> dict[str, Any]:
     }
 
 
-def _reached_m(state: SlotState | FleetState, moves: Floats) -> Floats:
-    """[uav, axis]. Each UAV's move is met as far as its limits and the separation allow."""
-    mover = context_of(state).mover
-    at_m = np.array([uav.at for uav in mover.uavs])
-    wished_m = shaped_for(state, at_m + moves * np.array([[uav.reach_m] for uav in mover.uavs]))
-    return mover.toward(positions_in(state, wished_m), stopping=False)
+def _reached_m(state: SlotState | FleetState, moves: list[ArrayLike]) -> Floats:
+    """Each UAV's move is met as far as its limits and the separation allow."""
+    shares = shaped_for(state, np.array([*map(_as_move, moves)]))
+    wished_m = state.uav_position_m + shares * np.asarray(state.reach_m)[..., None]
+    return clip_move(state, wished_m, stopping=False)
 
 
-def schedule_for_moves(state: SlotState | FleetState, moves: list[Any]) -> Schedule:
+def schedule_for_moves(state: SlotState | FleetState, moves: list[ArrayLike]) -> Schedule:
     """One for each UAV, with the best assignment where they lead."""
-    context, to_m = context_of(state), _reached_m(state, np.array([*map(_as_move, moves)]))
+    context, to_m = context_of(state), _reached_m(state, moves).reshape(-1, 3)
     return assigned(context, serving_nobody(context.problem, to_m))
 
 
@@ -64,7 +64,7 @@ def schedule_for(state: SlotState, action: Any) -> Schedule:
             return schedule_for_moves(state, [action])
         action = _unpacked(state, action)
     decision = Decision.idle(state).replace(
-        uav_position_m=_reached_m(state, _as_move(action["move"]))[0],
+        uav_position_m=_reached_m(state, [action["move"]]),
         owner=np.asarray(action["owner"]) - 1,
         relay=action["relay"],
     )
