@@ -23,6 +23,7 @@ nav:
       - Relay protocols: links.md
       - Packets and delay: traffic.md
       - Several UAVs: fleets.md
+      - A shared band: shared-band.md
       - Cities and gain maps: cities.md
       - Your own model: own-models.md
       - Your own files: user-files.md

@@ -85,6 +85,10 @@ def _figures(study: Study) -> Iterator[str]:
         yield _embedded(f"The flights of one seed{where}", plots.flight_map(study, 0, labels, seed))
         if has_packets or BUFFER.holds_in(file.scenario(0)):
             yield _embedded("The data waiting in them", plots.queues(study, 0, labels, seed))
+        if all(scenario["radio"]["reuse"] for scenario in study.scenarios(0)) and all(
+            each.record != "summary" for each in study.files
+        ):
+            yield _embedded(f"Distribution of the links' SINRs{where}", plots.sinr_cdf(study))
         if file.settings(0).is_limited:
             yield _embedded(
                 "Their speed, climb and battery", plots.flight_profile(study, 0, labels, seed)

@@ -11,12 +11,14 @@ import numpy as np
 from models.errors import InputError, suggestion
 from models.radio.air_loss.al_hourani import ENVIRONMENTS
 from models.radio.air_loss.table import AIR_MODELS, USERS_MODEL
+from models.radio.air_loss.terms import free_space_at_1m
 from models.radio.ici import doppler_ici_ratio
 from models.slot.objective import MOST_WEIGHT
 from models.units import Floats
 from scenarios import fleets, validity
 from scenarios.from_files.files import Files, Reading
 from scenarios.keys import nested, shown, validated
+from scenarios.links import check_links
 from scenarios.missions import check_flight
 from scenarios.schema import (
     FILE_KEYS,
@@ -53,8 +55,16 @@ def _check_air_models(settings: Settings) -> None:
                 raise InputError(f"{named(settings, key)} needs {needed}")
 
 
+def _resolve_free_space(settings: Settings) -> Settings:
+    channel = settings.channel
+    if channel.reference_gain_db is None and "free-space" in (channel.access, channel.backhaul):
+        gain_db = -10.0 * math.log10(free_space_at_1m(settings.radio.frequency_hz))
+        return settings.changed("channel", reference_gain_db=round(gain_db, 12))
+    return settings
+
+
 def _resolve_channel(settings: Settings) -> Settings:
-    _check_air_models(settings)
+    _check_air_models(settings := _resolve_free_space(settings))
     channel, radio = settings.channel, settings.radio
     direct, model = validity.direct(settings), named(settings, "channel.direct")
     check_range("cell.bs_height_m =", settings.cell.bs_height_m, direct.bs_height_m, model)
@@ -232,6 +242,7 @@ class Resolver:
         plain |= {key: label(flat[key]) for key in functions.keys() & plain.keys()}
         settings = validated(Settings, nested(plain))
         _check_names(settings, functions)
+        check_links(settings)
         settings, reading = self._files.resolve(_resolve_channel(settings), files)
         settings = _resolve_altitudes(settings, reading.whole_routes)
         if settings.ues.positions is None:

@@ -40,6 +40,9 @@ class Given(NamedTuple):
         is_used = "al-hourani" in (channel.access, channel.backhaul) or self.settings.has_map
         return is_used and not channel.gain_map
 
+    def is_downlink(self) -> bool:
+        return self.is_one_of("radio.direction", "downlink")
+
     def lists_all_heights(self) -> bool:
         rows = self.flat.get("ues.positions")
         is_listed = isinstance(rows, list) and all(len(row) == 3 for row in rows)
@@ -132,9 +135,34 @@ NEEDS = (
         lambda at: not at.is_one_of("radio.ici_model", "constant"),
     ),
     Need(
-        ("radio.backhaul_snr_floor", "uav.max_power_w"),
+        _in("radio", "backhaul_snr_floor"),
         'a backhaul, which radio.relay = "base-station" does not have',
         lambda at: not at.is_one_of("radio.relay", "base-station"),
+    ),
+    Need(
+        _in("uav", "max_power_w"),
+        'the downlink, or a backhaul, which radio.relay = "base-station" does not have',
+        lambda at: at.is_downlink() or not at.is_one_of("radio.relay", "base-station"),
+    ),
+    Need(_in("ues", "max_power_dbm"), "the uplink", lambda at: not at.is_downlink()),
+    Need(_in("cell", "bs_max_power_w"), 'radio.direction = "downlink"', Given.is_downlink),
+    Need(
+        _in("cell", "bs_max_power_w")
+        + _in("radio", "direct_snr_floor", "ici_dbm", "ici_model")
+        + _in("channel", "path_loss_exponent", "direct_los", "shadowing"),
+        "a BS",
+        lambda at: at.settings.cell.has_bs,
+    ),
+    Need(
+        _in("channel", "reference_gain_db"),
+        '"free-space" as channel.access or channel.backhaul',
+        lambda at: "free-space" in (at.settings.channel.access, at.settings.channel.backhaul),
+    ),
+    Need(
+        _in("channel", "rician_k_db", "rician_k_by_elevation_db", "coherence_slots")
+        + _in("channel", "doppler_hz", "delay_spread_s"),
+        "channel.fading = true",
+        lambda at: at.settings.channel.fading,
     ),
     Need(
         _in("channel", "path_loss_exponent"),
@@ -210,10 +238,22 @@ def _odd_losses(settings: Settings) -> Iterator[tuple[str, str]]:
                 )
 
 
+def _through_walls(settings: Settings) -> Iterator[tuple[str, str]]:
+    for key in ("channel.access", "channel.backhaul") if settings.cell.buildings else ():
+        if settings.value(key) == "free-space":
+            yield (
+                "walls",
+                f"{named(settings, key)} takes no notice of buildings, which then only limit the "
+                'flight. For free space that they block, use "al-hourani" with '
+                "channel.los_excess_db = 0.",
+            )
+
+
 def doubts_about(points: Sequence[Given], asked: Collection[str]) -> list[str]:
     """Each doubt once. ``asked`` are the keys that the user chose, and no preset or default."""
     found: dict[str, str] = {}
     for _, settings in points:
-        for about, text in (*_odd_bs_height(settings, asked), *_odd_losses(settings)):
+        odd = *_odd_bs_height(settings, asked), *_odd_losses(settings), *_through_walls(settings)
+        for about, text in odd:
             found.setdefault(about, text)
     return [*_without_effect(points, asked), *found.values()]

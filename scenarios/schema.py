@@ -35,6 +35,7 @@ LEAST_DBM = -300
 POWER_KEYS = (
     "ues.max_power_dbm",
     "uav.max_power_w",
+    "cell.bs_max_power_w",
     "radio.noise_dbm",
     "radio.ici_dbm",
     "radio.ici_signal_dbm",
@@ -167,7 +168,9 @@ class Section(BaseModel):
 
 class Cell(Section):
     radius_m: Length = key(200, "Radius of the cell; the BS is at its centre", gt=0)
+    has_bs: bool = key(True, "false leaves the UAVs as the only stations")
     bs_height_m: Length = key(30, "Height of the BS antenna")
+    bs_max_power_w: Positive = key(1, "The BS's transmit power budget in the downlink", le=1e7)
     bs_lat_lon: tuple[Latitude, Longitude] | None = key(
         None, "The BS in degrees; unset: the centroid of the UE file, else of the flight plan",
         [-37.81, 144.96],
@@ -362,6 +365,8 @@ class Radio(Section):
     relay: Literal["amplify", "decode", "buffer", "base-station"] = key(
         "amplify", "What the UAV does with a signal"
     )
+    direction: Literal["uplink", "downlink"] = key("uplink", "Whether the UEs send or receive")
+    reuse: bool = key(False, "Every station may use every subchannel, and they interfere")
     link_margin_db: NonNegative = key(0, "A link's rate is that of an SNR this much lower", le=60)
     max_efficiency_bps_hz: Positive | None = key(
         None, "The most that one phase of a link carries; unset: no cap", 7.4063, ge=1e-3, le=100
@@ -390,6 +395,10 @@ class Channel(Section):
     averaging: Literal["linear", "db"] = key("linear", "How air links average LoS and NLoS loss")
     access: str = key("al-hourani", "Path loss from a UE to the UAV, or a function")
     backhaul: str = key("al-hourani", "Path loss from the UAV to the BS, or a function")
+    reference_gain_db: Annotated[Number, Field(ge=-200, le=0)] | None = key(
+        None, 'The gain of "free-space" at 1 m; unset: from the frequency', -60
+    )
+    fading: bool = key(True, "false makes every fading power 1")
     rician_k_db: Decibel = key(15, "Rician K of the air links")
     rician_k_by_elevation_db: tuple[Decibel, Decibel] | None = key(
         None, "Instead, K at the horizon and straight above", [0, 30]

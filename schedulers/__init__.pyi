@@ -14,6 +14,7 @@ from .blocks import evaluate as evaluate
 from .blocks import fairest_assignment as fairest_assignment
 from .blocks import least_powers as least_powers
 from .blocks import link_rates as link_rates
+from .blocks import link_sinrs as link_sinrs
 from .blocks import make_feasible as make_feasible
 from .blocks import optimal_powers as optimal_powers
 from .blocks import store_and_forward as store_and_forward

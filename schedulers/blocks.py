@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from models.radio.gain import gains_at
-from models.radio.network import DIRECT, FIRST_UAV
+from models.radio.network import DIRECT, FIRST_UAV, NOBODY
 from models.slot.check import assess, checked
 from models.slot.common_state import (
     AnyDecision,
@@ -23,10 +23,11 @@ from models.slot.common_state import (
     shaped_for,
 )
 from models.slot.decisions import Decision, FleetDecision
+from models.slot.links import end_to_end_sinrs
 from models.slot.objective import MOST_ALPHA
-from models.slot.problem import NOBODY, Schedule
+from models.slot.problem import Schedule
 from models.units import Floats, as_floats
-from schedulers.allocation import assigned, links_of, made_feasible, powered
+from schedulers.allocation import assigned, made_feasible, powered, swapped
 from schedulers.positions import made_safe, positioned
 from schedulers.solvers import steps
 from schedulers.solvers.links import SUM_RATE, links_at
@@ -90,6 +91,8 @@ def solvable_schedule(state: State[Any], decision: object) -> Schedule:
 def least_powers(state: State[Any], position: ArrayLike | None = None) -> LinkValues:
     """The watts that each link needs to meet its floor, with the UAV at ``position``.
 
+    Under interference it needs more.
+
     Args:
         state: The slot: a `SlotState`, or a `FleetState`.
         position: Where the UAV is, [axis] in m, or [uav, axis] for a fleet. By default, where it is
@@ -102,10 +105,9 @@ def least_powers(state: State[Any], position: ArrayLike | None = None) -> LinkVa
     gains = gains_at(context_of(state).problem.network, positions_in(state, position))
     snr, ici_factor = state.snr_per_watt(position), gains.ici_factor[DIRECT]
     direct, access, backhaul = state.snr_floors
-    with np.errstate(divide="ignore"):
-        return LinkValues(
-            direct * ici_factor / snr.direct, access / snr.access, backhaul / snr.backhaul
-        )
+    with np.errstate(divide="ignore", invalid="ignore"):
+        direct_w = np.where(state.has_bs, direct * ici_factor / snr.direct, math.inf)
+        return LinkValues(direct_w, access / snr.access, backhaul / snr.backhaul)
 
 
 def link_rates(
@@ -130,11 +132,26 @@ def link_rates(
     return rates[DIRECT], shaped_for(state, rates[FIRST_UAV:])
 
 
+def link_sinrs(state: State[Any], decision: Decision | FleetDecision) -> Floats:
+    """The SINR of each link in a decision, from the gains that the state shows.
+
+    A relayed link's is from end to end, and a direct link's is that of the phase with ICI.
+
+    Args:
+        state: The slot: a `SlotState`, or a `FleetState`.
+        decision: A `Decision`, or a fleet's `FleetDecision`. It need not be feasible.
+
+    Returns:
+        [server, subchannel]: linear SINRs, and NaN where there is no link. The BS is server 0.
+    """
+    return end_to_end_sinrs(context_of(state).problem, solvable_schedule(state, decision))
+
+
 def make_feasible(state: State[AnyDecision], decision: AnyDecision) -> AnyDecision:
     """Drop the costliest links until all floors fit the budgets, and give the rest optimal powers.
 
-    The decision's powers are ignored, and its position is kept. Links that a UE has no data for
-    are dropped too.
+    The decision's position is kept. Its powers are ignored, except as one start of the search under
+    interference. Links that a UE has no data for are dropped too.
 
     Args:
         state: The slot: a `SlotState`, or a `FleetState`.
@@ -150,6 +167,7 @@ def optimal_powers(state: State[AnyDecision], decision: AnyDecision) -> AnyDecis
     """The best powers for the decision's position, owners and modes.
 
     Raises `ConstraintError` if their floors overrun a budget; `make_feasible` drops links instead.
+    Under interference the problem is not concave, and these are the best of several starts.
 
     Args:
         state: The slot: a `SlotState`, or a `FleetState`.
@@ -167,7 +185,7 @@ def best_assignment(
     """Near-optimal modes and subchannels at the decision's position, with optimal powers.
 
     The search starts from the decision's assignment, and never returns a worse one. Without
-    ``relaying``, every UE sends directly.
+    ``relaying``, only the BS serves. From the same start, reuse never lowers its result.
 
     Args:
         state: The slot: a `SlotState`, or a `FleetState`.
@@ -258,7 +276,8 @@ def approved_swaps(state: State[AnyDecision], decision: AnyDecision) -> AnyDecis
     """MSMA's swap phase on a feasible decision, until its matching is pairwise stable.
 
     Two UEs exchange a subchannel each, and take their powers along, if one of them gains and
-    neither they nor the two subchannels lose.
+    neither they nor the two subchannels lose. Under reuse, only links that are alone on their
+    subchannels take part.
 
     Args:
         state: The slot: a `SlotState`, or a `FleetState`.
@@ -267,10 +286,7 @@ def approved_swaps(state: State[AnyDecision], decision: AnyDecision) -> AnyDecis
     Returns:
         A new decision that the engine accepts, if its position is in reach.
     """
-    context, schedule = context_of(state), schedule_of(state, decision)
-    checked(context, schedule)
-    steps.swap(links_of(context, schedule), schedule)
-    return decision_of(state, schedule)
+    return decision_of(state, swapped(context_of(state), schedule_of(state, decision)))
 
 
 def clip_move(state: State[Any], target: ArrayLike, stopping: bool = True) -> Floats:

@@ -5,7 +5,7 @@ from typing import Any, Generic, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from models.radio.network import FIRST_UAV
+from models.slot.bands import on_one_band
 from models.slot.check import assess_links
 from models.slot.common_state import AnyDecision, State, context_of, decision_of, positions_in
 from models.slot.context import SlotContext
@@ -14,7 +14,10 @@ from models.units import TOLERANCE, Floats, frozen
 from schedulers.allocation import assigned, made_feasible, works_for_later
 from schedulers.solvers import steps
 from schedulers.solvers.bounds import dual, exact, subsets
+from schedulers.solvers.bounds.downlink import heaviest_first, solve_downlink
 from schedulers.solvers.links import SUM_RATE, Links, links_at
+
+_UNSETTLED = 1e-3
 
 
 class Certificate(NamedTuple, Generic[AnyDecision]):
@@ -42,6 +45,13 @@ def _lenient(problem: Problem) -> Problem:
     return problem._replace(network=network._replace(radio=radio, budget_w=budget_w))
 
 
+def _dual_bound(problem: Problem, links: Links, start: Schedule, prices: Floats) -> float:
+    """``start`` is a good schedule, and ``prices`` are those of its powers without interference."""
+    known, rates = assess_links(problem, start)[:2]
+    links = dual.without_interference(links) if problem.network.radio.has_reuse else links
+    return dual.bound_with_demand(links, known, np.nan_to_num(prices, posinf=0.0), rates)
+
+
 class Bounder:
     """Bounds on one slot, with any gains to the UAVs."""
 
@@ -49,7 +59,9 @@ class Bounder:
         self._goal = SUM_RATE._replace(relaying=bool(relaying), idle_weight=0.0)
         self._idle = serving_nobody(problem, position_m)
         # Direct links do not depend on those gains, so their table is made once.
-        self._direct = subsets.direct_table(self._links(problem), self._idle) if exact else None
+        has_table = exact and not problem.network.radio.is_downlink
+        self._direct = subsets.direct_table(self._links(problem), self._idle) if has_table else None
+        self._is_exact = exact
 
     def _links(self, problem: Problem) -> Links:
         return links_at(_lenient(problem), self._idle.uav_position_m, self._goal)
@@ -62,14 +74,18 @@ class Bounder:
         ``start`` is a good, feasible schedule. The bound is not refined below ``enough``.
         """
         links = self._links(problem)
-        known, prices, uav_prices = steps.allocate(links, start.copy())
+        found = on_one_band(start) if len(start.owner) > 1 else start.copy()
+        known, prices = steps.allocate(links, found)
         if self._direct is not None:
-            return exact.solve(
-                links, self._idle, self._direct, known, uav_prices[FIRST_UAV], enough
-            )
-        prices = np.nan_to_num(np.append(prices, uav_prices[FIRST_UAV:]), posinf=0.0)
-        rates = assess_links(problem, start).rate_bps_hz
-        return dual.bound_with_demand(links, known, prices, rates), None
+            return exact.solve(links, self._idle, self._direct, known, prices[-1], enough)
+        if not self._is_exact:
+            return _dual_bound(problem, links, start, prices), None
+        bound = solve_downlink(links, found, heaviest_first(links), enough, exact.MARGIN)
+        best = steps.allocate(links, found)[0]
+        # With packets, so many assignments are about as good that the branching may not end.
+        if bound > max(best * (1.0 + _UNSETTLED), enough):
+            bound = min(bound, _dual_bound(problem, links, start, prices))
+        return bound, found if best > known else None
 
 
 def no_bound(state: State[Any]) -> str | None:
@@ -79,8 +95,16 @@ def no_bound(state: State[Any]) -> str | None:
     return None
 
 
-def not_exact(subchannels: int, uavs: int = 1) -> str | None:
+def not_exact(state: State[Any]) -> str | None:
     """Why the exact solver cannot take a slot, if it cannot."""
+    return past_the_exact_solver(
+        state.subchannel_count, len(context_of(state).mover.uavs), state.has_reuse
+    )
+
+
+def past_the_exact_solver(subchannels: int, uavs: int, has_reuse: bool) -> str | None:
+    if has_reuse:
+        return "the exact solver knows no interference; upper_bound gives a loose bound under reuse"
     if uavs > 1:
         return "the exact solver is for one UAV; upper_bound gives a fleet's dual bound"
     if subchannels <= exact.MAX_SUBCHANNELS:
@@ -122,7 +146,7 @@ def certify(
         and the `gap` between the two.
     """
     context = context_of(state)
-    if reason := not_exact(state.subchannel_count, len(context.mover.uavs)) or no_bound(state):
+    if reason := not_exact(state) or no_bound(state):
         raise ValueError(reason)
     best, bound = optimum_at(context, positions_in(state, position), relaying)
     objective = assess_links(context.problem, best).objective
@@ -137,6 +161,8 @@ def upper_bound(
 ) -> float:
     """A bound on the objective at ``position``: exact for small K, else the looser dual bound.
 
+    Under reuse it leaves out the interference, and so is loose.
+
     Args:
         state: The slot: a `SlotState`, or a `FleetState`.
         position: Where the UAV is, [axis] in m, or [uav, axis] for a fleet. By default, where it is
@@ -148,7 +174,7 @@ def upper_bound(
         A weighted sum rate that no feasible decision there exceeds.
     """
     context, position_m = context_of(state), positions_in(state, position)
-    if exact or (exact is None and not not_exact(state.subchannel_count, len(position_m))):
+    if exact or (exact is None and not not_exact(state)):
         return certify(state, position, relaying).bound
     if reason := no_bound(state):
         raise ValueError(reason)

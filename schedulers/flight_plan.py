@@ -101,8 +101,13 @@ def _airframe(context: SlotContext, uav: UavMover) -> planner.Airframe:
 def _outlook(context: SlotContext, uav: int, spans: Floats) -> forecast.Outlook:
     constants, network = context.constants, context.problem.network
     ues, subchannels = len(network.direct_loss), network.fading.shape[2]
-    curves = [forecast.supply_curve(subchannels, k) for k in (0.0, constants.rician_k)]
-    has_backhaul, fading = constants.coding.protocol.has_backhaul, network.fading[FIRST_UAV + uav]
+    rician_ks = (0.0, constants.rician_k) if constants.has_fading else (math.inf, math.inf)
+    curves = [forecast.supply_curve(subchannels, k) for k in rician_ks]
+    radio, fading = network.radio, network.fading[FIRST_UAV + uav]
+    bs_w, uav_w = network.budget_w[ues], network.budget_w[-1]
+    budget_w = np.empty((2, ues))
+    budget_w[:] = [[bs_w], [uav_w]] if radio.is_downlink else network.budget_w[:ues]
+    backhaul_w = float(bs_w if radio.is_downlink else uav_w)
     return forecast.Outlook(
         earned=context.earned_bps_hz + UTILITY_OFFSET_BPS_HZ * (context.slot + round(spans.sum())),
         span=spans,
@@ -114,7 +119,9 @@ def _outlook(context: SlotContext, uav: int, spans: Floats) -> forecast.Outlook:
         priority=constants.objective.priority,
         alpha=min(constants.objective.alpha, MOST_ALPHA),
         coding=constants.coding,
-        uav_budget_w=float(network.budget_w[-1]) if has_backhaul else FREE_HOP_SNR,
+        budget_w=budget_w,
+        backhaul_budget_w=backhaul_w if radio.has_backhaul else FREE_HOP_SNR,
+        bands=1.0,
         others=np.zeros((len(spans), ues, 2)),
     )
 

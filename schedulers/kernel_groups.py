@@ -7,10 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 import schedulers
+from models.slot.bands import on_one_band
 from models.slot.common_state import context_of
 from models.slot.states import SlotState
+from schedulers.allocation import made_feasible
 from schedulers.bounds import Bounder
+from schedulers.solvers import steps
 from schedulers.solvers.links import SUM_RATE, Links
+from schedulers.solvers.position import crowd_in
+from schedulers.solvers.reuse.search import search_with_reuse
 from schedulers.solvers.search_by_size import search_by_size
 
 Exercise = Callable[[SlotState], object]
@@ -28,16 +33,33 @@ class KernelGroup(NamedTuple):
 def _exercise_search(state: SlotState) -> None:
     """On made-up links that none can use, so that it need not wait for the gains to compile."""
     snr, least = np.full((2, 2, state.ue_count, state.subchannel_count), 2.0)
-    by_route, budgets_w = np.zeros((2, state.subchannel_count)), state.ue_budgets_w
+    by_route, problem = np.zeros((2, state.subchannel_count)), context_of(state).problem
     arrays = snr, least, by_route, by_route, np.ones(state.ue_count), SUM_RATE.earned
-    links = Links(*arrays, 0.0, budgets_w, 1.0, 1.0, True, state.link)
-    search_by_size(links, context_of(state).idle())
+    links = Links(
+        *arrays, 0.0, problem.network.budget_w, 1.0, state.is_downlink, 1.0, True, state.link
+    )
+    idle = context_of(state).idle()
+    search_by_size(links, on_one_band(idle))
+    if state.has_reuse:
+        search_with_reuse(links, idle)
+
+
+def _exercise_interference(state: SlotState) -> None:
+    """On a schedule whose subchannels are all reused, whatever the solvers would choose."""
+    context = context_of(state)
+    schedule = context.idle()
+    schedule.owner[:2], schedule.route[1] = [[0], [1]], 1
+    crowd, balls_m = crowd_in(context.problem, schedule), context.mover.balls_m()
+    steps.move(context.problem.plain(), schedule[:], balls_m, 1.0, 1.0, crowd)
+    made_feasible(context, schedule)
 
 
 def _exercise_other_blocks(state: SlotState) -> None:
     decision = schedulers.make_feasible(state, schedulers.Decision.idle(state))
     schedulers.best_position(state, schedulers.approved_swaps(state, decision))
     schedulers.link_rates(state)
+    if state.has_reuse:
+        _exercise_interference(state)
 
 
 _SOLVER_STAGES: tuple[tuple[Exercise, Exercise], ...] = (
@@ -59,8 +81,8 @@ def _exercise_planner(state: SlotState) -> None:
 
 
 def _exercise_bounds(state: SlotState) -> None:
-    schedulers.certify_reach(state, max_boxes=1)
     schedulers.upper_bound(state, exact=False)
+    schedulers.certify_reach(state, max_boxes=1)
     # With the UAV's budget short and nothing known, the exact solver has to branch.
     problem, idle = context_of(state).problem, context_of(state).idle()
     Bounder(problem, idle.uav_position_m, relaying=True, exact=True).bound(problem, idle)

@@ -75,7 +75,8 @@ def _scanned(context: SlotContext, best: Schedule, uav: int, least: float) -> Sc
     around_m = np.array(ball.centre)
     for share in _SCAN_SHARES if ball.radius_m else ():
         tried_m = np.vstack([best.uav_position_m[uav], _scan_around(ball, around_m, share)])
-        values = position.values_at(context.problem, best, uav, tried_m)
+        crowd = position.crowd_in(context.problem, best)
+        values = position.values_at(context.problem, best, uav, tried_m, crowd)
         for at in np.argsort(-values, kind="stable")[:_SCAN_CHECKS]:
             if not values[at] > max(values[0], 0.0) * (1.0 + 1e-9):
                 break
@@ -94,7 +95,8 @@ def positioned(context: SlotContext, start: Schedule, objective: float, epsilon:
             best = _scanned(context, best, route - FIRST_UAV, kept_share(context) * objective)
         return best
     wanted = start._replace(uav_position_m=start.uav_position_m.copy())
-    steps.move(context.problem.plain(), wanted[:], mover.balls_m(), objective, epsilon)
+    crowd = position.crowd_in(context.problem, wanted)
+    steps.move(context.problem.plain(), wanted[:], mover.balls_m(), objective, epsilon, crowd)
     before, after = start.uav_position_m.tolist(), wanted.uav_position_m.tolist()
     if before == after or (not radio.has_flown_ici and mover.is_safe(wanted.uav_position_m)):
         return wanted

@@ -63,6 +63,8 @@ def no_reach_bound(state: State[Any]) -> str | None:
     context = context_of(state)
     if context.mover.uavs[1:]:
         return "the bound over the reach is for one UAV"
+    if state.has_reuse:
+        return "under reuse a higher gain can lower a rate, so no box of positions has a bound"
     air = context.radio.air
     for key, formula in (("access", air.access_formula), ("backhaul", air.backhaul_formula)):
         if not has_least_loss(formula):
@@ -237,7 +239,7 @@ def certify_reach(
             f"the tolerance is a share above 0 and under 1, and max_boxes is at least 1; got "
             f"{tolerance!r} and {max_boxes!r}"
         )
-    size_refusal = not_exact(state.subchannel_count)
+    size_refusal = not_exact(state)
     exact = size_refusal is None if exact is None else exact
     if reason := no_reach_bound(state) or (exact and size_refusal):
         raise ValueError(reason)

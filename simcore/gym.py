@@ -10,7 +10,7 @@ from models.errors import InputError
 from scenarios.values import parse_seeds
 from schedulers import Decision, Scheduler, SlotState
 from simcore.learning import gymnasium
-from simcore.learning.actions import action_space, decide, schedule_for
+from simcore.learning.actions import assignment_space, decide, move_space, schedule_for
 from simcore.learning.episodes import METADATA, Episodes, Reward, named_after
 from simcore.learning.observations import observe, observe_flat, space_of
 
@@ -66,9 +66,7 @@ class RelayEnv(gymnasium.Env):
                 f"uav.count = {uavs}: the environment for fleets is simcore.zoo.FleetEnv"
             )
         self._observe: Callable[[SlotState], Any] = observe_flat if flat else observe
-        self.action_space = action_space(
-            self.state.ue_count, self.state.subchannel_count, assignment=assignment, flat=flat
-        )
+        self.action_space = assignment_space(self.state, flat=flat) if assignment else move_space()
         self.observation_space = space_of(self._observe(self.state))
 
     @property

@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import io
 import subprocess
 import sys
 import threading
@@ -46,6 +47,10 @@ class _Feature(NamedTuple):
     groups: tuple[str, ...]
 
 
+def _is_downlink(settings: Settings) -> bool:
+    return settings.radio.direction == "downlink"
+
+
 _FEATURES = {
     # Among buildings, only a UAV on a fixed path is without the flight limits that follow.
     "maps": _Feature(
@@ -61,13 +66,29 @@ _FEATURES = {
         ("planner",),
     ),
     "these links": _Feature(
-        lambda settings: coding_in(settings) != PAPER_CODING or settings.traffic.has_packets,
+        lambda settings: (
+            coding_in(settings) != PAPER_CODING
+            or settings.traffic.has_packets
+            or _is_downlink(settings)
+        ),
         {"radio.relay": "decode"},
         (),
         ("solvers", "bounds"),
     ),
+    "the downlink": _Feature(
+        _is_downlink,
+        {"radio.direction": "downlink"},
+        ("schedulers.solvers.bounds.downlink",),
+        ("solvers", "bounds"),
+    ),
+    "reuse": _Feature(
+        lambda settings: settings.radio.reuse,
+        {"radio.reuse": True, "radio.relay": "base-station"},
+        ("schedulers.solvers.reuse.search",),
+        ("solvers",),
+    ),
     "many subchannels": _Feature(
-        lambda settings: is_wide(settings.radio.subchannels),
+        lambda settings: is_wide(settings.radio.subchannels) and not _is_downlink(settings),
         {"radio.subchannels": 301},
         ("schedulers.solvers.assignment.auction",),
         ("solvers",),
@@ -84,7 +105,8 @@ def _features(settings: Settings, group: str) -> Features:
 
 def _world(features: Features) -> World:
     changes = {key: v for name in features for key, v in _FEATURES[name].exercise.items()}
-    return World(Deployment(load(set=_EXERCISE | changes).settings), 0)
+    with contextlib.redirect_stderr(io.StringIO()):  # Notes on these keys are not for the user.
+        return World(Deployment(load(set=_EXERCISE | changes).settings), 0)
 
 
 @contextlib.contextmanager

@@ -11,7 +11,7 @@ import numpy as np
 from models.slot.common_state import decision_of
 from scenarios.values import parse_seeds
 from schedulers import FleetDecision, FleetScheduler, FleetState, Scheduler
-from simcore.learning.actions import action_space, schedule_for_moves
+from simcore.learning.actions import move_space, schedule_for_moves
 from simcore.learning.episodes import METADATA, Episodes, Reward, named_after
 from simcore.learning.observations import observe_in_fleet, space_of
 
@@ -84,9 +84,7 @@ class FleetEnv(ParallelEnv):
         seen = _observations(self.fleet, flat)
         self.possible_agents, self.agents = list(seen), list[str]()
         self.observation_spaces = {agent: space_of(seen[agent]) for agent in seen}
-        self.action_spaces = {
-            agent: action_space(0, 0, assignment=False, flat=flat) for agent in seen
-        }
+        self.action_spaces = {agent: move_space() for agent in seen}
         self.state_space = space_of(self.state())
 
     @property

@@ -1,6 +1,7 @@
 """What several test files need: states, slots and stored arrays."""
 
 import contextlib
+import io
 import os
 import shutil
 import subprocess
@@ -58,7 +59,7 @@ def as_fleet(state):
 
 
 def first_state(changes=None, seed=0):
-    return Simulation(settings_with(changes), "cellular", seed).next_state()
+    return Simulation(settings_with(changes), "round-robin", seed).next_state()
 
 
 def weighted_state(changes, seed):
@@ -141,3 +142,27 @@ def copy_of_project():
     """The packages in the current folder, where `python` finds them, with their compiled code."""
     for package in ("models", "scenarios", "schedulers", "results", "simcore", "uavrelay"):
         shutil.copytree(ROOT / package, package)
+
+
+def small_shared_slot(direction, floor, seed, reuse=True):
+    """Two or three servers, each with UEs about it, so that reuse pays in some slots and not all."""
+    rng = np.random.default_rng(seed)
+    has_bs, servers, ues = bool(rng.integers(2)), rng.integers(2, 4), rng.integers(2, 5)
+    uavs_m = np.c_[rng.uniform(-600, 600, (servers, 2)), rng.uniform(40, 150, servers)]
+    uavs_m[0] *= not has_bs
+    ues_m = uavs_m[np.arange(ues) % servers, :2] + rng.normal(0, rng.choice([70, 200]), (ues, 2))
+    changes = {
+        "cell.has_bs": has_bs,
+        "ues.positions": ues_m.tolist(),
+        "uav.start_m": uavs_m[int(has_bs) :].tolist(),
+        "radio.subchannels": int(rng.integers(1, 3)),
+        "radio.relay": "base-station",
+        "radio.reuse": reuse,
+        "radio.direction": direction,
+        "radio.access_snr_floor": floor,
+        "radio.direct_snr_floor": floor,
+        "channel.access": str(rng.choice(["al-hourani", "free-space"])),
+    }
+    with contextlib.redirect_stderr(io.StringIO()):
+        state = as_fleet(first_state(changes, seed))
+    return state.with_weights(10 ** rng.uniform(-0.5, 0.3, ues))

@@ -250,3 +250,54 @@ def best_powers_on(radio, state, owner, relay):
             return value * state.weights.sum()
         at, before = np.maximum(z.value, 1 / unit), value
     raise AssertionError("the reference has not converged")
+
+
+# Shares of a budget: "off", many small ones, and pairs that spend all of it.
+POWER_GRID = np.array([0, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 0.7, 0.8, 0.9, 0.97, 0.99, 1])
+
+
+def station_links(gain, owner, power_w, downlink):
+    """The SINRs that the floors hold for, and the rates, on one subchannel that stations share.
+
+    ``gain`` is [server, ue] over the noise, and ``power_w`` [server, ...]. Server 0 is the BS.
+    """
+    on, sinrs, rates = [server for server, ue in enumerate(owner) if ue >= 0], {}, {}
+    for s in on:
+        others = [j for j in on if j != s]
+        heard = sum(power_w[j] * gain[(j, owner[s]) if downlink else (s, owner[j])] for j in others)
+        signal = power_w[s] * gain[s, owner[s]]
+        sinrs[s] = signal / ((C if s == 0 else 1) + heard)
+        rates[s] = (np.log2(1 + signal / (1 + heard)) + np.log2(1 + sinrs[s])) / 2
+    return sinrs, rates
+
+
+def _best_by_levels(state, gain, choices):
+    """[each sender's level]: the most that one subchannel gives, with these owners to choose."""
+    budgets_w = state.server_budgets_w if state.is_downlink else state.ue_budgets_w
+    levels = np.meshgrid(*[POWER_GRID] * len(budgets_w), indexing="ij", sparse=True)
+    best = np.zeros([len(POWER_GRID)] * len(budgets_w))
+    for owner in product(*choices):
+        if state.has_reuse or sum(ue >= 0 for ue in owner) == 1:
+            senders = range(len(owner)) if state.is_downlink else owner
+            power_w = [budgets_w[sender] * levels[sender] for sender in senders]
+            sinrs, rates = station_links(gain, owner, power_w, state.is_downlink)
+            value = sum(
+                np.where(sinr >= state.snr_floors[min(s, 1)], rates[s], -np.inf)
+                * state.weights[owner[s]]
+                for s, sinr in sinrs.items()
+            )
+            best = np.maximum(best, value)
+    for axis in range(best.ndim):
+        best = np.maximum.accumulate(best, axis)
+    return best
+
+
+def optimum_on_a_grid(state):
+    """For stations with one or two subchannels: every route, owner and share in `POWER_GRID`."""
+    gain, best = state.server_snr_per_watt(), 0.0
+    rest = np.searchsorted(POWER_GRID, 1 - POWER_GRID + 1e-12) - 1
+    for route in product(range(0 if state.has_bs else 1, len(gain)), repeat=state.ue_count):
+        choices = [[-1, *np.flatnonzero(np.equal(route, server))] for server in range(len(gain))]
+        first, *second = (_best_by_levels(state, each, choices) for each in gain.transpose(2, 0, 1))
+        best = max(best, (first + sum(each[np.ix_(*[rest] * each.ndim)] for each in second)).max())
+    return best

@@ -14,7 +14,7 @@ from models.radio.air_loss.table import modelled_loss
 from models.radio.air_loss.terms import Air, Sightline
 from models.radio.air_maps import AirMap, interpolated_db
 from models.radio.ici import flown_ici_factor
-from models.radio.network import DIRECT, FIRST_UAV, Network
+from models.radio.network import ACCESS, BACKHAUL, DIRECT, FIRST_UAV, Network, first_hop
 from models.space.prisms import NONE, met
 from models.space.vectors import Vector, length, level_length, minus, vector
 from models.units import Floats
@@ -41,10 +41,11 @@ def _loss(
 
 @subroutine
 def mean_gain(network: Network, node: int, uav_at: Vector, ici_factor: float) -> float:
-    """Between a ground node and a UAV, before fading. Only the backhaul suffers the ICI."""
+    """Between a ground node and a UAV, before fading. Only a relay's second hop has ICI."""
     radio, is_bs = network.radio, node == len(network.ground_m) - 1
     loss = _loss(radio.air, radio.air_map, node, is_bs, vector(network.ground_m[node]), uav_at)
-    return 1.0 / (loss * radio.noise_w * (ici_factor if is_bs else 1.0))
+    is_first = first_hop(radio, FIRST_UAV) == (BACKHAUL if is_bs else ACCESS)
+    return 1.0 / (loss * radio.noise_w * (1.0 if is_first else ici_factor))
 
 
 @inlined

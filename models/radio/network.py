@@ -2,7 +2,7 @@
 
 Nodes are numbered: the N UEs, then the BS, then the UAVs. The UEs and the BS are the ground nodes.
 The BS and the UAVs are the servers, and server s is node N + s. A UE's route is the number of its
-server: 0 for straight to the BS, and m + 1 for UAV m.
+server: 0 for the BS itself, and m + 1 for UAV m.
 """
 
 from typing import NamedTuple
@@ -14,7 +14,8 @@ from models.radio.ici import CONSTANT_ICI, FlownIci
 from models.units import Floats
 
 DIRECT, FIRST_UAV = 0, 1
-# A direct link has only the first hop.
+NOBODY = -1
+# A link's hops, in either direction: between its UE and its server, and between a relay and the BS.
 ACCESS, BACKHAUL = 0, 1
 
 
@@ -26,6 +27,10 @@ class Radio(NamedTuple):
     direct_floor: float
     access_floor: float
     backhaul_floor: float
+    has_bs: bool
+    has_reuse: bool
+    is_downlink: bool
+    has_backhaul: bool
     flown_ici: FlownIci
     air: Air
     air_map: AirMap | None  # Without one, numba compiles none of the code for maps.
@@ -48,6 +53,22 @@ class Network(NamedTuple):
 
 
 @inlined
-def sender(ues: int, ue: int, route: int, hop: int) -> int:
+def sender(is_downlink: bool, ues: int, ue: int, route: int, hop: int) -> int:
     """The node whose budget pays for a hop. The first UAV pays for a backhaul that is not there."""
-    return ue if hop == ACCESS else ues + max(route, FIRST_UAV)
+    if hop == BACKHAUL:
+        return ues if is_downlink and route != DIRECT else ues + max(route, FIRST_UAV)
+    return ues + route if is_downlink and ue != NOBODY else ue
+
+
+@inlined
+def crossing(
+    is_downlink: bool, victim: tuple[int, int], source: tuple[int, int]
+) -> tuple[int, int]:
+    """The server and the UE between which one link disturbs another. Both are given so too."""
+    return (source[0], victim[1]) if is_downlink else (victim[0], source[1])
+
+
+@inlined
+def first_hop(radio: Radio, route: int) -> int:
+    """The hop that carries the data first. On a relayed link, the other one suffers the ICI."""
+    return BACKHAUL if radio.is_downlink and radio.has_backhaul and route != DIRECT else ACCESS

@@ -100,7 +100,8 @@ def end_to_end_snr(coding: Coding, access_snr: float, backhaul_snr: float) -> fl
 @inlined
 def relay_growth(coding: Coding, access_snr: float, backhaul_snr: float) -> float:
     growth = phase_growth(coding, end_to_end_snr(coding, access_snr, backhaul_snr))
-    return growth if coding.protocol.phases == 1.0 else growth**coding.protocol.phases
+    phases = coding.protocol.phases
+    return growth if phases == 1.0 else growth * growth if phases == 2.0 else growth**phases
 
 
 @inlined

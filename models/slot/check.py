@@ -8,26 +8,39 @@ import numpy as np
 from models.errors import ConstraintError
 from models.jit import inlined, kernel, subroutine
 from models.radio.gain import Gains, gains_at
-from models.radio.network import ACCESS, BACKHAUL, DIRECT, FIRST_UAV, Network, sender
+from models.radio.network import (
+    ACCESS,
+    BACKHAUL,
+    DIRECT,
+    FIRST_UAV,
+    NOBODY,
+    Network,
+    first_hop,
+    sender,
+)
 from models.radio.rates import coding_of, usable_part
 from models.slot.context import SlotContext
 from models.slot.links import FORWARDED, SENT, add_rates, sinrs
-from models.slot.problem import NOBODY, PlainProblem, PlainSchedule, Problem, Schedule, named
+from models.slot.problem import PlainProblem, PlainSchedule, Problem, Schedule, named
 from models.units import TOLERANCE, Floats
 
-_NEEDS = "has SNR {value:.8g} on subchannel {at}, and needs {limit:.8g}"
+_NEEDS = "has {ratio} {value:.8g} on subchannel {at}, and needs {limit:.8g}"
+_SENDS = "sends {value:.8g} W, and may send {limit:.8g} W"
 _MESSAGES = (
     "owner range: owner[{at}] is {value:.0f}, and must be from -1 to {limit:.0f}",
-    "non-negative, finite power: ue_power_w[{at}] is {value:.8g}",
+    "non-negative, finite power: {first_power}{at}] is {value:.8g}",
     "non-negative, finite power: uav_power_w[{at}] is {value:.8g}",
-    "UE power budget: UE {ue} sends {value:.8g} W, and may send {limit:.8g} W",
-    "UAV power budget: the UAV sends {value:.8g} W, and may send {limit:.8g} W",
+    "UE power budget: UE {ue} " + _SENDS,
+    "BS power budget: the BS " + _SENDS,
+    "UAV power budget: the UAV " + _SENDS,
+    "no BS: UE {ue} has a direct link on subchannel {at}, and cell.has_bs is false",
     "direct SNR floor: UE {ue} " + _NEEDS,
     "access SNR floor: UE {ue} " + _NEEDS,
     "backhaul SNR floor: the UAV, relaying UE {ue}, " + _NEEDS,
 )
-# Rows of the messages. A power and an air link's floor have one more for the second hop.
-_FEASIBLE, _OWNER, _POWER, _UE_BUDGET, _UAV_BUDGET, _DIRECT_FLOOR, _AIR_FLOOR = -1, 0, 1, 3, 4, 5, 6
+# Rows of the messages. A power has one more for the second hop, and a floor for the backhaul.
+_FEASIBLE, _OWNER, _POWER, _UE_BUDGET, _BS_BUDGET, _UAV_BUDGET = -1, 0, 1, 3, 4, 5
+_NO_BS, _DIRECT_FLOOR, _AIR_FLOOR = 6, 7, 8
 
 # The message, the server, the UE, the subchannel, the value found, and its limit.
 Finding = tuple[int, int, int, int, float, float]
@@ -48,29 +61,35 @@ class Assessment(NamedTuple):
 
 @subroutine
 def _check_powers(network: Network, schedule: Schedule, sent_w: Floats) -> Finding:
-    ues = len(schedule.route)
+    ues, radio = len(schedule.route), network.radio
     for band in range(len(schedule.owner)):
         for k in range(schedule.owner.shape[1]):
             ue = schedule.owner[band, k]
             if not NOBODY <= ue < ues:
                 return _OWNER, DIRECT, ue, k, float(ue), ues - 1.0
+            route = DIRECT if ue == NOBODY else schedule.route[ue]
+            if ue != NOBODY and route == DIRECT and not radio.has_bs:
+                return _NO_BS, DIRECT, ue, k, 0.0, 0.0
             for hop in range(2):
                 power_w = schedule.power_w[band, hop, k]
                 if not 0.0 <= power_w < math.inf:
-                    return _POWER + hop, DIRECT, ue, k, power_w, 0.0
-                node = sender(ues, ue, DIRECT if ue == NOBODY else schedule.route[ue], hop)
-                if node != NOBODY:
+                    return _POWER + int(hop != first_hop(radio, route)), band, ue, k, power_w, 0.0
+                node = sender(radio.is_downlink, ues, ue, route, hop)
+                if node != NOBODY and (
+                    hop == ACCESS or radio.has_backhaul or not radio.is_downlink
+                ):
                     sent_w[node] += power_w
     for node in range(len(sent_w)):
         if sent_w[node] > network.budget_w[node] * (1.0 + TOLERANCE):
-            message = _UE_BUDGET if node < ues else _UAV_BUDGET
+            message = _UE_BUDGET if node < ues else _BS_BUDGET if node == ues else _UAV_BUDGET
             return message, max(node - ues, DIRECT), node, 0, sent_w[node], network.budget_w[node]
     return _NOTHING
 
 
 @subroutine
-def _check_floors(problem: Problem, gains: Gains, schedule: Schedule) -> Finding:
-    radio, short = problem.network.radio, 1.0 - TOLERANCE
+def _check_floors(problem: Problem, gains: Gains, schedule: Schedule, short: float) -> Finding:
+    """An SINR may be the share ``short`` of its floor."""
+    radio = problem.network.radio
     floors = (radio.access_floor, radio.backhaul_floor)
     may_rest = coding_of(problem.link).protocol.has_buffer
     for band in range(len(schedule.owner)):
@@ -79,8 +98,8 @@ def _check_floors(problem: Problem, gains: Gains, schedule: Schedule) -> Finding
             if ue == NOBODY:
                 continue
             route = schedule.route[ue]
-            snrs = sinrs(gains, problem.network.fading, schedule, band, k)
-            with_ici = snrs[ACCESS] / gains.ici_factor[DIRECT]
+            snrs, ici_factor = sinrs(radio, gains, problem.network.fading, schedule, (band, k))
+            with_ici = snrs[ACCESS] / ici_factor
             if route == DIRECT and not with_ici >= radio.direct_floor * short:
                 return _DIRECT_FLOOR, route, ue, k, with_ici, radio.direct_floor
             for hop in range(0 if route == DIRECT else 2):
@@ -88,6 +107,11 @@ def _check_floors(problem: Problem, gains: Gains, schedule: Schedule) -> Finding
                 if not (rests or snrs[hop] >= floors[hop] * short):
                     return _AIR_FLOOR + hop, route, ue, k, snrs[hop], floors[hop]
     return _NOTHING
+
+
+@inlined
+def meets_floors(problem: Problem, gains: Gains, schedule: Schedule, short: float) -> bool:
+    return _check_floors(problem, gains, schedule, short)[0] == _FEASIBLE
 
 
 @inlined
@@ -119,7 +143,7 @@ def _judged(
     network, flows, sent_w, held = problem.network, scratch[:3], scratch[3], scratch[4]
     finding = _check_powers(network, schedule, sent_w)
     if finding[0] == _FEASIBLE:
-        finding = _check_floors(problem, gains, schedule)
+        finding = _check_floors(problem, gains, schedule, 1.0 - TOLERANCE)
     if finding[0] != _FEASIBLE:
         return -math.inf, 0, 0, finding
     (served, relayed), objective = _clear_unused(problem, schedule, held), 0.0
@@ -146,7 +170,15 @@ def assess_links(problem: Problem, schedule: Schedule) -> Assessment:
     if finding[0] == _FEASIBLE:
         return Assessment(objective, rates, served, relayed)
     message, server, ue, at, value, limit = finding
-    violation = _MESSAGES[message].format(ue=ue, at=at, value=value, limit=limit)
+    shares_band = len(schedule.owner) > 1
+    violation = _MESSAGES[message].format(
+        ue=ue,
+        at=at,
+        value=value,
+        limit=limit,
+        ratio="SINR" if shares_band else "SNR",
+        first_power=f"server_power_w[{server}, " if shares_band else "ue_power_w[",
+    )
     names_uav = server != DIRECT and len(schedule.uav_position_m) > 1
     whose = f"UAV {server - FIRST_UAV}: " if names_uav else ""
     return Assessment(objective, rates, violation=whose + violation)

@@ -199,6 +199,26 @@ class State(ABC, Generic[AnyDecision]):
         return float(self._context.problem.network.budget_w[-1])
 
     @property
+    def server_budgets_w(self) -> Floats:
+        """[server]: the power budget of the BS, 0 if there is none, and then of each UAV."""
+        return self._context.problem.network.budget_w[self.ue_count :]
+
+    @property
+    def has_bs(self) -> bool:
+        """False if the UAVs are the only stations."""
+        return self._context.radio.has_bs
+
+    @property
+    def has_reuse(self) -> bool:
+        """Whether every server may use every subchannel."""
+        return self._context.radio.has_reuse
+
+    @property
+    def is_downlink(self) -> bool:
+        """Whether the servers send, and the UEs receive."""
+        return self._context.radio.is_downlink
+
+    @property
     def ici_factor(self) -> float:
         """1 plus the ICI power over the noise power."""
         return self._context.radio.ici_factor
@@ -236,7 +256,7 @@ class State(ABC, Generic[AnyDecision]):
 
     @property
     def queue_bits(self) -> Floats:
-        """[ue]: what is on its way to the BS, a UAV's buffer included. Infinite without queues."""
+        """[ue]: what is still to be delivered, a UAV's buffer included. Infinite without queues."""
         return self.queues.bits if self.queues else np.full(self.ue_count, np.inf)
 
     @property
@@ -246,7 +266,7 @@ class State(ABC, Generic[AnyDecision]):
 
     @property
     def waiting_bps_hz(self) -> Floats:
-        """[ue]: the rate that would send, in this slot, all that is still at the UE."""
+        """[ue]: the rate that would send, in this slot, all that is still at its source."""
         return self.link.usable_bps_hz[DIRECT] if self.link else np.full(self.ue_count, np.inf)
 
     @property
@@ -282,6 +302,10 @@ class State(ABC, Generic[AnyDecision]):
         return LinkValues(
             gains[DIRECT, :-1], self._shaped(of_uavs[:, :-1]), self._shaped(of_uavs[:, -1])
         )
+
+    def server_snr_per_watt(self, position: ArrayLike | None = None) -> Floats:
+        """[server, ue, subchannel]: the gain with fading, over the noise. The BS is server 0."""
+        return faded_gains(self._context.problem.network, positions_in(self, position))[:, :-1]
 
     def mean_snr_per_watt(self, positions: ArrayLike) -> tuple[Floats, Floats]:
         """Before fading, at UAV positions [..., axis]: access, [..., ue], and backhaul, [...]."""
@@ -331,7 +355,7 @@ def schedule_of(state: State[Any], decision: object) -> Schedule:
 
 
 def decision_of(state: State[AnyDecision], schedule: Schedule) -> AnyDecision:
-    """It shares the schedule's arrays."""
+    """It may share the schedule's arrays."""
     return state._decision_of(schedule)
 
 

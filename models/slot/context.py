@@ -36,6 +36,7 @@ class RunConstants(NamedTuple):
     min_separation_m: float
     limits: FlightLimits
     ue_max_power_w: float | Floats  # as the scenario gives it: one number, or one for each UE
+    has_fading: bool
     rician_k: float
     relay_protocol: str
     coding: Coding

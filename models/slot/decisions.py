@@ -1,15 +1,19 @@
-"""What a plugin returns, for one UAV or a fleet, and the `Schedule` that each stands for."""
+"""What a plugin returns, for one UAV or a fleet.
 
+A decision shows its links in two forms: by subchannel, and by server. A plugin may write to either.
+The second is made when it is first asked for, and both are noted then, to tell which one changes.
+"""
+
+import copy
 import dataclasses
-from typing import Any, ClassVar, Protocol, Self, TypedDict, TypeVar, Unpack
+from typing import Any, ClassVar, NamedTuple, Protocol, Self, TypedDict, TypeVar, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from models.errors import ConstraintError
-from models.radio.network import ACCESS, BACKHAUL, FIRST_UAV
-from models.slot.problem import NOBODY, ONLY_BAND, Problem, Schedule
-from models.units import BOOL, FLOAT, INT, Bools, Floats, Ints, frozen
+from models.radio.network import FIRST_UAV
+from models.slot.bands import by_server
+from models.units import Bools, Floats, Ints, frozen
 
 _Idle = TypeVar("_Idle", covariant=True)
 
@@ -23,6 +27,8 @@ class _SharedFields(TypedDict, total=False):
     owner: ArrayLike
     ue_power_w: ArrayLike
     uav_power_w: ArrayLike
+    server_owner: ArrayLike
+    server_power_w: ArrayLike
 
 
 class _Fields(_SharedFields, total=False):
@@ -33,11 +39,31 @@ class _FleetFields(_SharedFields, total=False):
     via: ArrayLike
 
 
-class _LikeNamedTuple:
-    """Observers may read a finished slot's decision as a named tuple."""
+SERVER_FIELDS = frozenset(("server_owner", "server_power_w"))
 
-    __slots__ = ()
+
+def _listed(field: object) -> object:
+    return field.tolist() if isinstance(field, np.ndarray) else copy.deepcopy(field)
+
+
+class ByServer(NamedTuple):
+    server_owner: Ints
+    server_power_w: Floats
+    as_noted: dict[str, object]
+
+
+class _Links:
+    __slots__ = ("_by_server",)
     _fields: ClassVar[tuple[str, ...]]
+    _route_field: ClassVar[str]
+    uav_position_m: Floats
+    owner: Ints
+    ue_power_w: Floats
+
+    def __post_init__(self) -> None:
+        self._by_server: ByServer | None = None
+
+    # Observers may read a finished slot's decision as a named tuple.
 
     def __len__(self) -> int:
         return len(self._fields)
@@ -48,21 +74,72 @@ class _LikeNamedTuple:
     def _asdict(self) -> dict[str, np.ndarray]:
         return {name: getattr(self, name) for name in self._fields}
 
+    def _both_forms(self, owner: Ints, power_w: Floats) -> dict[str, np.ndarray]:
+        own = {name: getattr(self, name) for name in ("owner", "ue_power_w", self._route_field)}
+        return own | {"server_owner": owner, "server_power_w": power_w}
+
+    def _note(self, owner: Ints, power_w: Floats) -> ByServer:
+        copies = {name: _listed(each) for name, each in self._both_forms(owner, power_w).items()}
+        self._by_server = ByServer(owner, power_w, copies)
+        return self._by_server
+
+    def _in_force(self) -> tuple[ByServer, set[str]] | None:
+        """The form by server and the fields that were changed, unless only the other form was."""
+        if (form := self._by_server) is None:
+            return None
+        now = self._both_forms(form.server_owner, form.server_power_w)
+        changed = {name for name in now if _listed(now[name]) != form.as_noted[name]}
+        return None if changed and not changed & SERVER_FIELDS else (form, changed)
+
+    def _server_form(self) -> ByServer:
+        if found := self._in_force():
+            return found[0]
+        route = np.asarray(getattr(self, self._route_field), int)
+        route = route + FIRST_UAV * (self._route_field == "via")
+        links = np.asarray(self.owner, int), np.asarray(self.ue_power_w, float)
+        return self._note(*by_server(route, *links, FIRST_UAV + np.size(self.uav_position_m) // 3))
+
+    @property
+    def server_owner(self) -> Ints:
+        """[server, subchannel]: the UE that it serves there, or -1. The BS is server 0."""
+        return self._server_form().server_owner
+
+    @server_owner.setter
+    def server_owner(self, owner: Ints) -> None:
+        self._by_server = self._server_form()._replace(server_owner=owner)
+
+    @property
+    def server_power_w(self) -> Floats:
+        """[server, subchannel]: the power of that link's first hop."""
+        return self._server_form().server_power_w
+
+    @server_power_w.setter
+    def server_power_w(self, power_w: Floats) -> None:
+        self._by_server = self._server_form()._replace(server_power_w=power_w)
+
+    def _with(self, fields: dict[str, Any]) -> Self:
+        of_servers = {name: fields.pop(name) for name in SERVER_FIELDS & fields.keys()}
+        changed = dataclasses.replace(self, **fields)  # type: ignore[type-var]  # Its heirs are.
+        changed._by_server = (
+            self._server_form()._replace(**of_servers) if of_servers else self._by_server
+        )
+        return changed
+
 
 @dataclasses.dataclass(slots=True, eq=False)
-class Decision(_LikeNamedTuple):
+class Decision(_Links):
     """Where the UAV flies, and who sends how on each subchannel. Lists serve as arrays."""
 
     uav_position_m: Floats
     """[axis]: where the UAV flies to and serves from."""
     owner: Ints
-    """[subchannel]: the UE that sends on it, or -1."""
+    """[subchannel]: the UE whose link is on it, or -1."""
     relay: Bools
-    """[ue]: whether it sends through the UAV."""
+    """[ue]: whether the UAV serves it."""
     ue_power_w: Floats
-    """[subchannel]: its owner's power."""
+    """[subchannel]: that link's first hop's power, which in the downlink a server sends."""
     uav_power_w: Floats
-    """[subchannel]: the UAV's power."""
+    """[subchannel]: the UAV's power as a relay."""
 
     @classmethod
     def idle(cls, state: _Idles[_Idle]) -> _Idle:
@@ -74,107 +151,47 @@ class Decision(_LikeNamedTuple):
 
     def replace(self, **fields: Unpack[_Fields]) -> Self:
         """A decision with these fields changed. It shares the other arrays."""
-        return dataclasses.replace(self, **fields)  # type: ignore[arg-type]  # Lists serve too.
+        return self._with(dict(fields))
 
     _fields = ("uav_position_m", "owner", "relay", "ue_power_w", "uav_power_w")
+    _route_field = "relay"
     _replace = replace
 
 
 @dataclasses.dataclass(slots=True, eq=False)
-class FleetDecision(_LikeNamedTuple):
+class FleetDecision(_Links):
     """Where the UAVs fly, and who sends how on each subchannel. See `Decision.idle`."""
 
     uav_position_m: Floats
     """[uav, axis]"""
     owner: Ints
-    """[subchannel]: the UE that sends on it, or -1."""
+    """[subchannel]: the UE whose link is on it, or -1."""
     via: Ints
-    """[ue]: the UAV that it sends through, or -1 for straight to the BS."""
+    """[ue]: the UAV that serves it, or -1 for the BS itself."""
     ue_power_w: Floats
-    """[subchannel]: its owner's power."""
+    """[subchannel]: that link's first hop's power, which in the downlink a server sends."""
     uav_power_w: Floats
-    """[subchannel]: the power of its owner's UAV."""
+    """[subchannel]: the power of its owner's UAV as a relay."""
 
     @property
     def relay(self) -> Bools:
-        """[ue]: whether it sends through any UAV. To change that, set ``via``."""
+        """[ue]: whether any UAV serves it. To change that, set ``via``."""
         return frozen(np.asarray(self.via) >= 0)
 
     def replace(self, **fields: Unpack[_FleetFields]) -> Self:
         """A decision with these fields changed. It shares the other arrays."""
-        return dataclasses.replace(self, **fields)  # type: ignore[arg-type]  # Lists serve too.
+        return self._with(dict(fields))
 
     _fields = (*Decision._fields, "via")
+    _route_field = "via"
     _replace = replace
 
 
-def _exact(name: str, given: object, dtype: np.dtype, shape: tuple[int, ...]) -> np.ndarray:
-    """A field with the type and shape that compiled code relies on. It may be the given array."""
-    if type(given) is np.ndarray and given.dtype is dtype and given.shape == shape:
-        return given
-    try:
-        array = np.asarray(given)
-    except (TypeError, ValueError):
-        array = np.array(None)
-    if array.dtype.kind not in "biuf":
-        raise ConstraintError(f"type: {name} must be real numbers, and is {given!r:.80}")
-    if array.shape != shape:
-        raise ConstraintError(f"shape: {name} has shape {array.shape}, and must have {shape}")
-    with np.errstate(invalid="ignore"):
-        exact = array.astype(dtype)
-    if dtype is not FLOAT and (exact != array).any():
-        at = int(np.argmax(exact != array))
-        expected = "true or false" if dtype is BOOL else "a whole number"
-        raise ConstraintError(f"type: {name}[{at}] is {array[at]}, and must be {expected}")
-    return exact
+def by_server_in(decision: Decision | FleetDecision) -> tuple[ByServer, set[str]] | None:
+    """Its form by server, if that one counts; and the fields that the plugin has changed."""
+    return decision._in_force()
 
 
-def _schedule(
-    problem: Problem, decision: Decision | FleetDecision, position_m: Floats, route: Ints
-) -> Schedule:
-    shape = problem.network.fading.shape[2:]
-    owner, power_w = _exact("owner", decision.owner, INT, shape), np.empty((1, 2, shape[0]))
-    power_w[ONLY_BAND, ACCESS] = _exact("ue_power_w", decision.ue_power_w, FLOAT, shape)
-    power_w[ONLY_BAND, BACKHAUL] = _exact("uav_power_w", decision.uav_power_w, FLOAT, shape)
-    return Schedule(position_m.copy(), route, owner[None].copy(), power_w)
-
-
-def schedule_of_one(problem: Problem, decision: object) -> Schedule:
-    """A copy. A malformed decision raises `ConstraintError`."""
-    if not isinstance(decision, Decision):
-        raise ConstraintError(f"type: expected a Decision, and got {decision!r:.80}")
-    position_m = _exact("uav_position_m", decision.uav_position_m, FLOAT, (3,))
-    relay = _exact("relay", decision.relay, BOOL, problem.weights.shape)
-    return _schedule(problem, decision, position_m[None], relay.astype(INT))
-
-
-def schedule_of_fleet(problem: Problem, decision: object) -> Schedule:
-    """A copy. A malformed decision raises `ConstraintError`."""
-    if not isinstance(decision, FleetDecision):
-        raise ConstraintError(
-            "type: expected a FleetDecision, as Decision.idle(state) gives, and got "
-            f"{decision!r:.80}"
-        )
-    shape = problem.network.flown_from_m.shape
-    via, uavs = _exact("via", decision.via, INT, problem.weights.shape), shape[0]
-    if not NOBODY <= min(listed := via.tolist()) <= max(listed) < uavs:
-        ue = int(np.argmax((via < NOBODY) | (via >= uavs)))
-        raise ConstraintError(
-            f"via range: via[{ue}] is {via[ue]}, and must be from -1 to {uavs - 1}"
-        )
-    position_m = _exact("uav_position_m", decision.uav_position_m, FLOAT, shape)
-    return _schedule(problem, decision, position_m, via + FIRST_UAV)
-
-
-def decision_for_one(schedule: Schedule) -> Decision:
-    """It shares the schedule's arrays."""
-    position_m, route, owner, power_w = schedule
-    ue_power_w, uav_power_w = power_w[ONLY_BAND, ACCESS], power_w[ONLY_BAND, BACKHAUL]
-    return Decision(position_m[0], owner[ONLY_BAND], route.astype(BOOL), ue_power_w, uav_power_w)
-
-
-def decision_for_fleet(schedule: Schedule) -> FleetDecision:
-    """It shares the schedule's arrays."""
-    position_m, route, owner, power_w = schedule
-    ue_power_w, uav_power_w = power_w[ONLY_BAND, ACCESS], power_w[ONLY_BAND, BACKHAUL]
-    return FleetDecision(position_m, owner[ONLY_BAND], route - FIRST_UAV, ue_power_w, uav_power_w)
+def show_by_server(decision: Decision | FleetDecision, owner: Ints, power_w: Floats) -> None:
+    """Give it these links, of which its fields by subchannel show what they can."""
+    decision._note(owner, power_w)

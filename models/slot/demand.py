@@ -4,10 +4,10 @@ from typing import Protocol
 
 import numpy as np
 
-from models.radio.network import DIRECT, FIRST_UAV
-from models.radio.rates import PAPER_CODING, Coding, LinkModel
+from models.radio.network import DIRECT, FIRST_UAV, Radio
+from models.radio.rates import PAPER_CODING, LinkModel
 from models.slot.check import Assessment
-from models.slot.context import Queues
+from models.slot.context import Queues, RunConstants
 from models.slot.links import FORWARDED, SENT, STORED, carried
 from models.slot.problem import Problem, Schedule
 from models.units import Floats, Ints, frozen
@@ -17,10 +17,10 @@ Totals = dict[str, float | Floats]
 
 
 class Traffic(Protocol):
-    """The data that waits at the UEs and in the UAVs' buffers."""
+    """The data that waits at its sources, and in the UAVs' buffers."""
 
     held_bps_hz: Floats
-    """[at the UE and then on each UAV, ue]: as the rate that would send it in one slot."""
+    """[at the source and then on each UAV, ue]: as the rate that would send it in one slot."""
     queues: Queues | None
 
     def move(self, route: Ints, rates_bps_hz: Floats) -> tuple[Floats, tuple[Floats, ...]]:
@@ -59,11 +59,12 @@ class Demand:
     backlog: tuple[Floats, ...] = ()
     """The last slot's rows of the datasets about queues and buffers."""
 
-    def __init__(self, coding: Coding, traffic: Traffic, counts_outages: bool) -> None:
-        self._coding, self.traffic, self._counts_outages = coding, traffic, counts_outages
+    def __init__(self, constants: RunConstants, radio: Radio, traffic: Traffic) -> None:
+        self._coding, self.traffic = constants.coding, traffic
+        self._counts_outages = constants.csi_correlation < 1.0
         self.earned_bps_hz = frozen(np.zeros(traffic.held_bps_hz.shape[1]))
         self._slots = self._served_ues = self._relayed_ues = self._links = self._outages = 0
-        if traffic.queues or coding != PAPER_CODING:
+        if traffic.queues or self._coding != PAPER_CODING or radio.is_downlink:
             self.link = self._link_model()
 
     def _link_model(self) -> LinkModel:

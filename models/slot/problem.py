@@ -7,12 +7,12 @@ import numpy as np
 from models.jit import merged
 from models.radio.air_loss.terms import Air
 from models.radio.ici import FlownIci
-from models.radio.network import Network, Radio
+from models.radio.network import NOBODY, Network, Radio
 from models.radio.rates import LinkModel
 from models.units import INT, Floats, Ints
 
-NOBODY = -1
-# A band is a set of servers that divide the subchannels among them. All servers are in this one.
+# A band is a set of servers that divide the subchannels among them. Under reuse, each server has a
+# band of its own, with its own number. Otherwise all servers are in this one.
 ONLY_BAND = 0
 
 # numba takes a microsecond to recognise each named tuple, a tenth of a slot's time in all.
@@ -66,7 +66,8 @@ class Schedule(NamedTuple):
 
 
 def serving_nobody(problem: Problem, position_m: Floats) -> Schedule:
-    subchannels = problem.network.fading.shape[2]
-    owner, route = np.empty((1, subchannels), INT), np.zeros(len(problem.weights), INT)
+    servers, _, subchannels = problem.network.fading.shape
+    bands = servers if problem.network.radio.has_reuse else 1
+    owner, route = np.empty((bands, subchannels), INT), np.zeros(len(problem.weights), INT)
     owner.fill(NOBODY)
-    return Schedule(position_m, route, owner, np.zeros((1, 2, subchannels)))
+    return Schedule(position_m, route, owner, np.zeros((bands, 2, subchannels)))

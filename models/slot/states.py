@@ -11,7 +11,7 @@ from models.motion.formation import Formation
 from models.motion.uav_mover import UavMover
 from models.radio.gain import gains_at
 from models.radio.network import FIRST_UAV
-from models.slot import decisions
+from models.slot import conversion
 from models.slot.common_state import State
 from models.slot.context import SlotContext
 from models.slot.decisions import Decision, FleetDecision
@@ -27,10 +27,10 @@ class SlotState(State[Decision]):
     """
 
     def _schedule_of(self, decision: object) -> Schedule:
-        return decisions.schedule_of_one(self._context.problem, decision)
+        return conversion.schedule_of_one(self._context.problem, decision)
 
     def _decision_of(self, schedule: Schedule) -> Decision:
-        return decisions.decision_for_one(schedule)
+        return conversion.decision_for_one(self._context.radio, schedule)
 
     def _shaped(self, by_uav: Floats) -> Floats:
         return by_uav[0]
@@ -95,10 +95,10 @@ class FleetState(State[FleetDecision]):
     """
 
     def _schedule_of(self, decision: object) -> Schedule:
-        return decisions.schedule_of_fleet(self._context.problem, decision)
+        return conversion.schedule_of_fleet(self._context.problem, decision)
 
     def _decision_of(self, schedule: Schedule) -> FleetDecision:
-        return decisions.decision_for_fleet(schedule)
+        return conversion.decision_for_fleet(self._context.radio, schedule)
 
     def _shaped(self, by_uav: Floats) -> Floats:
         return by_uav

@@ -1,11 +1,12 @@
 """Tidy data frames: a row for each combination of some axes, with the sweep's values as columns."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from results.analysis import metrics
+from results.analysis import links, metrics
 from results.analysis.selection import ResultArrays, sweep_columns
 from results.storage import layout
 from results.storage.layout import Arrays
@@ -18,6 +19,7 @@ KINDS = {
     "ue-slots": ("slot", "ue"),
     "uav-slots": ("slot", "uav"),
     "subchannels": ("slot", "subchannel"),
+    "links": ("slot", "server", "subchannel"),
 }
 _SLOT_SUMS = ("rate_bps_hz", "weight", "relay")
 _BACKLOG = ("arrived_bits", "queue_bits", "dropped_bits", "buffered_bps_hz")
@@ -34,14 +36,19 @@ def _names(results: ResultArrays, kind: str, point: int) -> list[str]:
             *filter(_BACKLOG.__contains__, results.names(point)),
         ],
         "ue-slots": ["ue_position_m"],
+        "links": links.names_for_links(results.names(point)),
         "uav-slots": ["uav_position_m", "flight_energy_j"],
     }
     more["slots"].append("flight_energy_j")
     return list(dict.fromkeys(["ok", *names, *more.get(kind, [])]))
 
 
-def _columns(kind: str, arrays: Arrays, bandwidth_hz: float | None) -> Arrays:
+def _columns(kind: str, arrays: Arrays, scenario: Mapping[str, Any]) -> Arrays:
     """Arrays that broadcast to the frame's axes."""
+    bandwidth_hz = scenario["radio"]["subchannel_bandwidth_hz"]
+    if kind == "links":
+        owner, power_w = links.server_links(arrays, scenario["uav"]["count"])
+        arrays = {"ok": arrays["ok"], "server_owner": owner, "server_power_w": power_w}
     ok = arrays["ok"] = arrays["ok"].reshape(arrays["ok"].shape + (1,) * len(KINDS[kind]))
     is_fleet = "uav_position_m" in arrays and arrays["uav_position_m"].ndim == 5
     if kind == "slots" and is_fleet:
@@ -77,9 +84,11 @@ def frame(results: ResultArrays, kind: str, point: Any, scheduler: Any, seed: An
     for index in results.select_points(point):
         scenario = results.scenario(index)
         arrays = results.read_many(_names(results, kind, index), index, scheduler, seed)
-        arrays = _columns(kind, arrays, scenario["radio"]["subchannel_bandwidth_hz"])
+        arrays = _columns(kind, arrays, scenario)
         scales = {"scheduler": np.array(labels, dtype=object), "seed": seeds}
-        scales |= {axis: np.arange(layout.sizes_of(scenario).get(axis, 1)) for axis in KINDS[kind]}
+        uavs = scenario["uav"]["count"]
+        sizes = {"uav": uavs, "server": 1 + uavs} | layout.sizes_of(scenario)
+        scales |= {axis: np.arange(sizes[axis]) for axis in KINDS[kind]}
         grid = dict(
             zip(scales, np.meshgrid(*scales.values(), indexing="ij", sparse=True), strict=True)
         )

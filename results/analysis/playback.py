@@ -2,9 +2,14 @@
 
 from collections.abc import Iterator
 
-from models.slot.decisions import FleetDecision, schedule_of_fleet
-from models.slot.finished import Outcome, Slot, as_observed
+import numpy as np
+
+from models.radio.network import NOBODY
+from models.slot.conversion import schedule_of_fleet
+from models.slot.decisions import FleetDecision
+from models.slot.finished import Outcome
 from models.units import Floats
+from results.analysis.links import via_in
 from results.analysis.selection import ResultArrays
 from results.storage import layout
 from results.storage.file_reader import RunReader, group_of, opened
@@ -34,26 +39,32 @@ def stored_world(
     )
 
 
+def _decisions_in(run: Arrays) -> Iterator[FleetDecision]:
+    via = via_in(run)
+    positions_m, second_w = run["uav_position_m"].reshape(len(via), -1, 3), run["uav_power_w"]
+    if "server_owner" not in run:
+        links = run["owner"].astype(int), via, run["ue_power_w"], second_w
+        yield from map(FleetDecision, positions_m, *links)
+        return
+    nobody, no_power_w = np.full(second_w.shape[1], NOBODY), np.zeros(second_w.shape[1])
+    for slot, position_m in enumerate(positions_m):
+        idle = FleetDecision(position_m, nobody, via[slot], no_power_w, second_w[slot])
+        yield idle.replace(
+            server_owner=run["server_owner"][slot], server_power_w=run["server_power_w"][slot]
+        )
+
+
 def played_back(steps: SlotSteps, stored: Arrays, row: int) -> Iterator[Outcome]:
     """The next slots, from one run of a block. A bad decision raises `ConstraintError`."""
     run = {name: values[row] for name, values in stored.items()}
-    via = run["via"] if "via" in run else run["relay"] - 1
-    positions_m = run["uav_position_m"].reshape(len(via), -1, 3)
-    fields = (
-        positions_m,
-        run["owner"].astype(int),
-        via.astype(int),
-        run["ue_power_w"],
-        run["uav_power_w"],
-    )
-    for decision, time_s in zip(map(FleetDecision, *fields), run["decision_time_s"], strict=True):
+    for decision, time_s in zip(_decisions_in(run), run["decision_time_s"], strict=True):
         context = steps.next_slot()
         yield steps.close(context, schedule_of_fleet(context.problem, decision), time_s)
 
 
-def slots_of_run(results: ResultArrays, point: int, label: str, seed: int) -> Iterator[Slot]:
+def outcomes_of_run(results: ResultArrays, point: int, label: str, seed: int) -> Iterator[Outcome]:
     steps, at = SlotSteps(stored_world(results, point, seed)), results.place_of(seed)
     with opened(results.source) as file:
         reader = RunReader(file, results.header, point, "slots")
         for block in reader.blocks(results.schedulers.index(label), slice(at, at + 1)):
-            yield from map(as_observed, played_back(steps, block.data, 0))
+            yield from played_back(steps, block.data, 0)

@@ -84,6 +84,10 @@ class ResultFile(ResultArrays):
         """A row for each run, slot and subchannel."""
         return self._frame("subchannels", point, scheduler, seed)
 
+    def links(self, point: Any = None, scheduler: Any = None, seed: Any = None) -> "pd.DataFrame":
+        """One row for each slot, server and subchannel, with its UE or -1. The BS is server 0."""
+        return self._frame("links", point, scheduler, seed)
+
     def xarray(self, point: Any = 0) -> "xr.Dataset":
         """One point as a lazily loaded dataset. It needs the extra ``xarray``."""
         try:
@@ -114,10 +118,11 @@ class ResultFile(ResultArrays):
         self, point: Any = 0, scheduler: str | None = None, seed: int | None = None
     ) -> "Iterator[Slot]":
         """A run's slots, each with the `SlotState` that its scheduler saw (its ``rng`` aside)."""
-        from results.analysis.playback import slots_of_run
+        from models.slot.finished import as_observed
+        from results.analysis.playback import outcomes_of_run
 
         self.require("slots")
-        return slots_of_run(self, *self.one_run(point, scheduler, seed))
+        return map(as_observed, outcomes_of_run(self, *self.one_run(point, scheduler, seed)))
 
 
 def open_file(

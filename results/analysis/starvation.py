@@ -18,9 +18,16 @@ _FLOORS = ("direct_snr_floor", "access_snr_floor", "backhaul_snr_floor")
 def _share_without_a_link(state: "FleetState", relaying: bool) -> float:
     """Of the UEs that meet their floors on no subchannel, even with their whole budget."""
     (direct, access, backhaul), floors = state.snr_per_watt(), state.snr_floors
-    budgets_w, forwards = state.ue_budgets_w[:, None], backhaul * state.uav_max_power_w >= floors[2]
-    relayed = ((access * budgets_w >= floors[1]) & forwards[:, None]).any(axis=0)
-    meets = (direct * budgets_w >= floors[0] * state.ici_factor) | (relayed & relaying)
+    direct_w = access_w = state.ue_budgets_w[:, None]
+    backhaul_w = state.server_budgets_w[-1:]
+    if state.is_downlink:
+        direct_w, access_w = state.server_budgets_w[:1], state.server_budgets_w[-1:]
+        backhaul_w = direct_w
+    forwards = backhaul * backhaul_w >= floors[2]
+    relayed = ((access * access_w >= floors[1]) & forwards[:, None]).any(axis=0)
+    meets = (state.has_bs & (direct * direct_w >= floors[0] * state.ici_factor)) | (
+        relayed & relaying
+    )
     return float(np.mean(~meets.any(axis=1)))
 
 
@@ -56,11 +63,13 @@ def why_starved(study: Study, summary: Rows) -> str | None:
     if (without_a_link := _at_the_start(piece)) <= _MOST:
         return None
     radio = piece.file.scenario(piece.point)["radio"]
+    is_uplink = radio["direction"] == "uplink"
+    budgets = "ues.max_power_dbm" if is_uplink else "cell.bs_max_power_w and uav.max_power_w"
     return (
         (f"At point {row['point']}, even" if study.points[1:] else "Even")
         + f" the best scheduler never serves {row['never_served_share']:.0%} of the UEs. The SNR "
         f"floors are why: at the start, {without_a_link:.0%} have no link that meets them. "
-        "Raise ues.max_power_dbm, or lower "
+        f"Raise {budgets}, or lower "
         + ", ".join(f"radio.{name} = {radio[name]:g}" for name in _FLOORS)
         + "."
     )

@@ -2,7 +2,7 @@
 
 from results.plots.allocations import allocation
 from results.plots.backlogs import queues
-from results.plots.curves import cdf, convergence, delay_cdf
+from results.plots.curves import cdf, convergence, delay_cdf, sinr_cdf
 from results.plots.figure_options import adjust
 from results.plots.flights import flight_profile
 from results.plots.maps import animation, flight_map
@@ -23,4 +23,5 @@ __all__ = [
     "queues",
     "save",
     "scenario_map",
+    "sinr_cdf",
 ]

@@ -10,6 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from models.radio.network import DIRECT, FIRST_UAV
+from models.radio.rates import PROTOCOLS
+from results.analysis import links
 from results.analysis.study import as_study
 from results.plots.style import Plot, add_legend, new_figure, styled
 from results.publishing.labels import shown_names
@@ -17,42 +20,70 @@ from results.publishing.labels import shown_names
 _MAX_NUMBERED_CELLS = 30
 _MAX_SHADED_UES = 10
 _CELLS: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
-_SHADES = {"Unused": (255, 255, 255), "Direct": (188, 216, 238), "Relayed": (165, 66, 0)}
+# For no link, one with the BS, and one with a UAV. A mode without a word is not in the legend.
+_SHADES = (255, 255, 255), (188, 216, 238), (165, 66, 0)
+Words = tuple[str, str, str]
 
 
-def _show_modes(figure: Figure, axes: Axes, mode: np.ndarray, unused: str = "Unused") -> None:
+def _show_modes(figure: Figure, axes: Axes, mode: np.ndarray, words: Words) -> None:
     """``mode`` is [slot, row], and counts through the shades."""
-    axes.imshow(np.array(list(_SHADES.values()), np.uint8)[mode.T], **_CELLS)
-    patches = [Patch(fc=tuple(np.divide(rgb, 255)), ec="0.4", lw=0.5) for rgb in _SHADES.values()]
-    add_legend(figure, patches, [unused, *list(_SHADES)[1:]])
+    axes.imshow(np.array(_SHADES, np.uint8)[mode.T], **_CELLS)
+    patches = [Patch(fc=tuple(np.divide(rgb, 255)), ec="0.4", lw=0.5) for rgb in _SHADES]
+    shown = [at for at, word in enumerate(words) if word]
+    add_legend(figure, [patches[at] for at in shown], [words[at] for at in shown])
 
 
-def _numbered_cells(figure: Figure, axes: Axes, owner: np.ndarray, relayed: np.ndarray) -> None:
-    _show_modes(figure, axes, (owner >= 0) * 1 + relayed)
+def _words(scenario: Mapping[str, Any]) -> Words:
+    relays = PROTOCOLS[scenario["radio"]["relay"]].has_backhaul
+    return "Unused", "Direct" * scenario["cell"]["has_bs"], "Relayed" if relays else "With a UAV"
+
+
+def _label_bands(axes: Axes, first: int, subchannels: int, rows: int) -> None:
+    starts = np.arange(0, rows, subchannels)
+    names = [
+        f"UAV {server - FIRST_UAV}" if server else "BS" for server in first + np.arange(len(starts))
+    ]
+    axes.set_yticks(starts + (subchannels - 1) / 2, names)
+    axes.set_ylabel("Each server's subchannels, upward")
+    for start in starts[1:]:
+        axes.axhline(start - 0.5, color="black", lw=0.8)
+
+
+def _numbered_cells(
+    figure: Figure, axes: Axes, owner: np.ndarray, relayed: np.ndarray, words: Words
+) -> None:
+    _show_modes(figure, axes, (owner >= 0) * 1 + relayed, words)
     size = 7 if max(owner.shape) <= 20 else 5
     for slot, k in np.argwhere(owner >= 0):
         ink = "white" if relayed[slot, k] else "black"
         axes.text(slot, k, owner[slot, k], ha="center", va="center", color=ink, fontsize=size)
 
 
-def _shaded_cells(figure: Figure, axes: Axes, owner: np.ndarray, relayed: np.ndarray) -> None:
+def _shaded_cells(
+    figure: Figure, axes: Axes, owner: np.ndarray, relayed: np.ndarray, words: Words
+) -> None:
     """Where numbers would not fit, the shade tells the UE, and a dot the mode."""
     image = axes.imshow(np.ma.masked_less(owner.T, 0), cmap="viridis", vmin=0, **_CELLS)
     figure.colorbar(image, label="UE (blank: unused)", ticks=MaxNLocator(integer=True))
     dots = axes.plot(
         *np.nonzero(relayed), "o", mfc="white", mec="black", mew=0.3, ms=1.8, rasterized=True
     )
-    add_legend(figure, dots, ["Relayed"])
+    add_legend(figure, dots, [words[2]])
 
 
 def _rows_of_ues(
-    figure: Figure, axes: Axes, owner: np.ndarray, relay: np.ndarray, distance_m: np.ndarray
+    figure: Figure,
+    axes: Axes,
+    owner: np.ndarray,
+    relay: np.ndarray,
+    distance_m: np.ndarray,
+    words: Words,
 ) -> None:
     """Among many UEs no shade tells one. So each has a row, with its count of subchannels."""
     held = np.array([np.bincount(row[row >= 0], minlength=relay.shape[1]) for row in owner])
     order = np.argsort(distance_m)
     held, relay = held[:, order], relay[:, order]
-    _show_modes(figure, axes, (held > 0) * (1 + relay), unused="Idle")
+    _show_modes(figure, axes, (held > 0) * (1 + relay), ("Idle", *words[1:]))
     if len(held) <= _MAX_NUMBERED_CELLS and len(order) <= 2 * _MAX_NUMBERED_CELLS:
         figure.set_figheight(max(figure.get_figheight(), 1 + len(order) / 13))
         for slot, row in np.argwhere(held):
@@ -85,22 +116,34 @@ def allocation(
     """
     study = as_study(source)
     file, run = study.one_run(point, scheduler, seed)
-    owner, relay = (array[0, 0] for array in file.read_many(["owner", "relay"], *run).values())
+    scenario, stored = file.scenario(run[0]), links.names_for_links(file.names(run[0]))
+    arrays = {name: array[0, 0] for name, array in file.read_many(stored, *run).items()}
+    owner, relay = (
+        links.server_links(arrays, scenario["uav"]["count"])[0],
+        links.via_in(arrays) >= 0,
+    )
+    # Under reuse each server has rows of its own.
+    first = DIRECT if scenario["cell"]["has_bs"] else FIRST_UAV
+    has_reuse, subchannels = scenario["radio"]["reuse"], owner.shape[2]
+    owner = owner[:, first:].reshape(len(owner), -1) if has_reuse else owner.max(axis=1)
     relayed = (owner >= 0) & np.take_along_axis(relay, np.maximum(owner, 0), axis=1)
+    words = _words(scenario)
     with styled():
         figure, axes = new_figure(2.9)
         axes.set(xlabel="Slot", ylabel="Subchannel")
         for axis, count in zip((axes.xaxis, axes.yaxis), owner.shape, strict=True):
             bins = 10 if count <= _MAX_NUMBERED_CELLS else 5
             axis.set_major_locator(MaxNLocator(bins, integer=True, min_n_ticks=1))
+        if has_reuse:
+            _label_bands(axes, first, subchannels, owner.shape[1])
         if max(owner.shape) <= _MAX_NUMBERED_CELLS:
-            _numbered_cells(figure, axes, owner, relayed)
+            _numbered_cells(figure, axes, owner, relayed, words)
             numbers = "UEs"
         elif relay.shape[1] <= _MAX_SHADED_UES:
-            _shaded_cells(figure, axes, owner, relayed)
+            _shaded_cells(figure, axes, owner, relayed, words)
         else:
             first_m = file.read("ue_position_m", *run)[0, 0]
-            _rows_of_ues(figure, axes, owner, relay, np.hypot(*first_m[:, :2].T))
+            _rows_of_ues(figure, axes, owner, relay, np.hypot(*first_m[:, :2].T), words)
             numbers = "subchannels held"
         axes.grid(False)
         name = shown_names(study.schedulers, names)[scheduler or study.schedulers[0]]

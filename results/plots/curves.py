@@ -1,4 +1,4 @@
-"""The distributions of the UEs' rates and of delays, and the convergence of a slot's blocks."""
+"""The distributions of rates, delays and SINRs, and the convergence of a slot's blocks."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -6,22 +6,28 @@ from typing import Any
 import numpy as np
 
 from models.errors import InputError
+from models.slot.links import end_to_end_sinrs
+from results.analysis.playback import outcomes_of_run
+from results.analysis.result_file import ResultFile
 from results.analysis.selection import sweep_columns
 from results.analysis.study import as_study
 from results.plots.style import Plot, add_legend, line_style, new_figure, scheduler_styles, styled
 from results.publishing.labels import shown_names, value_label
+from results.storage.layout import Arrays
 
 _CDF_STEPS = 2000
+# A link that is all but switched off is drawn here.
+_LEAST_SINR_DB = -30.0
 
 
 Curve = tuple[np.ndarray, np.ndarray]
 
 
-def _rate_steps(rates: np.ndarray) -> Curve:
-    rates = np.sort(rates, axis=None)
-    shown = np.unique(np.linspace(0, len(rates) - 1, min(len(rates), _CDF_STEPS), dtype=int))
-    shares = (shown + 1) / max(len(rates), 1)
-    return np.append(rates[:1], rates[shown]), np.append(rates[:1] * 0, shares)
+def _steps(values: np.ndarray) -> Curve:
+    values = np.sort(values, axis=None)
+    shown = np.unique(np.linspace(0, len(values) - 1, min(len(values), _CDF_STEPS), dtype=int))
+    shares = (shown + 1) / max(len(values), 1)
+    return np.append(values[:1], values[shown]), np.append(values[:1] * 0, shares)
 
 
 def _delay_steps(percentiles_s: np.ndarray, dropped: np.ndarray, queued: np.ndarray) -> Curve:
@@ -45,10 +51,11 @@ def _distribution(
     names: Mapping[str, str] | None,
     datasets: list[str],
     steps_of: Callable[..., Curve],
+    read: Callable[..., Arrays] = ResultFile.read_many,
 ) -> Plot:
     study = as_study(source)
     point, wanted = study.one_point(point), ["ok", *datasets]
-    samples = study.samples(point, lambda file, *run: file.read_many(wanted, *run), scheduler)
+    samples = study.samples(point, lambda file, *run: read(file, wanted, *run), scheduler)
     if not samples:
         raise InputError(f"{study.path} have no run of {scheduler} at point {point}")
     shown, styles = shown_names(study.schedulers, names), scheduler_styles(study.schedulers)
@@ -81,7 +88,7 @@ def cdf(
     Returns:
         A matplotlib figure.
     """
-    figure = _distribution(source, point, scheduler, names, ["mean_rate_bps_hz"], _rate_steps)
+    figure = _distribution(source, point, scheduler, names, ["mean_rate_bps_hz"], _steps)
     with styled():
         figure.axes[0].set(xlabel="Mean UE rate (bit/s/Hz)", ylabel="Share of UEs")
     return figure
@@ -107,6 +114,48 @@ def delay_cdf(
         figure.axes[0].set(
             xlabel="Delay (s)", ylabel="Share of all packets delivered", xlim=(0, None)
         )
+    return figure
+
+
+def _sinrs_db(file: ResultFile, _: list[str], point: int, labels: list[str]) -> Arrays:
+    """[scheduler, seed, slot, server, subchannel], and NaN without a link. Files keep no SINRs."""
+    file.require("slots")
+    ok, scenario = file.read("ok", point, labels), file.scenario(point)
+    sizes = (
+        scenario["time"]["slots"],
+        1 + scenario["uav"]["count"],
+        scenario["radio"]["subchannels"],
+    )
+    sinrs = np.full((*ok.shape, *sizes), np.nan, np.float32)
+    for row, at in np.argwhere(ok):
+        outcomes = outcomes_of_run(file, point, labels[row], int(file.seeds[at]))
+        for slot, outcome in enumerate(outcomes):
+            sinrs[row, at, slot] = end_to_end_sinrs(outcome.context.problem, outcome.schedule)
+    with np.errstate(divide="ignore"):
+        return {"ok": ok, "sinr_db": 10.0 * np.log10(sinrs)}
+
+
+def sinr_cdf(
+    source: Any, point: Any = 0, scheduler: Any = None, *, names: Mapping[str, str] | None = None
+) -> Plot:
+    """The distribution of the SINR over the links in use, as `schedulers.link_sinrs` gives it.
+
+    Args:
+        source: A result file, as a path or a `Results`; or a list of those.
+        point: A point of the sweep: its number, or a dict of swept values.
+        scheduler: A scheduler's label, or a list of labels.
+        names: By label, other names for the schedulers in the legend.
+
+    Returns:
+        A matplotlib figure.
+    """
+
+    def steps_of(sinrs_db: np.ndarray) -> Curve:
+        return _steps(np.maximum(sinrs_db[~np.isnan(sinrs_db)], _LEAST_SINR_DB))
+
+    figure = _distribution(source, point, scheduler, names, ["sinr_db"], steps_of, _sinrs_db)
+    with styled():
+        figure.axes[0].set(xlabel="SINR (dB)", ylabel="Share of links in use")
     return figure
 
 

@@ -12,6 +12,7 @@ from matplotlib.animation import PillowWriter
 from matplotlib.axes import Axes
 
 from models.errors import InputError
+from models.radio.rates import PROTOCOLS
 from results.plots.flights import FlownRun, flights_of
 from results.plots.plans import (
     BLOCKED,
@@ -75,7 +76,8 @@ def _draw_graph(
 ) -> None:
     at = {name: (node["x_m"], node["y_m"]) for name, node in graph.nodes(data=True)}
     ues = {name: place for name, place in at.items() if name.startswith("ue")}
-    axes.plot(*at["bs"], **_NODES["bs"][1], zorder=3)
+    if "bs" in at:
+        axes.plot(*at["bs"], **_NODES["bs"][1], zorder=3)
     if plain_ue:
         axes.plot(*zip(*ues.values(), strict=True), linestyle="", **plain_ue)
         return
@@ -148,7 +150,9 @@ def _draw_altitudes(axes: Axes, flights: list[FlownRun], slot: int) -> None:
             axes.plot(time_s[: slot + 2], position_m[: slot + 2, 2], **style)
     highest_m = max(flight.position_m[..., 2].max() for flight in flights)
     axes.set(xlim=(0, 1.02 * time_s[-1]), ylim=(0, 1.2 * highest_m))
-    axes.set(xlabel="Time (s); marks are slots with relaying", ylabel="Altitude (m)")
+    relays = PROTOCOLS[file.scenario(run[0])["radio"]["relay"]].has_backhaul
+    work = "relaying" if relays else "links"
+    axes.set(xlabel=f"Time (s); marks are slots with {work}", ylabel="Altitude (m)")
 
 
 def _draw_slot(figure: Plot, flights: list[FlownRun], slot: int) -> None:
@@ -168,6 +172,10 @@ def _draw_slot(figure: Plot, flights: list[FlownRun], slot: int) -> None:
     marks = (
         list(_NODES.values()) if len(flights) == 1 else [_NODES["bs"], ("UE", ue_style(settings))]
     )
+    if not settings.cell.has_bs:
+        marks = [mark for mark in marks if mark not in (_NODES["bs"], _NODES["direct"])]
+    if not PROTOCOLS[settings.radio.relay].has_backhaul:
+        marks = [("UE of a UAV", mark[1]) if mark is _NODES["relay"] else mark for mark in marks]
     entries = [
         (
             f"{flight.name} (now)"

@@ -58,14 +58,17 @@ def _draw_route(plan: Axes, side: Axes, knots: Floats, run_s: float) -> list[tup
 def _draw_coverage(
     figure: Plot, plan: Axes, world: World, view: plans.Square, from_m: Floats
 ) -> None:
-    """The mean SNR at the UAV, of a UE that sends from each place with its whole budget."""
+    """The mean SNR between the UAV and a UE at each place, with the sender's whole budget."""
     settings, network = world.deployment.settings, SlotSteps(world).next_slot().problem.network
     along_m = view.half_m * ((2 * np.arange(_PIXELS) + 1) / _PIXELS - 1)
     ground_m = view.centre_m + np.stack(np.meshgrid(along_m, along_m), axis=-1).reshape(-1, 2)
     ues_m = np.column_stack([ground_m, np.full(len(ground_m), settings.ues.height_m)])
     everywhere = network._replace(ground_m=frozen(np.vstack([ues_m, network.ground_m[-1]])))
     gains = mean_gains_from(everywhere, np.array([from_m]))[0, :-1]
-    snr_db = 10.0 * np.log10(gains * network.budget_w[: settings.ues.count].max() + 1e-30)
+    is_downlink, of_ues_w = network.radio.is_downlink, network.budget_w[: settings.ues.count]
+    snr_db = 10.0 * np.log10(
+        gains * (network.budget_w[-1] if is_downlink else of_ues_w.max()) + 1e-30
+    )
     (west_m, east_m), (south_m, north_m) = np.add.outer(view.centre_m, [-view.half_m, view.half_m])
     image = plan.imshow(
         snr_db.reshape(_PIXELS, -1),
@@ -74,7 +77,9 @@ def _draw_coverage(
         extent=(west_m, east_m, south_m, north_m),
         zorder=0.3,
     )
-    label = "Mean SNR (dB) at a UAV at ({:.0f}, {:.0f}, {:.0f}) m".format(*from_m)
+    label = "Mean SNR (dB) {} a UAV at ({:.0f}, {:.0f}, {:.0f}) m".format(
+        "from" if is_downlink else "at", *from_m
+    )
     figure.colorbar(
         image, ax=plan, location="bottom", label=label, shrink=0.85, aspect=30, pad=0.02
     )
@@ -130,13 +135,13 @@ def scenario_map(
         plan, tracks_m = figure.add_subplot(grid[0]), _tracks_m(world, figure)
         starts_m = world.starts_m
         plans.draw_cell(plan, settings, starts_m)
+        marks = [
+            *[("BS", plans.BS, np.zeros(2))] * settings.cell.has_bs,
+            ("UE", plans.ue_style(settings), tracks_m[:, 0].T),
+            ("UAV's start", plans.START, starts_m[:, :2].T),
+        ]
         entries: list[tuple[str, Style]] = [
-            (name, style | {"linestyle": ""})
-            for name, style in (
-                ("BS", plans.BS),
-                ("UE", plans.ue_style(settings)),
-                ("UAV's start", plans.START),
-            )
+            (name, style | {"linestyle": ""}) for name, style, _ in marks
         ]
         shown_m = [np.zeros(2), starts_m[:, :2], tracks_m.reshape(-1, 2)]
         if tracks_m.shape[1] > 1:
@@ -156,10 +161,8 @@ def scenario_map(
         shown_m += [np.array(end_m[:2]) for end_m in ends_m if isinstance(end_m, tuple)]
         if settings.ues.positions is None:
             shown_m.append(0.96 * settings.cell.radius_m * np.array([[-1, -1], [1, 1]]))
-        for at_m, (_, style) in zip(
-            [np.zeros(2), tracks_m[:, 0].T, starts_m[:, :2].T], entries, strict=False
-        ):
-            plan.plot(*at_m, zorder=3, **style)
+        for _, style, at_m in marks:
+            plan.plot(*at_m, zorder=3, linestyle="", **style)
         from_m = _viewpoint_m(world, coverage_from_m)
         view = plans.Square.around(np.vstack(shown_m if from_m is None else [*shown_m, from_m[:2]]))
         if from_m is not None:

@@ -122,18 +122,18 @@ def geojson(results: ResultFile, run: Run) -> str:
         }
 
     features = [
-        *(
-            feature(
-                "LineString",
-                coordinates(position_m),
-                kind="uav",
-                **about,
-                **({"uav": uav} if len(flown_m) > 1 else {}),
-            )
-            for uav, position_m in enumerate(flown_m)
-        ),
-        feature("Point", [origin[1], origin[0], ground_m + cell["bs_height_m"]], kind="bs"),
+        feature(
+            "LineString",
+            coordinates(position_m),
+            kind="uav",
+            **about,
+            **({"uav": uav} if len(flown_m) > 1 else {}),
+        )
+        for uav, position_m in enumerate(flown_m)
     ]
+    if cell["has_bs"]:
+        bs_at = [origin[1], origin[0], ground_m + cell["bs_height_m"]]
+        features.append(feature("Point", bs_at, kind="bs"))
     ues_m = results.read("ue_position_m", *run)[0, 0]
     features += [feature("Point", at, kind="ue", ue=ue) for ue, at in enumerate(coordinates(ues_m))]
     if cell["ground_amsl_m"] is None:

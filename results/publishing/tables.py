@@ -165,4 +165,9 @@ def gap_table(rows: Rows) -> Table:
     ]
     if any(row["bound"] == "dual" for row in rows):
         notes.append("The dual bound lies above the optimum, so the true share is at least this.")
+    if any(row["bound"] == "loose" for row in rows):
+        notes.append(
+            "Under reuse the bound leaves out the interference, and so is loose: the true share "
+            "may be far higher."
+        )
     return table_of(shown, notes)

@@ -29,13 +29,14 @@ class Condition(NamedTuple):
 
     key: str
     words: str = ""  # what follows the key where the condition is written out
-    test: Callable[[Any], bool] = lambda value: value is not None
+    test: Callable[..., bool] = lambda value: value is not None
+    more_keys: tuple[str, ...] = ()  # whose values the test gets too
 
     def __str__(self) -> str:
         return f"{self.key} {self.words}".strip()
 
     def holds_in(self, scenario: Mapping[str, Any]) -> bool:
-        return self.test(setting(scenario, self.key))
+        return self.test(*(setting(scenario, key) for key in (self.key, *self.more_keys)))
 
 
 BANDWIDTH = Condition("radio.subchannel_bandwidth_hz")
@@ -46,6 +47,16 @@ ESTIMATES = Condition("radio.csi_correlation", "under 1", lambda rho: rho < 1.0)
 BUFFER = Condition("radio.relay", '= "buffer"', lambda relay: relay == "buffer")
 FLEET = Condition("uav.count", "over 1", lambda count: count > 1)
 _ELEVATION = Condition("channel.rician_k_by_elevation_db")
+_NO_REUSE = Condition("radio.reuse", "= false", lambda reuse: not reuse)
+BY_SERVER = Condition(
+    "radio.reuse",
+    "or the downlink",
+    lambda reuse, direction: reuse or direction == "downlink",
+    ("radio.direction",),
+)
+_BY_SUBCHANNEL = BY_SERVER._replace(
+    words="= false, and the uplink", test=lambda *values: not BY_SERVER.test(*values)
+)
 
 
 class Dataset(NamedTuple):
@@ -101,9 +112,11 @@ DATASETS = {dataset.name: dataset for dataset in (
     Dataset("uav_start_m", "slots", ("seed", "axis"), "m", "The UAV's position before slot 0"),
     Dataset("ue_position_m", "slots", (*_SHARED, "ue", "axis"), "m", "A UE's position"),
     Dataset("uav_position_m", "slots", (*_SLOT, "axis"), "m", "Where the UAV serves from"),
-    Dataset("owner", "slots", (*_SLOT, "subchannel"), "1", "The UE that sends, or -1", "i4"),
-    Dataset("ue_power_w", "slots", (*_SLOT, "subchannel"), "W", "The owner's transmit power"),
-    Dataset("uav_power_w", "slots", (*_SLOT, "subchannel"), "W", "The UAV's transmit power"),
+    Dataset("owner", "slots", (*_SLOT, "subchannel"), "1", "The UE whose link it is, or -1", "i4",
+            _NO_REUSE),
+    Dataset("ue_power_w", "slots", (*_SLOT, "subchannel"), "W", "The owner's transmit power",
+            needs=_BY_SUBCHANNEL),
+    Dataset("uav_power_w", "slots", (*_SLOT, "subchannel"), "W", "A relaying UAV's power"),
     Dataset("relay", "slots", (*_SLOT, "ue"), "1", "The UE is served through the UAV", "?"),
     Dataset("rate_bps_hz", "slots", (*_SLOT, "ue"), "bit/s/Hz", "A UE's rate in the slot"),
     Dataset("weight", "slots", (*_SLOT, "ue"), "1/(bit/s/Hz)", "A UE's weight in the objective"),
@@ -111,6 +124,10 @@ DATASETS = {dataset.name: dataset for dataset in (
     Dataset("decision_time_s", "slots", _SLOT, "s", "Wall time that the scheduler took"),
     Dataset("iterations", "slots", _SLOT, "1", "Rounds that the scheduler reported, else 0"),
     Dataset("via", "slots", (*_SLOT, "ue"), "1", "The UAV that serves the UE, or -1", "i4", FLEET),
+    Dataset("server_owner", "slots", (*_SLOT, "server", "subchannel"), "1",
+            "The UE of a server's link, or -1; server 0 is the BS", "i4", BY_SERVER),
+    Dataset("server_power_w", "slots", (*_SLOT, "server", "subchannel"), "W",
+            "The power of that link's first hop", needs=BY_SERVER),
     Dataset("arrived_bits", "slots", (*_SLOT, "ue"), "bit", "Arrived during the slot",
             needs=PACKETS),
     Dataset("queue_bits", "slots", (*_SLOT, "ue"), "bit",
@@ -171,7 +188,7 @@ class Block(NamedTuple):
 
     @property
     def slot_count(self) -> int:
-        return self.data["owner"].shape[1] if "owner" in self.data else 0
+        return self.data["relay"].shape[1] if "relay" in self.data else 0
 
     def summary(self) -> "Block":
         """Without the datasets of the higher record levels."""
@@ -225,6 +242,7 @@ def sizes_of(scenario: Mapping[str, Any]) -> dict[str, int]:
         }
         | ({"percent": 101} if PACKETS.holds_in(scenario) else {})
         | ({"uav": scenario["uav"]["count"]} if FLEET.holds_in(scenario) else {})
+        | ({"server": 1 + scenario["uav"]["count"]} if BY_SERVER.holds_in(scenario) else {})
     )
 
 

@@ -10,7 +10,8 @@ from results.storage.errata import errata_of
 FIRST_RELEASE = "0.1.0"
 _NO_HINTS = dict.fromkeys(("columns", "units", "heights", "part", "start_s", "bs_at"))
 _ADDED_KEYS: dict[str, dict[str, Any]] = {
-    "cell": {"geoid_height_m": 0.0, "buildings": None, "building_height_m": 10.0, "storey_m": 3.0},
+    "cell": {"geoid_height_m": 0.0, "buildings": None, "building_height_m": 10.0, "storey_m": 3.0}
+    | {"has_bs": True, "bs_max_power_w": 1.0},
     "ues": {"priority": 1.0},
     "uav": dict.fromkeys(
         ("max_climb_mps", "max_descent_mps", "max_acceleration_mps2", "end_m", "no_fly")
@@ -21,10 +22,13 @@ _ADDED_KEYS: dict[str, dict[str, Any]] = {
         "link_margin_db": 0.0,
         "max_efficiency_bps_hz": None,
         "csi_correlation": 1.0,
+        "direction": "uplink",
+        "reuse": False,
     },
     "traffic": {"model": "full-buffer"}
     | dict.fromkeys(("packet_bits", "packets_per_s", "deadline_s", "queue_packets")),
-    "channel": {"access": "al-hourani", "gain_map": None, "shadowing_decorrelates": False},
+    "channel": {"access": "al-hourani", "gain_map": None, "shadowing_decorrelates": False}
+    | {"reference_gain_db": None, "fading": True},
     "fairness": {"alpha": 1.0},
     "positions_file": _NO_HINTS,
     "path_file": _NO_HINTS | {"height_m": None},

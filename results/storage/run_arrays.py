@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from models.radio.network import ACCESS, BACKHAUL, DIRECT, FIRST_UAV
+from models.radio.network import ACCESS, DIRECT, FIRST_UAV
+from models.radio.rates import PROTOCOLS
+from models.slot.bands import by_server, with_hops_swapped
 from models.slot.finished import Outcome, Recorded
 from models.slot.objective import rate_metrics
 from models.slot.problem import ONLY_BAND
 from models.space.vectors import vectors_in
-from models.units import Floats
+from models.units import Floats, Ints
 from results.storage import layout
 from results.storage.layout import Arrays
 from scenarios.schema import Settings
@@ -71,14 +73,16 @@ class SlotRecorder:
         uavs, ues, subchannels = settings.uav.count, settings.ues.count, settings.radio.subchannels
         present = {dataset.name for dataset in layout.datasets_of(scenario, record)}
         self._keeps_fading = "met_fading_access" in present
+        self._radio = settings.radio
+        bands = FIRST_UAV + uavs if self._radio.reuse else 1
         self._row = np.dtype(
             [
                 ("flight_energy_j", "f8", (uavs,)),
                 ("decision_time_s", "f8"),
                 ("uav_position_m", "f8", (uavs, 3)),
                 ("route", "i8", (ues,)),
-                ("owners", "i8", (1, subchannels)),
-                ("power_w", "f8", (1, 2, subchannels)),
+                ("owners", "i8", (bands, subchannels)),
+                ("power_w", "f8", (bands, 2, subchannels)),
                 ("rate_bps_hz", "f8", (ues,)),
                 ("weight", "f8", (ues,)),
                 ("ground_m", "f8", (ues + 1, 3)),
@@ -122,6 +126,19 @@ class SlotRecorder:
                 found[name][slot] = value
         return found
 
+    def _links(self, route: Ints, owners: Ints, power_w: Floats) -> Arrays:
+        """From those of the slots' schedules. A file has the hops in the order of sending."""
+        owner, hops_w = owners[:, ONLY_BAND], power_w[:, ONLY_BAND]
+        if self._radio.direction == "downlink" and PROTOCOLS[self._radio.relay].has_backhaul:
+            hops_w = with_hops_swapped(route, owner, hops_w)
+        links = {"owner": owner, "ue_power_w": hops_w[:, 0], "uav_power_w": hops_w[:, 1]}
+        if self._radio.reuse:
+            links["server_owner"], links["server_power_w"] = owners, power_w[:, :, ACCESS]
+        elif servers := self._sizes.get("server"):
+            found = by_server(route, owner, hops_w[:, 0], servers)
+            links["server_owner"], links["server_power_w"] = found
+        return links
+
     def take(self, runs: int) -> Arrays:
         """[run, slot, ...] from runs of equal length, one after another. It keeps none."""
         rows = np.frombuffer(b"".join(self._rows), self._row)
@@ -129,10 +146,8 @@ class SlotRecorder:
             "ue_position_m": rows["ground_m"][:, :-1],
             "relay": rows["route"] != DIRECT,
             "via": rows["route"] - FIRST_UAV,
-            "owner": rows["owners"][:, ONLY_BAND],
-            "ue_power_w": rows["power_w"][:, ONLY_BAND, ACCESS],
-            "uav_power_w": rows["power_w"][:, ONLY_BAND, BACKHAUL],
         }
+        arrays |= self._links(rows["route"], rows["owners"], rows["power_w"])
         arrays |= _air_fading(rows["fading"], "met_") if self._keeps_fading else {}
         arrays = _as_stored(arrays, self._scenario, runs)
         arrays |= {

@@ -77,6 +77,7 @@ def _constants(settings: Settings) -> RunConstants:
             tuple(uav.no_fly or ()),
         ),
         ue_max_power_w=budgets_w,
+        has_fading=settings.channel.fading,
         rician_k=from_db(settings.channel.rician_k_db),
         relay_protocol=radio.relay,
         coding=coding_in(settings),
@@ -103,9 +104,10 @@ def _flight_spec(settings: Settings, rotor: Rotor) -> FlightSpec:
 
 
 def _budgets_w(settings: Settings, of_ues_w: float | Floats) -> Floats:
-    """[node]. The BS sends nothing."""
+    """[node]"""
+    of_bs_w = settings.cell.bs_max_power_w if settings.cell.has_bs else 0.0
     of_uavs_w = [settings.uav.max_power_w] * settings.uav.count
-    return frozen(np.concatenate([_for_each_ue(of_ues_w, settings), [0.0], of_uavs_w]))
+    return frozen(np.concatenate([_for_each_ue(of_ues_w, settings), [of_bs_w], of_uavs_w]))
 
 
 def _correlation(settings: Settings) -> fading.Correlation:

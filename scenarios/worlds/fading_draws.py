@@ -31,7 +31,8 @@ class FadingDraws:
     def __init__(self, deployment: Deployment, seed: int, correlation: float = 1.0) -> None:
         """With a ``correlation`` under 1, it is the truth behind what schedulers see."""
         self._deployment, self._seed, self._correlation = deployment, seed, correlation
-        self._k_range_db = deployment.settings.channel.rician_k_by_elevation_db
+        channel = deployment.settings.channel
+        self._k_range_db = channel.rician_k_by_elevation_db if channel.fading else None
         ues = deployment.settings.ues.count
         air_k = deployment.constants.rician_k if self._k_range_db is None else None
         draws = [self._draws_of((Stream.DIRECT_FADING,), ues, 0.0)]
@@ -51,7 +52,9 @@ class FadingDraws:
         deployment, rho, rng = self._deployment, self._correlation, generator(self._seed, *stream)
         shape = (deployment.draws, links, deployment.settings.radio.subchannels)
         blocks: Iterator[np.ndarray]
-        if rician_k is not None and rho == 1.0:
+        if not deployment.constants.has_fading:
+            blocks = repeat(np.ones((1, *shape[1:])))
+        elif rician_k is not None and rho == 1.0:
             blocks = fading.power_blocks(rng, shape, rician_k, deployment.correlation)
         else:
             blocks = fading.scatter_behind(rng, shape, rician_k, deployment.correlation)

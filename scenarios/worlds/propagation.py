@@ -8,7 +8,7 @@ import numpy as np
 from models.errors import InputError
 from models.radio import table_fit
 from models.radio.air_loss.table import AIR_MODELS, USERS_MODEL, formula_of
-from models.radio.air_loss.terms import Air
+from models.radio.air_loss.terms import Air, free_space_at_1m
 from models.radio.air_maps import AirMap
 from models.radio.direct_loss import DIRECT_MODELS, DirectModel, Geometry, Loss
 from models.radio.ici import CONSTANT_ICI, FlownIci
@@ -43,6 +43,8 @@ def _fixed_loss(loss_db: Floats, _: Geometry) -> Loss:
 
 
 def direct_model(settings: Settings) -> DirectModel:
+    if not settings.cell.has_bs:
+        return DirectModel(partial(_fixed_loss, np.full(settings.ues.count, math.inf)))
     if settings.channel.gain_map:
         from scenarios.worlds.maps import grid_of
 
@@ -69,7 +71,7 @@ def _air(settings: Settings) -> Air:
     backhaul_formula, backhaul = _air_link(settings, "channel.backhaul")
     return Air(
         frequency_ghz=radio.frequency_hz / 1e9,
-        free_space_at_1m=(4.0 * math.pi * radio.frequency_hz / LIGHT_SPEED_MPS) ** 2,
+        free_space_at_1m=free_space_at_1m(radio.frequency_hz),
         los_a=channel.los_a or 0.0,
         los_b=channel.los_b or 0.0,
         los_excess=from_db(channel.los_excess_db or 0.0),
@@ -95,14 +97,18 @@ def _flown_ici(settings: Settings) -> FlownIci:
 
 
 def radio_of(settings: Settings, air_map: AirMap | None) -> Radio:
-    radio = settings.radio
+    radio, has_backhaul = settings.radio, PROTOCOLS[settings.radio.relay].has_backhaul
     return Radio(
         noise_w=dbm_to_w(radio.noise_dbm),
         ici_factor=1.0 + from_db(radio.ici_dbm - radio.noise_dbm),
         flown_ici=_flown_ici(settings),
         direct_floor=radio.direct_snr_floor,
         access_floor=radio.access_snr_floor,
-        backhaul_floor=radio.backhaul_snr_floor if PROTOCOLS[radio.relay].has_backhaul else 0.0,
+        backhaul_floor=radio.backhaul_snr_floor if has_backhaul else 0.0,
+        has_bs=settings.cell.has_bs,
+        has_reuse=radio.reuse,
+        is_downlink=radio.direction == "downlink",
+        has_backhaul=has_backhaul,
         air=_air(settings),
         air_map=air_map,
     )

@@ -38,4 +38,4 @@ def new_demand(deployment: Deployment, arrivals: list[Arrivals]) -> Demand:
             settings.traffic.queue_packets or math.inf,
         )
         traffic = PacketQueues(arrivals, uavs, rules)
-    return Demand(constants.coding, traffic, counts_outages=constants.csi_correlation < 1.0)
+    return Demand(constants, deployment.radio, traffic)

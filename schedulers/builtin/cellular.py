@@ -10,5 +10,8 @@ class Cellular(Scheduler[StateT, DecisionT]):
     handles_fleets = "either"
     uses_relay = False
 
+    def check_scenario(self, state: StateT) -> str | None:
+        return None if state.has_bs else "it serves from the BS alone, and cell.has_bs = false"
+
     def schedule(self, state: StateT) -> DecisionT:
         return best_assignment(state, Decision.idle(state), relaying=False)

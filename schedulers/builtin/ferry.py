@@ -1,4 +1,4 @@
-"""A data ferry: a UAV loads its buffer near a UE, and unloads it near the BS.
+"""A data ferry: a UAV loads its buffer near a UE, and unloads it near the BS, or the other way.
 
 A trip flies toward a pick-up point for some slots, and toward a drop-off point for the rest. When
 one ends, many next ones are tried on the mean gains, and the best for the fair utility is flown.
@@ -52,6 +52,13 @@ def _hop_rate(state: SlotState, snr: Floats, floor: float) -> Floats:
     return 0.5 * links * np.log2(1.0 + each / coding.margin)
 
 
+def _source_budgets_w(state: SlotState) -> Floats:
+    """[ue]: of the node that its data starts from."""
+    if state.is_downlink:
+        return np.full(state.ue_count, state.server_budgets_w[0])
+    return state.ue_budgets_w
+
+
 def _toward(start_m: Floats, target_m: Floats, flown_m: Floats) -> Floats:
     leg_m = target_m - start_m
     length_m = np.maximum(np.linalg.norm(leg_m, axis=-1), 1e-9)
@@ -62,11 +69,12 @@ def _ends_m(state: SlotState, ue: int) -> list[tuple[Floats, Floats]]:
     """The pairs of a pick-up and a drop-off point to try."""
     ground_m = state.ue_position_m[ue, :2]
     heights_m = 0.0, state.uav_position_m[2], state.bs_position_m[2] + _SLOPE * np.hypot(*ground_m)
-    return [
+    pairs = [
         (np.append((1.0 - inward) * ground_m, z_m), np.append(inward * ground_m, z_m))
         for z_m in np.unique(np.clip(heights_m, state.min_altitude_m, state.max_altitude_m))
         for inward in _INWARD
     ]
+    return [(near_bs, near_ue) for near_ue, near_bs in pairs] if state.is_downlink else pairs
 
 
 def _delivery(
@@ -83,10 +91,10 @@ def _delivery(
     )
     access, backhaul = state.mean_snr_per_watt(at_m)
     _, access_floor, backhaul_floor = state.snr_floors
-    loading = (
-        _hop_rate(state, access[..., ue] * state.ue_budgets_w[ue], access_floor) * slots / steps
-    )
-    unloading = _hop_rate(state, backhaul * state.uav_max_power_w, backhaul_floor) * slots / steps
+    hops = [(access[..., ue], access_floor), (backhaul, backhaul_floor)]
+    (first, first_floor), (second, second_floor) = hops[::-1] if state.is_downlink else hops
+    loading = _hop_rate(state, first * _source_budgets_w(state)[ue], first_floor) * slots / steps
+    unloading = _hop_rate(state, second * state.uav_max_power_w, second_floor) * slots / steps
     # No more gets through than is loaded before some moment, plus what can be unloaded after it.
     loaded = state.buffered_bps_hz[ue] + loading.cumsum(axis=1)
     later, one_slot = unloading[:, ::-1].cumsum(axis=1)[:, ::-1], steps / slots
@@ -140,7 +148,7 @@ class Ferry(Scheduler[StateT, DecisionT]):
 
     def _next_trip(self, state: SlotState, earned_bps_hz: Floats) -> _Trip | None:
         """A UE has one route in a slot, so two ferries for it would only hinder each other."""
-        direct_snr = state.snr_per_watt().direct.mean(axis=1) * state.ue_budgets_w
+        direct_snr = state.snr_per_watt().direct.mean(axis=1) * _source_budgets_w(state)
         direct = 2.0 * _hop_rate(state, direct_snr / state.ici_factor, state.snr_floors[0])
         anyway = direct * (state.slot_count - state.slot) / state.ue_count
         taken = {trip.ue for trip in self._trips.values() if trip and state.slot < trip.end_slot}

@@ -8,15 +8,14 @@ import numpy as np
 from models.errors import ConstraintError
 from models.motion.airframe import affordable_speed_mps
 from models.motion.uav_mover import UavMover
-from models.slot.common_state import context_of, decision_of, positions_in, schedule_of
+from models.radio.network import FIRST_UAV
+from models.slot.common_state import context_of, decision_of, schedule_of
 from models.slot.context import RunConstants, SlotContext
 from models.slot.problem import Schedule
 from models.units import Floats
 from schedulers import allocation, positions
 from schedulers.base import DecisionT, FleetDecision, FleetState, Scheduler, StateT
 from schedulers.blocks import (
-    approved_swaps,
-    best_assignment,
     best_position,
     evaluate,
     make_feasible,
@@ -27,6 +26,8 @@ from schedulers.edge import written_for_fleets
 from schedulers.solvers.alternation import BY_CALLER, COMPILED, SKIPPED, alternate, needs_search
 
 _BLOCKS = "match", "move", "allocate"
+# Under interference, each new search finds a hair more. The rounds end when they gain under this.
+_ROUND_SHARE_WITH_REUSE = 0.01
 
 
 def _with_cautious_reach(constants: RunConstants, uav: UavMover) -> UavMover:
@@ -65,12 +66,17 @@ class JMSTP(Scheduler[StateT, DecisionT]):
 
     def match(self, state: StateT, decision: DecisionT) -> DecisionT:
         """Modes and subchannels (MSMA)."""
-        at_m = positions_in(state, decision.uav_position_m)
+        start = solvable_schedule(state, decision)
+        return decision_of(state, self._matched(context_of(state), start))
+
+    def _matched(self, context: SlotContext, schedule: Schedule) -> Schedule:
+        at_m = schedule.uav_position_m
         if self._matched_at_m.shape != at_m.shape:
             self._matched_at_m = np.full(at_m.shape, math.nan)
-        if needs_search(self._matched_at_m, at_m):
-            return best_assignment(state, decision)
-        return approved_swaps(state, decision)
+        if not needs_search(self._matched_at_m, at_m):
+            return allocation.swapped(context, schedule)
+        search = allocation.assigned_with_reuse if context.radio.has_reuse else allocation.assigned
+        return search(context, schedule)
 
     def move(self, state: StateT, decision: DecisionT) -> DecisionT:
         """The UAV's position (TO)."""
@@ -105,9 +111,12 @@ class JMSTP(Scheduler[StateT, DecisionT]):
     def _proposal(
         self, state: StateT, block: str, best: Schedule, objective: float
     ) -> Schedule | None:
-        """The result of a step that is not compiled. None if it breaks a limit of the flight."""
+        """The result of a step outside the compiled loop. None if it breaks a flight limit."""
         context = context_of(state)
-        if block == "move" and block not in self._replaced() and objective > -math.inf:
+        if block not in self._replaced() and objective > -math.inf:
+            if block != "move":
+                step = self._matched if block == "match" else allocation.powered
+                return step(context, best.copy())
             start, objective = positions.made_safe(context, best, objective)
             return positions.positioned(context, start, objective, float(self.to_epsilon))
         proposal = schedule_of(state, getattr(self, block)(state, decision_of(state, best.copy())))
@@ -123,7 +132,9 @@ class JMSTP(Scheduler[StateT, DecisionT]):
         is_mixed = BY_CALLER in makers
         # Our compiled steps among themselves need only be feasible: they lose no more than a hair.
         kept_share = allocation.kept_share(context) if is_mixed else 0.0
-        rules = makers, self.epsilon * context.weight_scale, float(self.to_epsilon), kept_share
+        round_share = _ROUND_SHARE_WITH_REUSE if context.radio.has_reuse else 0.0
+        round_gain = self.epsilon * context.weight_scale
+        rules = makers, round_gain, round_share, float(self.to_epsilon), kept_share
         problem, balls_m = context.problem.plain(), context.mover.balls_m()
         self._matched_at_m, trace = np.empty((len(balls_m), 3)), np.empty(3 * self.max_rounds + 1)
         best = proposal = self._own_start(state) if "start" in replaced else context.idle()
@@ -149,9 +160,21 @@ class JMSTP(Scheduler[StateT, DecisionT]):
         if context.constants.battery_j < math.inf and not context.mover.has_missions:
             mover = context.mover.with_each(partial(_with_cautious_reach, context.constants))
             state = type(state)(context._replace(mover=mover))
-        if context.problem.network.radio.has_flown_ici:
+        if state.has_reuse and "start" not in self._replaced():
+            return self._with_reuse(state)
+        return self._solved(state)
+
+    def _solved(self, state: StateT) -> DecisionT:
+        if context_of(state).radio.has_flown_ici:
             return self._with_flown_ici(state)
         return self.run_blocks(state)
+
+    def _with_reuse(self, state: StateT) -> DecisionT:
+        """Interference may lead to a worse local optimum, so it tries without reuse too."""
+        context = context_of(state)
+        apart = context.with_network(radio=context.radio._replace(has_reuse=False))
+        found = self._solved(type(state)(apart)), self._solved(state)
+        return max(found, key=lambda each: evaluate(state, each).objective)
 
     def _with_flown_ici(self, state: StateT) -> DecisionT:
         """Powers that just meet their floors in hover would allow no move that adds ICI.
@@ -176,9 +199,14 @@ class Random(JMSTP[StateT, DecisionT]):
     @written_for_fleets
     def start(self, state: FleetState) -> FleetDecision:
         decision = state.idle_decision()
-        decision.owner = state.rng.integers(state.ue_count, size=state.subchannel_count)
-        draws = state.rng.random(state.ue_count)
-        decision.via = np.where(draws < 0.5, (2.0 * draws * state.uav_count).astype(int), -1)
+        owner = state.rng.integers(state.ue_count, size=state.subchannel_count)
+        draws = state.rng.random(state.ue_count) * (1.0 if state.has_bs else 0.5)
+        via = np.where(draws < 0.5, (2.0 * draws * state.uav_count).astype(int), -1)
+        if not state.has_reuse:
+            return make_feasible(state, decision.replace(owner=owner, via=via))
+        for server, owners in enumerate(decision.server_owner):
+            if len(own := np.flatnonzero(via + FIRST_UAV == server)):
+                owners[:] = state.rng.choice(own, len(owners))
         return make_feasible(state, decision)
 
     def match(self, state: StateT, decision: DecisionT) -> DecisionT:

@@ -137,6 +137,8 @@ class JMSTPCvxpy(JMSTP):
     is_slow = True
 
     def check_scenario(self, state: SlotState) -> str | None:
+        if state.is_downlink:
+            return "its surrogates are derived for the uplink only"
         if state.link is not None:
             return 'its surrogates need radio.relay = "amplify", full buffers, no margin and no cap'
         if state.has_map:

@@ -8,6 +8,7 @@ import numpy as np
 
 from schedulers import JMSTP, Decision, FleetDecision, FleetState, approved_swaps, link_rates
 from schedulers.base import DecisionT, StateT
+from schedulers.builtin.cellular import Cellular
 from schedulers.edge import written_for_fleets
 
 
@@ -15,6 +16,11 @@ class JMSTPLiteral(JMSTP[StateT, DecisionT]):
     """JMS-T-P from equal power on every subchannel, with no search beyond the paper's swaps."""
 
     handles_fleets = "either"
+
+    def check_scenario(self, state: StateT) -> str | None:
+        if state.is_downlink or state.has_reuse:
+            return "the paper's algorithm as printed is for the uplink without reuse"
+        return None
 
     @written_for_fleets
     def start(self, state: FleetState) -> FleetDecision:
@@ -40,3 +46,6 @@ class CellularLiteral(JMSTPLiteral[StateT, DecisionT]):
 
     handles_fleets = "either"
     uses_relay = False
+
+    def check_scenario(self, state: StateT) -> str | None:
+        return super().check_scenario(state) or Cellular[StateT, DecisionT]().check_scenario(state)

@@ -43,9 +43,7 @@ class Optimal(Scheduler):
 
     def check_scenario(self, state: SlotState) -> str | None:
         return (
-            not_exact(state.subchannel_count)
-            or no_bound(state)
-            or (no_reach_bound(state) if self._reach else None)
+            not_exact(state) or no_bound(state) or (no_reach_bound(state) if self._reach else None)
         )
 
     def _search(self, state: SlotState) -> Decision:

@@ -27,6 +27,7 @@ _REMATCH_M = 0.5
 class Rules(NamedTuple):
     makers: tuple[int, int, int]  # of the three steps
     round_gain: float  # under which the rounds end
+    round_share: float  # the same, as a share of the objective
     move_share: float  # of the objective, under which a gain ends the position's search
     kept_share: float  # of the objective, which a step must leave
 
@@ -68,7 +69,7 @@ def needs_search(matched_at_m: Floats, position_m: Floats) -> bool:
 def alternate(
     plain: PlainProblem,
     balls_m: Floats,
-    plain_rules: tuple[tuple[int, int, int], float, float, float],
+    plain_rules: tuple[tuple[int, int, int], float, float, float, float],
     so_far: PlainSchedule,
     proposal: PlainSchedule,
     matched_at_m: Floats,
@@ -98,7 +99,8 @@ def alternate(
             _overwrite(best, trial)
         objective = trace[done] = objective if objective > before else before
         ends_round, is_last = done > 0 and step == MATCH, done + 1 == len(trace)
-        if ends_round and (is_last or objective - trace[done - 3] < rules.round_gain):
+        least_gain = max(rules.round_gain, rules.round_share * objective)
+        if ends_round and (is_last or objective - trace[done - 3] < least_gain):
             return done, rejected, True
         # The compiled steps count on a feasible schedule. The caller's check theirs.
         if rules.makers[step] == BY_CALLER or objective == -math.inf:
@@ -107,10 +109,10 @@ def alternate(
             links_at_m, needs_powers = trial.uav_position_m.copy(), True
             links = links_at(problem, links_at_m, goal)
         if step == MOVE:
-            objective = move(plain, trial[:], balls_m, objective, rules.move_share)
+            objective = move(plain, trial[:], balls_m, objective, rules.move_share, None)
         elif step == ALLOCATE and needs_powers:
-            objective, _, uav_price = allocate(links, trial)
-            priced, needs_powers = (objective, uav_price), False
+            objective, price = allocate(links, trial)
+            priced, needs_powers = (objective, price[len(rates) :]), False
         elif step == MATCH and rules.makers[step] == COMPILED:
             if needs_search(matched_at_m, links_at_m):
                 objective, swaps = search(links, trial, unpriced() if needs_powers else priced)

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from models.radio.network import ACCESS, BACKHAUL, DIRECT, FIRST_UAV
+from models.radio.network import ACCESS, BACKHAUL, DIRECT, FIRST_UAV, NOBODY
 from models.radio.rates import LinkModel, RelayProtocol
-from models.slot.problem import NOBODY, Schedule
+from models.slot.problem import Schedule
 from models.units import Floats, frozen
 from schedulers.solvers import steps
 from schedulers.solvers.links import FREE_HOP_SNR, Links
@@ -36,6 +36,15 @@ def _freed(snr: Floats, least: Floats) -> tuple[Floats, Floats]:
     return snr, least
 
 
+def _each_hop(links: Links) -> tuple[Links, Links]:
+    """The one into the buffer, and the one out of it."""
+    backhaul_snr, backhaul_least = _freed(links.backhaul_snr, links.backhaul_least)
+    access = links._replace(backhaul_snr=backhaul_snr, backhaul_least=backhaul_least)
+    snr, least = _freed(links.snr, links.least)
+    backhaul = links._replace(snr=snr, least=least)
+    return (backhaul, access) if links.is_downlink else (access, backhaul)
+
+
 def _powered(links: Links, schedule: Schedule) -> tuple[float, Schedule]:
     schedule = schedule.copy()
     steps.drop_links(links, schedule)
@@ -58,10 +67,8 @@ class Hops:
         assert links.model is not None
         waiting, buffered = links.model.usable_bps_hz[DIRECT], links.model.usable_bps_hz[FIRST_UAV:]
         storable = np.broadcast_to(np.minimum(waiting, room_bps_hz), buffered.shape)
-        backhaul_snr, uav_least = _freed(links.backhaul_snr, links.uav_least)
-        first_hop = links._replace(backhaul_snr=backhaul_snr, uav_least=uav_least)
-        snr, least = _freed(links.snr, links.least)
-        second_hop, nothing = links._replace(snr=snr, least=least), np.zeros_like(waiting)
+        first_hop, second_hop = _each_hop(links)
+        nothing, self._is_downlink = np.zeros_like(waiting), links.is_downlink
         self._storing = _decoding(first_hop, waiting, storable, _HALF)
         self._only_forwarding = _decoding(second_hop, nothing, buffered, _HALF)
         self._wasted: Links | None = None
@@ -81,16 +88,20 @@ class Hops:
         forwarded, second = _powered(self._only_forwarding, schedule)
         worth += forwarded - (_powered(self._wasted, first)[0] if self._wasted else 0.0)
         owner, route = np.maximum(first.owner, second.owner), np.maximum(first.route, second.route)
-        first.power_w[:, BACKHAUL] = second.power_w[:, BACKHAUL]
+        hop, is_relayed = ACCESS if self._is_downlink else BACKHAUL, route[owner] != DIRECT
+        np.copyto(first.power_w[:, hop], second.power_w[:, hop], where=is_relayed)
         return worth, first._replace(owner=owner, route=route)
 
     def powered_as_assigned(self, schedule: Schedule) -> Schedule:
         """No link is dropped. A direct one cannot rest, so it meets its floor even without data."""
-        hops, direct = self.powered(schedule)[1], schedule.copy()
-        is_relayed = schedule.route[schedule.owner] != DIRECT
-        direct.owner[is_relayed] = NOBODY
-        steps.allocate(self._storing, direct)
-        np.copyto(hops.power_w[:, ACCESS], direct.power_w[:, ACCESS], where=~is_relayed)
+        hops = self.powered(schedule)[1]
+        is_direct = (schedule.route[schedule.owner] == DIRECT) & (schedule.owner != NOBODY)
+        hop = BACKHAUL if self._is_downlink else ACCESS
+        sending = schedule.copy()
+        sending.owner[~is_direct & (hops.power_w[:, hop] == 0.0)] = NOBODY
+        steps.allocate(self._storing, sending)
+        np.copyto(hops.power_w[:, hop], sending.power_w[:, hop])
+        np.copyto(hops.power_w[:, ACCESS], sending.power_w[:, ACCESS], where=is_direct)
         return schedule._replace(power_w=hops.power_w)
 
     def searched(self, start: Schedule) -> Schedule:
@@ -106,11 +117,12 @@ def room_without_a_plan(links: Links, later_slots: int) -> Floats:
     """[uav, ue]. In the last slot there is none."""
     assert links.model is not None
     coding = links.model.coding
-    carried = (np.sort(links.uav_least[FIRST_UAV:]).cumsum(axis=1) <= 1.0).sum(axis=1)
-    snr = np.minimum(
-        links.backhaul_snr[FIRST_UAV:].mean(axis=1) / np.maximum(carried, 1), coding.most_snr
-    )
+    least, snr = links.least[FIRST_UAV:], links.snr[FIRST_UAV:]
+    if not links.is_downlink:
+        least, snr = links.backhaul_least[FIRST_UAV:, None], links.backhaul_snr[FIRST_UAV:, None]
+    carried = (np.sort(least).cumsum(axis=-1) <= 1.0).sum(axis=-1)
+    snr = np.minimum(snr.mean(axis=-1) / np.maximum(carried, 1), coding.most_snr)
     in_a_slot = carried * 0.5 * np.log2(1.0 + snr / coding.margin)
     slots = min(later_slots, _SLOTS_AHEAD)
-    left_over = np.maximum(links.model.usable_bps_hz[FIRST_UAV:] - in_a_slot[:, None], 0.0)
-    return np.maximum(slots * in_a_slot[:, None] - left_over, 0.0)
+    left_over = np.maximum(links.model.usable_bps_hz[FIRST_UAV:] - in_a_slot, 0.0)
+    return np.maximum(slots * in_a_slot - left_over, 0.0)

@@ -2,7 +2,8 @@
 
 Each power is a share of its budget, and each SNR is that with the whole budget. A link's SNR floor
 then becomes a least share, and an assignment is feasible if the least shares that each sender pays
-add up to no more than 1.
+add up to no more than 1. In the uplink a UE pays for its access, and a UAV for its backhaul. In the
+downlink a server pays for all of its access hops, and the BS for every backhaul too.
 """
 
 import math
@@ -12,9 +13,9 @@ import numpy as np
 
 from models.jit import allocating, inlined, kernel, subroutine
 from models.radio.gain import gains_at
-from models.radio.network import DIRECT, FIRST_UAV
+from models.radio.network import ACCESS, BACKHAUL, DIRECT, FIRST_UAV, NOBODY, sender
 from models.radio.rates import Coding, LinkModel, coding_of, usable_part
-from models.slot.problem import NOBODY, ONLY_BAND, Problem, Schedule
+from models.slot.problem import ONLY_BAND, Problem, Schedule
 from models.units import Floats, Ints
 
 # Shares fit a budget if they add up to this. The slack absorbs rounding, far inside the check's.
@@ -30,15 +31,16 @@ FREE_HOP_SNR = 1e30
 
 
 class Links(NamedTuple):
-    snr: Floats  # [route, ue, subchannel], with the UE's whole budget
+    snr: Floats  # [route, ue, subchannel], of the access with its sender's whole budget
     least: Floats  # [route, ue, subchannel], the share that meets the floor
-    backhaul_snr: Floats  # [route, subchannel], with the UAV's whole budget; 0 for direct links
-    uav_least: Floats  # [route, subchannel]
+    backhaul_snr: Floats  # [route, subchannel], the same; 0 for direct links
+    backhaul_least: Floats  # [route, subchannel]
     weights: Floats  # [ue]
     earned: Floats  # [ue], see `utility_of`
     alpha: float
-    ue_max_power_w: Floats  # [ue]
-    uav_max_power_w: float
+    budget_w: Floats  # [node]
+    backhaul_budget_w: float  # 0 if there is no backhaul
+    is_downlink: bool
     ici_factor: float
     concave: bool  # whether the floors keep the relay rate jointly concave
     model: LinkModel | None
@@ -84,7 +86,7 @@ def _can_earn(links: Links, goal: Goal, ue: int) -> bool:
         has_relayed = usable_part(links.model, route, ue, 1.0) > 0.0
         for k in range(links.least.shape[2]):
             sends = has_waiting and links.least[route, ue, k] <= FITS
-            forwards = has_relayed and links.uav_least[route, k] <= FITS
+            forwards = has_relayed and links.backhaul_least[route, k] <= FITS
             if (sends or forwards) if has_buffer and route != DIRECT else (sends and forwards):
                 return True
     return False
@@ -109,40 +111,65 @@ def _weigh(links: Links, goal: Goal, weights: Floats) -> None:
 def links_at(problem: Problem, uav_position_m: Floats, goal: Goal) -> Links:
     (network, model, _), radio = problem, problem.network.radio
     gains, coding = gains_at(network, uav_position_m), coding_of(model)
-    (routes, nodes, subchannels), uav_budget_w = network.fading.shape, network.budget_w[-1]
+    (routes, nodes, subchannels), is_downlink = network.fading.shape, radio.is_downlink
     ues = bs = nodes - 1
+    backhaul_budget_w = network.budget_w[sender(is_downlink, ues, 0, FIRST_UAV, BACKHAUL)]
     snr, least = np.empty((routes, ues, subchannels)), np.empty((routes, ues, subchannels))
-    backhaul_snr, uav_least = np.zeros((routes, subchannels)), np.zeros((routes, subchannels))
+    backhaul_snr, backhaul_least = np.zeros((routes, subchannels)), np.zeros((routes, subchannels))
     direct_floor = radio.direct_floor * gains.ici_factor[DIRECT]
     for route in range(routes):
         floor = max(direct_floor if route == DIRECT else radio.access_floor, _LEAST_SNR)
         for ue in range(ues):
+            budget_w = network.budget_w[sender(is_downlink, ues, ue, route, ACCESS)]
             for k in range(subchannels):
                 per_watt = gains.mean[route, ue] * network.fading[route, ue, k]
-                snr[route, ue, k] = per_watt * network.budget_w[ue]
+                snr[route, ue, k] = per_watt * budget_w
                 least[route, ue, k] = floor / snr[route, ue, k]
     for route in range(FIRST_UAV, routes):
         floor = max(radio.backhaul_floor, _LEAST_SNR)
         for k in range(subchannels):
-            backhaul = gains.mean[route, bs] * network.fading[route, bs, k] * uav_budget_w
+            backhaul = gains.mean[route, bs] * network.fading[route, bs, k] * backhaul_budget_w
             backhaul_snr[route, k] = backhaul if coding.protocol.has_backhaul else FREE_HOP_SNR
-            uav_least[route, k] = floor / backhaul_snr[route, k] if goal.relaying else math.inf
+            backhaul_least[route, k] = floor / backhaul_snr[route, k] if goal.relaying else math.inf
     links = Links(
         snr,
         least,
         backhaul_snr,
-        uav_least,
+        backhaul_least,
         np.empty(ues),
         goal.earned,
         goal.alpha,
-        network.budget_w[:ues],
-        uav_budget_w if coding.protocol.has_backhaul else 0.0,
+        network.budget_w,
+        backhaul_budget_w if coding.protocol.has_backhaul else 0.0,
+        is_downlink,
         gains.ici_factor[DIRECT],
         _is_concave(coding, radio.access_floor, radio.backhaul_floor),
         model,
     )
     _weigh(links, goal, problem.weights)
     return links
+
+
+@inlined
+def payer(links: Links, route: int, ue: int, hop: int) -> int:
+    """The node whose budget a hop draws on."""
+    return sender(links.is_downlink, len(links.weights), ue, route, hop)
+
+
+@inlined
+def least_share(links: Links, link: tuple[int, int, int], hop: int) -> float:
+    """Of a link (route, UE, subchannel)."""
+    return links.least[link] if hop == ACCESS else links.backhaul_least[link[0], link[2]]
+
+
+@inlined
+def floor_share(links: Links, link: tuple[int, int, int], server: int) -> float:
+    """The share of a server's budget that a link's floors take. The UE may be `NOBODY`."""
+    (route, ue, _), share = link, 0.0
+    for hop in range(0 if ue == NOBODY else 2):
+        if payer(links, route, ue, hop) == len(links.weights) + server:
+            share += least_share(links, link, hop)
+    return share
 
 
 @inlined
@@ -209,7 +236,7 @@ def is_served_on(assignment: Assignment, route: int, ue: int) -> bool:
 
 @inlined
 def ue_load(links: Links, assignment: Assignment, ue: int) -> float:
-    """The share of a UE's budget that its floors take."""
+    """The share of a budget that the floors of a UE's access take."""
     load = 0.0
     for index in range(assignment.size[ue]):
         load += links.least[assignment.route[ue], ue, assignment.held[ue, index]]
@@ -217,12 +244,16 @@ def ue_load(links: Links, assignment: Assignment, ue: int) -> float:
 
 
 @inlined
-def uav_load(links: Links, assignment: Assignment, route: int) -> float:
-    """The share of a UAV's budget that the backhaul floors take."""
+def link_on(assignment: Assignment, k: int) -> tuple[int, int, int]:
+    return route_of(assignment, k), assignment.owner[k], k
+
+
+@inlined
+def server_load(links: Links, assignment: Assignment, server: int) -> float:
+    """The share of a server's budget that the floors take."""
     load = 0.0
     for k in range(len(assignment.owner)):
-        if route_of(assignment, k) == route:
-            load += links.uav_least[route, k]
+        load += floor_share(links, link_on(assignment, k), server)
     return load
 
 
@@ -243,16 +274,17 @@ def drop_until_feasible(links: Links, assignment: Assignment) -> None:
     """While the floors overrun a budget, drop the link that takes most of it."""
     owner = assignment.owner
     for k in range(len(owner)):
-        # A link that the UAV cannot carry at all must not crowd out its UE's other links.
-        if links.uav_least[route_of(assignment, k), k] > FITS:
+        # A link whose backhaul cannot be had at all must not crowd out its UE's other links.
+        if links.backhaul_least[route_of(assignment, k), k] > FITS:
             assign(assignment, k, NOBODY)
     drop_until_ues_fit(links, assignment)
-    for route in range(FIRST_UAV, len(links.snr)):
-        while uav_load(links, assignment, route) > FITS:
+    for server in range(len(links.snr)):
+        while server_load(links, assignment, server) > FITS:
             costliest, most = 0, 0.0
             for k in range(len(owner)):
-                if route_of(assignment, k) == route and links.uav_least[route, k] > most:
-                    costliest, most = k, links.uav_least[route, k]
+                share = floor_share(links, link_on(assignment, k), server)
+                if share > most:
+                    costliest, most = k, share
             assign(assignment, costliest, NOBODY)
 
 

@@ -6,6 +6,9 @@
 Horizontal and altitude steps take turns, on the true objective. At one altitude every floor
 confines the UAV to a disc around its node, so the horizontal step is gradient ascent, projected
 onto an intersection of discs. The altitude step is a pattern search. The result is a local optimum.
+
+Under reuse a UAV's place changes its interference too, and in the downlink that of the others. So
+there the objective and the floors are those of all links.
 """
 
 import math
@@ -15,11 +18,14 @@ import numpy as np
 
 from models.jit import inlined, kernel, merged, subroutine
 from models.motion.uav_mover import Ball
-from models.radio.gain import ici_factor_at, mean_gain
-from models.radio.network import ACCESS, BACKHAUL, FIRST_UAV, Network
+from models.radio.gain import Gains, gains_at, ici_factor_at, mean_gain
+from models.radio.network import ACCESS, BACKHAUL, FIRST_UAV, NOBODY, Network
 from models.radio.rates import Coding, coding_of, rate_bps_hz, relay_growth, useful_part
+from models.slot.bands import is_reused
+from models.slot.check import meets_floors
+from models.slot.links import SENT, add_rates
 from models.slot.problem import ONLY_BAND, Problem, Schedule
-from models.space.vectors import planar_m, vector
+from models.space.vectors import Vector, planar_m, vector
 from models.units import Floats, Ints
 
 _PROBE_M = 1e-3  # the step of the finite differences
@@ -29,6 +35,24 @@ _EDGE_M = 1e-9  # rounding, by which a point on a disc's edge still counts as in
 _MAX_STEPS = 30
 
 Point = tuple[float, float]
+
+
+class Crowd(NamedTuple):
+    """All links of a slot in which they interfere. Without one, numba compiles none of this."""
+
+    problem: Problem
+    schedule: Schedule
+    served: Ints  # the UEs that have a link
+    gains: Gains  # scratch, like the rates
+    rates: Floats  # as those of `Carried`
+
+
+def crowd_in(problem: Problem, schedule: Schedule) -> Crowd | None:
+    if not is_reused(schedule):
+        return None
+    gains = gains_at(problem.network, schedule.uav_position_m)
+    served = np.flatnonzero(np.bincount(schedule.owner.ravel() - NOBODY)[1:])
+    return Crowd(problem, schedule, served, gains, np.empty((3, len(schedule.route))))
 
 
 class Relayed(NamedTuple):
@@ -44,12 +68,15 @@ class Relayed(NamedTuple):
     weight: Floats  # [link]
     coding: Coding
     ici_factor: float  # as it is where the search starts
+    server: int
+    crowd: Crowd | None
 
 
 @merged
-def _relayed(problem: Problem, schedule: Schedule, uav: int) -> Relayed:
+def _relayed(problem: Problem, schedule: Schedule, uav: int, crowd: Crowd | None) -> Relayed:
     network, server, coding = problem.network, FIRST_UAV + uav, coding_of(problem.link)
-    radio, fading, power_w = network.radio, network.fading[server], schedule.power_w[ONLY_BAND]
+    radio, band = network.radio, server if len(schedule.owner) > 1 else ONLY_BAND
+    fading, power_w = network.fading[server], schedule.power_w[band]
     bs, size = len(schedule.route), schedule.owner.shape[1]
     node, end = np.empty(size + 1, np.int64), np.empty(size, np.int64)
     least_gain, usable_bps_hz = np.zeros(size + 1), np.empty(size + 1)
@@ -58,7 +85,7 @@ def _relayed(problem: Problem, schedule: Schedule, uav: int) -> Relayed:
     for ue in range(len(schedule.route)):
         first = count
         for k in range(size if schedule.route[ue] == server else 0):
-            if schedule.owner[ONLY_BAND, k] == ue:
+            if schedule.owner[band, k] == ue:
                 end[count], weight[count] = ends, problem.weights[ue]
                 access[count] = power_w[ACCESS, k] * fading[ue, k]
                 backhaul[count] = power_w[BACKHAUL, k] * fading[bs, k]
@@ -82,6 +109,8 @@ def _relayed(problem: Problem, schedule: Schedule, uav: int) -> Relayed:
         weight,
         coding,
         ici_factor,
+        server,
+        crowd,
     )
 
 
@@ -93,16 +122,33 @@ def _gain(
 
 
 @inlined
-def _meets_floors(relayed: Relayed) -> bool:
+def _meets_floors(relayed: Relayed, crowd: Crowd | None) -> bool:
+    """At the position that was last valued."""
+    if crowd is not None:
+        return meets_floors(crowd.problem, crowd.gains, crowd.schedule, 1.0 - 2e-9)
     for end in range(len(relayed.gain)):
         if relayed.gain[end] < relayed.least_gain[end] * (1.0 - 1e-10):
             return False
     return True
 
 
-@subroutine
-def _value(network: Network, relayed: Relayed, x_m: float, y_m: float, z_m: float) -> float:
-    """The relayed links' weighted rate. It leaves each end's gain in the scratch array."""
+@inlined
+def _value_of_all(network: Network, relayed: Relayed, crowd: Crowd, at: Vector) -> float:
+    problem, schedule, served, gains, rates = crowd
+    for ue in served:
+        gains.mean[relayed.server, ue] = mean_gain(network, ue, at, relayed.ici_factor)
+    rates[:], value = 0.0, 0.0
+    add_rates(problem, gains, schedule, network.fading, rates)
+    for ue, route in enumerate(schedule.route):
+        value += problem.weights[ue] * useful_part(problem.link, route, ue, rates[SENT, ue])
+    return value
+
+
+@inlined
+def _value_in(network: Network, relayed: Relayed, crowd: Crowd | None, at: Vector) -> float:
+    if crowd is not None:
+        return _value_of_all(network, relayed, crowd, at)
+    x_m, y_m, z_m = at
     gain, value, left_bps_hz = relayed.gain, 0.0, 0.0
     for end in range(len(gain)):
         gain[end] = _gain(network, relayed, end, x_m, y_m, z_m)
@@ -115,18 +161,26 @@ def _value(network: Network, relayed: Relayed, x_m: float, y_m: float, z_m: floa
     return value
 
 
+@subroutine
+def _value(network: Network, relayed: Relayed, x_m: float, y_m: float, z_m: float) -> float:
+    """The weighted rate of the links that the UAV affects. It leaves their gains in the scratch."""
+    return _value_in(network, relayed, relayed.crowd, (x_m, y_m, z_m))
+
+
 @inlined
 def _feasible_value(
     network: Network, relayed: Relayed, x_m: float, y_m: float, z_m: float
 ) -> float:
     value = _value(network, relayed, x_m, y_m, z_m)
-    return value if _meets_floors(relayed) else -math.inf
+    return value if _meets_floors(relayed, relayed.crowd) else -math.inf
 
 
 @kernel
-def values_at(problem: Problem, schedule: Schedule, uav: int, positions_m: Floats) -> Floats:
+def values_at(
+    problem: Problem, schedule: Schedule, uav: int, positions_m: Floats, crowd: Crowd | None
+) -> Floats:
     """That weighted rate of one UAV's links at each position; -inf under a floor."""
-    relayed, values = _relayed(problem, schedule, uav), np.empty(len(positions_m))
+    relayed, values = _relayed(problem, schedule, uav, crowd), np.empty(len(positions_m))
     for at in range(len(positions_m)):
         x_m, y_m, z_m = vector(positions_m[at])
         values[at] = _feasible_value(problem.network, relayed, x_m, y_m, z_m)
@@ -271,7 +325,13 @@ def _altitude_step(
 
 @merged
 def improve_position(
-    problem: Problem, schedule: Schedule, uav: int, ball: Ball, objective: float, epsilon: float
+    problem: Problem,
+    schedule: Schedule,
+    uav: int,
+    ball: Ball,
+    objective: float,
+    epsilon: float,
+    crowd: Crowd | None,
 ) -> float:
     """Move one UAV of a feasible schedule until a turn gains under ``epsilon`` of the objective.
 
@@ -283,7 +343,7 @@ def improve_position(
     if not is_in_use or ball.radius_m == 0.0:
         return objective
     network, at_m = problem.network, schedule.uav_position_m[uav]
-    relayed = _relayed(problem, schedule, uav)
+    relayed = _relayed(problem, schedule, uav, crowd)
     discs = np.empty((len(relayed.gain) + 1, 3))
     value = _value(network, relayed, at_m[0], at_m[1], at_m[2])
     for _ in range(_MAX_STEPS):
@@ -294,4 +354,6 @@ def improve_position(
         objective += value - before
         if value - before <= epsilon * (objective - value + before):
             break
+    if crowd is not None:  # The next UAV must find this one's gains as they now are.
+        _value(network, relayed, at_m[0], at_m[1], at_m[2])
     return objective

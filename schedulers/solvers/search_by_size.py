@@ -1,8 +1,9 @@
-"""Which search assigns the subchannels: the local one, or the auction."""
+"""Which search assigns the subchannels: the local one, the auction, or that of the downlink."""
 
 from models.slot.problem import Schedule
 from schedulers.solvers import steps
 from schedulers.solvers.assignment.auction import auction
+from schedulers.solvers.assignment.downlink import search_downlink
 from schedulers.solvers.assignment.search import unpriced
 from schedulers.solvers.links import Links
 
@@ -16,7 +17,9 @@ def is_wide(subchannels: int) -> bool:
 
 
 def search_by_size(links: Links, schedule: Schedule) -> None:
-    if is_wide(schedule.owner.shape[1]):
+    if links.is_downlink:
+        search_downlink(links, schedule)
+    elif is_wide(schedule.owner.shape[1]):
         auction(links, schedule)
     else:
         steps.search(links, schedule, unpriced())

@@ -9,8 +9,9 @@ import numpy as np
 
 from models.jit import kernel, sequence
 from models.motion.uav_mover import Ball
+from models.radio.network import NOBODY
 from models.radio.rates import coding_of, usable_part, useful_part
-from models.slot.problem import NOBODY, ONLY_BAND, PlainProblem, PlainSchedule, Schedule, named
+from models.slot.problem import ONLY_BAND, PlainProblem, PlainSchedule, Schedule, named
 from models.space.vectors import vector
 from models.units import Floats
 from schedulers.solvers.assignment.search import Priced, improve_assignment, unpriced
@@ -24,7 +25,7 @@ from schedulers.solvers.links import (
     links_at,
     store_assignment,
 )
-from schedulers.solvers.position import improve_position
+from schedulers.solvers.position import Crowd, improve_position
 from schedulers.solvers.powers.budgets import drop_surplus, fill_all
 from schedulers.solvers.powers.shares import link_rate, new_powers, store
 
@@ -53,23 +54,30 @@ def swap(links: Links, schedule: Schedule) -> tuple[int, int, int]:
 
 @kernel
 def move(
-    plain: PlainProblem, arrays: PlainSchedule, balls_m: Floats, objective: float, epsilon: float
+    plain: PlainProblem,
+    arrays: PlainSchedule,
+    balls_m: Floats,
+    objective: float,
+    epsilon: float,
+    crowd: Crowd | None,
 ) -> float:
     """Each UAV within its ball (`Mover.balls_m`), as if it were alone. It returns the objective."""
     problem, schedule, gain = named(plain), Schedule(*arrays), 0.0
     for uav in range(len(balls_m)):
         ball = Ball(vector(balls_m[uav]), balls_m[uav, 3], balls_m[uav, 4], balls_m[uav, 5])
-        gain += improve_position(problem, schedule, uav, ball, objective, epsilon) - objective
+        gain += (
+            improve_position(problem, schedule, uav, ball, objective, epsilon, crowd) - objective
+        )
     return objective + gain
 
 
 @kernel
-def allocate(links: Links, schedule: Schedule) -> tuple[float, Floats, Floats]:
-    """Set the best powers. It returns the objective, and the prices of the UEs and the routes."""
+def allocate(links: Links, schedule: Schedule) -> tuple[float, Floats]:
+    """Set the best powers. It returns the objective, and the price of each node's budget."""
     assignment, powers = assignment_in(schedule), new_powers(links)
     objective = fill_all(links, assignment, powers)
     store(links, assignment, powers, schedule)
-    return objective, powers.price, powers.uav_price
+    return objective, powers.price
 
 
 @kernel
@@ -89,7 +97,7 @@ def lone_rates(links: Links, share: float) -> Floats:
         for ue in range(len(links.weights)):
             for k in range(len(rates[route, ue])):
                 is_feasible = (
-                    max(links.least[route, ue, k], links.uav_least[route, k]) <= share * FITS
+                    max(links.least[route, ue, k], links.backhaul_least[route, k]) <= share * FITS
                 )
                 rate = (
                     link_rate(links, coding, (route, ue, k), share, share) if is_feasible else 0.0

@@ -17,6 +17,7 @@ _KINDS = (
     "metric",
     "cdf",
     "delay",
+    "sinr",
     "map",
     "flight",
     "queues",
@@ -106,10 +107,9 @@ def plot(
         return plots.animation(study, output, points or 0, labels, seed, names=names)
     if kind == "metric":
         figure = plots.metric(study, metric, x, points, labels, names=names)
-    elif kind in ("cdf", "delay"):
-        figure = (plots.cdf if kind == "cdf" else plots.delay_cdf)(
-            study, points or 0, labels, names=names
-        )
+    elif kind in ("cdf", "delay", "sinr"):
+        distribution = {"cdf": plots.cdf, "delay": plots.delay_cdf, "sinr": plots.sinr_cdf}[kind]
+        figure = distribution(study, points or 0, labels, names=names)
     elif kind == "map":
         figure = plots.flight_map(study, points or 0, labels, seed, slot, names=names)
     elif kind in ("flight", "queues"):

@@ -11,7 +11,7 @@ from models.units import Floats
 
 Cases = dict[str, dict[str, Any]]
 
-LARGE, MISSION = "large cell", "mission"
+LARGE, MISSION, DOWNLINK, WITHOUT_BS = "large cell", "mission", "downlink", "no BS"
 _SLOTS = 5
 _LOW_POWER = {"ues.max_power_dbm": 11}
 _PACKETS = {
@@ -22,6 +22,10 @@ _PACKETS = {
 }
 _SPARSE_PACKETS = _PACKETS | {"traffic.packets_per_s": 1, "traffic.deadline_s": 3}
 _BUFFER = {"radio.relay": "buffer"}
+_DOWNLINK = {"radio.direction": "downlink"}
+_STATIONS = {"radio.relay": "base-station"}
+_REUSE = _STATIONS | {"radio.reuse": True, "radio.access_snr_floor": 3, "radio.direct_snr_floor": 3}
+_NO_BS = _STATIONS | {"cell.has_bs": False}
 _CITY = {"cell.buildings": "urban"}
 
 
@@ -38,6 +42,8 @@ def _fleet_cases() -> Cases:
         "fleet on fixed paths": _LOW_POWER
         | {"uav.path": [[at_m, [at_m[0], 90, 60]] for at_m in crossing_m]},
         "fleet with buffers": _LOW_POWER | _SPARSE_PACKETS | _BUFFER | {"uav.count": 2},
+        f"fleet with reuse, {WITHOUT_BS}": _REUSE | _NO_BS | {"uav.count": 3},
+        f"fleet with reuse, {DOWNLINK}": _REUSE | _DOWNLINK | {"uav.count": 3},
         "fleet among buildings": _LOW_POWER | _CITY | {"uav.count": 2},
         f"fleet {MISSION}": _LOW_POWER
         | {
@@ -101,7 +107,16 @@ def _feature_cases(gain_map: Path) -> Cases:
             "radio.link_margin_db": 3,
             "radio.max_efficiency_bps_hz": 7.4,
         },
-        "UAV as base station": {"radio.relay": "base-station"},
+        "UAV as base station": _STATIONS,
+        "reuse": _REUSE,
+        WITHOUT_BS: _NO_BS,
+        DOWNLINK: _DOWNLINK | {"cell.bs_max_power_w": 0.1},
+        f"buffer, few packets, {DOWNLINK}": _BUFFER | _SPARSE_PACKETS | _DOWNLINK,
+        "free space, no fading": {
+            "channel.access": "free-space",
+            "channel.backhaul": "free-space",
+            "channel.fading": False,
+        },
         "estimation error": {"radio.csi_correlation": 0.9},
         "ICI by speed": {"radio.ici_model": "doppler-flown"},
         "unequal UEs": {

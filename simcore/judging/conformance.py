@@ -16,6 +16,7 @@ import numpy as np
 
 import scenarios
 from models.errors import ConstraintError, InputError, named_error
+from models.slot.decisions import SERVER_FIELDS
 from models.slot.finished import Slot
 from results.publishing.tables import table_of
 from results.storage.layout import Block
@@ -24,7 +25,7 @@ from schedulers.edge import refusal
 from simcore.campaigns.tasks import Task
 from simcore.campaigns.worker import Worker
 from simcore.candidates import Candidate, candidate, check_declarations, first_slot, label_of
-from simcore.judging.cases import LARGE, MISSION, Cases, all_cases
+from simcore.judging.cases import DOWNLINK, LARGE, MISSION, WITHOUT_BS, Cases, all_cases
 from simcore.judging.optimality import shares_of_bound
 from simcore.simulation import Simulation
 from simcore.warmup import compile_for, ensure_compiled
@@ -33,10 +34,15 @@ _SEEDS, _REPEATED_SLOTS = 3, 10
 # Of the user's own scenario, this many points are tried, evenly spread, for this many slots.
 _OWN, _OWN_POINTS, _OWN_SLOTS = "your scenario", 5, 1000
 _BREAKS_A_FLIGHT_LIMIT = re.compile(r"(UAV \d+: )?(no-fly zone|m(in|ax)imum altitude):")
+_DECIDED = ("uav_position_m", "owner", "relay", "ue_power_w", "uav_power_w", *sorted(SERVER_FIELDS))
 _TIME_LIMIT_S = 120.0
 _FOR_MISSIONS = (
     ". For scenarios with flight limits, start from Decision.idle(state), and move only with "
     "clip_move(state, target) or best_position"
+)
+_FOR_OTHER_SENDERS = (
+    ". For the downlink, or without a BS, end with make_feasible(state, decision), which knows "
+    "each link's sender"
 )
 
 
@@ -107,10 +113,13 @@ def _refusal(chosen: Candidate, settings: Settings) -> str | None:
     return None
 
 
-def _is_unready(name: str, settings: Settings, error: BaseException) -> bool:
-    """Whether it only fails to keep flight limits, which the user's scenarios need not have."""
-    is_in_the_way = settings.has_map and bool(_BREAKS_A_FLIGHT_LIMIT.match(str(error)))
-    return not name.startswith(_OWN) and (name.endswith(MISSION) or is_in_the_way)
+def _advice(name: str, settings: Settings, error: BaseException) -> str | None:
+    """If it only breaks a rule of some feature, which the user's scenarios need not have."""
+    if name.startswith(_OWN):
+        return None
+    if name.endswith(MISSION) or (settings.has_map and _BREAKS_A_FLIGHT_LIMIT.match(str(error))):
+        return _FOR_MISSIONS
+    return _FOR_OTHER_SENDERS if name.endswith((DOWNLINK, WITHOUT_BS)) else None
 
 
 def _run_case(name: str, chosen: Candidate, settings: Settings) -> Case:
@@ -126,8 +135,8 @@ def _run_case(name: str, chosen: Candidate, settings: Settings) -> Case:
             Simulation(settings, scheduler, seed, [slots.append]).step(_OWN_SLOTS)
         except (Exception, SystemExit) as error:
             detail = f"seed {seed}, slot {len(slots) - first}: {_explained(error)}"
-            if _is_unready(name, settings, error):
-                return Case(name, "unready", detail + _FOR_MISSIONS)
+            if advice := _advice(name, settings, error):
+                return Case(name, "unready", detail + advice)
             return Case(name, "FAULT", detail)
         if (name.endswith("paper") or name.startswith(_OWN)) and _global_generators() != generators:
             detail = "it is not deterministic: it draws from a global generator; use state.rng"
@@ -151,11 +160,8 @@ def _in_fresh_process(chosen: Candidate, runs: list[tuple[Settings, int]]) -> di
                 0, settings, chosen.label, chosen.plugin, options, seeds, "slots", _TIME_LIMIT_S
             )
             worker.run(task, blocks.append)
-            names = ("uav_position_m", "owner", "relay", "ue_power_w", "uav_power_w")
-            outcomes[seed] = [
-                blocks[0].data["error"][0],
-                *(blocks[0].data[n].tobytes() for n in names),
-            ]
+            data = blocks[0].data
+            outcomes[seed] = [data["error"][0], *(data[n].tobytes() for n in _DECIDED if n in data)]
     return outcomes
 
 

@@ -16,7 +16,7 @@ from models.slot.states import SlotState
 from results.analysis.result_file import ResultFile, as_file
 from results.analysis.selection import sweep_columns
 from results.analysis.statistics import Rows, as_frame, fifth_percentile
-from schedulers.bounds import no_bound, not_exact, upper_bound
+from schedulers.bounds import no_bound, past_the_exact_solver, upper_bound
 from schedulers.reach import certify_reach, no_reach_bound
 from simcore.warmup import ensure_compiled
 
@@ -89,8 +89,9 @@ def gap_rows(
     cells = []
     for point, label in product(range(len(results.points)), results.schedulers):
         scenario, ok = results.scenario(point), results.read("ok", point, label)
-        exact = not dual and not not_exact(
-            scenario["radio"]["subchannels"], scenario["uav"]["count"]
+        radio = scenario["radio"]
+        exact = not dual and not past_the_exact_solver(
+            radio["subchannels"], scenario["uav"]["count"], radio["reuse"]
         )
         total = int(ok.sum()) * scenario["time"]["slots"]
         count = min(sample or _SAMPLES[exact, reach], total)
@@ -102,6 +103,7 @@ def gap_rows(
         for point, label, exact, count, total, left_out in cells:
             relaying = results.header.schedulers[label]["uses_relay"]
             own, over_reach = [], []
+            has_reuse = results.scenario(point)["radio"]["reuse"]
             for slot in _sampled(results, point, label, count):
                 own.append(_share(slot, relaying, exact, reach=False))
                 if reach:
@@ -109,7 +111,10 @@ def gap_rows(
                 bar.update()
             rows.append(
                 {"point": point, **sweep_columns(results.points[point]), "scheduler": label}
-                | {"bound": "exact" if exact else "dual", "relaying": relaying}
+                | {
+                    "bound": "exact" if exact else "loose" if has_reuse else "dual",
+                    "relaying": relaying,
+                }
                 | _statistics(own, "")
                 | (_statistics(over_reach, "reach_") if reach else {})
                 | {"total_slots": total, "runs_left_out": left_out}

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from models.slot.common_state import State
-from models.slot.decisions import Decision, FleetDecision
+from models.slot.decisions import SERVER_FIELDS, Decision, FleetDecision, by_server_in
 
 _SEEN = (
     "uav_position_m", "velocity_mps", "idle_position_m",
     "reach_m", "min_altitude_m", "max_altitude_m", "battery_j", "max_energy_j",
-    "ue_budgets_w", "uav_max_power_w", "ue_position_m", "mean_rate_bps_hz", "weights", "snr_floors",
+    "ue_budgets_w", "uav_max_power_w", "server_budgets_w",
+    "ue_position_m", "mean_rate_bps_hz", "weights", "snr_floors",
 )  # fmt: skip
 _INDENT = 24
 _WHOLE_UP_TO = 200
@@ -36,7 +37,9 @@ def refused_slot(state: State[Any], decision: object) -> str:
     lines += [_line(f"snr_per_watt {n}", v) for n, v in state.snr_per_watt()._asdict().items()]
     lines.append("The decision:")
     if isinstance(decision, Decision | FleetDecision):
-        lines += [_line(each.name, getattr(decision, each.name)) for each in fields(decision)]
+        names = [each.name for each in fields(decision)]
+        names += sorted(SERVER_FIELDS) if by_server_in(decision) else []
+        lines += [_line(name, getattr(decision, name)) for name in names]
     else:
         lines.append(f"  {decision!r:.300}")
     return "\n".join(lines)

@@ -8,21 +8,26 @@ from numpy.typing import ArrayLike
 
 from models.slot.common_state import context_of, decision_of, shaped_for
 from models.slot.problem import Schedule, serving_nobody
-from models.units import Floats
+from models.units import Bools, Floats
 from schedulers import Decision, FleetState, SlotState, clip_move
 from schedulers.allocation import assigned, made_feasible
 from schedulers.blocks import solvable_schedule
 from simcore.learning.observations import ue_order
 
 
-def action_space(ues: int, subchannels: int, *, assignment: bool, flat: bool) -> spaces.Space:
-    move = spaces.Box(-1.0, 1.0, (3,))
-    if not assignment:
-        return move
+def move_space() -> spaces.Space:
+    return spaces.Box(-1.0, 1.0, (3,))
+
+
+def assignment_space(state: SlotState, *, flat: bool) -> spaces.Space:
+    """A move and an assignment. Under reuse, the BS and the UAV each have a row of owners."""
+    ues, subchannels = state.ue_count, state.subchannel_count
     if flat:
         return spaces.Box(-1.0, 1.0, (3 + ues + ues * subchannels,))
-    owner = spaces.MultiDiscrete([ues + 1] * subchannels)
-    return spaces.Dict({"move": move, "owner": owner, "relay": spaces.MultiBinary(ues)})
+    owner = spaces.MultiDiscrete(
+        np.full((2, subchannels) if state.has_reuse else subchannels, ues + 1)
+    )
+    return spaces.Dict({"move": move_space(), "owner": owner, "relay": spaces.MultiBinary(ues)})
 
 
 def _as_move(given: Any) -> Floats:
@@ -32,16 +37,23 @@ def _as_move(given: Any) -> Floats:
     return move
 
 
+def _is_served_by(state: SlotState, relay: ArrayLike) -> Bools:
+    """[the BS or the UAV, ue]"""
+    with_uav = np.logical_or(relay, not state.has_bs)
+    return np.array([~with_uav, with_uav])
+
+
 def _unpacked(state: SlotState, action: Floats) -> dict[str, Any]:
     """A move; for each UE, whether it relays; and each UE's bid for each subchannel."""
     order, ues = ue_order(state), state.ue_count
     relay = np.empty(ues, bool)
     relay[order] = action[3 : 3 + ues] > 0.0
-    return {
-        "move": action[:3],
-        "relay": relay,
-        "owner": 1 + order[action[3 + ues :].reshape(ues, -1).argmax(axis=0)],
-    }
+    bids = action[3 + ues :].reshape(ues, -1)
+    owner = 1 + order[bids.argmax(axis=0)]
+    if state.has_reuse:  # Each server takes its own UEs' highest bid, unless that is not positive.
+        own_bids = np.where(_is_served_by(state, relay)[:, order, None], bids, 0.0)
+        owner = np.where(own_bids.max(axis=1) > 0.0, 1 + order[own_bids.argmax(axis=1)], 0)
+    return {"move": action[:3], "relay": relay, "owner": owner}
 
 
 def _reached_m(state: SlotState | FleetState, moves: list[ArrayLike]) -> Floats:
@@ -63,11 +75,16 @@ def schedule_for(state: SlotState, action: Any) -> Schedule:
         if action.size <= 3 or action.shape != (3 + state.ue_count * (1 + state.subchannel_count),):
             return schedule_for_moves(state, [action])
         action = _unpacked(state, action)
-    decision = Decision.idle(state).replace(
-        uav_position_m=_reached_m(state, [action["move"]]),
-        owner=np.asarray(action["owner"]) - 1,
-        relay=action["relay"],
-    )
+    decision = Decision.idle(state).replace(uav_position_m=_reached_m(state, [action["move"]]))
+    owner, relay = np.asarray(action["owner"]) - 1, action["relay"]
+    if state.has_reuse and owner.shape == decision.server_owner.shape:
+        ues = [np.flatnonzero(row) for row in _is_served_by(state, relay)]
+        is_astray = np.array([~np.isin(row, own) for row, own in zip(owner, ues, strict=True)])
+        decision.server_owner = np.where(is_astray & (owner < state.ue_count), -1, owner)
+    else:
+        decision = decision.replace(
+            owner=owner, relay=relay if state.has_bs else np.ones_like(relay)
+        )
     return made_feasible(context_of(state), solvable_schedule(state, decision))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from models.jit import inlined, kernel
 from models.radio.gain import direct_gain, faded_gains, mean_gain
-from models.radio.network import DIRECT, FIRST_UAV
+from models.radio.network import ACCESS, BACKHAUL, DIRECT, FIRST_UAV, Network, sender
 from models.slot.problem import PlainProblem, named
 from models.space.vectors import Vector
 from models.units import Floats, Ints
@@ -20,6 +20,12 @@ def _decibels(snr: float) -> float:
     return min(max(10.0 * math.log10(snr), -MOST_DB), MOST_DB)
 
 
+@inlined
+def _budget_w(network: Network, ue: int, route: int, hop: int) -> float:
+    ues = len(network.direct_loss)
+    return network.budget_w[sender(network.radio.is_downlink, ues, ue, route, hop)]
+
+
 @kernel
 def physical_numbers(
     plain: PlainProblem, position_m: Floats, earned_bps_hz: Floats, slot: int
@@ -31,14 +37,16 @@ def physical_numbers(
     network = named(plain).network
     gains = faded_gains(network, position_m)
     ues, subchannels = len(earned_bps_hz), network.fading.shape[2]
+    backhaul_w = _budget_w(network, 0, FIRST_UAV, BACKHAUL)
     rates, rows_db = np.empty(ues, np.float32), np.empty((2 * ues + 1, subchannels), np.float32)
     for ue in range(ues):
         rates[ue] = earned_bps_hz[ue] / max(slot, 1)
-        for k in range(subchannels):
-            rows_db[ue, k] = _decibels(gains[DIRECT, ue, k] * network.budget_w[ue])
-            rows_db[ues + ue, k] = _decibels(gains[FIRST_UAV, ue, k] * network.budget_w[ue])
+        for route in (DIRECT, FIRST_UAV):
+            budget_w = _budget_w(network, ue, route, ACCESS)
+            for k in range(subchannels):
+                rows_db[route * ues + ue, k] = _decibels(gains[route, ue, k] * budget_w)
     for k in range(subchannels):
-        rows_db[2 * ues, k] = _decibels(gains[FIRST_UAV, ues, k] * network.budget_w[-1])
+        rows_db[2 * ues, k] = _decibels(gains[FIRST_UAV, ues, k] * backhaul_w)
     return rates, rows_db
 
 
@@ -71,16 +79,22 @@ def flat_numbers(
     for axis in range(3):
         numbers[axis] = at_m[axis] / radius_m
     numbers[3] = slot / slots
-    numbers[4] = _over_floor(to_bs * network.budget_w[-1], radio.backhaul_floor) / 2.0
+    numbers[4] = (
+        _over_floor(to_bs * _budget_w(network, 0, FIRST_UAV, BACKHAUL), radio.backhaul_floor) / 2.0
+    )
     for kind in range(len(more_of_uav)):
         numbers[_OF_UAV + kind] = more_of_uav[kind]
     for place, ue in enumerate(order):
-        own, budget_w = numbers[first + each * place :], network.budget_w[ue]
+        own = numbers[first + each * place :]
+        direct_w, access_w = (
+            _budget_w(network, ue, DIRECT, ACCESS),
+            _budget_w(network, ue, FIRST_UAV, ACCESS),
+        )
         for axis in range(2):
             own[axis] = (network.ground_m[ue, axis] - at_m[axis]) / radius_m
-        own[2] = _over_floor(budget_w * direct_gain(network, ue), radio.direct_floor)
+        own[2] = _over_floor(direct_w * direct_gain(network, ue), radio.direct_floor)
         own[3] = _over_floor(
-            budget_w * mean_gain(network, ue, at_m, radio.ici_factor), radio.access_floor
+            access_w * mean_gain(network, ue, at_m, radio.ici_factor), radio.access_floor
         )
         own[4] = math.log1p(10.0 * earned_bps_hz[ue] / slots) / 4.0
         for kind in range(len(more_of_ues)):

@@ -153,6 +153,26 @@ def protocol(draw, keys):
 
 
 @feature
+def stations(draw, keys):
+    """With low floors, or else a subchannel would seldom be reused."""
+    floors = {"radio.access_snr_floor": 2, "radio.direct_snr_floor": 2}
+    reuse, no_bs = {"radio.reuse": True} | draw.one_of({}, floors, floors), {"cell.has_bs": False}
+    return {"radio.relay": "base-station"} | draw.one_of(reuse, reuse, reuse | no_bs, no_bs)
+
+
+@feature
+def downlink(draw, keys):
+    return {"radio.direction": "downlink", "cell.bs_max_power_w": draw.one_of(0.03, 0.2, 1)}
+
+
+@feature
+def plain_channel(draw, keys):
+    free_space = {"channel.access": "free-space"} | draw.perhaps({"channel.backhaul": "free-space"})
+    free_space = {} if "channel.gain_map" in keys else free_space
+    return draw.one_of(free_space, free_space | {"channel.fading": False})
+
+
+@feature
 def margin_and_cap(draw, keys):
     margin, cap = {"radio.link_margin_db": 4}, {"radio.max_efficiency_bps_hz": 7.4}
     return draw.one_of(margin, cap, margin | cap)
@@ -160,7 +180,7 @@ def margin_and_cap(draw, keys):
 
 @feature
 def estimation_error(draw, keys):
-    return {"radio.csi_correlation": draw.one_of(0.9, 0.99)}
+    return {} if "channel.fading" in keys else {"radio.csi_correlation": draw.one_of(0.9, 0.99)}
 
 
 @feature

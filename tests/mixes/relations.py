@@ -140,6 +140,7 @@ def _grown_differs(draw, keys, name):
         raise Refused(error) from None
     for path in Path().glob("*-runs.h5"):
         path.unlink()
+    Side(fixed, CLASSES[name]).rates(0)  # It may refuse the mix.
     whole = run_campaign(both, "all-runs.h5", [name], 2)
     for scenario, seeds in ((first, 1), (second, 2), (first, 2)):
         grown = run_campaign(scenario, "grown-runs.h5", [name], seeds)
@@ -163,6 +164,9 @@ def _checks(mix):
             yield name, relation, partial(_compared, test, side, usual[name], seed)
     for name in ("jmstp", "lookahead") if "fairness" not in mix.features else ():
         yield name, "against cellular", partial(is_behind, usual[name], usual["cellular"], seed)
+    if keys.get("radio.reuse") and "fairness" not in mix.features:
+        apart = Side(keys | {"radio.reuse": False}, CLASSES["centroid"])
+        yield "centroid", "against no reuse", partial(is_behind, usual["centroid"], apart, seed)
     name = draw.one_of(*(name for name in QUICK if name != "ferry"))
     if CLASSES[name].handles_fleets or "uav.count" not in keys:
         yield name, "a file grown in steps", partial(_grown_differs, draw, keys, name)

@@ -35,7 +35,7 @@ SCENARIOS = {
 }
 DECIDING = (
     *("approved_swaps", "best_assignment", "best_position", "check", "evaluate"),
-    *("make_feasible", "optimal_powers"),
+    *("link_sinrs", "make_feasible", "optimal_powers"),
 )
 
 
@@ -44,7 +44,7 @@ def flat(result):
         result = dataclasses.astuple(result)
     if isinstance(result, tuple):
         return [number for part in result for number in flat(part)]
-    return [] if result is None else np.ravel(result).tolist()
+    return [] if result is None else [*map(repr, np.ravel(result).tolist())]  # NaN equals NaN.
 
 
 def calls(state, form):
@@ -69,6 +69,7 @@ def calls(state, form):
     one, first_m = state.uavs[0], at_m.reshape(-1, 3)[0]
     return {name: getattr(schedulers, name)(state, *given) for name, given in blocks.items()} | {
         "snr_per_watt": state.snr_per_watt(form(at_m)),
+        "server_snr_per_watt": state.server_snr_per_watt(form(at_m)),
         "mean_snr_per_watt": one.mean_snr_per_watt(form(np.array([first_m, first_m + 9]))),
         "problem_at": one.problem_at(form(first_m))[1:],
         "with_weights": state.with_weights(form(numbers)).weights,

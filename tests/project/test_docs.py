@@ -68,6 +68,9 @@ SCENARIOS = {
     },
     "fleet": {"uav.count": 2},
     "buildings, gain map": {"cell.buildings": "urban"},
+    "downlink": {"radio.direction": "downlink"},
+    "reuse": {"radio.reuse": True, "radio.relay": "base-station"},
+    "no BS": {"cell.has_bs": False, "radio.relay": "base-station"},
     "K over 12": {"radio.subchannels": 13},
 }
 

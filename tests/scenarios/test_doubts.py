@@ -13,6 +13,7 @@ LISTED = {"ues.positions": [[60, 0], [150, 90]]}
 NO_FORMULA = {"channel.backhaul": "3gpp-rma", "channel.access": lambda link: 85.0}
 RMA = {"channel.direct": "3gpp-rma", "ues.height_m": 1.5}
 NO_BACKHAUL = {"radio.relay": "base-station"}
+NO_BS, NO_FADING = NO_BACKHAUL | {"cell.has_bs": False}, {"channel.fading": False}
 FULL_BUFFERS = {"traffic.model": "full-buffer"}
 # For each key: a value, and a scenario in which it has no effect.
 WITHOUT_EFFECT = {
@@ -49,6 +50,17 @@ WITHOUT_EFFECT = {
     "channel.los_excess_db": (9, NO_FORMULA),
     "channel.nlos_excess_db": (40, NO_FORMULA),
     "channel.doppler_version": (1, {}),
+    "cell.bs_max_power_w": (1e-6, {}),
+    "ues.max_power_dbm": (-40, {"radio.direction": "downlink"}),
+    "radio.direct_snr_floor": (1e9, NO_BS),
+    "radio.ici_model": ("doppler-flown", NO_BS),
+    "channel.direct_los": ("never", NO_BS | RMA),
+    "channel.shadowing": (True, NO_BS | RMA),
+    "channel.reference_gain_db": (-90, {}),
+    "channel.rician_k_by_elevation_db": ([0, 5], NO_FADING),
+    "channel.coherence_slots": (3, NO_FADING),
+    "channel.doppler_hz": (0.01, NO_FADING),
+    "channel.delay_spread_s": (1e-7, NO_FADING | {"radio.subchannel_bandwidth_hz": 1e5}),
     "traffic.packet_bits": (100, FULL_BUFFERS),
     "traffic.packets_per_s": (1, FULL_BUFFERS),
     "traffic.deadline_s": (2, FULL_BUFFERS),
@@ -59,7 +71,11 @@ WITHOUT_EFFECT = {
 @pytest.mark.parametrize("key", sorted({key for need in NEEDS for key in need.keys}))
 def test_a_key_is_said_to_have_no_effect_and_has_none(key):
     value, scenario = WITHOUT_EFFECT[key]
-    scenario = scenario | {"time.slots": 4, "ues.max_power_dbm": 11}
+    scenario = (
+        scenario
+        | {"time.slots": 4}
+        | ({} if key == "ues.max_power_dbm" else {"ues.max_power_dbm": 11})
+    )
     usual, changed = scenarios.load(scenario), scenarios.load(scenario | {key: value})
     assert usual.notes == []
     (note,) = changed.notes

@@ -117,3 +117,31 @@ def test_the_observed_snrs_are_those_of_the_whole_budgets():
         expected_db = 10 * np.log10(getattr(snr, name)) + np.array([[-20], [-10]])
         assert seen[f"{name}_snr_db"] == pytest.approx(expected_db, abs=1e-4)
     assert (seen["backhaul_snr_db"] == -200).all()
+
+
+@pytest.mark.parametrize("flat", [False, True])
+@pytest.mark.parametrize("has_bs", [False, True])
+def test_an_agent_assigns_each_servers_subchannels_under_reuse(flat, has_bs):
+    radio = {"relay": "base-station", "reuse": True, "direction": "downlink"}
+    radio |= {"access_snr_floor": 0, "direct_snr_floor": 0}
+    links = []
+
+    def count(slot):
+        links.append((slot.decision.server_owner >= 0).sum(axis=0).max())
+        return slot.objective
+
+    env = RelayEnv({"radio": radio, "cell": {"has_bs": has_bs}}, True, count, flat=flat)
+    env.action_space.seed(0)
+    seen, _ = env.reset(seed=0)
+    for _ in range(10):
+        seen, reward, *_ = env.step(env.action_space.sample())
+        assert seen in env.observation_space
+        assert reward > 0
+    assert max(links) == 1 + has_bs
+
+
+def test_in_the_downlink_an_agent_sees_the_snrs_of_the_servers_budgets():
+    env = RelayEnv({"radio": {"direction": "downlink"}, "cell": {"bs_max_power_w": 2}})
+    seen, (direct, access, backhaul) = env.reset(seed=0)[0], env.state.snr_per_watt()
+    for name, snr in (("direct", 2 * direct), ("access", 0.3 * access), ("backhaul", 2 * backhaul)):
+        assert seen[f"{name}_snr_db"] == pytest.approx(10 * np.log10(snr), abs=1e-4)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from models.jit import inlined, subroutine, switch
-from models.radio.air_loss import al_hourani, tabulated, tr_36777
+from models.radio.air_loss import al_hourani, free_space, tabulated, tr_36777
 from models.radio.air_loss.terms import Air, Sightline, Span
 from models.units import Floats
 
@@ -34,6 +34,7 @@ def _of_3gpp(scenario: int, lowest_m: float, farthest_m: float) -> AirModel:
 
 AIR_MODELS = {
     "al-hourani": AirModel(al_hourani.loss, al_hourani.least_loss),
+    "free-space": AirModel(free_space.loss, free_space.least_loss, ("channel.reference_gain_db",)),
     "3gpp-rma": _of_3gpp(tr_36777.RMA, lowest_m=10.0, farthest_m=10_000.0),
     "3gpp-uma": _of_3gpp(tr_36777.UMA, lowest_m=22.5, farthest_m=4_000.0),
     "3gpp-umi": _of_3gpp(tr_36777.UMI, lowest_m=22.5, farthest_m=4_000.0),

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from models.jit import inlined
-from models.units import Floats
+from models.units import LIGHT_SPEED_MPS, Floats
 
 
 class Air(NamedTuple):
@@ -40,6 +40,10 @@ class Span(NamedTuple):
     lowest_m: float
     highest_m: float
     node_height_m: float
+
+
+def free_space_at_1m(frequency_hz: float) -> float:
+    return (4.0 * math.pi * frequency_hz / LIGHT_SPEED_MPS) ** 2
 
 
 @inlined

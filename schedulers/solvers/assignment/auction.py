@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from models.jit import allocating, inlined, kernel, subroutine
-from models.radio.network import DIRECT, FIRST_UAV
+from models.radio.network import DIRECT, FIRST_UAV, NOBODY
 from models.radio.rates import BITS_PER_NAT, rate_bps_hz, usable_part
-from models.slot.problem import NOBODY, Schedule
+from models.slot.problem import Schedule
 from models.units import Floats, Ints
 from schedulers.solvers.assignment.marginals import link_at, new_marginals, refresh
 from schedulers.solvers.assignment.moves import hand_over, hand_over_singly
@@ -28,7 +28,7 @@ from schedulers.solvers.links import (
     assignment_in,
     drop_until_feasible,
     drop_until_ues_fit,
-    uav_load,
+    server_load,
 )
 from schedulers.solvers.powers.budgets import drop_surplus, fill_all
 from schedulers.solvers.powers.shares import new_powers, store
@@ -88,7 +88,7 @@ def _bid(links: Links, book: _Book, ue: int, route: int, level: float, among: In
     load, fitted, uav_total, rate, surplus, count = 0.0, 0.0, 0.0, 0.0, 0.0, 0
     for k in among:
         share, book.own[route, k] = max(links.least[route, ue, k], level), 0.0
-        if share > FITS or links.uav_least[route, k] > FITS:
+        if share > FITS or links.backhaul_least[route, k] > FITS:
             continue
         growth, uav_share = link_at(links, uav_level, ue, route, k, share)
         own_rate = rate_bps_hz(growth)
@@ -126,7 +126,7 @@ def _shortlist(links: Links, book: _Book, ue: int, route: int) -> int:
     lead = book.own[route]
     for k in range(len(lead)):
         share = max(links.least[route, ue, k], level)
-        if share <= FITS and links.uav_least[route, k] <= FITS:
+        if share <= FITS and links.backhaul_least[route, k] <= FITS:
             lead[k], book.listed[size] = (lead[k] - _rival(book, ue, k)) / share, k
             size += 1
     _select(book.listed[:size], length, lead)
@@ -264,7 +264,7 @@ def _repair(links: Links, assignment: Assignment, uav_price: Floats) -> None:
     drop_until_ues_fit(links, assignment)
     marginals = new_marginals(links, uav_price, False)
     for route in range(FIRST_UAV, len(links.snr)):
-        while uav_load(links, assignment, route) > FITS:
+        while server_load(links, assignment, route) > FITS:
             refresh(links, assignment, marginals)
             evicted = cheapest_relayed(links, assignment, marginals, route, NOBODY)[0]
             hand_over(assignment, marginals, (evicted, NOBODY, DIRECT))
@@ -281,10 +281,10 @@ def auction(links: Links, schedule: Schedule) -> None:
         if attempt == 1:
             guess = BITS_PER_NAT * links.weights.mean() * len(links.weights)
             for route in range(len(uav_price)):
-                uav_price[route] = powers.uav_price[route] or guess
+                uav_price[route] = powers.server_price[route] or guess
             _hold_auction(links, assignment, uav_price)
         if attempt > 0:
-            _repair(links, assignment, uav_price if attempt == 1 else powers.uav_price)
+            _repair(links, assignment, uav_price if attempt == 1 else powers.server_price)
         drop_surplus(links, links.model, assignment, powers)
         objective = fill_all(links, assignment, powers)
         if objective > best:

@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from models.jit import allocating, inlined, subroutine
-from models.radio.network import DIRECT
+from models.radio.network import DIRECT, NOBODY
 from models.radio.rates import BITS_PER_NAT, coding_of, direct_growth, rate_bps_hz, relay_growth
-from models.slot.problem import NOBODY
 from models.units import Floats, Ints
 from schedulers.solvers.links import FITS, Assignment, Links, ue_load, utility_of
 from schedulers.solvers.powers.responses import FREE, wanted_share
@@ -97,7 +96,7 @@ def link_at(
         return direct_growth(coding, from_ue, links.ici_factor), 0.0
     backhaul = links.backhaul_snr[route, k]
     uav_share = wanted_share(coding, backhaul, from_ue, links.weights[ue], level)
-    uav_share = max(min(uav_share, 1.0), links.uav_least[route, k])
+    uav_share = max(min(uav_share, 1.0), links.backhaul_least[route, k])
     return relay_growth(coding, from_ue, backhaul * uav_share), uav_share
 
 
@@ -190,7 +189,7 @@ def _link_utility(
 @inlined
 def can_add(links: Links, ue: int, route: int, k: int, load: float) -> bool:
     """Whether a UE whose floors take ``load`` of its budget could also use subchannel k."""
-    return load + links.least[route, ue, k] <= FITS and links.uav_least[route, k] <= FITS
+    return load + links.least[route, ue, k] <= FITS and links.backhaul_least[route, k] <= FITS
 
 
 @inlined

@@ -7,8 +7,7 @@ takes a subchannel, and passes one of its own to that one's owner or to a third 
 import math
 
 from models.jit import inlined, subroutine
-from models.radio.network import DIRECT
-from models.slot.problem import NOBODY
+from models.radio.network import DIRECT, NOBODY
 from schedulers.solvers.assignment.marginals import (
     NO_ROUTE,
     STALE,
@@ -46,7 +45,7 @@ def _extra_load(links: Links, assignment: Assignment, handover: Handover, of_rou
     """By how much a handover raises the floors of one UAV."""
     k, ue, route = handover
     change = int(ue != NOBODY and route == of_route) - int(route_of(assignment, k) == of_route)
-    return links.uav_least[of_route, k] * change if change else 0.0
+    return links.backhaul_least[of_route, k] * change if change else 0.0
 
 
 @inlined
@@ -155,7 +154,9 @@ def hand_over_singly(links: Links, assignment: Assignment, marginals: Marginals)
         for route in range(len(links.snr)):
             marginals.room[route] = FITS
         for k in range(len(assignment.owner)):
-            marginals.room[route_of(assignment, k)] -= links.uav_least[route_of(assignment, k), k]
+            marginals.room[route_of(assignment, k)] -= links.backhaul_least[
+                route_of(assignment, k), k
+            ]
         total = 0.0
         for utility in marginals.utility:
             total += utility

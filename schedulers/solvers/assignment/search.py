@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from models.jit import inlined, kernel, merged, subroutine
-from models.radio.network import DIRECT, FIRST_UAV
-from models.slot.problem import NOBODY, Schedule
+from models.radio.network import DIRECT, FIRST_UAV, NOBODY
+from models.slot.problem import Schedule
 from models.units import Floats, Ints
 from schedulers.solvers.assignment.marginals import (
     NO_ROUTE,
@@ -36,7 +36,7 @@ from schedulers.solvers.links import (
     assignment_in,
     drop_until_feasible,
     route_of,
-    uav_load,
+    server_load,
     ue_load,
 )
 from schedulers.solvers.powers.budgets import drop_surplus, fill_all, links_in
@@ -90,7 +90,7 @@ def cheapest_relayed(
         if route_of(assignment, k) == route and assignment.owner[k] != spared:
             loss = (
                 max(-marginals.give_up[k] - value_to_others(marginals, k, route), 0.0)
-                / links.uav_least[route, k]
+                / links.backhaul_least[route, k]
             )
             if cheapest == NOBODY or loss < least_loss:
                 cheapest, least_loss = k, loss
@@ -114,7 +114,7 @@ def _choose_anew(
     gain, room = -marginals.utility[ue], marginals.room[route]
     for k in assignment.held[ue, : assignment.size[ue]]:
         gain += value_to_others(marginals, k, NO_ROUTE)
-        room += links.uav_least[route, k] if same_route else 0.0
+        room += links.backhaul_least[route, k] if same_route else 0.0
     eviction_price = cheapest_relayed(links, assignment, marginals, route, ue)[1]
     for k in range(len(picks)):
         picks[k] = k
@@ -124,7 +124,10 @@ def _choose_anew(
         basis = basis_of(links, marginals, ue, route, picks, count)
         for at in range(count, len(picks)):
             k = picks[at]
-            if not can_add(links, ue, route, k, load) or carried + links.uav_least[route, k] > FITS:
+            if (
+                not can_add(links, ue, route, k, load)
+                or carried + links.backhaul_least[route, k] > FITS
+            ):
                 continue
             with_k = utility_with(links, marginals, basis, picks, k)
             own, room_left = assignment.owner[k] == ue, room
@@ -134,7 +137,7 @@ def _choose_anew(
                 - (value_to_others(marginals, k, NO_ROUTE) if own else scratch.cost[k])
             )
             if route != DIRECT and (own or route_of(assignment, k) != route):
-                room_left -= links.uav_least[route, k]
+                room_left -= links.backhaul_least[route, k]
                 step -= eviction_price * (min(room, 0.0) - room_left) if room_left < 0.0 else 0.0
             score = step / links.least[route, ue, k] if same_route else step
             if score > best_score:
@@ -149,7 +152,7 @@ def _choose_anew(
         picks[count], picks[best_at] = k, picks[count]
         count, utility, room, gain = count + 1, best_utility, best_room, gain + best_step
         load += links.least[route, ue, k]
-        carried += links.uav_least[route, k]
+        carried += links.backhaul_least[route, k]
         kept += int(same_route and assignment.owner[k] == ue)
 
 
@@ -178,7 +181,7 @@ def _adopt(
         hand_over(assignment, marginals, (assignment.held[ue, 0], NOBODY, DIRECT))
     for k in picks:
         hand_over(assignment, marginals, (k, ue, route))
-    while uav_load(links, assignment, route) > FITS:
+    while server_load(links, assignment, route) > FITS:
         evicted = cheapest_relayed(links, assignment, marginals, route, ue)[0]
         hand_over(
             assignment, marginals, (picks[0] if evicted == NOBODY else evicted, NOBODY, DIRECT)
@@ -235,7 +238,10 @@ def improve_assignment(links: Links, schedule: Schedule, start: Priced) -> float
             _search(links, assignment, new_marginals(links, price, True), scratch)
         drop_surplus(links, links.model, assignment, powers)
         if assignment.edits[0] != edits_when_priced:
-            objective, wanted_price = fill_all(links, assignment, powers), powers.uav_price.copy()
+            objective, wanted_price = (
+                fill_all(links, assignment, powers),
+                powers.server_price.copy(),
+            )
             edits_when_priced = assignment.edits[0]
             if objective > best:
                 store(links, assignment, powers, schedule)

@@ -8,21 +8,24 @@ swap left is pairwise stable. Powers go with the UE, so the budgets hold through
 import math
 
 from models.jit import inlined, subroutine
-from models.radio.network import ACCESS, BACKHAUL, DIRECT
+from models.radio.network import ACCESS, BACKHAUL, DIRECT, NOBODY
 from models.radio.rates import coding_of, link_growth, rate_bps_hz
-from models.slot.problem import NOBODY, ONLY_BAND, Schedule
-from schedulers.solvers.links import Links
+from models.slot.problem import ONLY_BAND, Schedule
+from schedulers.solvers.links import Links, payer
 
 
 @inlined
 def _growth(links: Links, schedule: Schedule, now: int, on: int) -> float:
     """The growth that the link now on one subchannel would have on another; 0 under a floor."""
     ue, power_w = schedule.owner[ONLY_BAND, now], schedule.power_w[ONLY_BAND]
-    route, share = schedule.route[ue], power_w[ACCESS, now] / links.ue_max_power_w[ue]
-    uav_share = power_w[BACKHAUL, now] / links.uav_max_power_w if links.uav_max_power_w else 1.0
-    if on != now and (share < links.least[route, ue, on] or uav_share < links.uav_least[route, on]):
+    route, backhaul_w = schedule.route[ue], links.backhaul_budget_w
+    share = power_w[ACCESS, now] / links.budget_w[payer(links, route, ue, ACCESS)]
+    backhaul_share = power_w[BACKHAUL, now] / backhaul_w if backhaul_w else 1.0
+    if on != now and (
+        share < links.least[route, ue, on] or backhaul_share < links.backhaul_least[route, on]
+    ):
         return 0.0
-    snrs = share * links.snr[route, ue, on], uav_share * links.backhaul_snr[route, on]
+    snrs = share * links.snr[route, ue, on], backhaul_share * links.backhaul_snr[route, on]
     return link_growth(coding_of(links.model), route, snrs, links.ici_factor)
 
 

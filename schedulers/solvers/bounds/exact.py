@@ -1,4 +1,4 @@
-"""The optimum of a slot at one position, by Lagrangian relaxation and branch and bound.
+"""The optimum of an uplink slot at one position, by Lagrangian relaxation and branch and bound.
 
 With a price on UAV power, each UE's best utility from each subset of the subchannels is a small
 concave problem (`subsets`). The best partition among the UEs is then a dynamic program in N 3^K
@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.slot.problem import NOBODY, Schedule
+from models.radio.network import NOBODY
+from models.slot.problem import Schedule
 from models.units import Floats, Ints
 from schedulers.solvers.bounds.subsets import branch, joined, relay_table
 from schedulers.solvers.links import Links
@@ -18,7 +19,7 @@ from schedulers.solvers.links import Links
 MAX_SUBCHANNELS = 12
 
 # Branches that cannot gain this share are left unexplored, and stay in the bound.
-_MARGIN = 2e-5
+MARGIN = 2e-5
 # Above this gap, a better price saves more branching than it costs.
 _WORTH_REPRICING = 2e-3
 # Limits on the work for one position. The bound holds when they are reached, but is looser.
@@ -89,7 +90,7 @@ def solve(
     ``uav_price`` the price in it. The bound is not refined below ``enough``.
     """
     _, ues, subchannels = links.snr.shape
-    best, upper = max(known, enough / (1.0 + 2.0 * _MARGIN)), known
+    best, upper = max(known, enough / (1.0 + 2.0 * MARGIN)), known
     priced = _best_price(links, direct, uav_price, best)
     solutions_left = (
         _MAX_SOLUTIONS if links.concave and links.model is None else _MAX_SLOW_SOLUTIONS
@@ -104,7 +105,7 @@ def solve(
         if not stack:
             break
         bound, ue, relayed, of_all, of_direct = stack.pop()
-        if bound <= best * (1.0 + _MARGIN):
+        if bound <= best * (1.0 + MARGIN):
             upper = max(upper, bound)
         elif ue < ues:
             tail = priced.from_ue_on[ue + 1][::-1] + priced.uav_price
@@ -124,7 +125,7 @@ def solve(
                 tails = np.array([of_all, *completions[::-1]])
                 found, bound, solutions_left = branch(
                     links, idle, np.array(relayed), priced.relay, tails,
-                    priced.uav_price, best, _MARGIN, solutions_left, subsets,
+                    priced.uav_price, best, MARGIN, solutions_left, subsets,
                 )  # fmt: skip
             upper = max(upper, bound)
             if found > best:

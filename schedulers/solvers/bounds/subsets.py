@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from models.jit import kernel, subroutine
-from models.radio.network import DIRECT, FIRST_UAV
+from models.radio.network import DIRECT, FIRST_UAV, NOBODY
 from models.radio.rates import BITS_PER_NAT, coding_of
-from models.slot.problem import NOBODY, Schedule
+from models.slot.problem import Schedule
 from models.units import Floats, Ints
 from schedulers.solvers.links import (
     FITS,
@@ -73,7 +73,7 @@ def relay_table(links: Links, uav_price: float) -> Floats:
     size = 1 << subchannels
     table, profit = np.empty((ues, size)), np.empty(subchannels)
     sums, uav_load = np.empty(size), np.empty(size)
-    _subset_sums(links.uav_least[FIRST_UAV], uav_load)
+    _subset_sums(links.backhaul_least[FIRST_UAV], uav_load)
     for ue in range(ues):
         row, usable = table[ue], False
         _subset_sums(links.least[FIRST_UAV, ue], sums)
@@ -117,11 +117,11 @@ def joined(others: Floats, one: Floats) -> Floats:
 def _relayed_utility(links: Links, assignment: Assignment, powers: Powers) -> tuple[float, float]:
     """What the relayed links earn with their best powers, and the dual bound on that."""
     utility = fill_relayed(links, links.model, assignment, powers, FIRST_UAV)
-    bound = powers.uav_price[FIRST_UAV]
+    bound = powers.server_price[FIRST_UAV]
     for ue in range(len(assignment.size)):
         if assignment.size[ue] > 0:
             # With no power to spare above the floors, the filling leaves the price open.
-            prices = powers.price[ue], powers.uav_price[FIRST_UAV]
+            prices = powers.price[ue], powers.server_price[FIRST_UAV]
             own = powers.price[ue] * max(ue_load(links, assignment, ue), 1.0)
             for k in assignment.held[ue, : assignment.size[ue]]:
                 own += response(links, coding_of(links.model), (FIRST_UAV, ue, k), prices, 1.0)[0]
@@ -150,7 +150,7 @@ def branch(
     """
     depth, size = len(relayed), tables.shape[1]
     assignment, powers, uav_load = assignment_in(idle), new_powers(links), np.empty(size)
-    _subset_sums(links.uav_least[FIRST_UAV], uav_load)
+    _subset_sums(links.backhaul_least[FIRST_UAV], uav_load)
     free, subset, gained = np.empty(depth, np.int64), np.empty(depth, np.int64), np.zeros(depth)
     level, upper = 0, -math.inf
     free[0], subset[0], gained[0] = size - 1, size, uav_price

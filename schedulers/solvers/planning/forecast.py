@@ -52,7 +52,9 @@ class Outlook(NamedTuple):
     priority: Floats  # [ue]
     alpha: float
     coding: Coding
-    uav_budget_w: float
+    budget_w: Floats  # [direct or access, ue]: of that hop's sender
+    backhaul_budget_w: float
+    bands: float  # how many times over the subchannels can be used
     others: Floats  # [step, ue, LINKS or RATE]: the best that the other UAVs of a fleet add
 
 
@@ -60,10 +62,12 @@ class Outlook(NamedTuple):
 def supply_curve(subchannels: int, rician_k: float) -> Floats:
     """The mean number of links whose floors a budget covers, on its best subchannels.
 
-    It is an integral over the fading's distribution, taken on a fixed sample.
+    It is an integral over the fading's distribution, taken on a fixed sample. An infinite K stands
+    for no fading.
     """
-    shape = (max(20_000 // subchannels, 8), 1, subchannels)
-    power = np.concatenate(list(power_blocks(np.random.default_rng(0), shape, rician_k)))[:, 0]
+    shape, power = (max(20_000 // subchannels, 8), 1, subchannels), np.ones((1, subchannels))
+    if rician_k < math.inf:
+        power = np.concatenate(list(power_blocks(np.random.default_rng(0), shape, rician_k)))[:, 0]
     margins = np.exp(_LN_FROM + _LN_STEP * np.arange(_CURVE_POINTS))
     return np.searchsorted(np.sort(needs_of(power), axis=None), margins) / len(power)
 
@@ -92,7 +96,7 @@ def forecast_direct(network: Network, outlook: Outlook) -> None:
     radio = network.radio
     floor = max(radio.direct_floor * radio.ici_factor, _LEAST_FLOOR)
     for ue in range(len(outlook.earned)):
-        snr = direct_gain(network, ue) * network.budget_w[ue]
+        snr = direct_gain(network, ue) * outlook.budget_w[0, ue]
         for later in range(2):
             links = _covered(outlook.curves[0], outlook.needs[0, ue], snr / floor, later == 0)
             links = min(links, outlook.most_links)
@@ -118,8 +122,8 @@ def relay_can_beat_direct(network: Network, ball: Ball, outlook: Outlook, ue: in
     x_m, y_m = 0.5 * network.ground_m[ue, 0], 0.5 * network.ground_m[ue, 1]
     z_m = network.ground_m[bs, 2] + _HALFWAY_SLOPE * planar_m(x_m, y_m)
     halfway = x_m, y_m, min(max(z_m, ball.lowest_m), ball.highest_m)
-    access = _gain(network, ue, halfway) * network.budget_w[ue] / links
-    backhaul = _gain(network, bs, halfway) * outlook.uav_budget_w / links
+    access = _gain(network, ue, halfway) * outlook.budget_w[1, ue] / links
+    backhaul = _gain(network, bs, halfway) * outlook.backhaul_budget_w / links
     return (
         links * rate_bps_hz(relay_growth(outlook.coding, access, backhaul))
         > outlook.direct[1, ue, RATE]
@@ -141,7 +145,7 @@ def forecast_relay(
     for ue in range(len(extra)):
         extra[ue, LINKS], extra[ue, RATE] = 0.0, 0.0
         if relay_need[ue] > 0.0:
-            snr = _gain(network, ue, vector(at_m)) * network.budget_w[ue]
+            snr = _gain(network, ue, vector(at_m)) * outlook.budget_w[1, ue]
             links = _covered(outlook.curves[1], outlook.needs[1, ue], snr / access_floor, now)
             extra[ue, LINKS], extra[ue, RATE] = min(links, outlook.most_links), snr
             total += extra[ue, LINKS]
@@ -149,7 +153,7 @@ def forecast_relay(
         for ue in range(len(extra)):
             extra[ue, RATE] = 0.0
         return
-    backhaul = _gain(network, len(extra), vector(at_m)) * outlook.uav_budget_w
+    backhaul = _gain(network, len(extra), vector(at_m)) * outlook.backhaul_budget_w
     margin = backhaul / max(radio.backhaul_floor, _LEAST_FLOOR)
     carried = min(total, _covered(outlook.curves[1], outlook.backhaul_needs, margin, now))
     backhaul = max(backhaul / max(carried, 1.0), radio.backhaul_floor)

@@ -139,7 +139,7 @@ def _clearing_price(outlook: Outlook, plan: Plan, totals: Floats) -> float:
     """The price of a subchannel-slot at which the UEs use no more than there are."""
     capacity = 0.0
     for slots in outlook.span:
-        capacity += slots * len(outlook.backhaul_needs)
+        capacity += slots * len(outlook.backhaul_needs) * outlook.bands
     low, high, steps = 0.0, 0.0, 10
     for ue in range(len(totals)):
         # A proportional-fair UE spends at most its priority. Otherwise a price has no scale.
@@ -186,12 +186,15 @@ def _change(
     nudge_m = _NUDGE_RANGE_M * draw[6] ** 2 + _LEAST_NUDGE_M
     for step in range(first, last + 1):
         if draw[0] < _AIMING:
-            inward = 0.5 + 0.5 * draw[5]
+            inward = 0.5 + 0.5 * draw[5] if network.radio.has_bs else 1.0
             target_m[step, 0] = inward * 0.5 * (ue_m[0] + other_m[0])
             target_m[step, 1] = inward * 0.5 * (ue_m[1] + other_m[1])
             # High enough to see the BS and both UEs at a fair angle.
             apart_m = planar_m(ue_m[0] - other_m[0], ue_m[1] - other_m[1])
-            away_m = max(planar_m(target_m[step, 0], target_m[step, 1]), 0.5 * apart_m)
+            to_bs_m = (
+                planar_m(target_m[step, 0], target_m[step, 1]) if network.radio.has_bs else 0.0
+            )
+            away_m = max(to_bs_m, 0.5 * apart_m)
             target_m[step, 2] = (
                 network.ground_m[-1, 2] + (0.15 + airframe.slopes * draw[6]) * away_m
             )

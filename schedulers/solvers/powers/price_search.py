@@ -1,25 +1,27 @@
 """The best powers for any link model, by searching for the prices that fill the budgets.
 
 At given prices each link has a best response (`responses`), which takes less as they rise. The
-search for the UAV's price has one for each UE's price inside it. A UE that would get more than it
-has to send gets a lower cap on its links, which leaves the UAV's power to the others.
+search for the price of the backhaul has one for each budget of the access inside it. A UE that
+would get more than it has to send gets a lower cap on its links, which leaves power to the others.
 
-A group is the UEs, among a range of them, that are on one route.
+A group is the UEs, among a range of them, that are on a range of routes. It has several routes
+only where the BS pays for all of them.
 """
 
 import math
 
 from models.jit import inlined, subroutine
-from models.radio.network import DIRECT
+from models.radio.network import ACCESS, BACKHAUL, DIRECT, NOBODY
 from models.radio.rates import BITS_PER_NAT, Coding, coding_of, usable_part
-from schedulers.solvers.links import Assignment, Links, is_served_on, route_of, uav_load, ue_load
+from models.units import Ints
+from schedulers.solvers.links import Assignment, Links, is_served_on, least_share, link_on, payer
 from schedulers.solvers.powers.responses import response
 from schedulers.solvers.powers.roots import around, narrowed
 from schedulers.solvers.powers.shares import Powers, rate_of
 
 # A link may ask for more than a whole budget, so that a lone one too finds its true price.
 _MOST_SHARE = 2.0
-_UE_TOLERANCE, _UAV_TOLERANCE = 1e-8, 1e-7
+_INNER_TOLERANCE, _OUTER_TOLERANCE = 1e-8, 1e-7
 # Rounding must not leave the last bit of a packet behind.
 _AMPLE = 1.0 + 1e-5
 _DEMAND_ROUNDS = 3
@@ -31,39 +33,94 @@ def _capped(links: Links, most_snr: float) -> Coding:
     return Coding(coding.protocol, coding.margin, most_snr)
 
 
+@inlined
+def routes_tied_to(links: Links, route: int) -> range:
+    """Those that share a budget with it."""
+    is_tied = links.is_downlink and links.backhaul_budget_w > 0.0
+    return range(len(links.snr)) if is_tied else range(route, route + 1)
+
+
+@inlined
+def _is_among(assignment: Assignment, routes: range, ue: int) -> bool:
+    return assignment.size[ue] > 0 and routes.start <= assignment.route[ue] < routes.stop
+
+
+@inlined
+def _usual_price(links: Links, assignment: Assignment, routes: range, ues: range) -> float:
+    price = 0.0
+    for ue in ues:
+        if _is_among(assignment, routes, ue):
+            price += BITS_PER_NAT * links.weights[ue] * assignment.size[ue]
+    return price
+
+
 @subroutine
-def _price_ue(links: Links, assignment: Assignment, powers: Powers, ue: int) -> float:
-    """Fill a UE's budget at its UAV's present price, and return what it takes of the UAV's."""
-    route = assignment.route[ue]
-    count = assignment.size[ue]
-    coding = _capped(links, powers.most_snr[ue])
-    bracket, from_uav = around(1.0 / (BITS_PER_NAT * links.weights[ue] * count)), 0.0
-    while not bracket.is_done:
-        powers.price[ue], total, from_uav = 1.0 / bracket.level, 0.0, 0.0
-        prices = powers.price[ue], powers.uav_price[route]
-        for k in assignment.held[ue, :count]:
-            _, share, uav_share = response(links, coding, (route, ue, k), prices, _MOST_SHARE)
-            powers.ue_share[k], powers.uav_share[k] = share, uav_share
-            total, from_uav = total + share, from_uav + uav_share
-        bracket = narrowed(bracket, total - 1.0, _UE_TOLERANCE)
-    return from_uav
+def _respond(
+    links: Links, assignment: Assignment, powers: Powers, route: int, ues: range
+) -> tuple[float, float]:
+    """Set the shares at the present prices, and add up those of the access and the backhaul."""
+    of_access, of_backhaul = 0.0, 0.0
+    for ue in ues:
+        if is_served_on(assignment, route, ue):
+            coding, price = _capped(links, powers.most_snr[ue]), powers.price
+            prices = (
+                price[payer(links, route, ue, ACCESS)],
+                price[payer(links, route, ue, BACKHAUL)],
+            )
+            for k in assignment.held[ue, : assignment.size[ue]]:
+                _, access, backhaul = response(links, coding, (route, ue, k), prices, _MOST_SHARE)
+                powers.access_share[k], powers.backhaul_share[k] = access, backhaul
+                of_access, of_backhaul = of_access + access, of_backhaul + backhaul
+    return of_access, of_backhaul
+
+
+@subroutine
+def _price_access(
+    links: Links, assignment: Assignment, powers: Powers, route: int, ues: range
+) -> float:
+    """Fill the one budget of these UEs' access, and return what they take of the backhaul's."""
+    guess = _usual_price(links, assignment, range(route, route + 1), ues)
+    bracket, of_backhaul = around(1.0 / guess), 0.0
+    while guess > 0.0 and not bracket.is_done:
+        powers.price[payer(links, route, ues.start, ACCESS)] = 1.0 / bracket.level
+        of_access, of_backhaul = _respond(links, assignment, powers, route, ues)
+        bracket = narrowed(bracket, of_access - 1.0, _INNER_TOLERANCE)
+    return of_backhaul
+
+
+@inlined
+def _outer_demand(
+    links: Links, assignment: Assignment, powers: Powers, routes: range, ues: range
+) -> float:
+    """What a group takes of the budget that pays for its backhaul, at that one's present price."""
+    total = 0.0
+    for route in routes:
+        if not links.is_downlink:
+            for ue in ues:
+                total += _price_access(links, assignment, powers, route, range(ue, ue + 1))
+        elif route == DIRECT and len(routes) > 1:
+            total += _respond(links, assignment, powers, route, ues)[0]
+        else:
+            total += _price_access(links, assignment, powers, route, ues)
+    return total
+
+
+@inlined
+def _has_outer_budget(links: Links, routes: range) -> bool:
+    return len(routes) > 1 if links.is_downlink else routes.start != DIRECT
 
 
 @inlined
 def _price_group(
-    links: Links, assignment: Assignment, powers: Powers, route: int, ues: range
+    links: Links, assignment: Assignment, powers: Powers, routes: range, ues: range
 ) -> None:
-    guess = 0.0
-    for ue in ues:
-        if is_served_on(assignment, route, ue):
-            guess += 0.25 * BITS_PER_NAT * links.weights[ue] * assignment.size[ue]
-    bracket = around(1.0 / guess)
-    while not bracket.is_done:
-        powers.uav_price[route], total = 0.0 if route == DIRECT else 1.0 / bracket.level, 0.0
-        for ue in ues:
-            if is_served_on(assignment, route, ue):
-                total += _price_ue(links, assignment, powers, ue)
-        bracket = narrowed(bracket, 0.0 if route == DIRECT else total - 1.0, _UAV_TOLERANCE)
+    guess = 0.25 * _usual_price(links, assignment, routes, ues)
+    bracket, has_outer = around(1.0 / guess), _has_outer_budget(links, routes)
+    while guess > 0.0 and not bracket.is_done:
+        if has_outer:
+            powers.price[payer(links, routes.stop - 1, ues.start, BACKHAUL)] = 1.0 / bracket.level
+        total = _outer_demand(links, assignment, powers, routes, ues)
+        bracket = narrowed(bracket, total - 1.0 if has_outer else 0.0, _OUTER_TOLERANCE)
 
 
 @inlined
@@ -81,7 +138,7 @@ def _cap_at_demand(links: Links, assignment: Assignment, powers: Powers, ue: int
     while wanted > 0.0 and not bracket.is_done:
         powers.most_snr[ue] = bracket.level
         rate = rate_of(links, _capped(links, bracket.level), assignment, powers, ue)
-        bracket = narrowed(bracket, rate / wanted - 1.0, _UAV_TOLERANCE)
+        bracket = narrowed(bracket, rate / wanted - 1.0, _OUTER_TOLERANCE)
     return True
 
 
@@ -97,59 +154,61 @@ def _fitted(share: float, least: float, floors: float, total: float) -> float:
 
 
 @inlined
-def _fit_ue(links: Links, assignment: Assignment, powers: Powers, ue: int) -> None:
-    held = assignment.held[ue, : assignment.size[ue]]
-    total = 0.0
-    floors = ue_load(links, assignment, ue)
-    for k in held:
-        total += powers.ue_share[k]
-    for k in held:
-        if total > 1.0:
-            powers.ue_share[k] = _fitted(
-                powers.ue_share[k], links.least[assignment.route[ue], ue, k], floors, total
-            )
-        elif not _has_enough(links, powers, ue):
-            powers.ue_share[k] /= total
+def _hop_paid_by(links: Links, link: tuple[int, int, int], node: int) -> int:
+    """Or -1."""
+    route, ue, _ = link
+    has_backhaul = route != DIRECT and links.backhaul_budget_w > 0.0
+    for hop in range(0 if ue == NOBODY else 2 if has_backhaul else 1):
+        if payer(links, route, ue, hop) == node:
+            return hop
+    return -1
 
 
-@inlined
-def _fit_uav(links: Links, assignment: Assignment, powers: Powers, route: int) -> None:
-    total, wanting, floors = 0.0, 0.0, uav_load(links, assignment, route)
-    for k in range(len(assignment.owner)):
-        if route_of(assignment, k) == route:
-            total += powers.uav_share[k]
-            wanting += (
-                0.0 if _has_enough(links, powers, assignment.owner[k]) else powers.uav_share[k]
-            )
-    for k in range(len(assignment.owner)):
-        if route_of(assignment, k) == route and total > 1.0:
-            powers.uav_share[k] = _fitted(
-                powers.uav_share[k], links.uav_least[route, k], floors, total
-            )
-        elif route_of(assignment, k) == route and not _has_enough(
-            links, powers, assignment.owner[k]
-        ):
-            powers.uav_share[k] *= 1.0 + (1.0 - total) / wanting
+@subroutine
+def _fit(links: Links, assignment: Assignment, powers: Powers, among: Ints, node: int) -> None:
+    """Bring the shares that a node pays for to a sum of 1, unless all have enough with less."""
+    total, wanting, floors, shares = 0.0, 0.0, 0.0, (powers.access_share, powers.backhaul_share)
+    for k in among:
+        link = link_on(assignment, k)
+        hop = _hop_paid_by(links, link, node)
+        if hop >= 0:
+            total, floors = total + shares[hop][k], floors + least_share(links, link, hop)
+            wanting += 0.0 if _has_enough(links, powers, link[1]) else shares[hop][k]
+    for k in among:
+        link = link_on(assignment, k)
+        hop = _hop_paid_by(links, link, node)
+        if hop >= 0 and total > 1.0:
+            shares[hop][k] = _fitted(shares[hop][k], least_share(links, link, hop), floors, total)
+        elif hop >= 0 and not _has_enough(links, powers, link[1]):
+            # For a UE these two agree, but released runs depend on the rounding of the first.
+            share, is_ue = shares[hop][k], node == link[1]
+            shares[hop][k] = share / total if is_ue else share * (1.0 + (1.0 - total) / wanting)
 
 
 @subroutine
 def fill_group(
-    links: Links, assignment: Assignment, powers: Powers, route: int, ues: range, heeds_demand: bool
+    links: Links,
+    assignment: Assignment,
+    powers: Powers,
+    routes: range,
+    ues: range,
+    heeds_demand: bool,
 ) -> None:
     """Power that is left over is spent as well: it shows the search for a position where to go."""
     for ue in ues:
-        if assignment.route[ue] == route:
+        if _is_among(assignment, routes, ue):
             powers.most_snr[ue] = coding_of(links.model).most_snr
     for rounds_left in range(_DEMAND_ROUNDS if heeds_demand else 0, -1, -1):
-        _price_group(links, assignment, powers, route, ues)
+        _price_group(links, assignment, powers, routes, ues)
         is_changed = False
         for ue in ues:
-            if rounds_left > 0 and is_served_on(assignment, route, ue):
+            if rounds_left > 0 and _is_among(assignment, routes, ue):
                 is_changed |= _cap_at_demand(links, assignment, powers, ue)
         if not is_changed:
             break
     for ue in ues:
-        if is_served_on(assignment, route, ue):
-            _fit_ue(links, assignment, powers, ue)
-    if route != DIRECT:
-        _fit_uav(links, assignment, powers, route)
+        if _is_among(assignment, routes, ue):
+            _fit(links, assignment, powers, assignment.held[ue, : assignment.size[ue]], ue)
+    for server in routes:
+        if server != DIRECT or links.is_downlink:
+            _fit(links, assignment, powers, powers.every_subchannel, len(links.weights) + server)

@@ -1,7 +1,8 @@
 """One link's best response to the prices of power: its subproblem in a Lagrangian dual.
 
-    maximise    w R(p, q) - price p - uav_price q
-    over        the shares p and q, each from the least that meets its floor to a most.
+    maximise    w R(p, q) - price p - backhaul_price q
+    over        the shares p of the access and q of the backhaul,
+                each from the least that meets its floor to a most.
 
 These are exact global maxima, concave or not, so the bounds built on them always hold.
 """
@@ -20,7 +21,7 @@ from models.radio.rates import (
 )
 from schedulers.solvers.links import FITS, Links
 
-# Profit, the UE's share, and the UAV's share.
+# Profit, and the shares of the access and of the backhaul.
 Response = tuple[float, float, float]
 
 # Stands for a price of 0, at which the water level would be infinite.
@@ -84,7 +85,7 @@ def _allowed(hop: Hop, share: float) -> float:
 
 
 @inlined
-def _direct_share(coding: Coding, hop: Hop, weight: float, ici_factor: float) -> float:
+def direct_share(coding: Coding, hop: Hop, weight: float, ici_factor: float) -> float:
     level = 2.0 * BITS_PER_NAT * weight / hop.price
     noise, offset, curvature = direct_terms(hop.snr / coding.margin, ici_factor)
     share = share_at(level, noise, offset, curvature)[0] + 0.5 * level
@@ -170,17 +171,17 @@ def response(
     prices: tuple[float, float],
     most: float,
 ) -> Response:
-    """Of a link (route, UE, subchannel), to the prices of its UE's and its UAV's budget."""
+    """Of a link (route, UE, subchannel), to the prices of its access and its backhaul."""
     route, ue, k = link
     own = Hop(links.snr[route, ue, k], links.least[route, ue, k], most, max(prices[0], FREE))
     backhaul = Hop(
-        links.backhaul_snr[route, k], links.uav_least[route, k], most, max(prices[1], FREE)
+        links.backhaul_snr[route, k], links.backhaul_least[route, k], most, max(prices[1], FREE)
     )
     weight = links.weights[ue]
     if own.least > FITS or backhaul.least > FITS:
         return -math.inf, 0.0, 0.0
     if route == DIRECT:
-        share = _direct_share(coding, own, weight, links.ici_factor)
+        share = direct_share(coding, own, weight, links.ici_factor)
         growth = direct_growth(coding, own.snr * share, links.ici_factor)
         return weight * rate_bps_hz(growth) - prices[0] * share, share, 0.0
     if coding.protocol.amplifies:

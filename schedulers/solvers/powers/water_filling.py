@@ -68,7 +68,7 @@ def fill_direct(links: Links, assignment: Assignment, powers: Powers, ue: int) -
         _set_terms(terms, i, links.least[DIRECT, ue, k], direct_terms(snr[k], links.ici_factor))
     powers.price[ue] = 2.0 * BITS_PER_NAT * links.weights[ue] / _water_level(terms, count, 0.5)
     for i in range(count):
-        powers.ue_share[assignment.held[ue, i]] = terms[_SHARE, i]
+        powers.access_share[assignment.held[ue, i]] = terms[_SHARE, i]
 
 
 @inlined
@@ -76,12 +76,12 @@ def _fill_access(links: Links, assignment: Assignment, powers: Powers, ue: int) 
     route = assignment.route[ue]
     for i in range(assignment.size[ue]):
         k = assignment.held[ue, i]
-        backhaul = links.backhaul_snr[route, k] * powers.uav_share[k]
+        backhaul = links.backhaul_snr[route, k] * powers.backhaul_share[k]
         of_link = hop_terms(links.snr[route, ue, k], backhaul, links.weights[ue], 1.0)
         _set_terms(powers.terms, i, links.least[route, ue, k], of_link)
     powers.price[ue] = BITS_PER_NAT / _water_level(powers.terms, assignment.size[ue], 0.0) ** 2
     for i in range(assignment.size[ue]):
-        powers.ue_share[assignment.held[ue, i]] = powers.terms[_SHARE, i]
+        powers.access_share[assignment.held[ue, i]] = powers.terms[_SHARE, i]
 
 
 @inlined
@@ -91,16 +91,16 @@ def _fill_backhaul(links: Links, assignment: Assignment, powers: Powers, route: 
     for k in range(len(assignment.owner)):
         if route_of(assignment, k) == route:
             ue = assignment.owner[k]
-            access = links.snr[route, ue, k] * powers.ue_share[k]
+            access = links.snr[route, ue, k] * powers.access_share[k]
             of_link = hop_terms(links.backhaul_snr[route, k], access, links.weights[ue], 1.0)
-            _set_terms(powers.terms, count, links.uav_least[route, k], of_link)
+            _set_terms(powers.terms, count, links.backhaul_least[route, k], of_link)
             count += 1
-    powers.uav_price[route] = BITS_PER_NAT / _water_level(powers.terms, count, 0.0) ** 2
+    powers.server_price[route] = BITS_PER_NAT / _water_level(powers.terms, count, 0.0) ** 2
     for k in range(len(assignment.owner) - 1, -1, -1):
         if route_of(assignment, k) == route:
             count -= 1
-            change = max(change, abs(powers.terms[_SHARE, count] - powers.uav_share[k]))
-            powers.uav_share[k] = powers.terms[_SHARE, count]
+            change = max(change, abs(powers.terms[_SHARE, count] - powers.backhaul_share[k]))
+            powers.backhaul_share[k] = powers.terms[_SHARE, count]
     return change
 
 
@@ -112,7 +112,7 @@ def _take_turns(
     ues = range(len(assignment.route))
     for k in range(len(start)):
         if start[k] > 0.0:
-            powers.uav_share[k] = start[k]
+            powers.backhaul_share[k] = start[k]
     for _ in range(_MAX_TURNS):
         for ue in ues:
             if is_served_on(assignment, route, ue):
@@ -145,7 +145,7 @@ def fill_relayed(
             for other in range(len(start)):
                 on = other == k if alone else (start[other] == 1.0 / relayed) != (other == k)
                 trial[other] = (
-                    (1.0 / relayed if on else links.uav_least[route, other])
+                    (1.0 / relayed if on else links.backhaul_least[route, other])
                     if start[other]
                     else 0.0
                 )

@@ -1,0 +1,1 @@
+"""Owners and powers where the servers share the subchannels, and so interfere."""
