@@ -48,10 +48,11 @@ def _as_one_band(schedule: Schedule) -> Iterator[Schedule]:
     if len(schedule.owner) == 1:
         yield schedule
         return
-    is_alone = (schedule.owner != NOBODY).sum(axis=0) == 1
+    is_alone = (schedule.owner != NOBODY).sum(axis=0) <= 1
     alone = on_one_band(schedule._replace(owner=np.where(is_alone, schedule.owner, NOBODY)))
     yield alone
     changed = on_own_bands(alone)
+    schedule.route[:] = changed.route
     np.copyto(schedule.owner, changed.owner, where=is_alone)
     np.copyto(schedule.power_w, changed.power_w, where=is_alone)
 
@@ -74,12 +75,12 @@ def assigned(
     if takes_local_search(context):
         steps.search_at(context.problem.plain(), schedule[:], goal)
         return schedule
-    links = links_of(context, schedule, goal)
     if context.radio.has_reuse:
         if not is_reused(schedule):  # So that allowing reuse never lowers the result.
-            search_by_size(links, used_once := on_one_band(schedule))
+            search_by_size(links_of(context, schedule, goal), used_once := on_one_band(schedule))
             schedule = on_own_bands(used_once)
         return assigned_with_reuse(context, schedule, goal)
+    links = links_of(context, schedule, goal)
     if not (goal.relaying and works_for_later(context)):
         search_by_size(links, schedule)
         return schedule

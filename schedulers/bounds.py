@@ -18,6 +18,8 @@ from schedulers.solvers.bounds.downlink import heaviest_first, solve_downlink
 from schedulers.solvers.links import SUM_RATE, Links, links_at
 
 _UNSETTLED = 1e-3
+# Of the dual bound. Under reuse it is loose whatever their number.
+_DOWNLINK_BRANCHES = 40
 
 
 class Certificate(NamedTuple, Generic[AnyDecision]):
@@ -48,8 +50,10 @@ def _lenient(problem: Problem) -> Problem:
 def _dual_bound(problem: Problem, links: Links, start: Schedule, prices: Floats) -> float:
     """``start`` is a good schedule, and ``prices`` are those of its powers without interference."""
     known, rates = assess_links(problem, start)[:2]
-    links = dual.without_interference(links) if problem.network.radio.has_reuse else links
-    return dual.bound_with_demand(links, known, np.nan_to_num(prices, posinf=0.0), rates)
+    radio, prices = problem.network.radio, np.nan_to_num(prices, posinf=0.0)
+    links = dual.without_interference(links) if radio.has_reuse else links
+    branches = _DOWNLINK_BRANCHES if radio.is_downlink and not radio.has_reuse else 1
+    return dual.bound_with_demand(links, known, prices, rates, branches)
 
 
 class Bounder:
@@ -125,7 +129,9 @@ def optimum_at(context: SlotContext, position_m: Floats, relaying: bool) -> tupl
     problem, best = context.problem, _good_start(context, position_m, relaying)
     bound, better = Bounder(problem, position_m, relaying, exact=True).bound(problem, best)
     if better is not None:
-        candidates = (made_feasible(context, better), best)
+        candidates = [made_feasible(context, better.copy()), best]
+        if context.radio.is_downlink:  # Links that a UE could do without may save others' power.
+            candidates.append(assigned(context, better))
         best = max(candidates, key=lambda each: assess_links(problem, each).objective)
     return best, bound
 

@@ -34,7 +34,8 @@ def _exercise_search(state: SlotState) -> None:
     """On made-up links that none can use, so that it need not wait for the gains to compile."""
     snr, least = np.full((2, 2, state.ue_count, state.subchannel_count), 2.0)
     by_route, problem = np.zeros((2, state.subchannel_count)), context_of(state).problem
-    arrays = snr, least, by_route, by_route, np.ones(state.ue_count), SUM_RATE.earned
+    weights = np.ones(state.ue_count)
+    arrays = snr, least, by_route, by_route, weights, weights, SUM_RATE.earned
     links = Links(
         *arrays, 0.0, problem.network.budget_w, 1.0, state.is_downlink, 1.0, True, state.link
     )

@@ -5,6 +5,7 @@
 - Compiling a function once, and not again for every constant that it is called with.
 """
 
+import contextlib
 import pickle
 from collections.abc import Callable
 from pathlib import Path
@@ -48,7 +49,10 @@ class KernelCache:
         return CompileResult._rebuild(target_context, *pickle.loads(content))
 
     def save_overload(self, signature: object, compiled: Any) -> None:
-        if not compiled.library.has_dynamic_globals:
+        if compiled.library.has_dynamic_globals:
+            return
+        # While another process fills the cache, numba at times has no object code to give.
+        with contextlib.suppress(RuntimeError):
             write_entry(self._path(signature), serialize.dumps(compiled._reduce()))
 
 

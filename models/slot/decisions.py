@@ -6,12 +6,14 @@ The second is made when it is first asked for, and both are noted then, to tell 
 
 import copy
 import dataclasses
+from functools import cache
 from typing import Any, ClassVar, NamedTuple, Protocol, Self, TypedDict, TypeVar, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from models.radio.network import FIRST_UAV
+from models.errors import note
+from models.radio.network import FIRST_UAV, NOBODY
 from models.slot.bands import by_server
 from models.units import Bools, Floats, Ints, frozen
 
@@ -44,6 +46,14 @@ SERVER_FIELDS = frozenset(("server_owner", "server_power_w"))
 
 def _listed(field: object) -> object:
     return field.tolist() if isinstance(field, np.ndarray) else copy.deepcopy(field)
+
+
+@cache
+def _note_dropped_links(field: str) -> None:
+    note(
+        f"A scheduler has changed `{field}` of a decision that reused subchannels, so each keeps "
+        "only one link. To keep them all, change `server_owner` and `server_power_w` instead."
+    )
 
 
 class ByServer(NamedTuple):
@@ -89,7 +99,11 @@ class _Links:
             return None
         now = self._both_forms(form.server_owner, form.server_power_w)
         changed = {name for name in now if _listed(now[name]) != form.as_noted[name]}
-        return None if changed and not changed & SERVER_FIELDS else (form, changed)
+        if not changed or changed & SERVER_FIELDS:
+            return form, changed
+        if ((np.asarray(form.server_owner) != NOBODY).sum(axis=0) > 1).any():
+            _note_dropped_links(min(changed))
+        return None
 
     def _server_form(self) -> ByServer:
         if found := self._in_force():

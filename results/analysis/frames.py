@@ -1,11 +1,13 @@
 """Tidy data frames: a row for each combination of some axes, with the sweep's values as columns."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from models.errors import note
 from results.analysis import links, metrics
 from results.analysis.selection import ResultArrays, sweep_columns
 from results.storage import layout
@@ -75,6 +77,11 @@ def _columns(kind: str, arrays: Arrays, scenario: Mapping[str, Any]) -> Arrays:
     return arrays
 
 
+@cache
+def _note_links() -> None:
+    note('With reuse or the downlink, the table "links" has the owners and powers that this lacks.')
+
+
 def frame(results: ResultArrays, kind: str, point: Any, scheduler: Any, seed: Any) -> pd.DataFrame:
     if "slot" in KINDS[kind]:
         results.require("slots")
@@ -83,6 +90,8 @@ def frame(results: ResultArrays, kind: str, point: Any, scheduler: Any, seed: An
     frames = []
     for index in results.select_points(point):
         scenario = results.scenario(index)
+        if kind == "subchannels" and layout.BY_SERVER.holds_in(scenario):
+            _note_links()
         arrays = results.read_many(_names(results, kind, index), index, scheduler, seed)
         arrays = _columns(kind, arrays, scenario)
         scales = {"scheduler": np.array(labels, dtype=object), "seed": seeds}

@@ -17,7 +17,8 @@ from results.storage.layout import Arrays
 
 _CDF_STEPS = 2000
 # A link that is all but switched off is drawn here.
-_LEAST_SINR_DB = -30.0
+_LEAST_SINR = 1e-3
+_PLAYED_SLOTS = 20_000
 
 
 Curve = tuple[np.ndarray, np.ndarray]
@@ -118,21 +119,19 @@ def delay_cdf(
 
 
 def _sinrs_db(file: ResultFile, _: list[str], point: int, labels: list[str]) -> Arrays:
-    """[scheduler, seed, slot, server, subchannel], and NaN without a link. Files keep no SINRs."""
+    """[scheduler, seed]: each run's array of them, or None. The first runs are played back."""
     file.require("slots")
-    ok, scenario = file.read("ok", point, labels), file.scenario(point)
-    sizes = (
-        scenario["time"]["slots"],
-        1 + scenario["uav"]["count"],
-        scenario["radio"]["subchannels"],
-    )
-    sinrs = np.full((*ok.shape, *sizes), np.nan, np.float32)
-    for row, at in np.argwhere(ok):
-        outcomes = outcomes_of_run(file, point, labels[row], int(file.seeds[at]))
-        for slot, outcome in enumerate(outcomes):
-            sinrs[row, at, slot] = end_to_end_sinrs(outcome.context.problem, outcome.schedule)
-    with np.errstate(divide="ignore"):
-        return {"ok": ok, "sinr_db": 10.0 * np.log10(sinrs)}
+    ok = file.read("ok", point, labels)
+    sinrs_db = np.empty(ok.shape, object)
+    most_runs = -(-_PLAYED_SLOTS // file.scenario(point)["time"]["slots"])
+    for row, label in enumerate(labels):
+        for at in np.flatnonzero(ok[row])[:most_runs]:
+            played = outcomes_of_run(file, point, label, int(file.seeds[at]))
+            sinrs = np.array(
+                [end_to_end_sinrs(each.context.problem, each.schedule) for each in played]
+            )
+            sinrs_db[row, at] = 10.0 * np.log10(np.maximum(sinrs[~np.isnan(sinrs)], _LEAST_SINR))
+    return {"ok": ok, "sinr_db": sinrs_db}
 
 
 def sinr_cdf(
@@ -149,11 +148,15 @@ def sinr_cdf(
     Returns:
         A matplotlib figure.
     """
+    left_out: list[None] = []
 
-    def steps_of(sinrs_db: np.ndarray) -> Curve:
-        return _steps(np.maximum(sinrs_db[~np.isnan(sinrs_db)], _LEAST_SINR_DB))
+    def steps_of(runs: np.ndarray) -> Curve:
+        left_out.extend(run for run in runs if run is None)
+        return _steps(np.concatenate([[], *(run for run in runs if run is not None)]))
 
     figure = _distribution(source, point, scheduler, names, ["sinr_db"], steps_of, _sinrs_db)
+    if left_out:
+        figure.add_note(f"From each scheduler's first runs only: about {_PLAYED_SLOTS:,} slots.")
     with styled():
         figure.axes[0].set(xlabel="SINR (dB)", ylabel="Share of links in use")
     return figure

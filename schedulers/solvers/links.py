@@ -36,6 +36,7 @@ class Links(NamedTuple):
     backhaul_snr: Floats  # [route, subchannel], the same; 0 for direct links
     backhaul_least: Floats  # [route, subchannel]
     weights: Floats  # [ue]
+    slopes: Floats  # [ue]: the weights by which power is shared out; as a rule, the same array
     earned: Floats  # [ue], see `utility_of`
     alpha: float
     budget_w: Floats  # [node]
@@ -131,12 +132,14 @@ def links_at(problem: Problem, uav_position_m: Floats, goal: Goal) -> Links:
             backhaul = gains.mean[route, bs] * network.fading[route, bs, k] * backhaul_budget_w
             backhaul_snr[route, k] = backhaul if coding.protocol.has_backhaul else FREE_HOP_SNR
             backhaul_least[route, k] = floor / backhaul_snr[route, k] if goal.relaying else math.inf
+    weights = np.empty(ues)
     links = Links(
         snr,
         least,
         backhaul_snr,
         backhaul_least,
-        np.empty(ues),
+        weights,
+        weights,
         goal.earned,
         goal.alpha,
         network.budget_w,
@@ -184,6 +187,14 @@ def utility_of(links: Links, route: int, ue: int, rate_bps_hz: float) -> float:
         return links.weights[ue] * rate_bps_hz
     earned = links.earned[ue]
     return links.weights[ue] * earned * bent_log(math.log1p(rate_bps_hz / earned), links.alpha)
+
+
+@inlined
+def slope_at(links: Links, ue: int, rate_bps_hz: float) -> float:
+    """Of `utility_of`, apart from the demand."""
+    if len(links.earned) == 0:
+        return links.weights[ue]
+    return links.weights[ue] * (1.0 + rate_bps_hz / links.earned[ue]) ** -links.alpha
 
 
 @inlined

@@ -18,7 +18,7 @@ def is_wide(subchannels: int) -> bool:
 
 def search_by_size(links: Links, schedule: Schedule) -> None:
     if links.is_downlink:
-        search_downlink(links, schedule)
+        search_downlink(links._replace(slopes=links.weights.copy()), schedule)
     elif is_wide(schedule.owner.shape[1]):
         auction(links, schedule)
     else:

@@ -15,7 +15,7 @@ from results.storage.atomic import WriteError
 from simcore.cli import analysis, author, plot, run, show
 
 app = typer.Typer(
-    help="Simulate OFDMA uplinks with a UAV relay.",
+    help="Simulate OFDMA networks with UAV relays.",
     epilog="A scheduler is a name from `uavrelay list`, or your own as file.py:Class. "
     "Each command has its own --help, with an example.",
     no_args_is_help=True,

@@ -126,7 +126,7 @@ def export(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="runs, ues, slots, ue-slots, uav-slots, subchannels, summary or compare.",
+            help="runs, ues, slots, ue-slots, uav-slots, subchannels, links, summary or compare.",
         ),
     ] = None,
     point: Points = None,

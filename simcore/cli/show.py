@@ -28,6 +28,16 @@ def _limits(settings: "Settings") -> list[str]:
     return [f"Limits: {'; '.join(given)}"] if given else []
 
 
+def _links(settings: "Settings") -> list[str]:
+    unusual = {
+        "the downlink": settings.radio.direction == "downlink",
+        "every station may use every subchannel": settings.radio.reuse,
+        "no BS": not settings.cell.has_bs,
+    }
+    given = [text for text, holds in unusual.items() if holds]
+    return [f"Links: {'; '.join(given)}"] if given else []
+
+
 def _outline(settings: "Settings", reading: "Reading") -> list[str]:
     from scenarios.from_files.cell_frame import extent, rounded
 
@@ -45,6 +55,7 @@ def _outline(settings: "Settings", reading: "Reading") -> list[str]:
         f"UEs: {ues.count:,}; {'listed' if ues.positions else ues.placement}; {moves}",
         f"{name}: {'; '.join(routes) or flight}; no lower than {uav.min_altitude_m:g} m",
         *_limits(settings),
+        *_links(settings),
         f"Run: {time.slots:,} slot(s) of {time.slot_s:g} s, {settings.radio.subchannels} "
         "subchannel(s)",
     ]

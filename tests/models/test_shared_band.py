@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from models import ConstraintError, InputError
+from models.slot.decisions import _note_dropped_links
 from schedulers import JMSTP, Decision, FleetScheduler, evaluate, least_powers, link_sinrs
 from simcore import Simulation
 
@@ -212,10 +213,12 @@ class TestTheTwoFormsOfADecision:
         moved = reused.replace(uav_position_m=state.uav_position_m)
         assert (evaluate(state, moved).rate_bps_hz > 0).all()
 
-    def test_a_change_by_subchannel_counts_and_leaves_each_used_once(self, state, reused):
+    def test_a_change_by_subchannel_counts_and_leaves_each_used_once(self, state, reused, capsys):
+        _note_dropped_links.cache_clear()
         reused.owner[:], reused.ue_power_w[:] = [1, -1], 0.1
         assert evaluate(state, reused).rate_bps_hz[0] == 0
         assert reused.server_owner.tolist() == [[-1, -1], [-1, -1], [1, -1]]
+        assert capsys.readouterr().err.count("each keeps only one link") == 1
 
     def test_a_change_by_server_counts(self, state, reused):
         reused.server_owner[1] = -1

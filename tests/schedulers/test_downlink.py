@@ -15,6 +15,7 @@ from schedulers import (
     certify,
     certify_reach,
     evaluate,
+    fairest_assignment,
     make_feasible,
     optimal_powers,
     upper_bound,
@@ -131,3 +132,17 @@ def test_a_ferry_carries_as_much_down_as_up():
     )
     assert down == pytest.approx(up, 0.01)
     assert up > 20
+
+
+@pytest.mark.parametrize("earned", [0.1, 5, 100, [0.1, 50, 3, 20, 1]])
+def test_a_bent_utility_gets_more_than_from_turns_on_the_subchannels(earned):
+    earned = np.broadcast_to(earned, 5).astype(float)
+    for seed in range(4):
+        state = weighted_state({"radio.direction": "downlink", "radio.subchannels": 40}, seed)
+        idle, even = Decision.idle(state), state.with_weights(np.ones(5))
+        turns = make_feasible(even, idle.replace(owner=np.arange(40) % 5))
+        ours, theirs = (
+            np.log(earned + evaluate(state, each).rate_bps_hz).sum()
+            for each in (fairest_assignment(state, idle, earned), turns)
+        )
+        assert ours > theirs

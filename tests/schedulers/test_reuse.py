@@ -163,3 +163,24 @@ def test_the_built_ins_reuse_subchannels_and_keep_the_floor(name, direction):
 def test_there_is_no_certificate():
     with pytest.raises(ValueError, match="knows no interference"):
         certify(small_shared_slot("uplink", 0, 0))
+
+
+@pytest.mark.parametrize("direction", DIRECTIONS)
+def test_without_relaying_only_the_bs_serves_whatever_the_start(direction):
+    state = first_state(CROWDED | {"cell.has_bs": True, "radio.direction": direction})
+    start = best(state)
+    assert reuses(start)
+    assert (best_assignment(state, start, relaying=False).server_owner[1:] == -1).all()
+
+
+@pytest.mark.parametrize("owners", [[[0, -1], [1, 1]], [[0, -1], [-1, 1]], [[0, -1], [-1, -1]]])
+def test_a_server_without_power_loses_its_links_and_given_powers_do_not_matter(owners):
+    changes = {"radio.direction": "downlink", "uav.max_power_w": 0, "radio.subchannels": 2}
+    changes |= {"radio.relay": "base-station", "radio.reuse": True, "ues.positions": [[9, 0]] * 2}
+    state = first_state(changes)
+    wished = Decision.idle(state).replace(
+        server_owner=owners, server_power_w=np.full((2, 2), np.nan)
+    )
+    decision = make_feasible(state, wished)
+    assert decision.server_owner.tolist() == [[0, -1], [-1, -1]]
+    assert evaluate(state, decision).feasible

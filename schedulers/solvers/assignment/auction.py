@@ -29,6 +29,7 @@ from schedulers.solvers.links import (
     drop_until_feasible,
     drop_until_ues_fit,
     server_load,
+    slope_at,
 )
 from schedulers.solvers.powers.budgets import drop_surplus, fill_all
 from schedulers.solvers.powers.shares import new_powers, store
@@ -190,7 +191,7 @@ def _take_turn(links: Links, book: _Book, ue: int, everything: Ints, tries_all: 
     _place_bids(book, ue, book.route[ue])
     book.uav_share[ue] = best.uav_share
     if len(links.earned):
-        slope = links.weights[ue] * (1.0 + best.rate_bps_hz / links.earned[ue]) ** -links.alpha
+        slope = slope_at(links, ue, best.rate_bps_hz)
         book.weight[ue] *= (slope / book.weight[ue]) ** (1.0 / (1.0 + links.alpha))
 
 

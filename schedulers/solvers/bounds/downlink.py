@@ -15,7 +15,7 @@ from models.radio.network import DIRECT, NOBODY
 from models.radio.rates import BITS_PER_NAT, usable_part
 from models.slot.problem import Schedule
 from models.units import Floats, Ints
-from schedulers.solvers.assignment.downlink import prices_for, within_demand
+from schedulers.solvers.assignment.market import prices_for, within_demand
 from schedulers.solvers.links import (
     FITS,
     Assignment,
@@ -34,7 +34,7 @@ from schedulers.solvers.steps import lone_rates
 _FACTORS = (1.0, 0.4, 0.7, 1.4, 2.5, 6.0)
 _FIRST_CUTS, _LATER_CUTS = len(_FACTORS) ** 2, 28
 # Limits on the work. The bound holds when they are reached, but is looser.
-_MAX_VISITS, _MAX_SOLUTIONS = 50_000, 2_000
+_MAX_VISITS, _MAX_SOLUTIONS = 300_000, 3_000
 _LEAST_KEPT, _HALVINGS = 1e-9, 24
 
 

@@ -29,7 +29,7 @@ _TEMPERATURES = (3e-2, 5e-3, 7e-4)
 _STEPS = 80
 _POWER, _COUNT = 0, 1
 # A UE is held to a route if this share of the weighted subchannels is on its other routes.
-_SPLIT, _MOST_BRANCHES = 0.02, 40
+_SPLIT = 0.02
 
 
 class _Relaxed(NamedTuple):
@@ -170,10 +170,10 @@ def _relaxed(links: Links, known: float, power_prices: Floats, serial: int) -> _
     return _Relaxed(-least, serial, links, scaled[: len(unit)] * unit, won)
 
 
-def dual_bound(links: Links, known: float, power_prices: Floats) -> float:
+def dual_bound(links: Links, known: float, power_prices: Floats, most_branches: int = 1) -> float:
     """The least bound found, starting from the prices in a decision that is worth ``known``."""
     branches = [_relaxed(links, known, power_prices, 0)]
-    while links.is_downlink and len(branches) < _MOST_BRANCHES:
+    while len(branches) < most_branches:
         rank, _, within, prices, won = branches[0]
         astray = links.weights * (won.sum(axis=0) - won.max(axis=0))
         if astray.max() <= _SPLIT * (links.weights * won).sum():
@@ -189,20 +189,22 @@ def dual_bound(links: Links, known: float, power_prices: Floats) -> float:
     return -branches[0].rank
 
 
-def bound_with_demand(links: Links, known: float, power_prices: Floats, rates: Floats) -> float:
+def bound_with_demand(
+    links: Links, known: float, power_prices: Floats, rates: Floats, most_branches: int
+) -> float:
     """`dual_bound`, which knows no demand; or less, given the ``rates`` of a good decision.
 
     A UE adds no more than all that it has to send. So those that send all of it in that decision
     may be counted so, and left out of the rest of the bound.
     """
-    bound = dual_bound(links, known, power_prices)
+    bound = dual_bound(links, known, power_prices, most_branches)
     most = math.inf if links.model is None else links.model.usable_bps_hz.max(axis=0)
     is_met = rates >= most * (1.0 - 1e-6)
     if not is_met.any():
         return bound
     met = float(links.weights @ np.where(is_met, most, 0.0))
     others = links._replace(least=np.where(is_met[:, None], math.inf, links.least))
-    rest = dual_bound(others, max(known - met, 0.0), power_prices)
+    rest = dual_bound(others, max(known - met, 0.0), power_prices, most_branches)
     return min(bound, met + rest, float(links.weights @ np.broadcast_to(most, rates.shape)))
 
 

@@ -50,7 +50,7 @@ def _usual_price(links: Links, assignment: Assignment, routes: range, ues: range
     price = 0.0
     for ue in ues:
         if _is_among(assignment, routes, ue):
-            price += BITS_PER_NAT * links.weights[ue] * assignment.size[ue]
+            price += BITS_PER_NAT * links.slopes[ue] * assignment.size[ue]
     return price
 
 

@@ -177,7 +177,7 @@ def response(
     backhaul = Hop(
         links.backhaul_snr[route, k], links.backhaul_least[route, k], most, max(prices[1], FREE)
     )
-    weight = links.weights[ue]
+    weight = links.slopes[ue]
     if own.least > FITS or backhaul.least > FITS:
         return -math.inf, 0.0, 0.0
     if route == DIRECT:

@@ -219,6 +219,9 @@ def drop_until_floors_fit(links: Links, band: Band) -> int:
     """Drop the costliest links, and count them. It brings the least shares up to date."""
     owner, dropped = band.now.owner, 0
     for k in range(len(owner)):
+        for server, ue in enumerate(owner[k]):
+            if ue != NOBODY and links.least[server, ue, k] > FITS:
+                owner[k, server], dropped = NOBODY, dropped + 1
         while not (find_least(links, band, k) and max(band.least[k]) <= FITS):
             _drop_most_disturbed(links, band, k)
             dropped += 1

@@ -19,7 +19,7 @@ from models.jit import allocating, inlined, subroutine
 from models.radio.network import NOBODY
 from models.radio.rates import BITS_PER_NAT, coding_of, usable_part
 from models.units import Floats, Ints
-from schedulers.solvers.links import Links
+from schedulers.solvers.links import Links, slope_at
 from schedulers.solvers.powers.responses import FREE, Hop, direct_share
 from schedulers.solvers.powers.roots import around, narrowed
 from schedulers.solvers.reuse.band import (
@@ -61,14 +61,6 @@ def new_control(links: Links) -> Control:
     servers, ues, subchannels = links.snr.shape
     held, terms = np.empty(subchannels, np.int64), np.empty((7, subchannels))
     return Control(new_choice(links), np.empty(ues + servers), held, terms)
-
-
-@inlined
-def slope_at(links: Links, ue: int, rate_bps_hz: float) -> float:
-    """Of `utility_of`, apart from the demand."""
-    if len(links.earned) == 0:
-        return links.weights[ue]
-    return links.weights[ue] * (1.0 + rate_bps_hz / links.earned[ue]) ** -links.alpha
 
 
 @inlined

@@ -54,15 +54,17 @@ def _new_search(links: Links, may_reassign: bool) -> _Search:
 
 
 @subroutine
-def _load(links: Links, schedule: Schedule, now: Choice) -> None:
-    """Its powers may be anything, even NaN."""
+def _load(links: Links, schedule: Schedule, now: Choice, may_drop: bool) -> None:
+    """Without the links that are of no use, if it ``may_drop`` them. Powers may even be NaN."""
     for k in range(len(now.owner)):
         for server in range(len(schedule.owner)):
-            ue = now.owner[k, server] = schedule.owner[server, k]
-            share = (
-                schedule.power_w[server, ACCESS, k] / links.budget_w[sender_of(links, server, ue)]
-            )
-            now.share[k, server] = min(share, 1.0) if ue != NOBODY and share > 0.0 else 0.0
+            ue, share = schedule.owner[server, k], 0.0
+            if ue != NOBODY and may_drop and not can_serve(links, (server, ue, k)):
+                ue = NOBODY
+            if ue != NOBODY and schedule.power_w[server, ACCESS, k] > 0.0:
+                budget_w = links.budget_w[sender_of(links, server, ue)]
+                share = min(schedule.power_w[server, ACCESS, k] / budget_w, 1.0)
+            now.owner[k, server], now.share[k, server] = ue, share
 
 
 @subroutine
@@ -121,7 +123,8 @@ def _use_everything(links: Links, band: Band) -> None:
     band.ue_rate[:], band.size[:] = 0.0, 0
     for k in range(subchannels):
         column = column_of(band, k)
-        column.owner[:], column.share[:] = 0 if links.is_downlink else NOBODY, 1.0 / subchannels
+        column.share[:] = 1.0 / subchannels
+        column.owner[:] = 0 if links.is_downlink else NOBODY  # Whom a server sends to is all one.
         for server in range(servers):
             best, most, best_rate = NOBODY, 0.0, 0.0
             for ue in range(ues):
@@ -133,7 +136,8 @@ def _use_everything(links: Links, band: Band) -> None:
                     if gain > most:
                         best, most, best_rate = ue, gain, rate
             column.owner[server] = best
-            band.ue_rate[best] += best_rate
+            if best != NOBODY:
+                band.ue_rate[best] += best_rate
 
 
 @subroutine
@@ -182,7 +186,7 @@ def _finish(links: Links, search: _Search, best: float, schedule: Schedule) -> N
 def search_with_reuse(links: Links, schedule: Schedule) -> None:
     """Leave in a schedule the best links found, which are no worse than its own."""
     search = _new_search(links, True)
-    _load(links, schedule, search.band.now)
+    _load(links, schedule, search.band.now, True)
     best = _descend(links, search, -math.inf)
     _use_everything(links, search.band)
     _share_evenly(links, search.band)
@@ -194,11 +198,7 @@ def control_powers(links: Links, schedule: Schedule, may_drop: bool) -> bool:
     """Set the best powers found, for the links that fit and are of use. False if any must go."""
     search = _new_search(links, False)
     band = search.band
-    _load(links, schedule, band.now)
-    for k in range(len(band.rate) if may_drop else 0):
-        for server, ue in enumerate(band.now.owner[k]):
-            if ue != NOBODY and not can_serve(links, (server, ue, k)):
-                band.now.owner[k, server] = NOBODY
+    _load(links, schedule, band.now, may_drop)
     if drop_until_floors_fit(links, band) and not may_drop:
         return False
     best = _descend(links, search, -math.inf)
