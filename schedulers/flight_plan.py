@@ -121,7 +121,6 @@ def _outlook(context: SlotContext, uav: int, spans: Floats) -> forecast.Outlook:
         coding=constants.coding,
         budget_w=budget_w,
         backhaul_budget_w=backhaul_w if radio.has_backhaul else FREE_HOP_SNR,
-        bands=1.0,
         others=np.zeros((len(spans), ues, 2)),
     )
 

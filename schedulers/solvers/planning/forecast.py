@@ -54,7 +54,6 @@ class Outlook(NamedTuple):
     coding: Coding
     budget_w: Floats  # [direct or access, ue]: of that hop's sender
     backhaul_budget_w: float
-    bands: float  # how many times over the subchannels can be used
     others: Floats  # [step, ue, LINKS or RATE]: the best that the other UAVs of a fleet add
 
 

@@ -139,7 +139,7 @@ def _clearing_price(outlook: Outlook, plan: Plan, totals: Floats) -> float:
     """The price of a subchannel-slot at which the UEs use no more than there are."""
     capacity = 0.0
     for slots in outlook.span:
-        capacity += slots * len(outlook.backhaul_needs) * outlook.bands
+        capacity += slots * len(outlook.backhaul_needs)
     low, high, steps = 0.0, 0.0, 10
     for ue in range(len(totals)):
         # A proportional-fair UE spends at most its priority. Otherwise a price has no scale.
