@@ -91,11 +91,11 @@ def scheduler_table():
     for name in BUILT_IN:
         cells = ("yes" if takes(name, changes) else "no" for changes in SCENARIOS.values())
         rows.append(f"| `{name}` | {' | '.join(cells)} |")
-    return "\n".join(rows) + "\n\n"
+    return "\n".join(rows) + "\n"
 
 
 def test_which_scheduler_takes_which_scenario():
-    assert scheduler_table() in page("choosing.md")
+    assert page("choosing.md").endswith(scheduler_table())
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
