@@ -42,10 +42,11 @@ _FOLLOWING = {
     "uav.min_altitude_m": ("uav.path",),
     "uav.max_speed_mps": ("uav.path", "uav.min_altitude_m", "radio.ici_dbm"),
     "radio.ici_": ("radio.ici_dbm",),
-    "radio.frequency_hz": ("radio.ici_dbm",),
+    "radio.frequency_hz": ("radio.ici_dbm", "channel.reference_gain_db"),
+    "channel.access": ("channel.reference_gain_db",),
     "channel.direct": ("ues.min_distance_m",),
     "channel.environment": _EXCESS,
-    "channel.backhaul": (*_ALTITUDES, "uav.path"),
+    "channel.backhaul": (*_ALTITUDES, "uav.path", "channel.reference_gain_db"),
     "channel.gain_map": (*_GEOMETRY, *_ALTITUDES, "parts.channel.gain_map", "uav.start_altitude_m"),
     "channel.doppler_hz": ("channel.doppler_version",),
     "time.": _GEOMETRY,
@@ -70,15 +71,15 @@ def mark(sweep: Mapping[str, Any]) -> str:
 
 def in_order(sweeps: Sequence[Sweep]) -> list[int]:
     """Numbers rise, key by key. Other values follow them, in the order in which they first come."""
-    seen: dict[str, int] = {}
+    seen: dict[tuple[str, str], int] = {}
 
-    def rank(value: Any) -> tuple[int, Any]:
+    def rank(key: str, value: Any) -> tuple[int, Any]:
         parts = value if isinstance(value, list) else [value]
         if all(type(part) in (int, float) for part in parts):
             return 0, parts
-        return 1, [seen.setdefault(repr(value), len(seen))]
+        return 1, [seen.setdefault((key, repr(value)), len(seen))]
 
-    ranks = [[rank(sweep.get(key)) for key in sweeps[0]] for sweep in sweeps]
+    ranks = [[rank(key, sweep.get(key)) for key in sweeps[0]] for sweep in sweeps]
     return sorted(range(len(sweeps)), key=ranks.__getitem__)
 
 

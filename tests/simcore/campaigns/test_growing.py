@@ -192,7 +192,16 @@ def test_ambiguous_points_are_refused(given, message):
         scenarios.load("paper", **given)
 
 
-@pytest.mark.parametrize("preset", sorted(scenarios.presets()))
+FREE_SPACE = {"channel.access": "free-space"}
+
+
+def test_a_study_gains_free_space_as_a_point():
+    for model in ("al-hourani", "free-space"):
+        done = run_campaign(scenarios.load(sweep={"channel.access": [model]}), "a.h5", "jmstp", 1)
+    assert len(done.points) == 2
+
+
+@pytest.mark.parametrize("preset", [*sorted(scenarios.presets()), FREE_SPACE], ids=str)
 def test_every_number_can_gain_a_point(preset):
     """So `unexplained` knows each resolved key that follows from a swept one."""
     first = scenarios.load(preset).points[0]
@@ -216,6 +225,7 @@ def test_every_number_can_gain_a_point(preset):
 
 
 STARTS = [[0, 0, 90], [40, 0, 90], [80, 0, 90]]
+BACKHAULS = ["al-hourani", "3gpp-rma", "free-space"]
 ZONE = [{"centre_m": [900, 0], "radius_m": 5}]
 
 
@@ -233,6 +243,7 @@ ZONE = [{"centre_m": [900, 0], "radius_m": 5}]
         ("cell.radius_m", [200, 250, 300], "cell.buildings", "urban", "suburban"),
         ("radio.frequency_hz", [1e9, 2e9, 3e9], "radio.ici_dbm", None, -100),
         ("channel.environment", ["paper", "urban", "suburban"], "channel.los_a", None, 12),
+        ("channel.backhaul", BACKHAULS, "channel.reference_gain_db", None, -50),
     ],
 )
 def test_no_swept_key_hides_a_change_of_another(swept, values, key, before, now):
