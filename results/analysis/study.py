@@ -21,6 +21,8 @@ from results.storage.provenance import is_same_source, known_labels
 
 # From a file, its point and some of its labels: arrays [scheduler, seed, ...].
 Read = Callable[[ResultFile, int, list[str]], Arrays]
+# These change nothing that a seed draws.
+_WHO_SENDS = ("radio.reuse", "radio.direction", "cell.has_bs", "cell.bs_max_power_w")
 
 
 class Piece(NamedTuple):
@@ -64,7 +66,7 @@ def worlds_agree(first: Piece, second: Piece) -> bool:
     if first.file is second.file:
         return True
     own, other = (each.file.header.comparable(each.point, ()) for each in (first, second))
-    if any(points.changes(own, other)):
+    if any(points.changes(own, other, but=_WHO_SENDS)):
         return False
     recorded = "summary" not in (first.file.record, second.file.record)
     return not recorded or np.allclose(*_shared_values(first, second, "uav_start_m"))

@@ -45,6 +45,28 @@ def test_other_seeds_or_worlds_get_welchs_interval(cli, seeds, dbm):
     assert ("ues.max_power" in outcome.err) == (dbm != 11)
 
 
+@pytest.mark.parametrize("key", ["radio.reuse", "radio.direction", "cell.has_bs"])
+def test_who_sends_on_which_band_changes_no_world_and_so_is_paired(key):
+    stations = {"radio.relay": "base-station", "time.slots": 2, "ues.mobility": "gauss-markov"}
+    other = {"radio.reuse": True, "radio.direction": "downlink", "cell.has_bs": False}[key]
+    files = [
+        run_campaign(stations | changes, name, ["round-robin"], 4, record="full")
+        for name, changes in (("a.h5", {}), ("b.h5", {key: other}))
+    ]
+    for name in ("ue_position_m", "fading_direct", "fading_access", "fading_backhaul"):
+        assert np.array_equal(*(file.read(name) for file in files))
+    (row,) = results.compare(files, metrics=RATE).itertuples()
+    paired = stats.ttest_rel(*(file.read(RATE)[0] for file in files))
+    assert (row.paired, row.pairs) == (True, 4)
+    assert row.difference + row.ci95 == pytest.approx(paired.confidence_interval().high)
+
+
+def test_each_keys_words_keep_their_own_order():
+    swept = {"channel.fading": [True, False], "ues.within_cell": [False, True]}
+    done = run_campaign({"time.slots": 1, "sweep": swept}, "a.h5", ["cellular"], 1)
+    assert list(results.summary(done).point) == [0, 1, 2, 3]
+
+
 def test_shared_seeds_are_paired_unless_the_recorded_worlds_differ():
     first, second = made("a.h5", ["jmstp"], 6), made("b.h5", ["random"], "2:7")
     (row,) = results.compare([first, second], metrics=RATE).itertuples()
