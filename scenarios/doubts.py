@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from models.radio import table_fit
-from scenarios.schema import FILE_KEYS, Settings
+from scenarios.schema import FILE_KEYS, RULES_KEY, Settings
 from scenarios.validity import named
 
 # TR 38.901 and TR 36.777 give these models for one height of the BS.
@@ -15,6 +15,18 @@ _LIKELY_DB = (30.0, 300.0)
 # For keys that a planner's forecast may still read.
 _ON_THE_CHANNEL = "on the channel"
 _UE_FUNCTIONS = ("ues.placement", "ues.mobility")
+_REFERENCE_GAIN = "channel.reference_gain_db"
+_BACKHAUL = 'a backhaul, which radio.relay = "base-station" does not have'
+_IN_THE_AIR = "as channel.access, or as a relay's channel.backhaul"
+
+
+def _air_links(settings: Settings) -> list[str]:
+    return ["channel.access", *["channel.backhaul"] * settings.radio.has_backhaul]
+
+
+def _links(settings: Settings) -> list[str]:
+    """The keys of the losses that the scenario's links have."""
+    return ["channel.direct"] * settings.cell.has_bs + _air_links(settings)
 
 
 class Given(NamedTuple):
@@ -35,10 +47,22 @@ class Given(NamedTuple):
         ues = self.settings.ues
         return ues.positions is None and (not placements or ues.placement in placements)
 
+    def air_models(self) -> set[str]:
+        return {self.settings.value(key) for key in _air_links(self.settings)}
+
     def has_formula_in_the_air(self) -> bool:
-        channel = self.settings.channel
-        is_used = "al-hourani" in (channel.access, channel.backhaul) or self.settings.has_map
-        return is_used and not channel.gain_map
+        models, settings = self.air_models(), self.settings
+        is_used = "al-hourani" in models or (settings.has_map and models != {"free-space"})
+        return is_used and not settings.channel.gain_map
+
+    def uses_frequency(self) -> bool:
+        radio, channel = self.settings.radio, self.settings.channel
+        is_in_the_air = self.air_models() != {"free-space"} or not self.is_given(_REFERENCE_GAIN)
+        is_at_the_bs = channel.direct != "power-law" or radio.ici_model != "constant"
+        return is_in_the_air or (is_at_the_bs and self.settings.cell.has_bs)
+
+    def is_given(self, key: str) -> bool:
+        return self.flat.get(key) is not None
 
     def is_downlink(self) -> bool:
         return self.is_one_of("radio.direction", "downlink")
@@ -134,15 +158,17 @@ NEEDS = (
         'radio.ici_model = "doppler" or "doppler-flown"',
         lambda at: not at.is_one_of("radio.ici_model", "constant"),
     ),
+    Need(_in("radio", "backhaul_snr_floor"), _BACKHAUL, lambda at: at.settings.radio.has_backhaul),
     Need(
-        _in("radio", "backhaul_snr_floor"),
-        'a backhaul, which radio.relay = "base-station" does not have',
-        lambda at: not at.is_one_of("radio.relay", "base-station"),
+        _in("channel", "backhaul"),
+        _BACKHAUL,
+        lambda at: at.settings.radio.has_backhaul,
+        _ON_THE_CHANNEL,
     ),
     Need(
         _in("uav", "max_power_w"),
-        'the downlink, or a backhaul, which radio.relay = "base-station" does not have',
-        lambda at: at.is_downlink() or not at.is_one_of("radio.relay", "base-station"),
+        f"the downlink, or {_BACKHAUL}",
+        lambda at: at.is_downlink() or at.settings.radio.has_backhaul,
     ),
     Need(_in("ues", "max_power_dbm"), "the uplink", lambda at: not at.is_downlink()),
     Need(_in("cell", "bs_max_power_w"), 'radio.direction = "downlink"', Given.is_downlink),
@@ -153,10 +179,21 @@ NEEDS = (
         "a BS",
         lambda at: at.settings.cell.has_bs,
     ),
+    Need(_in("channel", "direct"), "a BS", lambda at: at.settings.cell.has_bs, _ON_THE_CHANNEL),
     Need(
-        _in("channel", "reference_gain_db"),
-        '"free-space" as channel.access or channel.backhaul',
-        lambda at: "free-space" in (at.settings.channel.access, at.settings.channel.backhaul),
+        (_REFERENCE_GAIN,),
+        f'"free-space" {_IN_THE_AIR}',
+        lambda at: "free-space" in at.air_models(),
+    ),
+    Need(
+        _in("channel", "averaging"),
+        f'another model than "free-space" {_IN_THE_AIR}',
+        lambda at: at.air_models() != {"free-space"},
+    ),
+    Need(
+        _in("radio", "frequency_hz"),
+        f'a loss that depends on it, and "free-space" has {_REFERENCE_GAIN} instead',
+        Given.uses_frequency,
     ),
     Need(
         _in("channel", "rician_k_db", "rician_k_by_elevation_db", "coherence_slots")
@@ -174,7 +211,7 @@ NEEDS = (
     ),
     Need(
         _in("channel", "environment", "los_a", "los_b", "los_excess_db", "nlos_excess_db"),
-        '"al-hourani" as channel.access or channel.backhaul, and no gain map',
+        f'"al-hourani" {_IN_THE_AIR}, and no gain map',
         Given.has_formula_in_the_air,
         _ON_THE_CHANNEL,
     ),
@@ -202,20 +239,25 @@ NEEDS = (
 )
 
 
+def acts(key: str, settings: Settings) -> bool:
+    """For a key whose effect the finished settings alone decide."""
+    return all(need.is_met(Given({}, settings)) for need in NEEDS if key in need.keys)
+
+
 def _without_effect(points: Sequence[Given], asked: Collection[str]) -> Iterator[str]:
     """A user's own placement or mobility is given the settings, and may read any key of the UEs."""
     is_read = any(at.settings.function(key) for at in points for key in _UE_FUNCTIONS)
     told = {key for key in asked if is_read and key.startswith("ues.")}
     for need in NEEDS:
         for key in need.keys:
-            having = [at for at in points if at.flat.get(key) is not None] if key in asked else []
+            having = [at for at in points if at.is_given(key)] if key in asked else []
             if having and key not in told and not any(map(need.is_met, having)):
                 told.add(key)
                 yield f"{key} has no effect {need.where}: it needs {need.what}."
 
 
 def _odd_bs_height(settings: Settings, asked: Collection[str]) -> Iterator[tuple[str, str]]:
-    for key in ("channel.direct", "channel.backhaul"):
+    for key in _links(settings):
         height_m = settings.cell.bs_height_m
         usual_m = _BS_HEIGHT_M.get(settings.value(key), height_m)
         if height_m != usual_m and (key in asked or "cell.bs_height_m" in asked):
@@ -227,7 +269,7 @@ def _odd_bs_height(settings: Settings, asked: Collection[str]) -> Iterator[tuple
 
 
 def _odd_losses(settings: Settings) -> Iterator[tuple[str, str]]:
-    for key in ("channel.direct", "channel.access", "channel.backhaul"):
+    for key in _links(settings):
         if part := settings.parts.get(key):
             highest_db = table_fit.highest_db(part["table"])
             if not _LIKELY_DB[0] <= highest_db <= _LIKELY_DB[1]:
@@ -239,7 +281,7 @@ def _odd_losses(settings: Settings) -> Iterator[tuple[str, str]]:
 
 
 def _through_walls(settings: Settings) -> Iterator[tuple[str, str]]:
-    for key in ("channel.access", "channel.backhaul") if settings.cell.buildings else ():
+    for key in _air_links(settings) if settings.cell.buildings else ():
         if settings.value(key) == "free-space":
             yield (
                 "walls",
@@ -249,11 +291,20 @@ def _through_walls(settings: Settings) -> Iterator[tuple[str, str]]:
             )
 
 
+def _rules_under_reuse(settings: Settings) -> Iterator[tuple[str, str]]:
+    if settings.radio.reuse and any(part.startswith(RULES_KEY) for part in settings.parts):
+        yield (
+            RULES_KEY,
+            f"With radio.reuse, the functions in {RULES_KEY} must read decision.server_owner and "
+            "server_power_w: owner and ue_power_w show only one link of each subchannel.",
+        )
+
+
 def doubts_about(points: Sequence[Given], asked: Collection[str]) -> list[str]:
     """Each doubt once. ``asked`` are the keys that the user chose, and no preset or default."""
     found: dict[str, str] = {}
     for _, settings in points:
         odd = *_odd_bs_height(settings, asked), *_odd_losses(settings), *_through_walls(settings)
-        for about, text in odd:
+        for about, text in (*odd, *_rules_under_reuse(settings)):
             found.setdefault(about, text)
     return [*_without_effect(points, asked), *found.values()]

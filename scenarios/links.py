@@ -1,17 +1,16 @@
 """Refusing links that make no sense."""
 
 from models.errors import InputError
-from models.radio.rates import PROTOCOLS
 from scenarios.schema import Settings
 from scenarios.validity import named
 
 
 def check_links(settings: Settings) -> None:
-    radio, has_backhaul = settings.radio, PROTOCOLS[settings.radio.relay].has_backhaul
+    radio = settings.radio
     stations = f'needs radio.relay = "base-station", and the scenario has "{radio.relay}"'
-    if has_backhaul and not settings.cell.has_bs:
+    if radio.has_backhaul and not settings.cell.has_bs:
         raise InputError(f"cell.has_bs = false {stations}: a relay has no BS to relay for")
-    if has_backhaul and radio.reuse:
+    if radio.has_backhaul and radio.reuse:
         raise InputError(f"radio.reuse = true {stations}: relays would collide at the BS")
     if radio.direction == "downlink" and not (settings.cell.has_bs or settings.uav.max_power_w):
         raise InputError(

@@ -20,6 +20,7 @@ from models.radio.air_loss.al_hourani import ENVIRONMENTS
 from models.radio.air_loss.table import models_for
 from models.radio.direct_loss import DIRECT_MODELS
 from models.radio.fading import FADING_VERSION
+from models.radio.rates import PROTOCOLS
 from scenarios.buildings import checked_buildings
 from scenarios.zones import checked_zone
 
@@ -374,6 +375,10 @@ class Radio(Section):
     csi_correlation: Share = key(
         1, "Correlation of the true fading with the estimate that schedulers see"
     )
+
+    @property
+    def has_backhaul(self) -> bool:
+        return PROTOCOLS[self.relay].has_backhaul
 
 
 class Channel(Section):

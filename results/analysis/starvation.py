@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from models.slot.states import FleetState
 
 _MOST, _TRIED_SEEDS = 0.5, 5
-_FLOORS = ("direct_snr_floor", "access_snr_floor", "backhaul_snr_floor")
+_FLOORS = ("radio.direct_snr_floor", "radio.access_snr_floor", "radio.backhaul_snr_floor")
+_BUDGETS = {"uplink": ["ues.max_power_dbm"], "downlink": ["cell.bs_max_power_w", "uav.max_power_w"]}
 
 
 def _share_without_a_link(state: "FleetState", relaying: bool) -> float:
@@ -49,6 +50,15 @@ def _at_the_start(piece: Piece) -> float:
     return float(np.mean([_share_without_a_link(state, relaying) for state in states]))
 
 
+def _remedy(piece: Piece) -> str:
+    from scenarios.doubts import acts
+
+    settings = piece.file.settings(piece.point)
+    budgets = [key for key in _BUDGETS[settings.radio.direction] if acts(key, settings)]
+    floors = [f"{key} = {settings.value(key):g}" for key in _FLOORS if acts(key, settings)]
+    return f"Raise {' and '.join(budgets)}, or lower {', '.join(floors)}."
+
+
 def why_starved(study: Study, summary: Rows) -> str | None:
     """A note on the point at which even the best scheduler leaves out the most UEs."""
     passed = [row for row in summary if row["runs"]]
@@ -62,14 +72,9 @@ def why_starved(study: Study, summary: Rows) -> str | None:
     piece = study.pieces(row["point"], row["scheduler"])[0]
     if (without_a_link := _at_the_start(piece)) <= _MOST:
         return None
-    radio = piece.file.scenario(piece.point)["radio"]
-    is_uplink = radio["direction"] == "uplink"
-    budgets = "ues.max_power_dbm" if is_uplink else "cell.bs_max_power_w and uav.max_power_w"
     return (
         (f"At point {row['point']}, even" if study.points[1:] else "Even")
         + f" the best scheduler never serves {row['never_served_share']:.0%} of the UEs. The SNR "
         f"floors are why: at the start, {without_a_link:.0%} have no link that meets them. "
-        f"Raise {budgets}, or lower "
-        + ", ".join(f"radio.{name} = {radio[name]:g}" for name in _FLOORS)
-        + "."
+        + _remedy(piece)
     )

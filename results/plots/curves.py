@@ -155,6 +155,8 @@ def sinr_cdf(
         return _steps(np.concatenate([[], *(run for run in runs if run is not None)]))
 
     figure = _distribution(source, point, scheduler, names, ["sinr_db"], steps_of, _sinrs_db)
+    if not any(np.size(line.get_xdata()) for line in figure.axes[0].lines):
+        raise InputError("these runs have no link in use, and so no SINR to plot")
     if left_out:
         figure.add_note(f"From each scheduler's first runs only: about {_PLAYED_SLOTS:,} slots.")
     with styled():

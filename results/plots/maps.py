@@ -12,7 +12,6 @@ from matplotlib.animation import PillowWriter
 from matplotlib.axes import Axes
 
 from models.errors import InputError
-from models.radio.rates import PROTOCOLS
 from results.plots.flights import FlownRun, flights_of
 from results.plots.plans import (
     BLOCKED,
@@ -150,8 +149,7 @@ def _draw_altitudes(axes: Axes, flights: list[FlownRun], slot: int) -> None:
             axes.plot(time_s[: slot + 2], position_m[: slot + 2, 2], **style)
     highest_m = max(flight.position_m[..., 2].max() for flight in flights)
     axes.set(xlim=(0, 1.02 * time_s[-1]), ylim=(0, 1.2 * highest_m))
-    relays = PROTOCOLS[file.scenario(run[0])["radio"]["relay"]].has_backhaul
-    work = "relaying" if relays else "links"
+    work = "relaying" if file.settings(run[0]).radio.has_backhaul else "links"
     axes.set(xlabel=f"Time (s); marks are slots with {work}", ylabel="Altitude (m)")
 
 
@@ -174,7 +172,7 @@ def _draw_slot(figure: Plot, flights: list[FlownRun], slot: int) -> None:
     )
     if not settings.cell.has_bs:
         marks = [mark for mark in marks if mark not in (_NODES["bs"], _NODES["direct"])]
-    if not PROTOCOLS[settings.radio.relay].has_backhaul:
+    if not settings.radio.has_backhaul:
         marks = [("UE of a UAV", mark[1]) if mark is _NODES["relay"] else mark for mark in marks]
     entries = [
         (

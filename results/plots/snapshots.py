@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from models.radio.network import DIRECT, FIRST_UAV
-from models.radio.rates import PROTOCOLS
 from models.slot.problem import Schedule
 from models.units import Floats
 from results.plots import plans
@@ -21,7 +20,6 @@ def snapshot(
 ) -> np.ndarray:
     """[row, column, red green or blue]: the cell, the flights, and the last slot's links."""
     flown_m = np.array([start_m, *(each.uav_position_m for each in schedules)])
-    has_backhaul = PROTOCOLS[settings.radio.relay].has_backhaul
     with styled():
         figure = Plot(_SIDE_IN)
         figure.set(figwidth=_SIDE_IN, dpi=_DPI)
@@ -33,7 +31,7 @@ def snapshot(
             for ue in np.unique(last.owner[last.owner >= 0]):
                 route = last.route[ue]
                 relay_m = [] if route == DIRECT else [flown_m[-1, route - FIRST_UAV, :2]]
-                bs_m = [[0, 0]] if has_backhaul or route == DIRECT else []
+                bs_m = [[0, 0]] if settings.radio.has_backhaul or route == DIRECT else []
                 hops_m = np.array([ues_m[ue, :2], *relay_m, *bs_m])
                 axes.plot(*hops_m.T, **plans.LINKS["access" if relay_m else "direct"])
         axes.plot(*ues_m[:, :2].T, linestyle="", **plans.ue_style(settings))

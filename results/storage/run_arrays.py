@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from models.radio.network import ACCESS, DIRECT, FIRST_UAV
-from models.radio.rates import PROTOCOLS
 from models.slot.bands import by_server, with_hops_swapped
 from models.slot.finished import Outcome, Recorded
 from models.slot.objective import rate_metrics
@@ -129,7 +128,7 @@ class SlotRecorder:
     def _links(self, route: Ints, owners: Ints, power_w: Floats) -> Arrays:
         """From those of the slots' schedules. A file has the hops in the order of sending."""
         owner, hops_w = owners[:, ONLY_BAND], power_w[:, ONLY_BAND]
-        if self._radio.direction == "downlink" and PROTOCOLS[self._radio.relay].has_backhaul:
+        if self._radio.direction == "downlink" and self._radio.has_backhaul:
             hops_w = with_hops_swapped(route, owner, hops_w)
         links = {"owner": owner, "ue_power_w": hops_w[:, 0], "uav_power_w": hops_w[:, 1]}
         if self._radio.reuse:

@@ -110,7 +110,7 @@ def mapped_part(path: Path, found: Footprints, cell: Cell) -> tuple[dict[str, An
 
 def check_bs(settings: Settings) -> None:
     city, bs_m = city_of(settings), np.array([0.0, 0.0, settings.cell.bs_height_m])
-    if city and not city.is_clear(bs_m, bs_m):
+    if city and settings.cell.has_bs and not city.is_clear(bs_m, bs_m):
         roof_m = city.solids.top_m[shapely.intersects_xy(city.solids.footprints, 0.0, 0.0)].max()
         raise InputError(
             f"cell.bs_height_m = {bs_m[2]:g} puts the BS inside a building, whose roof is at "

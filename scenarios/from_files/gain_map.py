@@ -23,6 +23,11 @@ def _check_fits(path: Path, found: GainMap, settings: Settings) -> None:
                 f"{path} was made for {key} = {value:g}, and the scenario has "
                 f"{settings.value(key):g}"
             )
+    if settings.radio.has_backhaul and not found.has_backhaul:
+        raise InputError(
+            f"{path} has no dataset backhaul_gain_db, which {named(settings, 'radio.relay')} "
+            f"needs; left out: {'; '.join(found.left_out) or 'nothing'}"
+        )
     ues, channel = settings.ues, settings.channel
     if ues.positions is not None or ues.placement != "uniform" or ues.mobility != "static":
         raise InputError(
@@ -54,17 +59,18 @@ def with_gain_map(path: Path, found: GainMap, settings: Settings) -> tuple[Setti
     _check_fits(path, found, settings)
     grid, size = found.grid, " x ".join(map(str, found.grid.gain_db.shape[1:]))
     said = [
-        f"a gain map of {counted(len(found.ue_position_m), 'UE(s)')} and the BS, on {size} "
-        "positions",
+        f"a gain map of {counted(len(found.ue_position_m), 'UE(s)')}"
+        f"{' and the BS' * found.has_backhaul}, on {size} positions",
         "the UAV stays within "
         + ", ".join(
             f"{axis} {rounded(m[0])} to {rounded(m[-1])} m"
             for axis, m in zip("xyz", grid[:3], strict=True)
         ),
         f"gains up to {grid.gain_db.max():.1f} dB, {found.without_signal:,} without a signal",
-        "direct links from "
-        + ("the map" if len(found.direct_gain_db) else named(settings, "channel.direct")),
     ]
+    if settings.cell.has_bs:
+        source = "the map" if len(found.direct_gain_db) else named(settings, "channel.direct")
+        said.append(f"direct links from {source}")
     settings = settings.changed("uav", **_altitudes(path, found, settings)).changed(
         "channel", gain_map=f"{size} positions from a file"
     )

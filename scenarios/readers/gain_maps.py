@@ -21,6 +21,7 @@ _ATTRIBUTES = ("frequency_hz", "bs_height_m")
 class GainMap(NamedTuple):
     grid: GainGrid
     ue_position_m: Floats
+    has_backhaul: bool
     direct_gain_db: Floats  # empty if the file has none
     attributes: dict[str, float]
     without_signal: int
@@ -78,9 +79,13 @@ def _contents(file: Any) -> GainMap:
         raise ValueError(f"ue_position_m must have at most {MAX_UES:,} UEs, none below the ground")
     shape = tuple(map(len, axes_m))
     access_db = _gain_db(file, "access_gain_db", (len(ues_m), *shape), "ue, x, y, z")
-    gain_db = np.concatenate(
-        [access_db, _gain_db(file, "backhaul_gain_db", shape, "x, y, z")[None]]
+    has_backhaul = "backhaul_gain_db" in file
+    backhaul_db = (
+        _gain_db(file, "backhaul_gain_db", shape, "x, y, z")
+        if has_backhaul
+        else np.full(shape, EMPTY_DB)
     )
+    gain_db = np.concatenate([access_db, backhaul_db[None]])
     direct_db = (
         _gain_db(file, "direct_gain_db", (len(ues_m),), "ue")
         if "direct_gain_db" in file
@@ -95,9 +100,8 @@ def _contents(file: Any) -> GainMap:
     left_out = unused.described("dataset", {n: () for n in file if n not in _DATASETS})
     left_out += unused.described("attribute", {n: () for n in file.attrs if n not in _ATTRIBUTES})
     gain_db[gain_db == NO_SIGNAL_DB] = EMPTY_DB
-    return GainMap(
-        GainGrid._make([*axes_m, gain_db]), ues_m, direct_db, attributes, silent, left_out
-    )
+    grid = GainGrid._make([*axes_m, gain_db])
+    return GainMap(grid, ues_m, has_backhaul, direct_db, attributes, silent, left_out)
 
 
 def read_gain_map(path: Path) -> GainMap:

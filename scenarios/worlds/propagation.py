@@ -13,7 +13,6 @@ from models.radio.air_maps import AirMap
 from models.radio.direct_loss import DIRECT_MODELS, DirectModel, Geometry, Loss
 from models.radio.ici import CONSTANT_ICI, FlownIci
 from models.radio.network import Radio
-from models.radio.rates import PROTOCOLS
 from models.units import LIGHT_SPEED_MPS, Floats, dbm_to_w, from_db, frozen
 from scenarios.schema import Settings
 from scenarios.worlds.ues import Extent
@@ -97,18 +96,18 @@ def _flown_ici(settings: Settings) -> FlownIci:
 
 
 def radio_of(settings: Settings, air_map: AirMap | None) -> Radio:
-    radio, has_backhaul = settings.radio, PROTOCOLS[settings.radio.relay].has_backhaul
+    radio = settings.radio
     return Radio(
         noise_w=dbm_to_w(radio.noise_dbm),
         ici_factor=1.0 + from_db(radio.ici_dbm - radio.noise_dbm),
         flown_ici=_flown_ici(settings),
         direct_floor=radio.direct_snr_floor,
         access_floor=radio.access_snr_floor,
-        backhaul_floor=radio.backhaul_snr_floor if has_backhaul else 0.0,
+        backhaul_floor=radio.backhaul_snr_floor if radio.has_backhaul else 0.0,
         has_bs=settings.cell.has_bs,
         has_reuse=radio.reuse,
         is_downlink=radio.direction == "downlink",
-        has_backhaul=has_backhaul,
+        has_backhaul=radio.has_backhaul,
         air=_air(settings),
         air_map=air_map,
     )

@@ -412,6 +412,7 @@ def test_an_empty_cell_does_not_black_out_its_neighbours(empty):
     ("datasets", "changes", "message"),
     [
         ({"z_m": None}, {}, "has no dataset z_m"),
+        ({"backhaul_gain_db": None}, {}, 'no dataset backhaul_gain_db, which radio.relay = "amp'),
         ({"y_m": [80, 0, -80]}, {}, "y_m must rise"),
         (
             {"backhaul_gain_db": np.full((3, 4, 2), -70)},
@@ -429,3 +430,20 @@ def test_gain_maps_that_are_refused(datasets, changes, message):
     write_gains(**datasets)
     with pytest.raises(InputError, match=message):
         slots_of("jmstp", {"channel.gain_map": "gains.h5"} | changes)
+
+
+def test_stations_need_no_backhaul_in_their_gain_map():
+    changes, rates = {"channel.gain_map": "gains.h5", "radio.relay": "base-station"}, []
+    for datasets in ({}, {"backhaul_gain_db": None}):
+        write_gains(**datasets)
+        rates.append([slot.rate_bps_hz for slot in slots_of("lookahead", changes)])
+    assert np.array_equal(*rates)
+    assert np.sum(rates) > 0
+
+
+def test_a_building_may_stand_where_no_bs_is():
+    tower = [{"polygon_m": [[-20, -20], [20, -20], [20, 20], [-20, 20]], "height_m": 60}]
+    changes = {"cell.buildings": tower, "radio.relay": "base-station", "time.slots": 2}
+    with pytest.raises(InputError, match="puts the BS inside a building"):
+        slots_of("jmstp", changes)
+    assert slots_of("jmstp", changes | {"cell.has_bs": False})[-1].rate_bps_hz.any()

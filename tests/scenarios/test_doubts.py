@@ -14,6 +14,7 @@ NO_FORMULA = {"channel.backhaul": "3gpp-rma", "channel.access": lambda link: 85.
 RMA = {"channel.direct": "3gpp-rma", "ues.height_m": 1.5}
 NO_BACKHAUL = {"radio.relay": "base-station"}
 NO_BS, NO_FADING = NO_BACKHAUL | {"cell.has_bs": False}, {"channel.fading": False}
+FREE_SPACE = NO_BACKHAUL | {"channel.access": "free-space"}
 FULL_BUFFERS = {"traffic.model": "full-buffer"}
 # For each key: a value, and a scenario in which it has no effect.
 WITHOUT_EFFECT = {
@@ -45,7 +46,11 @@ WITHOUT_EFFECT = {
     "radio.backhaul_snr_floor": (1e9, NO_BACKHAUL),
     "channel.path_loss_exponent": (2, RMA),
     "channel.environment": ("urban", NO_FORMULA),
-    "channel.los_a": (30, NO_FORMULA),
+    "channel.los_a": (30, FREE_SPACE),
+    "channel.averaging": ("db", FREE_SPACE),
+    "radio.frequency_hz": (28e9, FREE_SPACE | {"channel.reference_gain_db": -40}),
+    "channel.backhaul": ("3gpp-umi", NO_BACKHAUL | {"uav.max_altitude_m": 300}),
+    "channel.direct": (lambda link: 60.0, NO_BS),
     "channel.los_b": (0.1, NO_FORMULA),
     "channel.los_excess_db": (9, NO_FORMULA),
     "channel.nlos_excess_db": (40, NO_FORMULA),
@@ -56,7 +61,7 @@ WITHOUT_EFFECT = {
     "radio.ici_model": ("doppler-flown", NO_BS),
     "channel.direct_los": ("never", NO_BS | RMA),
     "channel.shadowing": (True, NO_BS | RMA),
-    "channel.reference_gain_db": (-90, {}),
+    "channel.reference_gain_db": (-90, NO_BACKHAUL | {"channel.backhaul": "free-space"}),
     "channel.rician_k_by_elevation_db": ([0, 5], NO_FADING),
     "channel.coherence_slots": (3, NO_FADING),
     "channel.doppler_hz": (0.01, NO_FADING),
@@ -77,8 +82,8 @@ def test_a_key_is_said_to_have_no_effect_and_has_none(key):
         | ({} if key == "ues.max_power_dbm" else {"ues.max_power_dbm": 11})
     )
     usual, changed = scenarios.load(scenario), scenarios.load(scenario | {key: value})
-    assert usual.notes == []
-    (note,) = changed.notes
+    assert not [note for note in usual.notes if note.startswith(f"{key} ")]
+    (note,) = set(changed.notes) - set(usual.notes)
     assert note.startswith(f"{key} has no effect")
     scheduler = "jmstp" if "on the channel" in note else "lookahead"
     one, other = (Simulation(each, scheduler).run()["pf_utility"] for each in (usual, changed))
@@ -142,3 +147,16 @@ def test_floors_that_starve_most_ues_are_named(cli, changes, is_floors):
     sets = [word for change in changes for word in ("--set", change)]
     for done in (cli("run", *sets, "--seeds", 4, "-o", "a.h5"), cli("summary", "a.h5")):
         assert ("The SNR floors are why" in done.err) == is_floors
+
+
+def test_the_remedy_for_starving_names_only_keys_that_act(cli):
+    sets = ["--set", "radio.access_snr_floor=1e9", "--set", "time.slots=1"]
+    done = cli("run", "shared-band", *sets, "--seeds", 1, "--scheduler", "centroid", "-o", "a.h5")
+    assert "Raise uav.max_power_w, or lower radio.access_snr_floor = 1e+09." in done.err
+    assert "no link in use" in cli("plot", "a.h5", "--kind", "sinr", "-o", "a.png").err
+
+
+@pytest.mark.parametrize("reuse", [False, True])
+def test_a_rule_is_told_where_the_links_are_under_reuse(reuse):
+    changes = {"campaign.rules": [lambda state, decision: None], "radio.reuse": reuse}
+    assert ("server_power_w" in "".join(scenarios.load("shared-band", changes).notes)) == reuse
