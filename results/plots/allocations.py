@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -22,10 +22,15 @@ _MAX_SHADED_UES = 10
 _CELLS: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
 # For no link, one with the BS, and one with a UAV. A mode without a word is not in the legend.
 _SHADES = (255, 255, 255), (188, 216, 238), (165, 66, 0)
-Words = tuple[str, str, str]
 
 
-def _show_modes(figure: Figure, axes: Axes, mode: np.ndarray, words: Words) -> None:
+class _Words(NamedTuple):
+    unused: str
+    direct: str
+    with_uav: str
+
+
+def _show_modes(figure: Figure, axes: Axes, mode: np.ndarray, words: _Words) -> None:
     """``mode`` is [slot, row], and counts through the shades."""
     axes.imshow(np.array(_SHADES, np.uint8)[mode.T], **_CELLS)
     patches = [Patch(fc=tuple(np.divide(rgb, 255)), ec="0.4", lw=0.5) for rgb in _SHADES]
@@ -33,24 +38,22 @@ def _show_modes(figure: Figure, axes: Axes, mode: np.ndarray, words: Words) -> N
     add_legend(figure, [patches[at] for at in shown], [words[at] for at in shown])
 
 
-def _words(scenario: Mapping[str, Any]) -> Words:
+def _words(scenario: Mapping[str, Any]) -> _Words:
     relays = PROTOCOLS[scenario["radio"]["relay"]].has_backhaul
-    return "Unused", "Direct" * scenario["cell"]["has_bs"], "Relayed" if relays else "With a UAV"
+    direct = "Direct" if scenario["cell"]["has_bs"] else ""
+    return _Words("Unused", direct, "Relayed" if relays else "With a UAV")
 
 
-def _label_bands(axes: Axes, first: int, subchannels: int, rows: int) -> None:
-    starts = np.arange(0, rows, subchannels)
-    names = [
-        f"UAV {server - FIRST_UAV}" if server else "BS" for server in first + np.arange(len(starts))
-    ]
-    axes.set_yticks(starts + (subchannels - 1) / 2, names)
-    axes.set_ylabel("Each server's subchannels, upward")
-    for start in starts[1:]:
-        axes.axhline(start - 0.5, color="black", lw=0.8)
+def _numbers_fit(figure: Figure, slots: int, rows: int) -> bool:
+    """If they do, the figure grows to hold them."""
+    fit = slots <= _MAX_NUMBERED_CELLS and rows <= 2 * _MAX_NUMBERED_CELLS
+    if fit:
+        figure.set_figheight(max(figure.get_figheight(), 1 + rows / 13))
+    return fit
 
 
 def _numbered_cells(
-    figure: Figure, axes: Axes, owner: np.ndarray, relayed: np.ndarray, words: Words
+    figure: Figure, axes: Axes, owner: np.ndarray, relayed: np.ndarray, words: _Words
 ) -> None:
     _show_modes(figure, axes, (owner >= 0) * 1 + relayed, words)
     size = 7 if max(owner.shape) <= 20 else 5
@@ -59,16 +62,34 @@ def _numbered_cells(
         axes.text(slot, k, owner[slot, k], ha="center", va="center", color=ink, fontsize=size)
 
 
-def _shaded_cells(
-    figure: Figure, axes: Axes, owner: np.ndarray, relayed: np.ndarray, words: Words
-) -> None:
-    """Where numbers would not fit, the shade tells the UE, and a dot the mode."""
+def _shaded_cells(figure: Figure, axes: Axes, owner: np.ndarray) -> None:
+    """Where numbers would not fit, the shade tells the UE."""
     image = axes.imshow(np.ma.masked_less(owner.T, 0), cmap="viridis", vmin=0, **_CELLS)
     figure.colorbar(image, label="UE (blank: unused)", ticks=MaxNLocator(integer=True))
+
+
+def _mark_relayed(figure: Figure, axes: Axes, relayed: np.ndarray, words: _Words) -> None:
     dots = axes.plot(
         *np.nonzero(relayed), "o", mfc="white", mec="black", mew=0.3, ms=1.8, rasterized=True
     )
-    add_legend(figure, dots, [words[2]])
+    add_legend(figure, dots, [words.with_uav])
+
+
+def _rows_of_servers(figure: Figure, axes: Axes, owner: np.ndarray, words: _Words) -> None:
+    """Under reuse, each has subchannels of its own. ``owner`` is [slot, server, subchannel]."""
+    slots, servers, subchannels = owner.shape
+    shown = np.arange(DIRECT if words.direct else FIRST_UAV, servers)
+    cells, of_uav = owner[:, shown].reshape(slots, -1), np.repeat(shown != DIRECT, subchannels)
+    if _numbers_fit(figure, *cells.shape):
+        _numbered_cells(figure, axes, cells, (cells >= 0) & of_uav, words)
+    else:
+        _shaded_cells(figure, axes, cells)
+    edges = subchannels * np.arange(len(shown)) - 0.5
+    names = ["BS" if server == DIRECT else f"UAV {server - FIRST_UAV}" for server in shown]
+    axes.set_yticks(edges + subchannels / 2, names)
+    axes.set_ylabel("Each server's subchannels, upward")
+    for edge in edges[1:]:
+        axes.axhline(edge, color="black", lw=0.8)
 
 
 def _rows_of_ues(
@@ -77,21 +98,20 @@ def _rows_of_ues(
     owner: np.ndarray,
     relay: np.ndarray,
     distance_m: np.ndarray,
-    words: Words,
+    words: _Words,
 ) -> None:
     """Among many UEs no shade tells one. So each has a row, with its count of subchannels."""
     held = np.array([np.bincount(row[row >= 0], minlength=relay.shape[1]) for row in owner])
     order = np.argsort(distance_m)
     held, relay = held[:, order], relay[:, order]
-    _show_modes(figure, axes, (held > 0) * (1 + relay), ("Idle", *words[1:]))
-    if len(held) <= _MAX_NUMBERED_CELLS and len(order) <= 2 * _MAX_NUMBERED_CELLS:
-        figure.set_figheight(max(figure.get_figheight(), 1 + len(order) / 13))
+    _show_modes(figure, axes, (held > 0) * (1 + relay), words._replace(unused="Idle"))
+    if _numbers_fit(figure, *held.shape):
         for slot, row in np.argwhere(held):
             ink = "white" if relay[slot, row] else "black"
             axes.text(slot, row, held[slot, row], ha="center", va="center_baseline", c=ink, size=6)
     rows = np.unique(np.linspace(0, len(order) - 1, 8).round().astype(int))
     axes.set_yticks(rows, [f"{distance_m[order[row]]:.0f}" for row in rows])
-    axes.set_ylabel("UEs in order of distance from the BS (m)")
+    axes.set_ylabel(f"UEs in order of distance from the {'BS' if words.direct else 'centre'} (m)")
 
 
 def allocation(
@@ -118,29 +138,23 @@ def allocation(
     file, run = study.one_run(point, scheduler, seed)
     scenario, stored = file.scenario(run[0]), links.names_for_links(file.names(run[0]))
     arrays = {name: array[0, 0] for name, array in file.read_many(stored, *run).items()}
-    owner, relay = (
-        links.server_links(arrays, scenario["uav"]["count"])[0],
-        links.via_in(arrays) >= 0,
-    )
-    # Under reuse each server has rows of its own.
-    first = DIRECT if scenario["cell"]["has_bs"] else FIRST_UAV
-    has_reuse, subchannels = scenario["radio"]["reuse"], owner.shape[2]
-    owner = owner[:, first:].reshape(len(owner), -1) if has_reuse else owner.max(axis=1)
+    by_server = links.server_links(arrays, scenario["uav"]["count"])[0]
+    owner, relay = by_server.max(axis=1), links.via_in(arrays) >= 0
     relayed = (owner >= 0) & np.take_along_axis(relay, np.maximum(owner, 0), axis=1)
-    words = _words(scenario)
+    words, numbers = _words(scenario), "UEs"
     with styled():
         figure, axes = new_figure(2.9)
         axes.set(xlabel="Slot", ylabel="Subchannel")
         for axis, count in zip((axes.xaxis, axes.yaxis), owner.shape, strict=True):
             bins = 10 if count <= _MAX_NUMBERED_CELLS else 5
             axis.set_major_locator(MaxNLocator(bins, integer=True, min_n_ticks=1))
-        if has_reuse:
-            _label_bands(axes, first, subchannels, owner.shape[1])
-        if max(owner.shape) <= _MAX_NUMBERED_CELLS:
+        if scenario["radio"]["reuse"]:
+            _rows_of_servers(figure, axes, by_server, words)
+        elif max(owner.shape) <= _MAX_NUMBERED_CELLS:
             _numbered_cells(figure, axes, owner, relayed, words)
-            numbers = "UEs"
         elif relay.shape[1] <= _MAX_SHADED_UES:
-            _shaded_cells(figure, axes, owner, relayed, words)
+            _shaded_cells(figure, axes, owner)
+            _mark_relayed(figure, axes, relayed, words)
         else:
             first_m = file.read("ue_position_m", *run)[0, 0]
             _rows_of_ues(figure, axes, owner, relay, np.hypot(*first_m[:, :2].T), words)

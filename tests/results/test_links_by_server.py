@@ -90,6 +90,19 @@ def test_the_curve_of_sinrs_gives_the_stored_rates():
     )
 
 
+@pytest.mark.parametrize("slots", [3, 31])
+def test_under_reuse_the_allocation_shows_each_servers_links_however_many_ues_there_are(slots):
+    done = run_campaign(
+        scenarios.load("shared-band", {"time.slots": slots}), "a.h5", ["round-robin"], 1, jobs=1
+    )
+    axes, owner = plots.allocation(done).axes[0], done.read("server_owner")[0, 0, :, 1:]
+    assert [label.get_text() for label in axes.get_yticklabels()] == [f"UAV {m}" for m in range(4)]
+    shown = np.full((slots, 40), -1) if axes.texts else axes.images[0].get_array().filled(-1).T
+    for text in axes.texts:
+        shown[text.get_position()] = int(text.get_text())
+    assert np.array_equal(shown, owner.reshape(slots, 40))
+
+
 def test_the_commands_take_it(done, cli):
     for kind in ("sinr", "map", "allocation"):
         assert (
