@@ -33,6 +33,9 @@ def relaxation(ues: int, subchannels: int) -> cp.Problem:
 class RelaxAndRound(Scheduler):
     """Maximises the sum of log(1 + w R) over time shares, within each UE's power budget."""
 
+    def check_scenario(self, state: SlotState) -> str | None:
+        return "its budgets are those of UEs that send" if state.is_downlink else None
+
     def schedule(self, state: SlotState) -> Decision:
         decision = Decision.idle(state)
         direct, relayed = link_rates(state)
