@@ -184,3 +184,13 @@ def test_a_server_without_power_loses_its_links_and_given_powers_do_not_matter(o
     decision = make_feasible(state, wished)
     assert decision.server_owner.tolist() == [[0, -1], [-1, -1]]
     assert evaluate(state, decision).feasible
+
+
+@pytest.mark.parametrize("direction", DIRECTIONS)
+def test_a_ue_is_handed_to_an_idle_server_that_it_hears_less_well(direction):
+    """Each can then have the cap of 2 bit/s/Hz on all 30 subchannels."""
+    changes = {"uav.start_m": [[0, 0, 50], [500, 0, 50]], "ues.positions": [[0, 0], [240, 0]]}
+    changes |= {"channel.access": "free-space", "channel.fading": False, "radio.subchannels": 30}
+    changes |= {"radio.max_efficiency_bps_hz": 2, "radio.direction": direction}
+    state = first_state(WIDE_APART | changes).with_weights([0.5, 1])
+    assert evaluate(state, best(state)).rate_bps_hz == pytest.approx([60, 60], 1e-3)

@@ -1,8 +1,9 @@
 """The search for owners and powers under reuse: descents from several starts, and then from kicks.
 
 A descent changes single subchannels (`columns`) and settles the powers (`power_control`) in turn.
-It starts from the given links, and from every server on every subchannel. A kick then forces one
-link into the best result, alone on its subchannel or among the others, and descends again.
+It starts from the given links, and from every server on every subchannel. A UE with several links
+cannot leave its server so. Thus a handover gives it all subchannels of another, and descends again.
+A kick does the same for one link, alone on its subchannel or among the others.
 """
 
 import math
@@ -36,6 +37,9 @@ _ROUGHLY, _FINELY = 1e-3, 1e-5
 _MOST_PASSES = 8
 # What the kicks may cost. One costs the links that there may be, times the square of those in use.
 _KICKING = 16_000
+# The same for handovers. One costs the servers times the square of the UEs: the more UEs a server
+# can choose from, the less it gains by one more.
+_HANDING_OVER = 1_000
 # A link that carries less is switched off, and is not reported as in use.
 _LEAST_RATE_BPS_HZ = 1e-8
 
@@ -141,6 +145,49 @@ def _use_everything(links: Links, band: Band) -> None:
 
 
 @subroutine
+def _lure(links: Links, band: Band, server: int, ue: int) -> float:
+    """What a UE would gain by all subchannels of a server; -inf if it has that one, or cannot."""
+    subchannels, rate = len(band.rate), 0.0
+    for k in range(0 if band.size[ue] and band.route[ue] == server else subchannels):
+        if can_serve(links, (server, ue, k)):
+            noise = interference_at(links, column_of(band, k), server, ue)
+            rate += rate_at(links, (server, ue, k), 1.0 / subchannels, noise)
+    before = utility_of(links, server, ue, band.ue_rate[ue])
+    return utility_of(links, server, ue, rate) - before if rate > 0.0 else -math.inf
+
+
+@subroutine
+def _hand_over(links: Links, band: Band, server: int, ue: int) -> None:
+    for k in range(len(band.rate)):
+        column = column_of(band, k)
+        for other in range(len(column.owner)):
+            if column.owner[other] == ue:
+                column.owner[other] = NOBODY
+        if can_serve(links, (server, ue, k)):
+            column.owner[server] = ue
+    _share_evenly(links, band)
+
+
+@allocating
+def _try_handovers(links: Links, search: _Search, best: float) -> float:
+    (servers, ues, _), band = links.snr.shape, search.band
+    lure = np.zeros(servers * ues)
+    for _ in range(_HANDING_OVER // (servers * ues**2)):
+        copy_choice(search.best, band.now)
+        tally(links, band)
+        for at in range(len(lure)):
+            if lure[at] > -math.inf:
+                lure[at] = _lure(links, band, at // ues, at % ues)
+        at = int(lure.argmax())
+        if lure[at] == -math.inf:
+            break
+        lure[at] = -math.inf
+        _hand_over(links, band, at // ues, at % ues)
+        best = _descend(links, search, best)
+    return best
+
+
+@subroutine
 def _kick(links: Links, search: _Search, link: tuple[int, int, int], is_alone: bool) -> bool:
     """Force a link into the best links so far. False if that cannot be done."""
     (server, ue, k), now, may_reassign = link, search.band.now, search.sweep.may_reassign
@@ -190,7 +237,8 @@ def search_with_reuse(links: Links, schedule: Schedule) -> None:
     best = _descend(links, search, -math.inf)
     _use_everything(links, search.band)
     _share_evenly(links, search.band)
-    _finish(links, search, _descend(links, search, best), schedule)
+    best = _try_handovers(links, search, _descend(links, search, best))
+    _finish(links, search, best, schedule)
 
 
 @kernel
