@@ -37,6 +37,7 @@ from schedulers.solvers.links import (
     link_on,
     server_load,
     slope_at,
+    utility_of,
 )
 from schedulers.solvers.powers.budgets import drop_surplus, fill_all
 from schedulers.solvers.powers.shares import Powers, link_rate, new_powers, store
@@ -47,6 +48,8 @@ _FREE_ROUNDS, _PRICE_ROUNDS = 3, 7
 _OTHER_ROUTES, _TEMPTING = 4, 0.005
 # The changes that are tried out: in all, and since the last that gained. More find a little more.
 _TRIES, _FRUITLESS_TRIES = 100, 25
+# At the end, this many UEs and routes get their best link tried out, though it seems to lose.
+_LONG_SHOTS = 8
 # When a new link has failed, the like ones of its UE are believed only to this share.
 _DOUBT = 0.2
 # The share of its cost that a UE with enough is thought to save by one more link.
@@ -63,10 +66,11 @@ def _evict(links: Links, assignment: Assignment, market: Market, spared: int) ->
             worst, least_gain = spared, math.inf
             for k in range(len(assignment.owner)):
                 share = floor_share(links, link_on(assignment, k), server)
-                gain = (
-                    -math.inf if share > FITS else owners_gain(links, assignment, market, k) / share
-                )
-                if share > 0.0 and k != spared and gain < least_gain:
+                if share == 0.0 or k == spared:
+                    continue
+                gain = owners_gain(links, assignment, market, k) / share
+                gain = -math.inf if share > FITS else gain
+                if gain < least_gain:
                     worst, least_gain = k, gain
             assign(assignment, worst, NOBODY)
 
@@ -93,9 +97,10 @@ def _kept_if_better(
 
 
 @allocating
-def _losses(links: Links, assignment: Assignment, market: Market) -> Floats:
+def _losses(links: Links, schedule: Schedule, powers: Powers, market: Market) -> Floats:
     """[route, ue or none, subchannel]: by that new link. A UE takes its others to a new route."""
-    routes, ues, subchannels = links.snr.shape
+    (routes, ues, subchannels), assignment = links.snr.shape, assignment_in(schedule)
+    quote_at_own_prices(links, assignment, powers, market)
     loss = np.full((routes, ues + 1, subchannels), math.inf)
     for k in range(subchannels):
         loss[DIRECT, ues, k] = owners_gain(links, assignment, market, k)
@@ -123,14 +128,25 @@ def _losses(links: Links, assignment: Assignment, market: Market) -> Floats:
 
 
 @allocating
+def _with_link(
+    links: Links, schedule: Schedule, market: Market, link: tuple[int, int, int]
+) -> Assignment:
+    """The schedule's assignment with one more link, or one less if its UE is `NOBODY`."""
+    (route, ue, k), trial = link, assignment_in(schedule)
+    assign(trial, k, ue)
+    if ue != NOBODY:
+        trial.route[ue] = route
+    _evict(links, trial, market, k)
+    return trial
+
+
+@allocating
 def _polish(links: Links, schedule: Schedule, market: Market, best: float) -> float:
     (_, ues, subchannels), powers = links.snr.shape, new_powers(links)
     loss, failures = np.empty((0, 0, 0)), 0
     for _ in range(_TRIES):
-        trial = assignment_in(schedule)
         if failures == 0:
-            quote_at_own_prices(links, trial, powers, market)
-            loss = _losses(links, trial, market)
+            loss = _losses(links, schedule, powers, market)
         at = loss.argmin()
         (route, ue), k = divmod(at // subchannels, ues + 1), at % subchannels
         if failures == _FRUITLESS_TRIES or not loss[route, ue, k] < -_WORTHWHILE * best:
@@ -138,13 +154,52 @@ def _polish(links: Links, schedule: Schedule, market: Market, best: float) -> fl
         loss[route, ue, k], before = math.inf, best
         for other in range(subchannels):
             loss[route, ue, other] *= _DOUBT
-        assign(trial, k, NOBODY if ue == ues else ue)
-        if ue < ues:
-            trial.route[ue] = route
-        _evict(links, trial, market, k)
+        trial = _with_link(links, schedule, market, (route, NOBODY if ue == ues else ue, k))
         best = _kept_if_better(links, trial, powers, schedule, best)
         failures = 0 if best > before else failures + 1
     return best
+
+
+@subroutine
+def _serve_one_more(links: Links, assignment: Assignment, market: Market) -> bool:
+    """Of the free links that fit, for UEs without any, take that worth most for its floors."""
+    (routes, ues, subchannels), most, best = links.snr.shape, 0.0, (DIRECT, NOBODY, 0)
+    bs_room = FITS - server_load(links, assignment, DIRECT)
+    for route in range(routes):
+        room = FITS - server_load(links, assignment, route)
+        for ue in range(ues):
+            for k in range(0 if assignment.size[ue] else subchannels):
+                link = route, ue, k
+                own, of_bs = floor_share(links, link, route), floor_share(links, link, DIRECT)
+                if assignment.owner[k] == NOBODY and own <= room and of_bs <= bs_room:
+                    worth = utility_of(links, route, ue, market.rate[link]) / max(own, of_bs)
+                    if worth > most:
+                        most, best = worth, link
+    route, ue, k = best
+    if ue != NOBODY:
+        assign(assignment, k, ue)
+        assignment.route[ue] = route
+    return ue != NOBODY
+
+
+@allocating
+def _try_long_shots(links: Links, schedule: Schedule, market: Market, best: float) -> None:
+    """Where floors take most of a budget, prices hide what a few other links would gain."""
+    (_, ues, subchannels), powers = links.snr.shape, new_powers(links)
+    loss = _losses(links, schedule, powers, market)
+    for _ in range(_LONG_SHOTS):
+        at = loss[:, :ues].argmin()
+        (route, ue), k = divmod(at // subchannels, ues), at % subchannels
+        if loss[route, ue, k] == math.inf:
+            break
+        loss[route, ue], before = math.inf, best
+        trial = _with_link(links, schedule, market, (route, ue, k))
+        while _serve_one_more(links, trial, market):
+            pass
+        best = _kept_if_better(links, trial, powers, schedule, best)
+        if best > before:
+            best = _polish(links, schedule, market, best)
+            loss = _losses(links, schedule, powers, market)
 
 
 @allocating
@@ -225,3 +280,5 @@ def search_downlink(links: Links, schedule: Schedule) -> None:
         if ue == NOBODY:
             break
         pinned[ue], is_tried[route, ue] = route, True
+    market.pinned[:] = NO_ROUTE
+    _try_long_shots(links, schedule, market, best)

@@ -27,6 +27,8 @@ from schedulers.solvers.powers.shares import Powers, link_rate
 
 # By what factor the demand may move a price in the first round. Later steps are shorter.
 _PRICE_RANGE = 4.0
+# As a share of the objective. At a price of 0, a link that wastes power would look as good as any.
+_LEAST_PRICE = 0.01
 
 
 class Market(NamedTuple):
@@ -169,8 +171,8 @@ def follow_demand(links: Links, assignment: Assignment, market: Market, step: fl
 def quote_at_own_prices(
     links: Links, assignment: Assignment, powers: Powers, market: Market
 ) -> None:
-    fill_all(links, assignment, powers)
+    objective = fill_all(links, assignment, powers)
     for server in range(len(market.price)):
-        market.price[server] = powers.server_price[server]
+        market.price[server] = max(powers.server_price[server], _LEAST_PRICE * objective)
     _quote(links, market)
     add_up(assignment, market)

@@ -80,8 +80,10 @@ def _price_access(
 ) -> float:
     """Fill the one budget of these UEs' access, and return what they take of the backhaul's."""
     guess = _usual_price(links, assignment, range(route, route + 1), ues)
+    if guess == 0.0:
+        return 0.0
     bracket, of_backhaul = around(1.0 / guess), 0.0
-    while guess > 0.0 and not bracket.is_done:
+    while not bracket.is_done:
         powers.price[payer(links, route, ues.start, ACCESS)] = 1.0 / bracket.level
         of_access, of_backhaul = _respond(links, assignment, powers, route, ues)
         bracket = narrowed(bracket, of_access - 1.0, _INNER_TOLERANCE)
@@ -115,8 +117,10 @@ def _price_group(
     links: Links, assignment: Assignment, powers: Powers, routes: range, ues: range
 ) -> None:
     guess = 0.25 * _usual_price(links, assignment, routes, ues)
+    if guess == 0.0:
+        return
     bracket, has_outer = around(1.0 / guess), _has_outer_budget(links, routes)
-    while guess > 0.0 and not bracket.is_done:
+    while not bracket.is_done:
         if has_outer:
             powers.price[payer(links, routes.stop - 1, ues.start, BACKHAUL)] = 1.0 / bracket.level
         total = _outer_demand(links, assignment, powers, routes, ues)
