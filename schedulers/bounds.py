@@ -15,6 +15,7 @@ from schedulers.allocation import assigned, made_feasible, works_for_later
 from schedulers.solvers import steps
 from schedulers.solvers.bounds import dual, exact, subsets
 from schedulers.solvers.bounds.downlink import heaviest_first, solve_downlink
+from schedulers.solvers.bounds.downlink_subsets import bound_by_subsets
 from schedulers.solvers.links import SUM_RATE, Links, links_at
 
 _UNSETTLED = 1e-3
@@ -85,11 +86,10 @@ class Bounder:
         if not self._is_exact:
             return _dual_bound(problem, links, start, prices), None
         bound = solve_downlink(links, found, heaviest_first(links), enough, exact.MARGIN)
-        best = steps.allocate(links, found)[0]
-        # With packets, so many assignments are about as good that the branching may not end.
-        if bound > max(best * (1.0 + _UNSETTLED), enough):
-            bound = min(bound, _dual_bound(problem, links, start, prices))
-        return bound, found if best > known else None
+        if bound > max(steps.allocate(links, found)[0] * (1.0 + _UNSETTLED), enough):
+            by_subsets, found = bound_by_subsets(links, found)
+            bound = min(bound, by_subsets)
+        return bound, found if steps.allocate(links, found)[0] > known else None
 
 
 def no_bound(state: State[Any]) -> str | None:

@@ -10,9 +10,10 @@ import schedulers
 from models.slot.bands import on_one_band
 from models.slot.common_state import context_of
 from models.slot.states import SlotState
-from schedulers.allocation import made_feasible
+from schedulers.allocation import links_of, made_feasible
 from schedulers.bounds import Bounder
 from schedulers.solvers import steps
+from schedulers.solvers.bounds.downlink_subsets import bound_by_subsets
 from schedulers.solvers.links import SUM_RATE, Links
 from schedulers.solvers.position import crowd_in
 from schedulers.solvers.reuse.search import search_with_reuse
@@ -87,6 +88,8 @@ def _exercise_bounds(state: SlotState) -> None:
     # With the UAV's budget short and nothing known, the exact solver has to branch.
     problem, idle = context_of(state).problem, context_of(state).idle()
     Bounder(problem, idle.uav_position_m, relaying=True, exact=True).bound(problem, idle)
+    if state.is_downlink:
+        bound_by_subsets(links_of(context_of(state), idle), on_one_band(idle))
 
 
 _SOLVERS = "schedulers.solvers"

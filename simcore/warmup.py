@@ -78,7 +78,7 @@ _FEATURES = {
     "the downlink": _Feature(
         _is_downlink,
         {"radio.direction": "downlink"},
-        ("schedulers.solvers.bounds.downlink",),
+        ("schedulers.solvers.bounds.downlink_subsets",),
         ("solvers", "bounds"),
     ),
     "reuse": _Feature(

@@ -9,8 +9,10 @@ import pytest
 from helpers import slots_of, small_shared_slot, weighted_state
 
 from models import ConstraintError
+from models.slot.common_state import context_of
 from schedulers import (
     Decision,
+    Scheduler,
     best_assignment,
     certify,
     certify_reach,
@@ -20,6 +22,8 @@ from schedulers import (
     optimal_powers,
     upper_bound,
 )
+from schedulers.allocation import links_of
+from schedulers.solvers.bounds.downlink_subsets import bound_by_subsets
 
 DOWNLINK = {"radio.direction": "downlink", "cell.bs_max_power_w": 0.1, "uav.max_power_w": 0.03}
 PROTOCOLS = ("amplify", "decode", "base-station")
@@ -146,3 +150,40 @@ def test_a_bent_utility_gets_more_than_from_turns_on_the_subchannels(earned):
             for each in (fairest_assignment(state, idle, earned), turns)
         )
         assert ours > theirs
+
+
+class Idle(Scheduler):
+    def schedule(self, state):
+        return Decision.idle(state)
+
+
+def with_queues(changes, seed):
+    packets = {"traffic.model": "poisson", "traffic.packet_bits": 2e4, "traffic.packets_per_s": 30}
+    packets |= {"radio.subchannel_bandwidth_hz": 180e3, "radio.direction": "downlink"}
+    return slots_of(Idle, packets | changes | {"time.slots": 3}, seeds=[seed])[-1].state
+
+
+@pytest.mark.parametrize("seed", [34, 56, 91, 137])
+def test_a_budget_that_covers_few_floors_goes_to_the_best_links(seed):
+    """In these slots the best takes a cheaper link for one UE, or two UEs in place of one."""
+    weak = {"radio.relay": "decode", "cell.bs_max_power_w": 0.01, "uav.max_power_w": 0.01}
+    state = with_queues(weak, seed)
+    found = evaluate(state, best_assignment(state, Decision.idle(state))).objective
+    assert found >= 0.99 * upper_bound(state)
+
+
+@pytest.mark.parametrize("relay", PROTOCOLS)
+def test_the_bound_by_subsets_covers_every_assignment(relay):
+    small = DOWNLINK | {"radio.relay": relay, "ues.count": 3, "radio.subchannels": 3}
+    for state in (make(small, seed) for make in (with_queues, weighted_state) for seed in range(3)):
+        context, best = context_of(state), by_enumeration(state)
+        bound, _ = bound_by_subsets(links_of(context, context.idle()), context.idle())
+        assert best <= bound * (1 + 1e-6)
+
+
+def test_the_gap_closes_where_the_queues_just_about_fit():
+    floors = {f"radio.{link}_snr_floor": 10 for link in ("direct", "access", "backhaul")}
+    for seed in range(4):
+        state = with_queues(floors | {"ues.count": 10, "cell.bs_max_power_w": 0.1}, seed)
+        weights = np.random.default_rng(seed).uniform(0.3, 1, 10)
+        assert certify(state.with_weights(weights)).gap < 0.002

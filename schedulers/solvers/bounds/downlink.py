@@ -35,7 +35,7 @@ _FACTORS = (1.0, 0.4, 0.7, 1.4, 2.5, 6.0)
 _FIRST_CUTS, _LATER_CUTS = len(_FACTORS) ** 2, 28
 # Limits on the work. The bound holds when they are reached, but is looser.
 _MAX_VISITS, _MAX_SOLUTIONS = 300_000, 3_000
-_LEAST_KEPT, _HALVINGS = 1e-9, 24
+LEAST_KEPT, _HALVINGS = 1e-9, 24
 
 
 class _Cuts(NamedTuple):
@@ -47,7 +47,7 @@ class _Cuts(NamedTuple):
 
 
 @inlined
-def _response(
+def kept_response(
     links: Links, price: Floats, link: tuple[int, int, int], kept: float
 ) -> tuple[float, float]:
     """The profit and the rate, if a link's rate earns the share ``kept`` of its UE's weight."""
@@ -61,11 +61,11 @@ def _response(
 @subroutine
 def _kept_share(links: Links, assignment: Assignment, price: Floats, ue: int) -> float:
     """The one at which a UE's links carry just what it can use, or else 1."""
-    wanted, low, high = usable_part(links.model, DIRECT, ue, math.inf), _LEAST_KEPT, 1.0
+    wanted, low, high = usable_part(links.model, DIRECT, ue, math.inf), LEAST_KEPT, 1.0
     for _ in range(_HALVINGS if wanted < math.inf else 0):
         middle, rate = math.sqrt(low * high), 0.0
         for k in assignment.held[ue, : assignment.size[ue]]:
-            rate += _response(links, price, link_on(assignment, k), middle)[1]
+            rate += kept_response(links, price, link_on(assignment, k), middle)[1]
         low, high = (low, middle) if rate >= wanted else (middle, high)
     return high
 
@@ -81,7 +81,9 @@ def _make_cut(links: Links, assignment: Assignment, price: Floats, cuts: _Cuts, 
             cuts.constant[cut] += (1.0 - kept) * links.weights[ue] * wanted
         for route in range(routes):
             for k in range(subchannels):
-                cuts.profit[route, ue, k, cut] = _response(links, price, (route, ue, k), kept)[0]
+                cuts.profit[route, ue, k, cut] = kept_response(links, price, (route, ue, k), kept)[
+                    0
+                ]
 
 
 @allocating

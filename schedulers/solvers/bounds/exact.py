@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.radio.network import NOBODY
 from models.slot.problem import Schedule
 from models.units import Floats, Ints
-from schedulers.solvers.bounds.subsets import branch, joined, relay_table
+from schedulers.solvers.bounds.subsets import best_split, branch, joined, owners_of, relay_table
 from schedulers.solvers.links import Links
 
 MAX_SUBCHANNELS = 12
@@ -64,21 +63,10 @@ def _best_price(links: Links, direct: Floats, guess: float, known: float) -> Pri
 
 def _owners(direct: Floats, relayed: list[int], subsets: Ints, subchannels: int) -> Ints:
     """The relayed UEs get their subsets, and the others the best split of the rest."""
-    masks = np.arange(direct.shape[1])
     shares = dict(zip(relayed, subsets.tolist(), strict=True))
-    free = int(masks[-1]) - sum(shares.values())
     others = [ue for ue in range(len(direct)) if ue not in shares]
-    tables = [np.zeros(len(masks))]
-    for ue in others[:-1]:
-        tables.append(joined(tables[-1], direct[ue]))
-    for ue, earlier in zip(others[::-1], tables[::-1], strict=False):
-        parts = masks[masks & ~free == 0]
-        shares[ue] = int(parts[np.argmax(direct[ue, parts] + earlier[free ^ parts])])
-        free ^= shares[ue]
-    owner = np.full(subchannels, NOBODY)
-    for ue, subset in shares.items():
-        owner[subset >> np.arange(subchannels) & 1 == 1] = ue
-    return owner
+    _, parts = best_split(direct[others], direct.shape[1] - 1 - sum(shares.values()))
+    return owners_of(shares | dict(zip(others, parts, strict=True)), subchannels)
 
 
 def solve(

@@ -5,6 +5,7 @@ its power problem. The table of several is a max-plus convolution of theirs (`jo
 """
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -31,7 +32,7 @@ _PRICE_GRID = np.concatenate([[0.0], np.geomspace(1 / 32, 64, 56)])
 
 
 @subroutine
-def _subset_sums(terms: Floats, sums: Floats) -> None:
+def subset_sums(terms: Floats, sums: Floats) -> None:
     sums[0] = 0.0
     for k in range(len(terms)):
         without, with_k = sums[: 1 << k], sums[1 << k : 2 << k]
@@ -56,7 +57,7 @@ def direct_table(links: Links, idle: Schedule) -> Floats:
     table, load = np.empty((ues, 1 << subchannels)), np.empty(1 << subchannels)
     assignment, powers = assignment_in(idle), new_powers(links)
     for ue in range(ues):
-        _subset_sums(links.least[DIRECT, ue], load)
+        subset_sums(links.least[DIRECT, ue], load)
         table[ue, 0] = 0.0
         for subset in range(1, 1 << subchannels):
             table[ue, subset] = -math.inf
@@ -73,10 +74,10 @@ def relay_table(links: Links, uav_price: float) -> Floats:
     size = 1 << subchannels
     table, profit = np.empty((ues, size)), np.empty(subchannels)
     sums, uav_load = np.empty(size), np.empty(size)
-    _subset_sums(links.backhaul_least[FIRST_UAV], uav_load)
+    subset_sums(links.backhaul_least[FIRST_UAV], uav_load)
     for ue in range(ues):
         row, usable = table[ue], False
-        _subset_sums(links.least[FIRST_UAV, ue], sums)
+        subset_sums(links.least[FIRST_UAV, ue], sums)
         for subset in range(size):
             fits = subset > 0 and sums[subset] <= FITS and uav_load[subset] <= FITS
             row[subset] = utility_of(links, FIRST_UAV, ue, math.inf) if fits else -math.inf
@@ -87,7 +88,7 @@ def relay_table(links: Links, uav_price: float) -> Floats:
                 profit[k] = response(
                     links, coding_of(links.model), (FIRST_UAV, ue, k), (price, uav_price), 1.0
                 )[0]
-            _subset_sums(profit, sums)
+            subset_sums(profit, sums)
             for subset in range(size):
                 row[subset] = min(row[subset], price + sums[subset])
     return table
@@ -111,6 +112,27 @@ def joined(others: Floats, one: Floats) -> Floats:
                 break
             rest = (rest - 1) & free
     return best
+
+
+def best_split(tables: Floats, free: int) -> tuple[float, list[int]]:
+    """The most that the UEs of these tables make of the subset ``free``, and the part of each."""
+    masks, of_earlier = np.arange(tables.shape[1]), [np.zeros(tables.shape[1])]
+    for table in tables:
+        of_earlier.append(joined(of_earlier[-1], table))
+    value, shares = float(of_earlier.pop()[free]), []
+    for table, earlier in zip(tables[::-1], of_earlier[::-1], strict=True):
+        parts = masks[masks & ~free == 0]
+        shares.append(int(parts[np.argmax(table[parts] + earlier[free ^ parts])]))
+        free ^= shares[-1]
+    return value, shares[::-1]
+
+
+def owners_of(subsets: Mapping[int, int], subchannels: int) -> Ints:
+    """[subchannel], from the subsets by UE."""
+    owner = np.full(subchannels, NOBODY)
+    for ue, subset in subsets.items():
+        owner[subset >> np.arange(subchannels) & 1 == 1] = ue
+    return owner
 
 
 @subroutine
@@ -150,7 +172,7 @@ def branch(
     """
     depth, size = len(relayed), tables.shape[1]
     assignment, powers, uav_load = assignment_in(idle), new_powers(links), np.empty(size)
-    _subset_sums(links.backhaul_least[FIRST_UAV], uav_load)
+    subset_sums(links.backhaul_least[FIRST_UAV], uav_load)
     free, subset, gained = np.empty(depth, np.int64), np.empty(depth, np.int64), np.zeros(depth)
     level, upper = 0, -math.inf
     free[0], subset[0], gained[0] = size - 1, size, uav_price
