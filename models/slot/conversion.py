@@ -106,8 +106,8 @@ def _from_servers(problem: Problem, given: Schedule, form: ByServer, changed: se
 
 
 def _in_other_order(radio: Radio, schedule: Schedule) -> Floats:
-    """A schedule's powers are by access and backhaul, and a decision's by first and second hop."""
-    if not (radio.is_downlink and radio.has_backhaul):
+    """Of a downlink. A schedule's powers are by access and backhaul, and a decision's by hop."""
+    if not radio.has_backhaul:
         return schedule.power_w
     return bands.with_hops_swapped(schedule.route[None], schedule.owner, schedule.power_w)
 
@@ -168,8 +168,9 @@ def _decision(
     kind: type[_Kind], radio: Radio, schedule: Schedule, position_m: Floats, route: np.ndarray
 ) -> _Kind:
     shown = bands.on_one_band(schedule) if len(schedule.owner) > 1 else schedule
-    power_w = _in_other_order(radio, shown)[ONLY_BAND]
-    decision = kind(position_m, shown.owner[ONLY_BAND], route, power_w[0], power_w[1])
+    power_w = _in_other_order(radio, shown) if radio.is_downlink else shown.power_w
+    first_w, second_w = power_w[ONLY_BAND, 0], power_w[ONLY_BAND, 1]
+    decision = kind(position_m, shown.owner[ONLY_BAND], route, first_w, second_w)
     if shown is not schedule:
         show_by_server(decision, schedule.owner, schedule.power_w[:, ACCESS])
     return decision

@@ -1,6 +1,7 @@
 """The paper's JMS-T-P (Algorithm 3), and its random baseline."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -160,20 +161,17 @@ class JMSTP(Scheduler[StateT, DecisionT]):
         if context.constants.battery_j < math.inf and not context.mover.has_missions:
             mover = context.mover.with_each(partial(_with_cautious_reach, context.constants))
             state = type(state)(context._replace(mover=mover))
-        if state.has_reuse and "start" not in self._replaced():
-            return self._with_reuse(state)
-        return self._solved(state)
+        radio = context.radio
+        solved = self._with_flown_ici if radio.has_flown_ici else self.run_blocks
+        if radio.has_reuse and "start" not in self._replaced():
+            return self._with_reuse(state, solved)
+        return solved(state)
 
-    def _solved(self, state: StateT) -> DecisionT:
-        if context_of(state).radio.has_flown_ici:
-            return self._with_flown_ici(state)
-        return self.run_blocks(state)
-
-    def _with_reuse(self, state: StateT) -> DecisionT:
+    def _with_reuse(self, state: StateT, solved: Callable[[StateT], DecisionT]) -> DecisionT:
         """Interference may lead to a worse local optimum, so it tries without reuse too."""
         context = context_of(state)
         apart = context.with_network(radio=context.radio._replace(has_reuse=False))
-        found = self._solved(type(state)(apart)), self._solved(state)
+        found = solved(type(state)(apart)), solved(state)
         return max(found, key=lambda each: evaluate(state, each).objective)
 
     def _with_flown_ici(self, state: StateT) -> DecisionT:

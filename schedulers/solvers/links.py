@@ -264,7 +264,8 @@ def server_load(links: Links, assignment: Assignment, server: int) -> float:
     """The share of a server's budget that the floors take."""
     load = 0.0
     for k in range(len(assignment.owner)):
-        load += floor_share(links, link_on(assignment, k), server)
+        if server in (route_of(assignment, k), DIRECT):  # No UAV pays for another's links.
+            load += floor_share(links, link_on(assignment, k), server)
     return load
 
 
@@ -289,7 +290,7 @@ def drop_until_feasible(links: Links, assignment: Assignment) -> None:
         if links.backhaul_least[route_of(assignment, k), k] > FITS:
             assign(assignment, k, NOBODY)
     drop_until_ues_fit(links, assignment)
-    for server in range(len(links.snr)):
+    for server in range(DIRECT if links.is_downlink else FIRST_UAV, len(links.snr)):
         while server_load(links, assignment, server) > FITS:
             costliest, most = 0, 0.0
             for k in range(len(owner)):
