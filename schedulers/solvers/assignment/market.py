@@ -28,7 +28,7 @@ from schedulers.solvers.powers.shares import Powers, link_rate
 # By what factor the demand may move a price in the first round. Later steps are shorter.
 _PRICE_RANGE = 4.0
 # As a share of the objective. At a price of 0, a link that wastes power would look as good as any.
-_LEAST_PRICE = 0.01
+_LEAST_PRICE = 1e-5
 
 
 class Market(NamedTuple):
