@@ -37,6 +37,7 @@ docs: .venv/installed-dev
 # The peer and the last release are for the benchmark only, so they get an environment of their own.
 bench: .venv-bench/installed
 	RELEASE_FOLDER=.venv-bench/release .venv-bench/bin/python benchmarks/speed.py
+	.venv-bench/bin/python benchmarks/shared_band.py speed
 
 bench-scale: .venv/installed-dev
 	$(BIN)/python benchmarks/scale.py

@@ -24,7 +24,9 @@ ROOT = Path(__file__).parents[1]
 sys.path.append(str(ROOT / "tests"))
 DIRECTIONS = ("uplink", "downlink")
 TURNS = 15
-FULL_POWER = f"{ROOT}/examples/full_power.py:FullPower"
+POWERS = {"centroid": "power control", f"{ROOT}/examples/full_power.py:FullPower": "full power"}
+CHANNELS = {"al-hourani": "Far UAVs are out of sight", "free-space": "Free space"}
+RATES = {"sum_rate_bps_hz": "Sum rate", "p5_ue_rate_bps_hz": "5th-percentile UE rate"}
 
 
 def _loaded(*arguments, **options):
@@ -62,6 +64,10 @@ def _objective(state):
     return evaluate(state, best_assignment(state, Decision.idle(state))).objective
 
 
+def _mean_and_worst(shares):
+    return {"slots": len(shares), "mean": f"{np.mean(shares):.2%}", "worst": f"{min(shares):.1%}"}
+
+
 def _small_slots():
     import oracle
     from helpers import small_shared_slot
@@ -70,8 +76,31 @@ def _small_slots():
         states = [small_shared_slot(direction, floor, seed) for seed in range(1000, 1200)]
         pairs = [(_objective(state), oracle.optimum_on_a_grid(state)) for state in states]
         shares = np.minimum([found / best for found, best in pairs if best > 0], 1)
-        figures = {"mean": f"{shares.mean():.2%}", "worst": f"{shares.min():.1%}"}
-        yield {"direction": direction, "floor": floor, "slots": len(shares)} | figures
+        yield {"direction": direction, "floor": floor} | _mean_and_worst(shares)
+
+
+def _from_a_drawn_start(state, rng):
+    decision = Decision.idle(state)
+    route = rng.integers(1 + state.uav_count, size=state.ue_count)
+    for server in np.unique(route):
+        ues = np.flatnonzero(route == server)
+        decision.server_owner[server] = rng.choice(ues, state.subchannel_count)
+    return evaluate(state, best_assignment(state, decision)).objective
+
+
+def _larger_slots():
+    """There is no enumeration, so the rival is the best of many starts."""
+    cell = {"cell.has_bs": True, "cell.radius_m": 400, "radio.direct_snr_floor": 1}
+    for ues, direction in itertools.product((5, 20), DIRECTIONS):
+        changes, shares = cell | {"ues.count": ues, "radio.direction": direction}, []
+        settings = _loaded("shared-band", changes).settings
+        for seed in range(1000, 1100):
+            rng = np.random.default_rng(seed)
+            state = Simulation(settings, "centroid", seed).next_state()
+            state = state.with_weights(rng.uniform(0.3, 1, ues))
+            found, rivals = _objective(state), [_from_a_drawn_start(state, rng) for _ in range(30)]
+            shares.append(found / max(found, *rivals))
+        yield {"direction": direction, "UEs": ues} | _mean_and_worst(shares)
 
 
 def _bounds():
@@ -93,41 +122,49 @@ def _bounds():
             "slots": f"{name}, {direction}",
             "best_assignment over the bound": f"{np.mean((found / bounds)[bounds > 0]):.2%}",
             "certified gap": f"{np.mean(gaps):.4%}" if gaps else "",
+            "widest": f"{max(gaps):.3%}" if gaps else "",
         }
 
 
 def quality():
-    for rows in (_small_slots, _bounds):
+    for rows in (_small_slots, _larger_slots, _bounds):
         print(table_of(list(rows()), []).markdown(), flush=True)
 
 
+def _draw_curves(axes, rows, metric):
+    """It returns the legend's entries."""
+    handles = {}
+    for index, (reuse, label) in enumerate(itertools.product((True, False), POWERS)):
+        own = rows[(rows["radio.reuse"] == reuse) & (rows["scheduler"] == label)]
+        name = f"{'Reuse' if reuse else 'No reuse'}, {POWERS[label]}"
+        bars = own["uav.count"], own[metric], own[f"{metric}_ci95"]
+        handles[name] = axes.errorbar(*bars, **line_style(index))
+    return handles
+
+
 def wins():
-    counts, metrics = [1, 2, 3, 4, 6, 8], ["sum_rate_bps_hz", "p5_ue_rate_bps_hz"]
-    names = {"centroid": "power control", FULL_POWER: "full power"}
-    scenario = _loaded("shared-band", sweep={"radio.reuse": [True, False], "uav.count": counts})
+    counts = [1, 2, 3, 4, 6, 8]
+    sweep = {"channel.access": [*CHANNELS], "radio.reuse": [True, False], "uav.count": counts}
     with tempfile.TemporaryDirectory() as folder:
-        done = run_campaign(scenario, Path(folder) / "wins.h5", [*names], 50, record="summary")
-        rows = results.summary(done, metrics=metrics)
-        gains = results.compare(done, FULL_POWER, ["pf_utility"])
-    shown = [metric + ending for metric in metrics for ending in ("", "_ci95")]
-    print(
-        rows.replace(names)[["radio.reuse", "uav.count", "scheduler", *shown]].round(2).to_string()
-    )
-    print(
-        gains[gains["scheduler"] == "centroid"][["radio.reuse", "uav.count", "difference", "ci95"]]
-    )
+        scenario, path = _loaded("shared-band", sweep=sweep), Path(folder) / "wins.h5"
+        done = run_campaign(scenario, path, [*POWERS], 50, record="summary")
+        rows = results.summary(done, metrics=[*RATES, "pf_utility"])
+    shown = [metric + ending for metric in (*RATES, "pf_utility") for ending in ("", "_ci95")]
+    print(rows.replace(POWERS)[[*sweep, "scheduler", *shown]].round(2).to_string())
     with styled():
-        figure = Plot(4.2)
-        for axes, metric in zip(figure.subplots(2, sharex=True), metrics, strict=True):
-            lines, handles = itertools.product((True, False), names), {}
-            for index, (reuse, label) in enumerate(lines):
-                own = rows[(rows["radio.reuse"] == reuse) & (rows["scheduler"] == label)]
-                name = f"{'Reuse' if reuse else 'No reuse'}, {names[label]}"
-                bars = own[metric], own[f"{metric}_ci95"]
-                handles[name] = axes.errorbar(counts, *bars, **line_style(index))
-            title = "Sum rate" if metric == metrics[0] else "5th-percentile UE rate"
+        figure = Plot(4.8)
+        figure.set_figwidth(7.2)
+        grid = figure.subplots(2, 2, sharex=True, sharey="row")
+        for (row, metric), (column, channel) in itertools.product(
+            enumerate(RATES), enumerate(CHANNELS)
+        ):
+            handles = _draw_curves(
+                grid[row, column], rows[rows["channel.access"] == channel], metric
+            )
+            grid[0, column].set_title(CHANNELS[channel])
+            grid[1, column].set(xlabel="Number of UAVs", xticks=counts)
+        for axes, title in zip(grid[:, 0], RATES.values(), strict=True):
             axes.set(ylabel=f"{title} (bit/s/Hz)", ylim=(0, None))
-        axes.set_xlabel("Number of UAVs")
         add_legend(figure, list(handles.values()), list(handles))
         figure.savefig(ROOT / "docs/figures/reuse.png", dpi=150)
 
