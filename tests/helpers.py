@@ -12,6 +12,7 @@ from unittest import mock
 
 import h5py
 import numpy as np
+import oracle
 import pytest
 
 import results
@@ -166,3 +167,8 @@ def small_shared_slot(direction, floor, seed, reuse=True):
     with contextlib.redirect_stderr(io.StringIO()):
         state = as_fleet(first_state(changes, seed))
     return state.with_weights(10 ** rng.uniform(-0.5, 0.3, ues))
+
+
+def loss_db(state, at_m):
+    access, backhaul = state.mean_snr_per_watt(at_m)
+    return -10 * np.log10(np.append(access, backhaul * oracle.C) * oracle.NOISE_W)
