@@ -86,10 +86,11 @@ class Bounder:
         if not self._is_exact:
             return _dual_bound(problem, links, start, prices), None
         bound = solve_downlink(links, found, heaviest_first(links), enough, exact.MARGIN)
-        if bound > max(steps.allocate(links, found)[0] * (1.0 + _UNSETTLED), enough):
+        best = steps.allocate(links, found)[0]
+        if bound > max(best * (1.0 + _UNSETTLED), enough):
             by_subsets, found = bound_by_subsets(links, found)
-            bound = min(bound, by_subsets)
-        return bound, found if steps.allocate(links, found)[0] > known else None
+            bound, best = min(bound, by_subsets), steps.allocate(links, found)[0]
+        return bound, found if best > known else None
 
 
 def no_bound(state: State[Any]) -> str | None:
