@@ -9,23 +9,21 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from models.errors import InputError
 from results import plots
 from results.analysis import statistics
-from results.analysis.metrics import METRICS, main_figures
+from results.analysis.metrics import METRICS
 from results.analysis.result_file import ResultFile
 from results.analysis.study import Study, as_study
+from results.plots.flights import runs_to_show
 from results.plots.style import Plot
 from results.publishing import tables
 from results.storage.header import seeds_text
-from results.storage.layout import BUFFER, PACKETS
+from results.storage.layout import BUFFER, PACKETS, QUEUES, UPDATES
 from results.storage.overwrite_guard import replacing_own
 from results.storage.shared_values import is_large
 
 _MAX_FAILURES = 20
-_MAX_FLIGHTS = 5
 _PAGE = """<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -64,9 +62,7 @@ def _embedded(caption: str, figure: Plot) -> str:
 
 def _figures(study: Study) -> Iterator[str]:
     try:
-        for name in main_figures(
-            s for at in study.select_points(None) for s in study.scenarios(at)
-        ):
+        for name in study.main_figures():
             yield _embedded(f"{METRICS[name].title}, with 95% intervals", plots.metric(study, name))
     except InputError as too_many:
         yield f'<p class="note">No plot against the sweep: {html.escape(str(too_many))}.</p>'
@@ -76,15 +72,12 @@ def _figures(study: Study) -> Iterator[str]:
     has_packets = all(map(PACKETS.holds_in, study.scenarios(0)))
     if has_packets:
         yield _embedded(f"Distribution of the packets' delays{where}", plots.delay_cdf(study))
-    ok = file.read("ok")
-    if file.record != "summary" and ok.any():
-        place = int(ok.sum(axis=0).argmax())
-        # The first file's schedulers are the study's first.
-        labels = [study.schedulers[row] for row in np.flatnonzero(ok[:, place])][:_MAX_FLIGHTS]
-        seed = int(file.seeds[place])
+    if shown := runs_to_show(study):
+        labels, seed = shown
         yield _embedded(f"The flights of one seed{where}", plots.flight_map(study, 0, labels, seed))
-        if has_packets or BUFFER.holds_in(file.scenario(0)):
-            yield _embedded("The data waiting in them", plots.queues(study, 0, labels, seed))
+        if any(each.holds_in(file.scenario(0)) for each in (QUEUES, BUFFER, UPDATES)):
+            what = "ages" if UPDATES.holds_in(file.scenario(0)) else "data waiting"
+            yield _embedded(f"The {what} in them", plots.queues(study, 0, labels, seed))
         if all(scenario["radio"]["reuse"] for scenario in study.scenarios(0)) and all(
             each.record != "summary" for each in study.files
         ):

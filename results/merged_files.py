@@ -9,6 +9,7 @@ import numpy as np
 
 from models.errors import InputError, note
 from results.loader import Results, load
+from results.storage import layout
 from results.storage.atomic import real_path
 from results.storage.file_reader import Existing, existing_result, read_blocks
 from results.storage.file_writer import Writer, writing
@@ -29,7 +30,10 @@ def _check_agreement(writer: Writer, earlier: np.ndarray, block: Block, path: Pa
         for name in part.data.keys() & set(group) - {"decision_time_s"} if twice.any() else ():
             dataset = group[name].asstr() if name == "error" else group[name]
             first, second = dataset[writer.index(part, seeds, name)], part.data[name]
-            same = (first == second) | ((first != first) & (second != second))
+            if name.startswith(layout.RUN_DIAGNOSTIC):
+                continue  # Its shape is that of the largest run in each file.
+            lacks = np.logical_or if name in layout.UNKNOWN_TO_RELEASES else np.logical_and
+            same = (first == second) | lacks(first != first, second != second)
             differs = twice & ~same.reshape(len(twice), -1).all(axis=1)
             if differs.any():
                 raise InputError(

@@ -30,11 +30,15 @@ from scenarios.schema import (
     RULES_KEY,
     Settings,
 )
+from scenarios.traffic import check_traffic
 from scenarios.user_parts import UserParts, label
 from scenarios.validity import check_range, named
 from scenarios.worlds.ues import listed_positions_m
 
-_MOST_PACKETS_IN_A_SLOT = 1_000_000
+_FOR_EACH_UE = (
+    *("ues.max_power_dbm", "ues.priority", "ues.min_rate_bps_hz"),
+    *("traffic.packets_per_s", "traffic.volume_bits"),
+)
 
 
 def _check_names(settings: Settings, functions: Collection[str]) -> None:
@@ -120,13 +124,15 @@ def _resolve_altitudes(settings: Settings, routes: tuple[Floats, ...]) -> Settin
 
 def _check_start(settings: Settings) -> None:
     uav = settings.uav
-    if uav.start_m is None:
+    if uav.given_start_m is None:
         key, (low_m, high_m) = "uav.start_altitude_m", uav.start_altitude_m
     else:
         key, low_m, high_m = "uav.start_m", uav.start_m[2], uav.start_m[2]
     given = f"{key} = {shown(settings.value(key))}"
     if low_m > high_m:
         raise InputError(f"{given}: give the lower altitude first")
+    if uav.has_free_start:
+        return  # The start that is drawn is brought within the limits.
     if uav.min_altitude_m is not None and low_m < uav.min_altitude_m:
         raise InputError(f"{given} is below uav.min_altitude_m = {uav.min_altitude_m:g}")
     if uav.max_altitude_m is not None and high_m > uav.max_altitude_m:
@@ -168,29 +174,9 @@ def _resolve_ring(settings: Settings) -> Settings:
     return settings.changed("ues", min_distance_m=float(inner_m))
 
 
-def _check_traffic(settings: Settings) -> None:
-    traffic, time, model = settings.traffic, settings.time, named(settings, "traffic.model")
-    if not traffic.has_packets:
-        return
-    for key in ("traffic.packet_bits", "traffic.packets_per_s", "radio.subchannel_bandwidth_hz"):
-        if settings.value(key) is None:
-            raise InputError(f"{model} needs {key} too")
-    if traffic.deadline_s is not None and traffic.deadline_s <= time.slot_s:
-        raise InputError(
-            f"traffic.deadline_s = {traffic.deadline_s:g} would drop every packet: one waits for "
-            f"the next slot and arrives at its end, and time.slot_s = {time.slot_s:g}"
-        )
-    in_a_slot = float(np.max(traffic.packets_per_s or 0.0)) * time.slot_s
-    if in_a_slot > _MOST_PACKETS_IN_A_SLOT:
-        raise InputError(
-            f"traffic.packets_per_s = {shown(traffic.packets_per_s)} is {in_a_slot:.3g} packets in "
-            f"a slot, and the limit is {_MOST_PACKETS_IN_A_SLOT:,}; use fewer, larger ones"
-        )
-
-
 def _check_objective(settings: Settings) -> None:
     fairness, count = settings.fairness, settings.ues.count
-    for key in ("ues.max_power_dbm", "ues.priority", "traffic.packets_per_s"):
+    for key in _FOR_EACH_UE:
         if isinstance(values := settings.value(key), list) and len(values) != count:
             raise InputError(f"{key} = {shown(values)} has {len(values)} values, for {count} UEs")
     first_weight_lg = math.log10(np.max(settings.ues.priority))
@@ -211,15 +197,13 @@ def _check_backhaul_length(settings: Settings) -> None:
         return
     places_m: dict[str, list[Any]] = {
         "uav.path": [knot[1:] for knot in uav.path or ()],
-        "uav.start_m": [uav.start_m] if uav.start_m else [],
+        "uav.start_m": [uav.given_start_m] if uav.given_start_m else [],
         "uav.end_m": [uav.end_m] if isinstance(uav.end_m, tuple) else [],
     }
     cell_edge_m = [(settings.cell.radius_m, 0.0)]
-    if uav.path is None and uav.start_m is None:
+    if uav.path is None and uav.given_start_m is None:
         places_m["cell.radius_m"] = cell_edge_m
-    flight_m = uav.max_speed_mps * settings.time.slots * settings.time.slot_s
-    starts_m = places_m["uav.start_m"] or cell_edge_m
-    if uav.path is None and math.hypot(*starts_m[0][:2]) + flight_m > farthest_m:
+    if uav.path is None and validity.reach_m(settings) > farthest_m:
         places_m["ues.positions"] = listed_positions_m(settings).tolist()
         if ues.positions is None or ues.mobility != "static":
             places_m["cell.radius_m"] = cell_edge_m
@@ -261,13 +245,7 @@ class Resolver:
         if smoothing := check_flight(settings):
             reading.notes["smoothing"] = smoothing
         _check_objective(settings)
-        _check_traffic(settings)
-        if "traffic.model" not in flat and (
-            given := settings.traffic.model_dump(exclude={"model"}, exclude_none=True)
-        ):
-            raise InputError(
-                f'traffic.{next(iter(given))} needs traffic.model = "poisson" or "periodic" too'
-            )
+        check_traffic(settings, names_its_model="traffic.model" in flat)
         return settings, reading
 
     def _resolve_fleet(self, flats: list[dict[str, Any]]) -> tuple[Settings, Reading]:

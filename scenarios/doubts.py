@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from models.radio import table_fit
 from scenarios.schema import FILE_KEYS, RULES_KEY, Settings
+from scenarios.traffic import MODELS_OF_KEY, one_of
 from scenarios.validity import named
 
 # TR 38.901 and TR 36.777 give these models for one height of the BS.
@@ -84,6 +85,10 @@ def _in(section: str, *names: str) -> tuple[str, ...]:
     return tuple(f"{section}.{name}" for name in names)
 
 
+def _of_traffic(key: str, models: tuple[str, ...]) -> Need:
+    return Need((key,), one_of(models), lambda at: at.is_one_of("traffic.model", *models))
+
+
 NEEDS = (
     Need(
         _in("ues", "speed_mps"),
@@ -131,7 +136,7 @@ NEEDS = (
     Need(
         _in("uav", "start_altitude_m"),
         "a random start, without uav.start_m or uav.path",
-        lambda at: not (at.settings.uav.start_m or at.settings.uav.path),
+        lambda at: not (at.settings.uav.given_start_m or at.settings.uav.path),
     ),
     Need(
         _in("uav", "building_margin_m"),
@@ -231,11 +236,7 @@ NEEDS = (
         "channel.doppler_hz",
         lambda at: at.settings.channel.doppler_hz is not None,
     ),
-    Need(
-        _in("traffic", "packet_bits", "packets_per_s", "deadline_s", "queue_packets"),
-        'traffic.model = "poisson" or "periodic"',
-        lambda at: at.settings.traffic.has_packets,
-    ),
+    *map(_of_traffic, MODELS_OF_KEY, MODELS_OF_KEY.values()),
 )
 
 

@@ -79,6 +79,6 @@ def check_fleet(settings: Settings) -> None:
     _check_places(settings, "uav.start_m")
     _check_places(settings, "uav.end_m")
     deployment = Deployment(settings)
-    for seed in range(1 if settings.uav.start_m else _TRIED_SEEDS):
+    for seed in range(1 if deployment.uavs[0].given_start_m is not None else _TRIED_SEEDS):
         deployment.new_flight(World(deployment, seed).starts_m)
     return None

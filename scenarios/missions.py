@@ -68,15 +68,13 @@ def _check_battery(settings: Settings) -> None:
 
 
 def _check_place(key: str, at_m: Any, settings: Settings, mission: "MissionLimits") -> None:
-    from models.space.solids import met_by
-
     uav, given = settings.uav, f"{key} = {shown(at_m)}"
     if uav.min_altitude_m is not None and at_m[2] < uav.min_altitude_m:
         raise InputError(f"{given} is below uav.min_altitude_m = {uav.min_altitude_m:g}")
     if uav.max_altitude_m is not None and at_m[2] > uav.max_altitude_m:
         raise InputError(f"{given} is above uav.max_altitude_m = {uav.max_altitude_m:g}")
-    if (zone := int(met_by(mission.airspace.exact.zones, np.array(at_m), np.array(at_m)))) >= 0:
-        raise InputError(f"{given} is inside {mission.airspace.zone_name(zone)}")
+    if zone := mission.zone_at(at_m):
+        raise InputError(f"{given} is inside {zone}")
 
 
 def _least(
@@ -130,7 +128,7 @@ def _check_random_starts(settings: Settings, mission: "MissionLimits") -> None:
         nearest_m = [
             inward * end_m[0],
             inward * end_m[1],
-            float(np.clip(end_m[2], *uav.start_altitude_m)),
+            uav.within_altitudes(float(np.clip(end_m[2], *uav.start_altitude_m))),
         ]
         if not mission.can_fly(nearest_m):
             raise _needs(
@@ -190,7 +188,7 @@ def check_flight(settings: Settings) -> str | None:
             _check_place(key, at_m, settings, mission)
     if uav.path is not None:
         _check_route(settings, mission, np.array(uav.path))
-    elif uav.start_m is None:
+    elif uav.given_start_m is None:
         _check_random_starts(settings, mission)
     elif not mission.can_fly(uav.start_m):
         raise _needs(settings, mission, uav.start_m, f"uav.start_m = {shown(uav.start_m)}")

@@ -1,5 +1,6 @@
 """Every scenario key, with its default, its range and its meaning."""
 
+import math
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin
@@ -50,6 +51,8 @@ HINTS = {
 }
 FILE_KEYS = (*HINTS, "channel.gain_map")
 RULES_KEY = "campaign.rules"
+FREE_START = "free"
+PACKET_MODELS = ("poisson", "periodic")
 # Keys whose value names a row in a table of models.
 MODEL_KEYS: dict[str, Collection[str]] = {
     "ues.placement": ("uniform", "ring", "clusters"),
@@ -101,6 +104,7 @@ PriorityForEach = Annotated[
 RateForEach = Annotated[
     float | list[float], _for_each(Annotated[Number, Field(ge=0, le=1e12), _Finite])
 ]
+BitsForEach = Annotated[float | list[float], _for_each(Annotated[NonNegative, _Finite])]
 
 _PLACE = TypeAdapter(
     tuple[
@@ -148,7 +152,16 @@ def _for_each_uav(key: str, one: Callable[[Any], Any]) -> Any:
     return WrapValidator(validate)
 
 
-Starts = Annotated[Any, _for_each_uav("uav.start_m", _PLACE.validate_python)]
+def _starts(value: Any, _: Any) -> Any:
+    if value is None or value == FREE_START:
+        return value
+    if isinstance(value, str) or (isinstance(value, list) and FREE_START in value):
+        raise ValueError(f'should be [x, y, z], a list of those, or one "{FREE_START}" for all')
+    place = _PLACE.validate_python
+    return [*map(place, value)] if lists_each_uav("uav.start_m", value) else place(value)
+
+
+Starts = Annotated[Any, WrapValidator(_starts)]
 Ends = Annotated[Any, _for_each_uav("uav.end_m", _place_or_start)]
 Paths = Annotated[Any, _for_each_uav("uav.path", _PATH.validate_python)]
 Zone = Annotated[dict[str, Any], BeforeValidator(checked_zone)]
@@ -193,6 +206,9 @@ class Ues(Section):
     count: Count = key(5, "Number of UEs, N", le=MAX_UES)
     max_power_dbm: DbmForEach = key(17, "Each UE's power budget, or a list with one for each")
     priority: PriorityForEach = key(1, "A factor on each UE's weight, or a list with one for each")
+    min_rate_bps_hz: RateForEach | None = key(
+        None, "A least mean rate over the run, or a list with one for each UE", 2
+    )
     height_m: Length = key(0, "Height of UEs that have no z of their own")
     positions: list[Annotated[list[Coordinate], Field(min_length=2, max_length=3)]] | None = key(
         None, "A list of [x, y] or [x, y, z], or a file of places or tracks; sets the count",
@@ -225,7 +241,10 @@ class Uav(Section):
     min_separation_m: Length = key(10, "The least distance between two UAVs, at any moment")
     max_power_w: NonNegative = key(0.3, "The UAV's transmit power budget", le=1e7)
     max_speed_mps: Speed = key(15, "Top speed; 0 makes it a hovering relay")
-    start_m: Starts = key(None, "Where it starts; unset: uniform over the cell", [0, 0, 120])
+    start_m: Starts = key(
+        None, 'Where it starts, or "free" for schedulers to choose; unset: uniform over the cell',
+        [0, 0, 120],
+    )  # fmt: skip
     start_altitude_m: tuple[Length, Length] = key([100, 200], "Range of a random start's altitude")
     min_altitude_m: Length | None = key(
         None, "Lowest altitude; unset: 1 m above the BS, or lower if the path goes lower", 31, ge=1
@@ -248,6 +267,18 @@ class Uav(Section):
     )  # fmt: skip
     energy_model: Literal["paper", "3d"] = key("paper", "Flight power by speed, or by climb too")
     building_margin_m: Length = key(2, "How far it keeps from walls and roofs", le=1000)
+
+    @property
+    def has_free_start(self) -> bool:
+        return self.start_m == FREE_START
+
+    @property
+    def given_start_m(self) -> tuple[float, float, float] | None:
+        """Of one UAV. None where a start is drawn, as it is for a free one too."""
+        return None if self.has_free_start else self.start_m
+
+    def within_altitudes(self, altitude_m: float) -> float:
+        return min(max(altitude_m, self.min_altitude_m or 0.0), self.max_altitude_m or math.inf)
 
 
 def _name_or_number(value: Any, _: Any) -> Any:
@@ -422,10 +453,13 @@ class Channel(Section):
 
 
 class Traffic(Section):
-    model: Literal["full-buffer", "poisson", "periodic"] = key(
-        "full-buffer", "How packets arrive, if data is not always there"
+    model: Literal["full-buffer", "poisson", "periodic", "volume", "updates"] = key(
+        "full-buffer", "What there is to send, if data is not always there"
     )
-    packet_bits: Positive | None = key(None, "Size of a packet", 12000, ge=1)
+    packet_bits: Positive | None = key(None, "Size of a packet, or of an update", 12000, ge=1)
+    volume_bits: BitsForEach | None = key(
+        None, "What each UE has to send in all, or a list with one for each", 50e6
+    )
     packets_per_s: RateForEach | None = key(
         None, "At each UE, or a list with one rate for each", 100
     )
@@ -438,7 +472,23 @@ class Traffic(Section):
 
     @property
     def has_packets(self) -> bool:
-        return self.model != "full-buffer"
+        return self.model in PACKET_MODELS
+
+
+GoalMetric = Literal[
+    "pf_utility",
+    "sum_rate_bps_hz",
+    "min_rate_bps_hz",
+    "never_served_share",
+    "finish_time_s",
+    "energy_j",
+    "mean_age_s",
+    "queued_share",
+]
+
+
+class Goal(Section):
+    metric: GoalMetric = key("pf_utility", "What planners aim at, and tables and plots show first")
 
 
 class Time(Section):
@@ -467,6 +517,7 @@ class Settings(Section):
     traffic: Traffic = Traffic()
     time: Time = Time()
     fairness: Fairness = Fairness()
+    goal: Goal = Goal()
     positions_file: FileHints = FileHints()
     path_file: PathHints = PathHints()
     buildings_file: MapHints = MapHints()

@@ -88,6 +88,9 @@ def _crowd_extent(settings: Settings) -> Extent:
 
 def _flight_extent(members: list[Settings]) -> Extent:
     settings, uav, time = members[0], members[0].uav, members[0].time
+    if uav.has_free_start:
+        altitudes_m = uav.min_altitude_m or 0.0, uav.max_altitude_m or MAX_LENGTH_M
+        return Extent((0.0, MAX_LENGTH_M), altitudes_m)
     starts_m = [
         each.uav.start_m or (settings.cell.radius_m, 0.0, uav.start_altitude_m[1])
         for each in members

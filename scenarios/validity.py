@@ -5,7 +5,7 @@ import math
 from models.errors import InputError
 from models.radio.air_loss.table import AIR_MODELS, USERS_MODEL
 from models.radio.direct_loss import DIRECT_MODELS, RMA_LOS_FARTHEST_M, DirectModel
-from scenarios.schema import Settings
+from scenarios.schema import MAX_LENGTH_M, Settings
 
 
 def check_range(what: str, value: float, limits: tuple[float, float], model: str) -> None:
@@ -44,5 +44,7 @@ def reach_m(settings: Settings) -> float:
     uav, time = settings.uav, settings.time
     if uav.path:
         return max(math.hypot(*knot[1:3]) for knot in uav.path)
+    if uav.has_free_start:
+        return MAX_LENGTH_M
     start_m = math.hypot(*uav.start_m[:2]) if uav.start_m else settings.cell.radius_m
     return start_m + uav.max_speed_mps * time.slots * time.slot_s

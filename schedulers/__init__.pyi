@@ -24,4 +24,9 @@ from .bounds import upper_bound as upper_bound
 from .builtin.jmstp import JMSTP as JMSTP
 from .flight_plan import FlightPlan as FlightPlan
 from .flight_plan import plan_flight as plan_flight
+from .goals import goal_assignment as goal_assignment
+from .hovering import best_hover as best_hover
+from .hovering import mean_rates as mean_rates
 from .reach import certify_reach as certify_reach
+from .tours import Tours as Tours
+from .tours import plan_tours as plan_tours

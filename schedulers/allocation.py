@@ -20,6 +20,7 @@ from schedulers.solvers.buffer import Hops, room_without_a_plan
 from schedulers.solvers.links import SUM_RATE, Goal, Links, links_at
 from schedulers.solvers.reuse.search import control_powers, search_with_reuse
 from schedulers.solvers.search_by_size import is_wide, search_by_size
+from schedulers.whole_updates import for_whole_updates
 
 
 def links_of(context: SlotContext, schedule: Schedule, goal: Goal = SUM_RATE) -> Links:
@@ -72,6 +73,14 @@ def assigned(
     room_bps_hz: Floats | None = None,
 ) -> Schedule:
     """With the best routes, owners and powers that are found from its own."""
+    if context.constants.update_bps_hz:
+        return for_whole_updates(context, schedule, goal, _searched)
+    return _searched(context, schedule, goal, room_bps_hz)
+
+
+def _searched(
+    context: SlotContext, schedule: Schedule, goal: Goal, room_bps_hz: Floats | None = None
+) -> Schedule:
     if takes_local_search(context):
         steps.search_at(context.problem.plain(), schedule[:], goal)
         return schedule

@@ -38,13 +38,11 @@ def _as_diagnostic(name: str, given: Any) -> float | Floats:
         if not isinstance(given, np.ndarray | list | tuple) or np.ndim(given) == 0:
             return float(given)
         values = np.asarray(given)
-        if values.dtype.kind in "biuf" and (values.ndim == 1 or values.size == 1):
-            return values.astype(np.float64).ravel()
+        if values.dtype.kind in "biuf":
+            return values.astype(np.float64, order="C")
     except (TypeError, ValueError):
         pass
-    raise TypeError(
-        f"record({name}=...) takes one number, or one for each UE or subchannel; got {given!r:.80}"
-    )
+    raise TypeError(f"record({name}=...) takes a number or an array of numbers; got {given!r:.80}")
 
 
 class Scheduler(ABC, Generic[StateT, DecisionT]):
@@ -55,7 +53,8 @@ class Scheduler(ABC, Generic[StateT, DecisionT]):
 
     compiles: tuple[str, ...] = ()
     """Compiled code that it uses besides the common blocks, to be made ready before its runs:
-    "planner" for `plan_flight`, and "bounds" for `certify`, `certify_reach` and `upper_bound`."""
+    "planner" for `plan_flight`; "bounds" for `certify`, `certify_reach` and `upper_bound`; and
+    "placement" for `mean_rates`, `best_hover` and `plan_tours`."""
 
     is_slow = False
     """True if a slot takes milliseconds: even a small campaign is then worth its workers."""
@@ -79,6 +78,14 @@ class Scheduler(ABC, Generic[StateT, DecisionT]):
     def schedule(self, state: StateT) -> DecisionT:
         """The `Decision` for a `SlotState`; or see `FleetScheduler`."""
 
+    def before_run(self, state: StateT) -> ArrayLike | None:
+        """Plan the run. It is called once, before slot 0, and need not be defined.
+
+        ``state`` is slot 0 with every fading power at 1, so the blocks work on it. With
+        ``uav.start_m = "free"`` it may return the start: [axis], or [uav, axis] for a fleet.
+        """
+        return None
+
     def check_scenario(self, state: StateT) -> str | None:
         """Say why this scheduler cannot run a scenario, to refuse it before anything runs.
 
@@ -89,9 +96,10 @@ class Scheduler(ABC, Generic[StateT, DecisionT]):
     def record(self, **numbers: ArrayLike) -> None:
         """Store diagnostics with this slot's results, each as the dataset ``diag_NAME``.
 
-        Each is a number, or an array with one for each UE or for each subchannel. Two names are
-        special: ``iterations`` has its own dataset, and ``solver_failures`` is also added up over
-        the run.
+        Each is a number, or an array with one for each UE, subchannel or UAV. In `before_run` it
+        may be any array, and is stored once for the run, as ``run_diag_NAME``. Two names are
+        special: a slot's ``iterations`` has its own dataset, and ``solver_failures`` is also added
+        up over the run.
         """
         recorded = dict(self._recorded or {})
         for name, given in numbers.items():

@@ -26,6 +26,7 @@ from models.slot.decisions import Decision, FleetDecision
 from models.slot.links import end_to_end_sinrs
 from models.slot.objective import MOST_ALPHA
 from models.slot.problem import Schedule
+from models.slot.updates import without_parts
 from models.units import Floats, as_floats
 from schedulers.allocation import assigned, made_feasible, powered, swapped
 from schedulers.positions import made_safe, positioned
@@ -61,7 +62,10 @@ def evaluate(state: State[Any], decision: Decision | FleetDecision) -> Evaluatio
         Its `objective`, its `rate_bps_hz` [ue], whether it is `feasible`, and else the first
         `violation`.
     """
-    assessment = assess(context_of(state), schedule_of(state, decision))
+    context = context_of(state)
+    assessment = assess(context, schedule_of(state, decision))
+    if context.constants.update_bps_hz:
+        assessment = without_parts(context, assessment)
     return Evaluation(assessment.objective, assessment.rate_bps_hz, assessment.violation)
 
 

@@ -1,12 +1,23 @@
 """Giving each scheduler the view of a slot that it has asked for."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from models.slot.common_state import AnyDecision, State, context_of, decision_of, schedule_of
+from numpy.typing import ArrayLike
+
+from models.errors import ConstraintError
+from models.slot.common_state import (
+    AnyDecision,
+    State,
+    context_of,
+    decision_of,
+    positions_in,
+    schedule_of,
+)
 from models.slot.context import SlotContext
 from models.slot.decisions import FleetDecision
 from models.slot.states import FleetState, SlotState
+from models.units import Floats
 from schedulers.base import AnyScheduler
 
 _Self = TypeVar("_Self")
@@ -27,6 +38,18 @@ def refusal(scheduler: AnyScheduler, context: SlotContext) -> str | None:
             "`uavrelay new-scheduler --fleet` writes one"
         )
     return scheduler.check_scenario(view_for(scheduler, uavs)(context))
+
+
+def start_in(state: State[Any], given: ArrayLike) -> Floats:
+    """[uav, axis], from what `Scheduler.before_run` has returned."""
+    try:
+        return positions_in(state, given)
+    except (ValueError, TypeError):
+        shape = state.uav_position_m.shape
+        raise ConstraintError(
+            f"chosen start: before_run returns None, or finite numbers of shape {shape}; got "
+            f"{given!r:.80}"
+        ) from None
 
 
 def written_for_fleets(

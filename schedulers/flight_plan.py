@@ -116,7 +116,7 @@ def _outlook(context: SlotContext, uav: int, spans: Floats) -> forecast.Outlook:
         backhaul_needs=forecast.needs_of(fading[ues]),
         direct=np.empty((2, ues, 2)),
         most_links=min(max(_FAIR_SHARES_AT_ONCE * subchannels / ues, 1.0), float(subchannels)),
-        priority=constants.objective.priority,
+        priority=context.priority,
         alpha=min(constants.objective.alpha, MOST_ALPHA),
         coding=constants.coding,
         budget_w=budget_w,

@@ -82,6 +82,10 @@ def _exercise_planner(state: SlotState) -> None:
     schedulers.plan_flight(state)
 
 
+def _exercise_placement(state: SlotState) -> None:
+    schedulers.best_hover(state)
+
+
 def _exercise_bounds(state: SlotState) -> None:
     schedulers.upper_bound(state, exact=False)
     schedulers.certify_reach(state, max_boxes=1)
@@ -101,6 +105,9 @@ KERNEL_GROUPS = {
         _SOLVER_STAGES,
     ),
     "planner": KernelGroup("flight planner", (f"{_SOLVERS}.planning.planner",), _exercise_planner),
+    "placement": KernelGroup(
+        "mean rates", (f"{_SOLVERS}.placement.mean_rates",), _exercise_placement
+    ),
     "bounds": KernelGroup(
         "exact solver",
         tuple(f"{_SOLVERS}.bounds.{name}" for name in ("subsets", "dual", "boxes")),

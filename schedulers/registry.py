@@ -33,6 +33,8 @@ BUILT_IN = _RESERVED | {
     "max-weight": "schedulers.builtin.max_weight:MaxWeight",
     "jmstp-literal": "schedulers.builtin.literal:JMSTPLiteral",
     "cellular-literal": "schedulers.builtin.literal:CellularLiteral",
+    "static": "schedulers.builtin.static:Static",
+    "tour": "schedulers.builtin.tour:Tour",
 }
 
 

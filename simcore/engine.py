@@ -14,12 +14,11 @@ from models.errors import ConstraintError
 from models.slot.common_state import context_of, schedule_of
 from models.slot.demand import Totals
 from models.slot.finished import Outcome, Slot, as_observed
-from models.slot.objective import rate_metrics
 from models.slot.states import FleetState, SlotState, usual_state
 from scenarios.worlds.steps import SlotSteps
 from scenarios.worlds.world import World
-from schedulers.base import AnyScheduler
-from schedulers.edge import view_for
+from schedulers.base import AnyScheduler, Scheduler
+from schedulers.edge import start_in, view_for
 from simcore.diagnostics import Diagnostics
 
 # The order within a slot's instant. SimPy's own events have priority 0 or 1, so a user's process
@@ -69,7 +68,7 @@ class Engine:
         self.world, self.scheduler, self.observers = world, scheduler, list(observers)
         self.env = _Clock()
         self.steps = SlotSteps(world)
-        self._diagnostics = Diagnostics(world.deployment.settings)
+        self.diagnostics = Diagnostics(world.deployment.settings)
         self._view, self._recorder = view_for(scheduler, len(world.deployment.uavs)), recorder
         self._slots = world.deployment.constants.slots
         self._state: SlotState | FleetState | None = None
@@ -77,6 +76,19 @@ class Engine:
         for priority, (slots, happen) in enumerate(world.changes, _FIRST_CHANGE):
             self.env.process(self._recurring(slots, priority, partial(happen, world)))
         self.env.process(self._recurring(range(self._slots), _DECIDE, self._play_slot))
+        plans = getattr(scheduler.before_run, "__func__", None) is not Scheduler.before_run
+        # It counts as part of the first decision.
+        self._planning_s = self._plan() if plans else 0.0
+
+    def _plan(self) -> float:
+        """Show the run to the scheduler, and return the time that it took."""
+        state, started_s = self._view(self.steps.preview()), perf_counter()
+        start_m = self.scheduler.before_run(state)
+        time_s = perf_counter() - started_s
+        self.diagnostics.take_for_run(self.scheduler.take_records() or {})
+        if start_m is not None:
+            self.steps.start_at(start_in(state, start_m))
+        return time_s
 
     @property
     def finished_slots(self) -> int:
@@ -105,16 +117,21 @@ class Engine:
 
     def _play_slot(self) -> None:
         context, self._state = context_of(self._state) if self._state else self.steps.open(), None
-        state, started_s = self._view(context), perf_counter()
-        decision = self.scheduler.schedule(state)
+        if self.steps.landed:
+            return self._report(self.steps.close(context, context.idle()))
+        state, started_s = self._view(context), perf_counter() - self._planning_s
+        decision, self._planning_s = self.scheduler.schedule(state), 0.0
         time_s, recorded = perf_counter() - started_s, self.scheduler.take_records()
         if recorded is not None:
-            self._diagnostics.take(recorded)
+            self.diagnostics.take(recorded)
         try:
             outcome = self.steps.close(context, schedule_of(state, decision), time_s, recorded)
         except ConstraintError as error:
             vars(error).update(state=state, decision=decision)
             raise
+        return self._report(outcome)
+
+    def _report(self, outcome: Outcome) -> None:
         if self._recorder is not None:
             self._recorder(outcome)
         if self.observers:
@@ -155,11 +172,9 @@ class Engine:
 
     def totals(self) -> Totals:
         """What the run has added up so far."""
-        return self.steps.totals() | {"solver_failures": self._diagnostics.solver_failures}
+        return self.steps.totals() | {"solver_failures": self.diagnostics.solver_failures}
 
     def run(self) -> dict[str, Any]:
         """Run to the end, and return the run's figures under their names in a result file."""
         self.step(self._slots)
-        totals = self.totals()
-        metrics = rate_metrics(np.asarray(totals["mean_rate_bps_hz"]))
-        return {name: float(value) for name, value in metrics.items()} | totals
+        return self.steps.figures() | {"solver_failures": self.diagnostics.solver_failures}

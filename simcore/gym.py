@@ -40,11 +40,14 @@ def as_scheduler(
 class RelayEnv(gymnasium.Env):
     """An episode is one run; ``reset(seed=s)`` gives the layout and fading of campaign seed s.
 
+    A free start is chosen with ``reset(options={"start_m": [x, y, z]})``.
+
     Args:
         scenario: Anything that `scenarios.load` takes, without a sweep.
         assignment: Whether the agent also assigns the subchannels, or only flies.
-        reward: "utility", whose rewards add up to the run's ``pf_utility`` less that of serving
-            nobody; "objective", the slot's weighted sum rate; or a function of the finished `Slot`.
+        reward: "goal", whose rewards add up to the scenario's ``goal.metric``, but for its sign and
+            a constant; "utility", the same for ``pf_utility`` under any goal; "objective", the
+            slot's weighted sum rate; or a function of the finished `Slot`.
         render_mode: None, or "rgb_array" for a map from `render`.
         flat: Whether observations and actions are single arrays, scaled to about 1.
     """
@@ -55,7 +58,7 @@ class RelayEnv(gymnasium.Env):
         self,
         scenario: Any = "paper",
         assignment: bool = False,
-        reward: Reward = "utility",
+        reward: Reward = "goal",
         render_mode: str | None = None,
         *,
         flat: bool = False,
@@ -78,7 +81,7 @@ class RelayEnv(gymnasium.Env):
         seed = None if seed is None else int(parse_seeds([seed])[0])
         super().reset(seed=seed)
         seed = int(self.np_random.integers(2**62)) if seed is None else seed
-        self._episodes.begin(seed)
+        self._episodes.begin(seed, options)
         return self._observe(self.state), {"seed": seed}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:

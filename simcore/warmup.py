@@ -57,7 +57,7 @@ _FEATURES = {
         lambda settings: settings.has_map,
         {"cell.buildings": {"half_width_m": 60}, "uav.path": [[0, 0, 0, 300], [10, 9, 0, 300]]},
         (),
-        ("solvers", "planner"),
+        ("solvers", "planner", "placement"),
     ),
     "flight limits": _Feature(
         lambda settings: settings.is_limited and not settings.uav.path,
@@ -68,7 +68,7 @@ _FEATURES = {
     "these links": _Feature(
         lambda settings: (
             coding_in(settings) != PAPER_CODING
-            or settings.traffic.has_packets
+            or settings.traffic.model != "full-buffer"
             or _is_downlink(settings)
         ),
         {"radio.relay": "decode"},

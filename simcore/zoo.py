@@ -72,7 +72,7 @@ class FleetEnv(ParallelEnv):
     def __init__(
         self,
         scenario: Any = None,
-        reward: Reward = "utility",
+        reward: Reward = "goal",
         render_mode: str | None = None,
         *,
         flat: bool = False,
@@ -110,7 +110,7 @@ class FleetEnv(ParallelEnv):
         else:
             seed = int(parse_seeds([seed])[0])
             self._seeds = np.random.default_rng(seed)
-        self._episodes.begin(seed)
+        self._episodes.begin(seed, options)
         self.agents = list(self.possible_agents)
         return _observations(self.fleet, self._flat), {
             agent: {"seed": seed} for agent in self.agents

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 from models.motion.airframe import POWER_MODELS, Rotor
 from models.motion.formation import Formation, next_on, path_of
 from models.motion.mover import Mover
-from models.motion.uav_mover import HOVER, UavMover
+from models.motion.uav_mover import END_TOLERANCE_M, HOVER, UavMover
 from models.space.vectors import Vector, vectors_in
 from models.units import Floats, frozen
 
@@ -69,15 +69,17 @@ class Flight:
             uav = limit.narrowed(uav, log)
         return uav
 
-    def mover(self) -> Mover:
-        """For the coming slot."""
+    def mover(self, *, homing: bool) -> Mover:
+        """For the coming slot. With ``homing``, a UAV that is not steered makes for its end."""
         uavs = tuple(map(self._own_mover, self._logs, self._limits))
+        ends = [uav.end for uav in uavs if uav.end] if homing else None
         if self._paths_m is None:
-            return Mover(uavs)
+            return Mover((uavs[0].idling_toward(ends[0]),) if ends else uavs)
         formation = Formation(uavs, self._paths_m, self._spec.separation_m)
         if uavs[0].mission:
             # Each hovers, or does what it would do alone, where the others let it.
-            formation = formation.preferring([uav.idle for uav in uavs])
+            idle = formation.toward(ends, stopping=True) if ends else [uav.idle for uav in uavs]
+            formation = formation.preferring(idle)
             uavs = tuple(
                 uav._replace(idle=next_on(path_m), idle_plan_m=path_m[2:])
                 for uav, path_m in zip(uavs, formation.paths_m, strict=True)
@@ -108,6 +110,24 @@ class Flight:
             log.energy_j += energies_j[-1]
         self.position_m = frozen(position_m.copy())
         return energies_j
+
+    def is_at(self, ends_m: Floats | None) -> bool:
+        return ends_m is None or max(map(math.dist, self.position_m, ends_m)) <= END_TOLERANCE_M
+
+    def _landed(self, uav: UavMover, log: FlightLog) -> UavMover:
+        at, left_j = log.last_leg[1], uav.battery_j - self._spec.energy_j(*log.last_leg)
+        uav = uav._replace(at=at, last_leg=(at, at), idle=at, idle_plan_m=HOVER, battery_j=left_j)
+        return uav.within(0.0, " (it has landed)")
+
+    def landed(self, last: Mover) -> Mover:
+        """For all later slots, from that of the slot that was just flown."""
+        return Mover(tuple(map(self._landed, last.uavs, self._logs)))
+
+    def stay_landed(self) -> list[float]:
+        """`fly`, for a slot on the ground."""
+        for log in self._logs:
+            log.slots += 1
+        return [0.0] * len(self._logs)
 
     def totals(self) -> dict[str, float]:
         """The run's figures so far, under their names in a result file."""

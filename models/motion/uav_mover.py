@@ -238,3 +238,7 @@ class UavMover(NamedTuple):
             return target
         wanted = steered(self.mission.envelope, self.at, self.last_step, target, stopping)
         return self.farthest(self.idle, self.within_altitudes(wanted))
+
+    def idling_toward(self, target: Vector) -> "UavMover":
+        to = self.toward(target, stopping=True)
+        return self._replace(idle=to, idle_plan_m=self.plan_after(to))

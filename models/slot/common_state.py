@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from models.radio.gain import faded_gains, mean_gains_from
 from models.radio.network import DIRECT, FIRST_UAV
 from models.radio.rates import LinkModel
-from models.slot.context import Queues, RunConstants, SlotContext
+from models.slot.context import Queues, RunConstants, SlotContext, TrafficSpec
 from models.slot.decisions import Decision, FleetDecision
 from models.slot.objective import MOST_WEIGHT
 from models.slot.problem import Schedule
@@ -26,6 +26,14 @@ class LinkValues(NamedTuple):
     direct: Floats
     access: Floats
     backhaul: Floats
+
+
+def as_places(positions: ArrayLike) -> Floats:
+    """A user's positions, [..., axis], as a fresh array."""
+    positions_m = as_floats(positions)
+    if positions_m.shape[-1:] != (3,) or not np.isfinite(positions_m).all():
+        raise ValueError(f"positions are finite, of shape [..., 3]; got {positions!r:.80}")
+    return positions_m
 
 
 class State(ABC, Generic[AnyDecision]):
@@ -109,8 +117,19 @@ class State(ABC, Generic[AnyDecision]):
 
     @property
     def priority(self) -> Floats:
-        """[ue]: the factor on each UE's weight."""
-        return self._context.constants.objective.priority
+        """[ue]: the factor on each UE's weight. Volumes, updates and least rates change it."""
+        return self._context.priority
+
+    @property
+    def goal(self) -> str:
+        """The scenario's ``goal.metric``."""
+        return self._context.constants.goal
+
+    @property
+    def min_rate_bps_hz(self) -> Floats:
+        """[ue]: the least mean rate that each UE should have over the run; 0 if it has none."""
+        least = self._context.constants.min_rate_bps_hz
+        return np.zeros(self.ue_count) if least is None else least
 
     @property
     def earned_bps_hz(self) -> Floats:
@@ -153,6 +172,22 @@ class State(ABC, Generic[AnyDecision]):
         """[axis]: where the UAV must be in the last slot, if a steered flight has an end point."""
         ends = [uav.end for uav in self._context.mover.uavs if uav.end]
         return self._for_each_uav(ends) if ends else None
+
+    @property
+    def has_free_start(self) -> bool:
+        """Whether `Scheduler.before_run` may choose the start."""
+        return self._context.constants.has_free_start
+
+    @property
+    def ends_at_start(self) -> bool:
+        """Whether ``uav.end_m = "start"``, so that `end_m` follows a start that is chosen."""
+        return self._context.constants.ends_at_start
+
+    def start_violation(self, position: ArrayLike) -> str | None:
+        """Why `Scheduler.before_run` may not choose this start, if it may not."""
+        if (check := self._context.start_violation) is None:
+            return "the start can be chosen only before the run"
+        return check(positions_in(self, position))
 
     @property
     def min_altitude_m(self) -> float:
@@ -245,6 +280,11 @@ class State(ABC, Generic[AnyDecision]):
         return self._context.radio.air_map is not None
 
     @property
+    def traffic(self) -> TrafficSpec:
+        """Its `model`, `bandwidth_hz`, `packet_bits`, `packets_per_s` [ue], `volume_bits` [ue]."""
+        return self._context.constants.traffic
+
+    @property
     def has_queues(self) -> bool:
         """False if every UE always has data."""
         return self.queues is not None
@@ -261,7 +301,7 @@ class State(ABC, Generic[AnyDecision]):
 
     @property
     def oldest_age_s(self) -> Floats:
-        """[ue]: how long its oldest packet has waited; 0 if it has none."""
+        """[ue]: how long its oldest packet has waited, or 0. With updates, the UE's age."""
         return self.queues.oldest_age_s if self.queues else np.zeros(self.ue_count)
 
     @property
@@ -309,9 +349,7 @@ class State(ABC, Generic[AnyDecision]):
 
     def mean_snr_per_watt(self, positions: ArrayLike) -> tuple[Floats, Floats]:
         """Before fading, at UAV positions [..., axis]: access, [..., ue], and backhaul, [...]."""
-        positions_m = as_floats(positions)
-        if positions_m.shape[-1:] != (3,) or not np.isfinite(positions_m).all():
-            raise ValueError(f"positions are finite, of shape [..., 3]; got {positions!r:.80}")
+        positions_m = as_places(positions)
         gains = mean_gains_from(self._context.problem.network, positions_m.reshape(-1, 3))
         gains = gains.reshape(*positions_m.shape[:-1], -1)
         return gains[..., :-1], gains[..., -1]

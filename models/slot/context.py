@@ -9,7 +9,7 @@ from models.motion.airframe import Rotor
 from models.motion.mover import Mover
 from models.radio.network import DIRECT, FIRST_UAV, Radio
 from models.radio.rates import Coding
-from models.slot.objective import AlphaFair
+from models.slot.objective import MOST_WEIGHT, AlphaFair
 from models.slot.problem import Problem, Schedule, serving_nobody
 from models.units import Floats, frozen
 
@@ -21,6 +21,16 @@ class FlightLimits(NamedTuple):
     max_descent_mps: float
     max_acceleration_mps2: float
     no_fly: tuple[dict[str, Any], ...]
+
+
+class TrafficSpec(NamedTuple):
+    """As the scenario gives it. What its model does not have is None."""
+
+    model: str
+    bandwidth_hz: float | None  # of a subchannel
+    packet_bits: float | None
+    packets_per_s: Floats | None  # [ue]
+    volume_bits: Floats | None  # [ue]
 
 
 class RunConstants(NamedTuple):
@@ -44,6 +54,12 @@ class RunConstants(NamedTuple):
     deadline_s: float
     cell_radius_m: float
     offered_bps_hz: Floats | float  # the mean rate at which data arrives at each UE
+    update_bps_hz: float  # the rate that sends an update in one slot; 0 without updates
+    traffic: TrafficSpec
+    min_rate_bps_hz: Floats | None  # [ue]
+    goal: str
+    has_free_start: bool
+    ends_at_start: bool
 
 
 class Queues(NamedTuple):
@@ -65,6 +81,8 @@ class SlotContext(NamedTuple):
     weight_scale: float  # the largest weight over that of proportional fairness
     queues: Queues | None
     get_rng: Callable[[], np.random.Generator]
+    urgency: Floats | None = None  # [ue]: a factor that the weights have in this slot
+    start_violation: Callable[[Floats], str | None] | None = None  # only before the run
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _restored, tuple(self)
@@ -72,6 +90,16 @@ class SlotContext(NamedTuple):
     @property
     def radio(self) -> Radio:
         return self.problem.network.radio
+
+    @property
+    def priority(self) -> Floats:
+        """[ue]: the scenario's, times the slot's urgency."""
+        priority = self.constants.objective.priority
+        return priority if self.urgency is None else frozen(priority * self.urgency)
+
+    def with_urgency(self, urgency: Floats) -> "SlotContext":
+        weights = np.minimum(self.problem.weights * urgency, MOST_WEIGHT)
+        return self.with_weights(weights)._replace(urgency=urgency)
 
     def idle(self) -> Schedule:
         return serving_nobody(self.problem, self.mover.idle_m())

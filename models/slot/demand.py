@@ -1,6 +1,6 @@
 """What there is to send, and the account of what has been delivered."""
 
-from typing import Protocol
+from abc import ABC, abstractmethod
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from models.radio.network import DIRECT, FIRST_UAV, Radio
 from models.radio.rates import PAPER_CODING, LinkModel
 from models.slot.check import Assessment
 from models.slot.context import Queues, RunConstants
+from models.slot.least_rates import LeastRates, unmet_share
 from models.slot.links import FORWARDED, SENT, STORED, carried
 from models.slot.problem import Problem, Schedule
 from models.units import Floats, Ints, frozen
@@ -16,40 +17,48 @@ from models.units import Floats, Ints, frozen
 Totals = dict[str, float | Floats]
 
 
-class Traffic(Protocol):
+class Traffic(ABC):
     """The data that waits at its sources, and in the UAVs' buffers."""
 
     held_bps_hz: Floats
     """[at the source and then on each UAV, ue]: as the rate that would send it in one slot."""
-    queues: Queues | None
+    queues: Queues | None = None
+    urgency: Floats | None = None
+    """[ue]: a factor on the weights of the coming slot."""
+    is_delivered = False
+    """Whether all that will ever come has been delivered."""
 
+    @abstractmethod
     def move(self, route: Ints, rates_bps_hz: Floats) -> tuple[Floats, tuple[Floats, ...]]:
         """Pass on what a slot's links can carry (`Carried`), each UE on its route.
 
         Returns the rates delivered, and the slot's rows of the traffic's own datasets.
         """
 
-    def totals(self) -> Totals: ...
+    def totals(self) -> Totals:
+        return {}
 
 
-class FullBuffers:
+def passed_on(held_bps_hz: Floats, route: Ints, rates_bps_hz: Floats) -> Floats:
+    """`Traffic.move` for data without packets. It changes what is held."""
+    ues, at_source = np.arange(len(route)), held_bps_hz[DIRECT]
+    sent = np.minimum(rates_bps_hz[SENT], at_source)
+    stored = np.minimum(rates_bps_hz[STORED], at_source)
+    forwarded = np.minimum(rates_bps_hz[FORWARDED], held_bps_hz[route, ues])
+    at_source -= sent + stored
+    held_bps_hz[route, ues] = held_bps_hz[route, ues] - forwarded + stored
+    return sent + forwarded
+
+
+class FullBuffers(Traffic):
     """UEs that always have data."""
-
-    queues: Queues | None = None
 
     def __init__(self, ues: int, uavs: int) -> None:
         self.held_bps_hz = np.zeros((FIRST_UAV + uavs, ues))
         self.held_bps_hz[DIRECT] = np.inf
 
     def move(self, route: Ints, rates_bps_hz: Floats) -> tuple[Floats, tuple[Floats, ...]]:
-        ues = np.arange(len(route))
-        held = self.held_bps_hz[route, ues]
-        forwarded = np.minimum(rates_bps_hz[FORWARDED], held)
-        self.held_bps_hz[route, ues] = held - forwarded + rates_bps_hz[STORED]
-        return rates_bps_hz[SENT] + forwarded, ()
-
-    def totals(self) -> Totals:
-        return {}
+        return passed_on(self.held_bps_hz, route, rates_bps_hz), ()
 
 
 class Demand:
@@ -66,6 +75,11 @@ class Demand:
         self._slots = self._served_ues = self._relayed_ues = self._links = self._outages = 0
         if traffic.queues or self._coding != PAPER_CODING or radio.is_downlink:
             self.link = self._link_model()
+        self.urgency = traffic.urgency
+        """[ue], or None for ones: the factor of the traffic and the least rates on the weights."""
+        self._min_rate_bps_hz, self._least_rates = constants.min_rate_bps_hz, None
+        if (least := self._min_rate_bps_hz) is not None:
+            self._least_rates = LeastRates(least, constants.slots, constants.objective.alpha)
 
     def _link_model(self) -> LinkModel:
         usable = self.traffic.held_bps_hz.copy()
@@ -79,7 +93,7 @@ class Demand:
         delivered, self.backlog = self.traffic.move(schedule.route, rates)
         if self._coding.protocol.has_buffer:
             self.backlog += (self.traffic.held_bps_hz[FIRST_UAV:].sum(axis=0),)
-        self.link = self.link and self._link_model()
+        self.link, self.urgency = self.link and self._link_model(), self.traffic.urgency
         return delivered
 
     def serve(
@@ -95,15 +109,21 @@ class Demand:
         self.earned_bps_hz = frozen(self.earned_bps_hz + rates)
         self._served_ues += offered.served_ues
         self._relayed_ues += offered.relayed_ues
+        if self._least_rates:
+            factors, own = self._least_rates.factors_after(rates), self.traffic.urgency
+            self.urgency = factors if own is None else frozen(factors * own)
         return rates
 
     def totals(self) -> Totals:
+        mean_rate_bps_hz = self.earned_bps_hz / self._slots
         totals: Totals = {
-            "mean_rate_bps_hz": self.earned_bps_hz / self._slots,
+            "mean_rate_bps_hz": mean_rate_bps_hz,
             "served_ues": self._served_ues / self._slots,
             "relayed_ues": self._relayed_ues / self._slots,
         }
         totals |= self.traffic.totals()
+        if self._min_rate_bps_hz is not None:
+            totals["unmet_share"] = float(unmet_share(mean_rate_bps_hz, self._min_rate_bps_hz))
         if self._counts_outages:
             totals["outage_share"] = self._outages / self._links if self._links else np.nan
         return totals

@@ -11,7 +11,7 @@ from models.slot.problem import Schedule
 from models.slot.states import FleetState, SlotState, usual_state
 from models.units import Floats
 
-# A scheduler's diagnostics by name: a number, or one for each UE or subchannel.
+# A scheduler's diagnostics by name: each a number or an array.
 Recorded = dict[str, float | Floats]
 
 

@@ -4,6 +4,7 @@ A slot's objective is the sum of w R over the UEs. The weight w is the slope of 
 utility at the UE's mean rate so far, so that the run as a whole climbs the sum of utilities.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -57,6 +58,23 @@ def jain_index(mean_rate_bps_hz: Floats) -> Floats:
     rates = np.asarray(mean_rate_bps_hz, dtype=float)
     with np.errstate(invalid="ignore"):
         return rates.sum(axis=-1) ** 2 / (rates.shape[-1] * np.square(rates).sum(axis=-1))
+
+
+def never_served_share(mean_rate_bps_hz: Floats) -> Floats:
+    unserved = mean_rate_bps_hz == 0.0
+    # A product with ones is several times faster than a sum along so short an axis.
+    with np.errstate(invalid="ignore"):  # Some BLAS builds raise that flag for nothing.
+        count = unserved.astype(np.float32) @ np.ones(unserved.shape[-1], np.float32)
+    return count.astype(float) / unserved.shape[-1]
+
+
+# The goals that follow from the mean rates alone.
+GOALS_OF_RATES: dict[str, Callable[[Floats], Floats]] = {
+    "pf_utility": lambda rates: alpha_utility(rates, alpha=1.0, priority=1.0),
+    "sum_rate_bps_hz": lambda rates: rates.sum(axis=-1),
+    "min_rate_bps_hz": lambda rates: rates.min(axis=-1),
+    "never_served_share": never_served_share,
+}
 
 
 def rate_metrics(mean_rate_bps_hz: Floats) -> dict[str, Floats]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.slot.context import Queues
-from models.slot.demand import Totals
+from models.slot.demand import Totals, Traffic
 from models.traffic.arrivals import Arrivals
 from models.traffic.delays import Delays
 from models.traffic.packets import Packets
@@ -26,14 +26,14 @@ class QueueRules(NamedTuple):
     most_queued: float  # packets at one UE
 
 
-class PacketQueues:
+class PacketQueues(Traffic):
     def __init__(self, arrivals: Sequence[Arrivals], uavs: int, rules: QueueRules) -> None:
         self._rules, self._slots, self._delays = rules, 0, Delays(rules.slot_s)
         self._ues = [Packets(each, uavs, self._delays) for each in arrivals]
         # The rate that sends one packet in one slot.
         self._packet_bps_hz = rules.packet_bits / (rules.bandwidth_hz * rules.slot_s)
         self.held_bps_hz = np.zeros((1 + uavs, len(arrivals)))
-        self.queues: Queues | None = Queues(*frozen(np.zeros((3, len(arrivals)))))
+        self.queues = Queues(*frozen(np.zeros((3, len(arrivals)))))
 
     def _play(
         self, ue: Packets, route: int, sent: float, stored: float, forwarded: float
@@ -71,11 +71,14 @@ class PacketQueues:
             sum(getattr(ue, name) for ue in self._ues) for name in ("admitted", "dropped")
         )
         percentiles_s, count = self._delays.percentiles_s(), arrived or math.nan
+        waiting, now_s = arrived - dropped - self._delays.count, self._slots * self._rules.slot_s
+        spent_s = self._delays.sum_s + sum(ue.summed_wait_s(now_s) for ue in self._ues)
         return {
             "mean_delay_s": self._delays.mean_s,
+            "mean_delay_with_queued_s": spent_s / (arrived - dropped or math.nan),
             "p95_delay_s": float(percentiles_s[95]),
             "dropped_share": dropped / count,
-            "queued_share": (arrived - dropped - self._delays.count) / count,
+            "queued_share": waiting / count,
             "queued_bits": self.queues.bits if self.queues else math.nan,
             "delay_percentiles_s": percentiles_s,
         }

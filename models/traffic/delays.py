@@ -14,12 +14,12 @@ _BINS = 20_000  # from one slot to over 100 million
 
 class Delays:
     def __init__(self, slot_s: float) -> None:
-        self._slot_s, self.count, self._sum_s = slot_s, 0, 0.0
+        self._slot_s, self.count, self.sum_s = slot_s, 0, 0.0
         self._kept_s: list[Floats] = []
         self._counts: np.ndarray | None = None
 
     def add(self, delays_s: Floats) -> None:
-        self.count, self._sum_s = self.count + len(delays_s), self._sum_s + float(delays_s.sum())
+        self.count, self.sum_s = self.count + len(delays_s), self.sum_s + float(delays_s.sum())
         self._kept_s.append(delays_s)
         if self.count > _MOST_KEPT:
             bins = np.log(np.concatenate(self._kept_s) / self._slot_s) / _BIN
@@ -29,7 +29,7 @@ class Delays:
 
     @property
     def mean_s(self) -> float:
-        return self._sum_s / self.count if self.count else math.nan
+        return self.sum_s / self.count if self.count else math.nan
 
     def percentiles_s(self) -> Floats:
         """The least, the 1st to the 99th percentile, and the greatest."""

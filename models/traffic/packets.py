@@ -86,6 +86,17 @@ class Packets:
         older = takewhile(lambda stretch: stretch[0] < before, stretches)
         return sum(min(end, before) - start for start, end in older)
 
+    def summed_wait_s(self, now_s: float) -> float:
+        """Over the packets of which any part is still waiting."""
+        summed_s, counted = 0.0, 0
+        for start, stop in sorted(each for line in self.lines for each in line.stretches):
+            end = math.ceil(stop)
+            for first in range(max(math.floor(start), counted), end, _BATCH):
+                times_s = self.arrivals.times_s(first, min(first + _BATCH, end))
+                summed_s += float((now_s - times_s).sum())
+            counted = end
+        return summed_s
+
     def drop_older_than(self, time_s: float) -> float:
         """Returns the amount dropped."""
         oldest, amount = self.oldest(), 0.0

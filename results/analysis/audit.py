@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from models.errors import ConstraintError, note_all
-from results.analysis.playback import played_back, stored_world
+from models.slot.least_rates import unmet_share
+from results.analysis.playback import played_back, stored_world, take_stored_start
 from results.analysis.result_file import ResultFile, as_file
 from results.storage import layout, run_arrays
 from results.storage.file_reader import RunReader, opened
@@ -48,7 +49,11 @@ def first_difference(
 def _mismatch(expected: Arrays, block: Block, row: int, scenario: dict) -> str | None:
     """The first stored value of a run that is not the expected one."""
     for name, wanted in expected.items():
+        if name in layout.UNKNOWN_TO_RELEASES and name not in block.data:
+            continue
         stored, wanted = block.data[name][row], wanted[0]
+        if layout.is_unknown(name, stored):
+            continue
         if (at := first_difference(stored, wanted)) is not None:
             known = {each.name: each for each in layout.datasets_of(scenario, "full")}
             axes = [a for a in known[name].axes if a not in ("scheduler", "seed")]
@@ -94,6 +99,13 @@ class _RunAudit:
                 run_arrays.WorldRecorder(new_world()) if record == "full" or not ok else None
             )
 
+    def begin(self, results: ResultFile, run: tuple[int, str, int]) -> None:
+        try:
+            if self._ok and self._record != "summary":
+                take_stored_start(self._steps, results, run)
+        except ConstraintError as error:
+            self.finding = f": {error}"
+
     def _expected_slots(self, block: Block, row: int) -> Arrays:
         expected = {}
         if self._world_recorder is not None:
@@ -114,9 +126,10 @@ class _RunAudit:
         if not self._ok:
             expected = run_arrays.blank_arrays(self._scenario, "summary", 0)
         elif self._record == "summary":
-            return run_arrays.derived_figures(
-                block.data["mean_rate_bps_hz"][row : row + 1], bandwidth_hz
-            )
+            rates = block.data["mean_rate_bps_hz"][row : row + 1]
+            least = self._deployment.constants.min_rate_bps_hz
+            unmet = {} if least is None else {"unmet_share": unmet_share(rates, least)}
+            return run_arrays.derived_figures(rates, bandwidth_hz) | unmet
         else:
             expected = run_arrays.summary_arrays([self._steps.totals()], bandwidth_hz)
         del expected["error"]
@@ -156,6 +169,7 @@ def _audit_point(results: ResultFile, point: int) -> Iterator[tuple[bool, str | 
                         new_world = partial(stored_world, results, point, seed, deployment)
                         scenario = header.scenarios[point]
                         check = _RunAudit(deployment, new_world, scenario, header.record, passed)
+                        check.begin(results, (point, label, seed))
                     check.follow(block, row)
                     if block.ends_runs:
                         yield passed, check.finding and f"{run} {seed}{check.finding}"

@@ -24,7 +24,6 @@ KINDS = {
     "links": ("slot", "server", "subchannel"),
 }
 _SLOT_SUMS = ("rate_bps_hz", "weight", "relay")
-_BACKLOG = ("arrived_bits", "queue_bits", "dropped_bits", "buffered_bps_hz")
 
 
 def _names(results: ResultArrays, kind: str, point: int) -> list[str]:
@@ -35,7 +34,7 @@ def _names(results: ResultArrays, kind: str, point: int) -> list[str]:
         "slots": [
             "uav_position_m",
             *_SLOT_SUMS,
-            *filter(_BACKLOG.__contains__, results.names(point)),
+            *filter(layout.BACKLOG.__contains__, results.names(point)),
         ],
         "ue-slots": ["ue_position_m"],
         "links": links.names_for_links(results.names(point)),
@@ -67,8 +66,8 @@ def _columns(kind: str, arrays: Arrays, scenario: Mapping[str, Any]) -> Arrays:
     if kind == "slots":
         rate, weight, relay = (arrays.pop(name) for name in _SLOT_SUMS)
         arrays["sum_rate_bps_hz"], arrays["objective"] = rate.sum(-1), (weight * rate).sum(-1)
-        for name in arrays.keys() & _BACKLOG:
-            arrays[name] = arrays[name].sum(-1)
+        for name in arrays.keys() & layout.BACKLOG:
+            arrays[name] = arrays[name].mean(-1) if name == "age_s" else arrays[name].sum(-1)
         arrays["served_ues"] = np.where(ok, (rate > 0).sum(-1), np.nan)
         arrays["relayed_ues"] = np.where(ok, relay.sum(-1), np.nan)
     for name in ("rate_bps_hz", "sum_rate_bps_hz"):

@@ -57,15 +57,15 @@ def _parts_of_seeds(results: ResultArrays, point: int) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, len(results.seeds), step))
 
 
-def _mean_over_slots(name: str, results: ResultArrays, point: int, scheduler: Any) -> np.ndarray:
-    """And over its UEs or subchannels. Slots in which it was not recorded are left out."""
-    results.require("slots")
+def _mean_in_run(name: str, results: ResultArrays, point: int, scheduler: Any) -> np.ndarray:
+    """Over all of its axes, and without the places at which it was not recorded."""
+    results.require(layout.dataset_named(name).level)
     means = np.full((len(results.select_schedulers(scheduler)), len(results.seeds)), math.nan)
     if name not in results.names(point):
         known = {each for index in range(len(results.points)) for each in results.names(index)}
         if name in known:
             return means
-        recorded = sorted(each for each in known if each.startswith(layout.DIAGNOSTIC))
+        recorded = sorted(each for each in known if each.startswith(layout.RECORDED))
         raise InputError(f"no scheduler has recorded '{name}'; {suggestion(name, recorded)}")
     for part in _parts_of_seeds(results, point):
         values = results.read(name, point, scheduler, results.seeds[part])
@@ -141,8 +141,9 @@ def _total(name: str, label: str, values: Sample, better: int = -1) -> Metric:
     return Metric(name, label, values, better, statistic="total")
 
 
-def _of_slots(name: str, label: str, better: int = 0) -> Metric:
-    return Metric(name, label, partial(_mean_over_slots, name), better, level="slots")
+def _recorded(name: str, label: str, better: int = 0) -> Metric:
+    level = layout.dataset_named(name).level
+    return Metric(name, label, partial(_mean_in_run, name), better, level=level)
 
 
 ON_REQUEST = {
@@ -156,8 +157,8 @@ ON_REQUEST = {
             better=1,
             statistic="p5",
         ),
-        _of_slots("decision_time_s", "Decision time (s)", better=-1),
-        _of_slots("iterations", "Iterations per slot"),
+        _recorded("decision_time_s", "Decision time (s)", better=-1),
+        _recorded("iterations", "Iterations per slot"),
         _total("runs", "Runs that passed", _counted(lambda ok: ok, "ok"), better=1),
         _total("failed", "Failed runs", _counted(lambda done, ok: done & ~ok, "done", "ok")),
         _total("not_run", "Runs not made", _counted(np.logical_not, "done")),
@@ -165,6 +166,11 @@ ON_REQUEST = {
             "jain_index_undefined",
             "Runs without a Jain's index",
             _counted(lambda ok, index: ok & np.isnan(index), "ok", "jain_index"),
+        ),
+        _total(
+            "unfinished",
+            "Unfinished runs",
+            _counted(lambda ok, time_s: ok & np.isnan(time_s), "ok", "finish_time_s"),
         ),
         _total("solver_failures", "Solver failures", partial(_stored, "solver_failures")),
     )
@@ -191,8 +197,8 @@ def metric_named(given: Any, scenario: Mapping[str, Any]) -> Metric:
         return Metric(name, name, partial(_of_function, function))
     if given in ON_REQUEST:
         return ON_REQUEST[given]
-    if str(given).startswith(layout.DIAGNOSTIC):
-        return _of_slots(given, given)
+    if str(given).startswith(layout.RECORDED):
+        return _recorded(given, given)
     if given not in metrics.METRICS:
         known = [*metrics.available(scenario), *ON_REQUEST]
         raise InputError(f"unknown metric '{given}'; {suggestion(given, known)}")

@@ -1,12 +1,21 @@
 """The metrics of every summary and frame: a run's stored figures, and those that follow."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from models.errors import InputError, suggestion
-from results.storage.layout import BANDWIDTH, ESTIMATES, PACKETS, Condition
+from models.slot.objective import never_served_share
+from results.storage.layout import (
+    BANDWIDTH,
+    ESTIMATES,
+    LEAST_RATES,
+    PACKETS,
+    UPDATES,
+    VOLUMES,
+    Condition,
+)
 
 Read = Callable[[str], np.ndarray]
 
@@ -23,16 +32,12 @@ class RunFigure(NamedTuple):
         return f"{self.title} ({self.unit})" if self.unit else self.title
 
 
-def _duration_s(scenario: Mapping[str, Any]) -> float:
+def duration_s(scenario: Mapping[str, Any]) -> float:
     return scenario["time"]["slots"] * scenario["time"]["slot_s"]
 
 
 def _never_served(read: Read, _: Any) -> np.ndarray:
-    unserved = read("mean_rate_bps_hz") == 0.0
-    # A product with ones is several times faster than a sum along so short an axis.
-    with np.errstate(invalid="ignore"):  # Some BLAS builds raise that flag for nothing.
-        count = unserved.astype(np.float32) @ np.ones(unserved.shape[-1], np.float32)
-    return np.where(read("ok"), count.astype(float) / unserved.shape[-1], np.nan)
+    return np.where(read("ok"), never_served_share(read("mean_rate_bps_hz")), np.nan)
 
 
 METRICS = {
@@ -50,22 +55,31 @@ METRICS = {
     "energy_j": RunFigure("Flight energy", "J", -1),
     "bits_per_joule_per_hz": RunFigure(
         "Bits per joule", "bit/J/Hz", 1,
-        lambda read, scenario: read("sum_rate_bps_hz") * _duration_s(scenario) / read("energy_j"),
+        lambda read, scenario: read("sum_rate_bps_hz") * duration_s(scenario) / read("energy_j"),
     ),
     "bits_per_joule": RunFigure(
         "Bits per joule", "bit/J", 1,
-        lambda read, scenario: read("sum_rate_bps") * _duration_s(scenario) / read("energy_j"),
+        lambda read, scenario: read("sum_rate_bps") * duration_s(scenario) / read("energy_j"),
         needs=BANDWIDTH,
     ),
     "mean_delay_s": RunFigure("Mean delay", "s", -1, needs=PACKETS),
+    "mean_delay_with_queued_s": RunFigure("Mean delay with queued", "s", -1, needs=PACKETS),
     "p95_delay_s": RunFigure("P95 delay", "s", -1, needs=PACKETS),
     "dropped_share": RunFigure("Share dropped", "", -1, needs=PACKETS),
     "queued_share": RunFigure("Share still queued", "", -1, needs=PACKETS),
     "outage_share": RunFigure("Share of links in outage", "", -1, needs=ESTIMATES),
+    "finish_time_s": RunFigure("Finish time", "s", -1, needs=VOLUMES),
+    "collected_share": RunFigure("Share collected", needs=VOLUMES),
+    "mean_age_s": RunFigure("Mean age", "s", -1, needs=UPDATES),
+    "unmet_share": RunFigure("Share of least rates unmet", "", -1, needs=LEAST_RATES),
 }  # fmt: skip
 # Those that tables and reports show unasked, where a scenario has them.
 MAIN = ("sum_rate_bps_hz", "jain_index", "pf_utility")
-OF_DELIVERY = ("mean_delay_s", "p95_delay_s", "dropped_share", "queued_share", "outage_share")
+OF_DELIVERY = (
+    *("mean_delay_s", "mean_delay_with_queued_s", "p95_delay_s", "dropped_share", "queued_share"),
+    *("outage_share", "finish_time_s", "collected_share", "mean_age_s", "unmet_share"),
+)
+_USUAL_GOAL = "pf_utility"
 
 
 def available(scenario: Mapping[str, Any]) -> list[str]:
@@ -74,10 +88,23 @@ def available(scenario: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def main_figures(scenarios: Iterable[Mapping[str, Any]]) -> list[str]:
-    """Of those, the ones that all of these scenarios have."""
+def leading_goal(scenario: Mapping[str, Any]) -> str | None:
+    """With the default goal, tables and plots keep the paper's order, from the sum rate on."""
+    goal = scenario["goal"]["metric"]
+    return None if goal == _USUAL_GOAL else goal
+
+
+def main_figures(scenarios: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Of their goals and then those, the ones that all of these scenarios have."""
     known = set.intersection(*(set(available(scenario)) for scenario in scenarios))
-    return [name for name in (*MAIN, *OF_DELIVERY) if name in known]
+    names = dict.fromkeys((*map(leading_goal, scenarios), *MAIN, *OF_DELIVERY))
+    return [name for name in names if name and name in known]
+
+
+def needs_finishing(name: str, scenario: Mapping[str, Any]) -> bool:
+    """Whether by this metric a run that does not finish is worse than all that do."""
+    is_goal = name == "energy_j" == scenario["goal"]["metric"]
+    return VOLUMES.holds_in(scenario) and (name == "finish_time_s" or is_goal)
 
 
 def checked_figure(name: str, scenario: Mapping[str, Any]) -> RunFigure:

@@ -39,6 +39,12 @@ def stored_world(
     )
 
 
+def take_stored_start(steps: SlotSteps, results: ResultArrays, run: tuple[int, str, int]) -> None:
+    """If it was free. A bad one raises `ConstraintError`."""
+    if steps.world.deployment.constants.has_free_start:
+        steps.start_at(results.read("chosen_start_m", *run).reshape(-1, 3))
+
+
 def _decisions_in(run: Arrays) -> Iterator[FleetDecision]:
     via = via_in(run)
     positions_m, second_w = run["uav_position_m"].reshape(len(via), -1, 3), run["uav_power_w"]
@@ -64,6 +70,7 @@ def played_back(steps: SlotSteps, stored: Arrays, row: int) -> Iterator[Outcome]
 
 def outcomes_of_run(results: ResultArrays, point: int, label: str, seed: int) -> Iterator[Outcome]:
     steps, at = SlotSteps(stored_world(results, point, seed)), results.place_of(seed)
+    take_stored_start(steps, results, (point, label, seed))
     with opened(results.source) as file:
         reader = RunReader(file, results.header, point, "slots")
         for block in reader.blocks(results.schedulers.index(label), slice(at, at + 1)):

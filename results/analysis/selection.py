@@ -15,7 +15,7 @@ import numpy as np
 from models.errors import InputError, suggestion
 from models.units import Ints
 from results.analysis import metrics
-from results.storage import layout, raw
+from results.storage import layout, raw, run_records
 from results.storage.file_reader import (
     diagnostics_in,
     group_of,
@@ -48,6 +48,8 @@ def sweep_columns(sweep: Mapping[str, Any]) -> dict[str, Any]:
 
 def _read(group: h5py.Group, name: str, rows: list[int] | None, places: Ints | None) -> np.ndarray:
     """A dataset at these schedulers and places on the seed axis; None selects all."""
+    if name in layout.UNKNOWN_TO_RELEASES and name not in group:
+        return np.full(_read(group, "ok", rows, places).shape, np.nan)
     if rows is None and places is None and name != "error":
         return raw.read(group, name, layout.dataset_named(name).dtype)
     dataset = group[name].asstr() if name == "error" else group[name]
@@ -63,7 +65,7 @@ def _read(group: h5py.Group, name: str, rows: list[int] | None, places: Ints | N
 
 
 def _is_ours(name: str) -> bool:
-    return name in layout.DATASETS or name.startswith(layout.DIAGNOSTIC)
+    return name in layout.DATASETS or name.startswith(layout.RECORDED)
 
 
 def _is_always_there(name: str) -> bool:
@@ -202,6 +204,7 @@ class ResultArrays(Axes):
             group = group_of(file, self.one_point(point))
             stored = set(group)
             diagnostics = diagnostics_in(group, layout.sizes_of(self.scenario(point)))
+            diagnostics += run_records.datasets_in(group)
         return [
             each for each in layout.datasets_of(self.scenario(point), "full") if each.name in stored
         ] + diagnostics
@@ -247,10 +250,10 @@ class ResultArrays(Axes):
 
     def flown_m(self, point: int, scheduler: str, seed: int) -> np.ndarray:
         """[uav, the start and then each slot, axis] of one run, for one UAV or a fleet."""
-        start_m, later_m = self.read_many(
-            ["uav_start_m", "uav_position_m"], point, scheduler, seed
-        ).values()
-        flown_m = np.concatenate([start_m, later_m[0, 0]])
+        is_free = layout.FREE_START.holds_in(self.scenario(point))
+        names = ["chosen_start_m" if is_free else "uav_start_m", "uav_position_m"]
+        start_m, later_m = self.read_many(names, point, scheduler, seed).values()
+        flown_m = np.concatenate([start_m[0] if is_free else start_m, later_m[0, 0]])
         return flown_m.reshape(len(flown_m), -1, 3).swapaxes(0, 1)
 
     def failed(self, point: Any = 0, scheduler: Any = None) -> np.ndarray:

@@ -41,6 +41,8 @@ def _at_the_start(piece: Piece) -> float:
     file, point = piece.file, piece.point
     deployment = Deployment(file.settings(point))
     relaying = file.header.schedulers[piece.label]["uses_relay"]
+    if deployment.constants.has_free_start:  # The drawn one says nothing of a chosen one.
+        return 0.0
     if deployment.ues.is_users and (file.record == "summary" or not file.finished):
         return 0.0
     worlds = (

@@ -11,11 +11,11 @@ from scipy.special import stdtrit
 
 from models.errors import InputError, note_all
 from results.analysis import metrics
-from results.analysis.metric_lookup import Metric, metrics_named
+from results.analysis.metric_lookup import ON_REQUEST, Metric, metrics_named
 from results.analysis.result_file import ResultFile
 from results.analysis.selection import sweep_columns
 from results.analysis.study import Read, Sample, Study, as_study, worlds_agree
-from results.storage.layout import Arrays
+from results.storage.layout import UNKNOWN_TO_RELEASES, Arrays
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,13 +38,13 @@ class Estimate(NamedTuple):
 
 
 def estimate(values: np.ndarray) -> Estimate:
-    """Of the values that are not NaN."""
+    """Of the values that are not NaN. One run that never finished makes the mean infinite."""
     total = float(values.sum())
     if math.isnan(total):
         values = values[~np.isnan(values)]
         total = float(values.sum())
     count = len(values)
-    if count < 2:
+    if count < 2 or math.isinf(total):
         return Estimate(total if count else math.nan, math.nan, count)
     deviations = values - total / count
     variance = float(np.einsum("i,i", deviations, deviations)) / (count - 1)
@@ -107,8 +107,28 @@ def unpaired_difference(first: Estimate, second: Estimate) -> Estimate:
     return Estimate(first.mean - second.mean, float(stdtrit(freedom, 0.975) * total**0.5), 0)
 
 
+def _ranked(metric: Metric, file: ResultFile, point: int, labels: list[str]) -> np.ndarray:
+    """Its values; infinite for a run that did not finish, where that comes first."""
+    values = metric.sample(file, point, labels)
+    if metrics.needs_finishing(metric.name, file.header.scenarios[point]):
+        return np.where(ON_REQUEST["unfinished"].sample(file, point, labels), math.inf, values)
+    return values
+
+
 def reader_of(wanted: Sequence[Metric]) -> Read:
-    return lambda file, point, labels: {m.name: m.sample(file, point, labels) for m in wanted}
+    return lambda file, point, labels: {m.name: _ranked(m, file, point, labels) for m in wanted}
+
+
+def _finishing(time_s: np.ndarray, duration_s: float) -> dict[str, Any]:
+    """A mean over the runs that finished would flatter a scheduler that often does not."""
+    if not (unfinished := int(np.isnan(time_s).sum())):
+        return {"unfinished": 0}
+    return {
+        "finish_time_s": math.nan,
+        "finish_time_s_ci95": math.nan,
+        "unfinished": unfinished,
+        "finish_time_s_over": float(np.nan_to_num(time_s, nan=duration_s).mean()),
+    }
 
 
 def _summary_row(sample: Sample, more: Sequence[Metric]) -> dict[str, Any]:
@@ -116,11 +136,18 @@ def _summary_row(sample: Sample, more: Sequence[Metric]) -> dict[str, Any]:
     passed, made = int(np.count_nonzero(ok)), int(np.count_nonzero(stored["done"]))
     chosen = slice(None) if passed == len(ok) else ok
     row: dict[str, Any] = {"runs": passed, "failed": made - passed, "not_run": len(ok) - made}
+    scenario = sample.pieces[0].file.header.scenarios[sample.pieces[0].point]
+    if goal := metrics.leading_goal(scenario):
+        row["goal"] = goal
     for name in filter(stored.__contains__, metrics.METRICS):
         mean, ci95, count = estimate(stored[name][chosen])
         row |= {name: mean, f"{name}_ci95": ci95}
         if name == "jain_index":
             row["jain_index_undefined"] = passed - count
+        if name in UNKNOWN_TO_RELEASES and count < passed:
+            row[f"{name}_unknown"] = passed - count
+    if "finish_time_s" in stored:
+        row |= _finishing(stored["finish_time_s"][chosen], metrics.duration_s(scenario))
     row["p5_ue_rate_bps_hz"] = fifth_percentile(stored["mean_rate_bps_hz"][chosen])
     row["solver_failures"] = int(stored["solver_failures"][chosen].sum())
     for metric in more:
@@ -171,6 +198,9 @@ def _differences(first: Sample, second: Sample, compared: list[Metric]) -> Itera
     places = _paired_places(first, second)
     for metric in compared:
         own, other = first.arrays[metric.name], second.arrays[metric.name]
+        unfinished = [int(np.isinf(each).sum()) for each in (own, other)]
+        if any(unfinished):  # Finishing comes first, so the verdict is on that.
+            own, other = (np.where(np.isnan(each), each, np.isinf(each)) for each in (own, other))
         if places is None:
             both = estimate_of(metric, own), estimate_of(metric, other)
             difference = unpaired_difference(*both)
@@ -187,7 +217,12 @@ def _differences(first: Sample, second: Sample, compared: list[Metric]) -> Itera
             "pairs": difference.count,
             "left_out": left_out,
             "verdict": _verdict(difference, metric.better),
-        }
+        } | (
+            {"difference": math.nan, "ci95": math.nan}
+            | dict(zip(("unfinished", "baseline_unfinished"), unfinished, strict=True))
+            if any(unfinished)
+            else {}
+        )
 
 
 def compare_rows(study: Study, baseline: str | None = None, given: Any = ()) -> Rows:
@@ -200,8 +235,7 @@ def compare_rows(study: Study, baseline: str | None = None, given: Any = ()) -> 
         pairs = [(label, against) for label in labels if label != against]
     rows: Rows = []
     for point in study.select_points(None):
-        scenarios = study.scenarios(point)
-        compared = asked or metrics_named(metrics.main_figures(scenarios), scenarios[0])
+        compared = asked or metrics_named(study.main_figures(point), study.scenario(point))
         samples = study.samples(point, reader_of(compared))
         place = {"point": point, **sweep_columns(study.points[point])}
         for first, second in (pair for pair in pairs if samples.keys() >= set(pair)):

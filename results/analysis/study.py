@@ -13,16 +13,20 @@ import numpy as np
 
 from models.errors import InputError
 from models.units import Ints
+from results.analysis import metrics
 from results.analysis.result_file import ResultFile, as_file
 from results.analysis.selection import Axes
 from results.storage import points
-from results.storage.layout import Arrays
+from results.storage.layout import UNKNOWN_TO_RELEASES, Arrays
 from results.storage.provenance import is_same_source, known_labels
 
 # From a file, its point and some of its labels: arrays [scheduler, seed, ...].
 Read = Callable[[ResultFile, int, list[str]], Arrays]
 # These change nothing that a seed draws.
-_WHO_SENDS = ("radio.reuse", "radio.direction", "cell.has_bs", "cell.bs_max_power_w")
+_SAME_WORLD = (
+    *("radio.reuse", "radio.direction", "cell.has_bs", "cell.bs_max_power_w"),
+    *("goal.metric", "ues.min_rate_bps_hz", "traffic.volume_bits"),
+)
 
 
 class Piece(NamedTuple):
@@ -66,7 +70,7 @@ def worlds_agree(first: Piece, second: Piece) -> bool:
     if first.file is second.file:
         return True
     own, other = (each.file.header.comparable(each.point, ()) for each in (first, second))
-    if any(points.changes(own, other, but=_WHO_SENDS)):
+    if any(points.changes(own, other, but=_SAME_WORLD)):
         return False
     recorded = "summary" not in (first.file.record, second.file.record)
     return not recorded or np.allclose(*_shared_values(first, second, "uav_start_m"))
@@ -150,6 +154,21 @@ class Study(Axes):
 
     def scenario(self, point: Any = 0) -> dict[str, Any]:
         return self.scenarios(point)[0]
+
+    def main_figures(self, point: Any = None) -> list[str]:
+        """Those that tables and plots show unasked, with the goal first."""
+        numbers = self.select_points(point)
+        names = metrics.main_figures([each for at in numbers for each in self.scenarios(at)])
+        return [
+            name
+            for name in names
+            if name not in UNKNOWN_TO_RELEASES
+            or all(
+                name in file.names(own[numbers[0]])
+                for file, own in zip(self.files, self._own_points, strict=True)
+                if numbers[0] in own
+            )
+        ]
 
     def pieces(self, point: int, series: str) -> list[Piece]:
         """In one file, all seeds, so that those not run are counted. In several, each run once."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from results.plots.flights import flights_of
 from results.plots.style import Plot, Style, legend_of, styled
-from results.storage.layout import BUFFER, PACKETS
+from results.storage.layout import BUFFER, QUEUES, UPDATES
 
 
 def queues(
@@ -19,6 +19,8 @@ def queues(
     names: Mapping[str, str] | None = None,
 ) -> Plot:
     """The data waiting in all queues, and in the longest. With full buffers, that on the UAV.
+
+    With updates, it shows the mean and the highest age.
 
     Args:
         source: A result file, as a path or a `Results`; or a list of those.
@@ -33,8 +35,12 @@ def queues(
     runs = flights_of(source, point, scheduler, seed, names)
     scenario = runs[0].file.scenario(runs[0].run[0])
     name, unit, factor = "queue_bits", "Mbit", 1e-6
-    if BUFFER.holds_in(scenario) and not PACKETS.holds_in(scenario):
+    if BUFFER.holds_in(scenario) and not QUEUES.holds_in(scenario):
         name, unit, factor = "buffered_bps_hz", "bit/Hz", scenario["time"]["slot_s"]
+    title, of_all, summed_over = "Data waiting", "All UEs", 1
+    if UPDATES.holds_in(scenario):
+        name, unit, factor = "age_s", "s", 1.0
+        title, of_all, summed_over = "Age", "Mean of the UEs", scenario["ues"]["count"]
     time_s = (1 + np.arange(scenario["time"]["slots"])) * scenario["time"]["slot_s"]
     with styled():
         figure = Plot(3.4)
@@ -45,10 +51,10 @@ def queues(
             every = max(len(time_s) // 6, 1)
             marks = (index * every // len(runs), every)
             style: Style = each.style | {"markevery": marks, "linewidth": 0.7, "linestyle": "-"}
-            total.plot(time_s, waiting.sum(axis=1), **style)
+            total.plot(time_s, waiting.sum(axis=1) / summed_over, **style)
             longest.plot(time_s, waiting.max(axis=1), **style)
         total.set(
-            ylabel=f"All UEs ({unit})", ylim=(0, None), title=f"Data waiting, seed {runs[0].run[2]}"
+            ylabel=f"{of_all} ({unit})", ylim=(0, None), title=f"{title}, seed {runs[0].run[2]}"
         )
         longest.set(
             ylabel=f"Most of one UE ({unit})",

@@ -7,10 +7,11 @@ import numpy as np
 
 from models.errors import InputError
 from results.analysis.result_file import ResultFile
-from results.analysis.study import Piece, as_study, worlds_agree
+from results.analysis.study import Piece, Study, as_study, worlds_agree
 from results.plots.style import Plot, Style, legend_of, scheduler_styles, styled
 from results.publishing.labels import shown_names
 
+_MAX_FLIGHTS = 5
 _LIMIT: Style = {"color": "0.5", "linewidth": 0.6, "linestyle": (0, (1, 2))}
 
 
@@ -21,6 +22,17 @@ class FlownRun(NamedTuple):
     style: Style
     position_m: np.ndarray  # [uav, start and then each slot, axis]
     relaying: np.ndarray  # [uav, slot]
+
+
+def runs_to_show(study: Study) -> tuple[list[str], int] | None:
+    """Some schedulers and a seed, at the first point of the first file, if it has any flights."""
+    file = study.files[0]
+    if file.record == "summary" or not (ok := file.read("ok")).any():
+        return None
+    place = int(ok.sum(axis=0).argmax())
+    # The first file's schedulers are the study's first.
+    labels = [study.schedulers[row] for row in np.flatnonzero(ok[:, place])]
+    return labels[:_MAX_FLIGHTS], int(file.seeds[place])
 
 
 def flights_of(

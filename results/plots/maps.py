@@ -117,7 +117,8 @@ def _end_style(flight: FlownRun) -> Style:
 def _draw_plan(axes: Axes, flights: list[FlownRun], slot: int, view: Square, is_main: bool) -> None:
     file, run = flights[0][:2]
     settings = file.settings(run[0])
-    draw_cell(axes, settings, flights[0].position_m[:, 0], in_detail=is_main)
+    starts_m = np.array([flight.position_m[:, 0] for flight in flights])
+    draw_cell(axes, settings, starts_m, in_detail=is_main)
     graph, with_links = file.graph(*run, slot), is_main and len(flights) == 1
     ues_m = np.array([(n["x_m"], n["y_m"]) for n in graph.nodes.values() if n["kind"] == "ue"])
     cluster = Square.around(ues_m)
@@ -132,7 +133,9 @@ def _draw_plan(axes: Axes, flights: list[FlownRun], slot: int, view: Square, is_
         shown_m = np.vstack([ues_m, np.zeros(2), *flights[0].position_m[..., :2]])
         _draw_inset(axes, graph, cluster, (shown_m - view.centre_m) / view.half_m)
     if is_main:
-        axes.plot(*flights[0].position_m[:, 0, :2].T, **START, linestyle="", zorder=4)
+        axes.plot(
+            *np.unique(starts_m, axis=0).reshape(-1, 3)[:, :2].T, **START, linestyle="", zorder=4
+        )
     for flight in flights:
         style = _end_style(flight) if is_main else flight.style | {"marker": "", "linewidth": 0.6}
         axes.plot(*flight.position_m[:, : slot + 2, :2].T, markevery=[-1], zorder=5, **style)

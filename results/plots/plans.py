@@ -71,14 +71,18 @@ def _draw_buildings(axes: Axes, settings: Settings) -> None:
 def draw_cell(
     axes: Axes, settings: Settings, starts_m: np.ndarray, *, in_detail: bool = True
 ) -> None:
-    """Its edge, its buildings and no-fly zones, and where the flight must end."""
+    """Its edge, its buildings and no-fly zones, and where the flight must end.
+
+    ``starts_m`` are [uav, axis], or [run, uav, axis].
+    """
     axes.add_patch(Circle((0, 0), settings.cell.radius_m, fill=False, color="0.6", lw=0.6))
     _draw_buildings(axes, settings)
     if settings.uav.no_fly:
         draw_zones(axes, settings, in_detail=in_detail)
-    for alone, start_m in zip(settings.each_uav(), starts_m, strict=True):
+    for uav, alone in enumerate(settings.each_uav()):
         if in_detail and (end_m := alone.uav.end_m):
-            axes.plot(*(start_m if end_m == "start" else end_m)[:2], **_END, zorder=3.5)
+            ends_m = np.reshape(starts_m[..., uav, :] if end_m == "start" else end_m, (-1, 3))
+            axes.plot(*np.unique(ends_m, axis=0).T[:2], **_END, zorder=3.5)
 
 
 def ue_style(settings: Settings) -> Style:

@@ -156,6 +156,11 @@ def _opaque_bands(figure: Figure) -> Iterator[None]:
             band.set(**was)
 
 
+def check_suffix(path: Path) -> None:
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"{path}: a figure's name ends in one of {', '.join(_FORMATS)}")
+
+
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:
     """Write a figure as PNG, PDF, SVG or EPS, by the file's suffix.
 
@@ -163,9 +168,7 @@ def save(figure: Figure, path: str | os.PathLike[str]) -> None:
         figure: A figure from this module.
         path: The file to write.
     """
-    path = Path(path)
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(f"{path}: a figure's name ends in one of {', '.join(_FORMATS)}")
+    check_suffix(path := Path(path))
     bands = _opaque_bands(figure) if path.suffix.lower() == ".eps" else contextlib.nullcontext()
     with styled(), bands, replacing_own(path) as temporary:
         figure.savefig(temporary)

@@ -28,6 +28,7 @@ from results.publishing.tables import with_interval
 _MAX_DASHED_LINES = 6
 _MAX_PANELS = 24
 _NO_LINE: Style = {"linestyle": ""}
+_UNFINISHED: dict[str, Any] = {"ha": "center", "va": "top", "rotation": 90, "fontsize": 7}
 
 Curve = dict[Any, Estimate]
 
@@ -55,7 +56,7 @@ def draw_curves(axes: Axes, curves: Sequence[tuple[Curve, Style]], places: Seque
     """Means with bands for their intervals; with error bars where the places are not numbers."""
     for index, (curve, style) in enumerate(curves):
         xs = sorted(curve) if _are_numbers(places) else list(curve)
-        mean, ci95 = np.array([curve[x][:2] for x in xs]).T
+        mean, ci95 = np.nan_to_num([curve[x][:2] for x in xs], nan=np.nan, posinf=np.nan).T
         if _are_numbers(places):
             axes.plot(xs, mean, markevery=max(1, len(xs) // 12), **style)
             axes.fill_between(xs, mean - ci95, mean + ci95, color=style["color"], alpha=0.18, lw=0)
@@ -72,6 +73,9 @@ def _point_chart(curves: Mapping[str, Curve], lines: Mapping[str, _Line]) -> Plo
     figure, axes = new_figure()
     for at, (label, curve) in enumerate(curves.items()):
         ((mean, ci95, _),) = curve.values()
+        if np.isinf(mean):
+            axes.text(at, 0.97, "unfinished", transform=axes.get_xaxis_transform(), **_UNFINISHED)
+            continue
         style = lines[label].style | _NO_LINE
         axes.errorbar(at, mean, ci95, capsize=3, markersize=5, **style)
         text = with_interval(mean, ci95).replace(" ±", "\n±" if len(curves) > 4 else " ±")
@@ -140,7 +144,7 @@ def _x_keys(sweeps: list[dict[str, Any]], x: str | None) -> tuple[list[str], lis
 
 def metric(
     source: Any,
-    metric: Any = "sum_rate_bps_hz",
+    metric: Any = None,
     x: str | None = None,
     point: Any = None,
     scheduler: Any = None,
@@ -153,7 +157,8 @@ def metric(
 
     Args:
         source: A result file, as a path or a `Results`; or a list of those.
-        metric: A metric's name, or a function of a run.
+        metric: A metric's name, or a function of a run. By default the sum rate, or the scenario's
+            goal if it has set another than the usual one.
         x: The swept key for the x axis.
         point: The points to show. By default, all.
         scheduler: A scheduler's label, or a list of labels.
@@ -163,7 +168,9 @@ def metric(
         A matplotlib figure.
     """
     study = as_study(source)
-    points, metric = study.select_points(point), metric_named(metric, study.scenario())
+    points = study.select_points(point)
+    metric = study.main_figures(points)[0] if metric is None else metric
+    metric = metric_named(metric, study.scenario())
     sweeps = [sweep_columns(study.points[index]) for index in points]
     if x is not None and x not in sweeps[0]:
         raise InputError(f"{x} is not swept in {study.path}; {suggestion(x, sweeps[0])}")
@@ -172,7 +179,7 @@ def metric(
     y_label, factor = readable(metric.label)
     groups: dict[str, dict[str, Curve]] = {}
     places: dict[Any, None] = {}
-    left_out = 0
+    left_out = unfinished = 0
     for index, sweep in zip(points, sweeps, strict=True):
         place = (
             sweep[along[0]] if len(along) == 1 else " / ".join(one_line(sweep[k]) for k in along)
@@ -183,6 +190,7 @@ def metric(
             curve = groups.setdefault(group, {}).setdefault(label, {})
             curve[place] = Estimate(factor * mean, factor * ci95, count)
             left_out += len(sample.seeds) - count
+            unfinished += int(np.isinf(sample.arrays[metric.name]).sum())
     if not groups:
         raise InputError(f"{study.path} have no run of {scheduler} at those points")
     shown, styles = shown_names(study.schedulers, names), scheduler_styles(study.schedulers)
@@ -204,6 +212,8 @@ def metric(
             figure.supxlabel(x_label)
             figure.supylabel(y_label)
     figure.note_left_out(left_out)
+    if unfinished:
+        figure.add_note(f"{unfinished:,} runs are unfinished, and no mean is drawn where any is.")
     if unshown:
         figure.add_note(f"Along with {x}, these change too: {', '.join(unshown)}.")
     return figure

@@ -41,6 +41,7 @@ class _Entry(NamedTuple):
     mean: float = math.nan
     ci95: float = math.nan
     marks: tuple[str, ...] = ()
+    instead: str = "--"  # what stands in place of a NaN
 
 
 # By the line above them, by scheduler, by metric.
@@ -83,7 +84,7 @@ def _figures(cells: list[_Entry]) -> list[str]:
         gap = rf"\phantom{{{'0' * (longest - len(interval))}}}" * (len(interval) < longest)
         marks = r"\rlap{$^{" + "".join(cell.marks) + "}$}" if cell.marks else ""
         text = f"{_escaped(f'{cell.mean:z.{decimals}f}')} & {gap}{interval}{marks}"
-        texts.append(_centred("--") if math.isnan(cell.mean) else text)
+        texts.append(_centred(cell.instead) if math.isnan(cell.mean) else text)
     return texts
 
 
@@ -136,14 +137,14 @@ def _span(counts: list[int]) -> str:
 
 def summary(rows: Rows, metrics: list[str], names: Mapping[str, str]) -> str:
     has_bandwidth = all("sum_rate_bps" in row for row in rows)
-    metrics = metrics or [
-        "sum_rate_bps" if has_bandwidth else MAIN[0],
-        *MAIN[1:],
-        *filter(rows[0].__contains__, OF_DELIVERY),
-    ]
+    usual = ["sum_rate_bps" if has_bandwidth else MAIN[0], *MAIN[1:]]
+    usual += filter(rows[0].__contains__, OF_DELIVERY)
+    metrics = metrics or tables.with_goals_first(rows, usual)
     groups: Groups = {}
     for row in rows:
         cells = {m: _cell(m, row[m], row[f"{m}_ci95"]) for m in metrics if m in row}
+        for metric in cells.keys() & {"finish_time_s", "energy_j"} if row.get("unfinished") else ():
+            cells[metric] = _Entry(instead=f"{row['unfinished']} unfinished")
         groups.setdefault(_title(row), {})[names[row["scheduler"]]] = cells
     notes = [f"{_span([row['runs'] for row in rows])} runs in each row."]
     if failed := sum(row["failed"] for row in rows):
@@ -160,6 +161,8 @@ def comparison(rows: Rows, names: Mapping[str, str]) -> str:
         group = groups.setdefault(title[0].upper() + title[1:], {})
         cells = group.setdefault(names[row["scheduler"]], {})
         cells[row["metric"]] = _cell(row["metric"], row["difference"], row["ci95"], *marks)
+        if "unfinished" in row:
+            cells[row["metric"]] = _Entry(instead=tables.unfinished_in(row))
     notes = tables.compare_notes(rows)
     if pairs := [row["pairs"] for row in rows if row["paired"]]:
         notes.append(f"{_span(pairs)} pairs in each cell.")

@@ -4,6 +4,7 @@ import html
 import math
 import re
 import textwrap
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from results.analysis.metric_lookup import label_of
@@ -11,8 +12,10 @@ from results.analysis.metrics import METRICS, OF_DELIVERY
 from results.analysis.statistics import Rows
 from results.publishing import terminal
 from results.publishing.labels import one_line, readable
+from results.storage.layout import UNKNOWN_TO_RELEASES
 
 _SUMMARY_METRICS = ("sum_rate_bps_hz", "sum_rate_bps", "jain_index", "pf_utility", *OF_DELIVERY)
+_WITH_QUEUED = "mean_delay_with_queued_s"
 _P5_NOTE = (
     "The 5th percentile is over the UEs of all runs, and its interval is a bootstrap over seeds."
 )
@@ -79,26 +82,47 @@ def place_of(row: dict[str, Any]) -> dict[str, Any]:
     return ({"point": row["point"]} if swept else {}) | swept | {"scheduler": row["scheduler"]}
 
 
+def with_goals_first(rows: Rows, names: Iterable[str]) -> list[str]:
+    """Without a figure that is missing from all rows, as a release made their runs."""
+    found = dict.fromkeys([*(row["goal"] for row in rows if "goal" in row), *names])
+    return [
+        name
+        for name in found
+        if name not in UNKNOWN_TO_RELEASES
+        or not all(math.isnan(r.get(name, math.nan)) for r in rows)
+    ]
+
+
+def _figure(row: dict[str, Any], name: str, factor: float) -> str:
+    if f"{name}_over" in row:
+        return f"> {row[f'{name}_over']:.5g}"
+    return with_interval(factor * row[name], factor * row[f"{name}_ci95"])
+
+
 def summary_table(rows: Rows, names: tuple[str, ...] = ()) -> Table:
     """The main figures, or just the named metrics. Counts of trouble show if there is any."""
     counts = {
         "failed": "failed",
         "not_run": "not run",
+        "unfinished": "unfinished",
         "jain_index_undefined": "No Jain's index (runs)",
     }
     counts["solver_failures"] = "solver failures"
-    shown = []
+    counts = {name: head for name, head in counts.items() if any(row.get(name) for row in rows)}
+    shown, figures = [], names or with_goals_first(rows, _SUMMARY_METRICS)
     for row in rows:
         cells = place_of(row) | {"runs": row["runs"]}
-        cells |= {head: row[name] for name, head in counts.items() if any(r[name] for r in rows)}
-        for name in (name for name in names or _SUMMARY_METRICS if name in row):
+        cells |= {head: row.get(name, "-") for name, head in counts.items()}
+        for name in filter(row.__contains__, figures):
             head, factor = readable(label_of(name))
-            cells[head] = with_interval(factor * row[name], factor * row[f"{name}_ci95"])
+            cells[head] = _figure(row, name, factor)
         if not names:
             efficiency = "bits_per_joule" if "bits_per_joule" in row else "bits_per_joule_per_hz"
             cells["P5 UE rate (bit/s/Hz)"] = _number(row["p5_ue_rate_bps_hz"], ".2f")
-            cells["Never served (of UEs)"] = _number(row["never_served_share"], ".1%")
-            cells["Energy (J)"] = _number(row["energy_j"], ".0f")
+            if "never_served_share" not in figures:
+                cells["Never served (of UEs)"] = _number(row["never_served_share"], ".1%")
+            if "energy_j" not in figures:
+                cells["Energy (J)"] = _number(row["energy_j"], ".0f")
             head, factor = readable(f"Bits/joule ({METRICS[efficiency].unit})")
             cells[head] = _number(factor * row[efficiency], ".3g")
         shown.append(cells)
@@ -115,10 +139,24 @@ def summary_notes(rows: Rows, names: tuple[str, ...]) -> list[str]:
         notes.append(
             "Delays are of delivered packets; read them with the shares dropped and queued."
         )
+    if _WITH_QUEUED in (names or with_goals_first(rows, [_WITH_QUEUED])):
+        notes.append('"With queued" also counts the packets still waiting, each at its age.')
+        if unknown := sum(row.get(f"{_WITH_QUEUED}_unknown", 0) for row in rows):
+            notes[-1] += f" It leaves out {unknown:,} runs without any, or from uavrelay 0.2.0."
+    if any(row.get("unfinished") for row in rows):
+        notes.append(
+            "With unfinished runs there is no mean finish time, only a bound, and the energy is "
+            "that of a job not done. Give more time.slots."
+        )
     if missing := sum(row["not_run"] for row in rows):
         made = sum(row["runs"] + row["failed"] for row in rows)
         notes.append(f"Incomplete: {made:,} of {made + missing:,} runs are in.")
     return notes
+
+
+def unfinished_in(row: dict[str, Any]) -> str:
+    """Of a row of a comparison."""
+    return f"{row['unfinished']} and {row['baseline_unfinished']} unfinished"
 
 
 def compare_table(rows: Rows) -> Table:
@@ -127,6 +165,8 @@ def compare_table(rows: Rows) -> Table:
         metric, factor = readable(label_of(row["metric"]))
         cells = place_of(row) | {"against": row["baseline"], "metric": metric}
         cells["difference"] = with_interval(factor * row["difference"], factor * row["ci95"])
+        if "unfinished" in row:
+            cells["difference"] = unfinished_in(row)
         cells["pairs"] = row["pairs"] if row["paired"] else "unpaired"
         cells |= {"left out": row["left_out"]} if leaves_out else {}
         shown.append(cells | {"verdict": row["verdict"]})
@@ -137,6 +177,8 @@ def compare_notes(rows: Rows) -> list[str]:
     notes = ["Mean paired differences, ± the half-width of each one's own 95% interval."]
     if not all(row["paired"] for row in rows):
         notes.append("Unpaired: the seeds or the worlds differ, and the interval is Welch's.")
+    if any("unfinished" in row for row in rows):
+        notes.append("Where runs are unfinished, the verdict is on which finishes more often.")
     if any(row["metric"] == "p5_ue_rate_bps_hz" for row in rows):
         notes.append(_P5_NOTE)
     return notes
@@ -167,7 +209,7 @@ def gap_table(rows: Rows) -> Table:
         notes.append("The dual bound lies above the optimum, so the true share is at least this.")
     if any(row["bound"] == "loose" for row in rows):
         notes.append(
-            "Under reuse the bound leaves out the interference, and so is loose: the true share "
-            "may be far higher."
+            "A loose bound leaves out the interference under reuse, or counts parts of updates: "
+            "the true share may be far higher."
         )
     return table_of(shown, notes)

@@ -12,7 +12,7 @@ def _is_ours(path: str) -> bool:
     """Of the things that the new file lacks, those that it has no use for."""
     parent, _, name = path.rpartition("/")
     in_point = parent.rpartition("/")[0] == "/points" and parent.rpartition("/")[2].isdecimal()
-    return in_point and name.startswith(layout.DIAGNOSTIC)
+    return in_point and name.startswith((*layout.RECORDED, layout.OWN_AXIS))
 
 
 def _carry(old: h5py.HLObject, new: h5py.HLObject, copied: list[str]) -> None:

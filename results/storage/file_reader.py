@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 
 from models.errors import InputError
-from results.storage import layout, raw
+from results.storage import layout, raw, run_records
 from results.storage.atomic import WriteError
 from results.storage.header import Header
 from results.storage.layout import Block
@@ -211,7 +211,10 @@ class RunReader:
             "seed": len(header.seeds),
         }
         datasets = [
-            dataset for dataset in layout.datasets_of(scenario, record) if dataset.name != "done"
+            dataset
+            for dataset in layout.datasets_of(scenario, record)
+            if dataset.name != "done"
+            and (dataset.name not in layout.UNKNOWN_TO_RELEASES or dataset.name in group)
         ]
         if record != "summary":
             datasets += diagnostics_in(group, sizes)
@@ -222,9 +225,12 @@ class RunReader:
                 )
         self._by_slot = {d.name: group[d.name] for d in datasets if "slot" in d.axes}
         self._by_run = {d.name: group[d.name] for d in datasets if "slot" not in d.axes}
+        recorded = {d.name: group[d.name] for d in run_records.datasets_in(group)}
+        self._by_run |= recorded
         run_bytes = layout.run_bytes(scenario, record)
+        with_recorded = run_bytes + sum(each.nbytes for each in recorded.values()) // self.done.size
         self._slots = sizes["slot"]
-        self._runs_at_once = max(1, layout.BLOCK_BYTES // run_bytes)
+        self._runs_at_once = max(1, layout.BLOCK_BYTES // with_recorded)
         self._slots_at_once = max(1, layout.BLOCK_BYTES * self._slots // run_bytes)
 
     def blocks(self, row: int, seeds: slice) -> Iterator[Block]:

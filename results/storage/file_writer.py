@@ -16,7 +16,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from results.storage import layout, raw, shared_values
+from results.storage import layout, raw, run_records, shared_values
 from results.storage.additions import carry_additions
 from results.storage.atomic import interrupts_held, replacing
 from results.storage.file_reader import group_of, opened
@@ -29,8 +29,6 @@ _TEXT = h5py.string_dtype()
 _SCALE_STEP = 100_000
 # A model is in memory, and holds a number for each seed and each slot.
 _MOST_MODELLED = 10_000
-# A scale lists its datasets in an attribute, which cannot pass 64 kB.
-_MOST_SCALED = 3_000
 
 
 class _Latching(io.FileIO):
@@ -116,6 +114,7 @@ class Writer:
             for scenario in shared_values.stored_once(header.scenarios)
         ]
         self._names: dict[int, set[str]] = {}
+        self._run_records: dict[int, dict[str, int]] = {}  # by point and name, the rank
 
     def group(self, point: int) -> h5py.Group:
         """It is made on first use, so that HDF5 still has it in its cache when it is filled."""
@@ -175,7 +174,7 @@ class Writer:
 
     def _add_diagnostic(self, group: h5py.Group, dataset: Dataset) -> None:
         stored = self._create(group, dataset)
-        if len(group) <= _MOST_SCALED:
+        if len(group) <= layout.MOST_SCALED:
             for dimension, axis in zip(stored.dims, dataset.axes, strict=True):
                 dimension.attach_scale(group[axis])
 
@@ -222,7 +221,13 @@ class Writer:
                 )
                 for name in unrecorded:
                     group[name][self.index(part, seeds, name)] = np.nan
+            of_run = {n: a for n, a in part.data.items() if n.startswith(layout.RUN_DIAGNOSTIC)}
+            if of_run or (part.ends_runs and done.any()):
+                ranks = self._run_records.setdefault(block.point, {})
+                run_records.write(group, ranks, (self._rows[block.scheduler], seeds), of_run)
             for name, array in part.data.items():
+                if name in of_run:
+                    continue
                 if name not in present:
                     if self.header.record == "summary" or np.isnan(array).all():
                         continue

@@ -11,7 +11,11 @@ from models.units import Ints
 FORMAT = "uavrelay-results"
 FORMAT_VERSION = 1
 LEVELS = ("summary", "slots", "full")
-DIAGNOSTIC = "diag_"
+DIAGNOSTIC, RUN_DIAGNOSTIC = RECORDED = "diag_", "run_diag_"
+# How the names begin of the axes that a run's diagnostic has for itself.
+OWN_AXIS = "index_of_" + RUN_DIAGNOSTIC
+# A scale lists its datasets in an attribute, which cannot pass 64 kB.
+MOST_SCALED = 3_000
 NOT_RUN = "not run"
 # No more than about this is held at once, on the way from a run to the file.
 BLOCK_BYTES = 2_000_000
@@ -39,10 +43,17 @@ class Condition(NamedTuple):
         return self.test(*(setting(scenario, key) for key in (self.key, *self.more_keys)))
 
 
+def _with_traffic(*models: str) -> Condition:
+    words = "= " + " or ".join(f'"{model}"' for model in models)
+    return Condition("traffic.model", words, models.__contains__)
+
+
 BANDWIDTH = Condition("radio.subchannel_bandwidth_hz")
-PACKETS = Condition(
-    "traffic.model", '= "poisson" or "periodic"', lambda model: model != "full-buffer"
-)
+PACKETS = _with_traffic("poisson", "periodic")
+VOLUMES, UPDATES = _with_traffic("volume"), _with_traffic("updates")
+QUEUES = _with_traffic("poisson", "periodic", "volume")
+LEAST_RATES = Condition("ues.min_rate_bps_hz")
+FREE_START = Condition("uav.start_m", '= "free"', lambda start: start == "free")
 ESTIMATES = Condition("radio.csi_correlation", "under 1", lambda rho: rho < 1.0)
 BUFFER = Condition("radio.relay", '= "buffer"', lambda relay: relay == "buffer")
 FLEET = Condition("uav.count", "over 1", lambda count: count > 1)
@@ -100,7 +111,10 @@ DATASETS = {dataset.name: dataset for dataset in (
             needs=ESTIMATES),
     Dataset("mean_delay_s", "summary", _RUN, "s", "Mean delay of the packets delivered",
             needs=PACKETS),
-    Dataset("p95_delay_s", "summary", _RUN, "s", "Their 95th percentile", needs=PACKETS),
+    Dataset("mean_delay_with_queued_s", "summary", _RUN, "s",
+            "The same with those still waiting, each at its age at the end", needs=PACKETS),
+    Dataset("p95_delay_s", "summary", _RUN, "s", "95th percentile of the delivered packets' delays",
+            needs=PACKETS),
     Dataset("delay_percentiles_s", "summary", (*_RUN, "percent"), "s",
             "Their percentiles, from 0 to 100", needs=PACKETS),
     Dataset("dropped_share", "summary", _RUN, "1", "Of the packets that arrived, those dropped",
@@ -108,8 +122,17 @@ DATASETS = {dataset.name: dataset for dataset in (
     Dataset("queued_share", "summary", _RUN, "1", "And those still waiting at the end",
             needs=PACKETS),
     Dataset("queued_bits", "summary", (*_RUN, "ue"), "bit", "A UE's data still waiting at the end",
-            needs=PACKETS),
-    Dataset("uav_start_m", "slots", ("seed", "axis"), "m", "The UAV's position before slot 0"),
+            needs=QUEUES),
+    Dataset("finish_time_s", "summary", _RUN, "s",
+            "When all was delivered and the UAVs were at their ends; NaN if never", needs=VOLUMES),
+    Dataset("collected_share", "summary", _RUN, "1", "Of all bits, those delivered", needs=VOLUMES),
+    Dataset("mean_age_s", "summary", _RUN, "s", "Mean age over UEs and slots", needs=UPDATES),
+    Dataset("unmet_share", "summary", _RUN, "1", "Of the UEs, those over 2% under their least rate",
+            needs=LEAST_RATES),
+    Dataset("uav_start_m", "slots", ("seed", "axis"), "m",
+            "The UAV's position before slot 0; of a free start, the one that was drawn"),
+    Dataset("chosen_start_m", "slots", (*_RUN, "axis"), "m", "Where this run's UAV started",
+            needs=FREE_START),
     Dataset("ue_position_m", "slots", (*_SHARED, "ue", "axis"), "m", "A UE's position"),
     Dataset("uav_position_m", "slots", (*_SLOT, "axis"), "m", "Where the UAV serves from"),
     Dataset("owner", "slots", (*_SLOT, "subchannel"), "1", "The UE whose link it is, or -1", "i4",
@@ -131,8 +154,10 @@ DATASETS = {dataset.name: dataset for dataset in (
     Dataset("arrived_bits", "slots", (*_SLOT, "ue"), "bit", "Arrived during the slot",
             needs=PACKETS),
     Dataset("queue_bits", "slots", (*_SLOT, "ue"), "bit",
-            "Waiting at the end of the slot, at the UE or on a UAV", needs=PACKETS),
+            "Waiting at the end of the slot, at the UE or on a UAV", needs=QUEUES),
     Dataset("dropped_bits", "slots", (*_SLOT, "ue"), "bit", "Dropped in the slot", needs=PACKETS),
+    Dataset("age_s", "slots", (*_SLOT, "ue"), "s", "A UE's age at the end of the slot",
+            needs=UPDATES),
     Dataset("buffered_bps_hz", "slots", (*_SLOT, "ue"), "bit/s/Hz",
             "On a UAV at the end of the slot, as the rate that forwards it in one", needs=BUFFER),
     Dataset("fading_direct", "full", (*_SHARED, "ue", "subchannel"), "1", "Direct fading power"),
@@ -146,10 +171,13 @@ DATASETS = {dataset.name: dataset for dataset in (
 )}
 # fmt: on
 # The rows that the traffic gives for each slot, in their order.
-BACKLOG = "arrived_bits", "queue_bits", "dropped_bits", "buffered_bps_hz"
+BACKLOG = "arrived_bits", "queue_bits", "dropped_bits", "age_s", "buffered_bps_hz"
+# The releases did not store these. Their files lack them, and their runs read as NaN.
+UNKNOWN_TO_RELEASES = ("mean_delay_with_queued_s",)
 # In a fleet's file these have the axis "uav" too, after the scheduler, the seed and the slot.
 _BY_UAV = (
     "uav_start_m",
+    "chosen_start_m",
     "uav_position_m",
     "flight_energy_j",
     "fading_access",
@@ -208,13 +236,25 @@ def dataset_named(name: str) -> Dataset:
     """Of a diagnostic, without the last axis that it may have: see `diagnostic`."""
     if name.startswith(DIAGNOSTIC):
         return Dataset(name, "slots", _SLOT, "1", "Recorded by the scheduler; NaN where it was not")
-    return DATASETS[name]
+    return run_diagnostic(name, 0) if name.startswith(RUN_DIAGNOSTIC) else DATASETS[name]
+
+
+def run_diagnostic(name: str, rank: int) -> Dataset:
+    own = (f"{OWN_AXIS}{name.removeprefix(RUN_DIAGNOSTIC)}_{number}" for number in range(rank))
+    meaning = "Recorded by the scheduler before the run; NaN where it was not"
+    return Dataset(name, "summary", (*_RUN, *own), "1", meaning)
+
+
+def is_unknown(name: str, stored: np.ndarray) -> bool:
+    """Whether a run's value may be missing only because a release made the run."""
+    return name in UNKNOWN_TO_RELEASES and bool(np.isnan(stored).all())
 
 
 def diagnostic(name: str, in_slot: tuple[int, ...], sizes: Mapping[str, int]) -> Dataset:
-    """From the shape of one slot's value. Where N = K, only its name can tell which axis it has."""
-    fitting = [axis for axis in ("ue", "subchannel") if in_slot == (sizes[axis],)]
-    axis = fitting[-1:] if "subchannel" in name else fitting[:1]
+    """From the shape of one slot's value. Among axes of one size, only its name can choose."""
+    fitting = [axis for axis in ("ue", "subchannel", "uav") if in_slot == (sizes.get(axis),)]
+    named = "uav" if name.endswith("_by_uav") else "subchannel" if "subchannel" in name else None
+    axis = [named] if named and named in fitting else fitting[:1]
     return dataset_named(name)._replace(axes=(*_SLOT, *axis))
 
 

@@ -12,7 +12,7 @@ _NO_HINTS = dict.fromkeys(("columns", "units", "heights", "part", "start_s", "bs
 _ADDED_KEYS: dict[str, dict[str, Any]] = {
     "cell": {"geoid_height_m": 0.0, "buildings": None, "building_height_m": 10.0, "storey_m": 3.0}
     | {"has_bs": True, "bs_max_power_w": 1.0},
-    "ues": {"priority": 1.0},
+    "ues": {"priority": 1.0, "min_rate_bps_hz": None},
     "uav": dict.fromkeys(
         ("max_climb_mps", "max_descent_mps", "max_acceleration_mps2", "end_m", "no_fly")
     )
@@ -25,11 +25,12 @@ _ADDED_KEYS: dict[str, dict[str, Any]] = {
         "direction": "uplink",
         "reuse": False,
     },
-    "traffic": {"model": "full-buffer"}
+    "traffic": {"model": "full-buffer", "volume_bits": None}
     | dict.fromkeys(("packet_bits", "packets_per_s", "deadline_s", "queue_packets")),
     "channel": {"access": "al-hourani", "gain_map": None, "shadowing_decorrelates": False}
     | {"reference_gain_db": None, "fading": True},
     "fairness": {"alpha": 1.0},
+    "goal": {"metric": "pf_utility"},
     "positions_file": _NO_HINTS,
     "path_file": _NO_HINTS | {"height_m": None},
     "buildings_file": dict.fromkeys(("columns", "units")),

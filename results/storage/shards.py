@@ -57,7 +57,9 @@ def _coalesced(blocks: Iterable[Block]) -> Iterator[Block]:
     for block in blocks:
         if block.ends_runs and block.first_slot == 0:
             shapes = sorted(
-                (n, array.shape[2:]) for n, array in block.data.items() if array.ndim > 2
+                (name, array.shape[1:])
+                for name, array in block.data.items()
+                if array.ndim > 2 or name.startswith(layout.RUN_DIAGNOSTIC)
             )
             whole.setdefault((block.point, block.scheduler, *shapes), []).append(block)
         else:
@@ -75,7 +77,7 @@ def write_shard(path: Path, blocks: Iterable[Block], seal: Seal) -> None:
             arrays = {"seed": block.seeds, **block.data}
             errors = arrays.pop("error", None)
             # Apart, since a record's type has room for only some hundred names.
-            diagnostics = [name for name in arrays if name.startswith(layout.DIAGNOSTIC)]
+            diagnostics = [name for name in arrays if name.startswith(layout.RECORDED)]
             shapes = [arrays[name].shape for name in diagnostics]
             if diagnostics:
                 values = np.concatenate([arrays.pop(name).ravel() for name in diagnostics])

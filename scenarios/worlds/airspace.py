@@ -16,7 +16,7 @@ from models.motion.limits.contingency import ContingencyPlanner
 from models.motion.routing.airways import airways_of
 from models.motion.routing.envelope import Agility, Envelope
 from models.motion.uav_mover import Airspace, step_between
-from models.space.solids import Solids
+from models.space.solids import Solids, met_by
 from models.space.vectors import ZERO, as_vector, vectors_in
 from models.units import Floats, frozen
 from scenarios.schema import MAX_LENGTH_M, Settings
@@ -170,12 +170,17 @@ class MissionLimits:
         spare_j = self.spare_j if spare_j is None else spare_j
         return self.new_planner(start_m, slots).first_plan(as_vector(start_m), spare_j) is not None
 
+    def zone_at(self, at_m: ArrayLike) -> str | None:
+        """The name of one that the place is inside of."""
+        zone = int(met_by(self.airspace.exact.zones, np.array(at_m), np.array(at_m)))
+        return self.airspace.zone_name(zone) if zone >= 0 else None
+
     def flyable_starts_m(self, rng: np.random.Generator, tries: int) -> Iterator[Floats]:
         """Uniform over those of the usual starts from which it can be flown."""
         settings, uav = self._settings, self._settings.uav
         radius_m, agility = settings.cell.radius_m, self.airspace.exact.agility
-        low_m = np.array([-radius_m, -radius_m, uav.start_altitude_m[0]])
-        high_m = np.array([radius_m, radius_m, uav.start_altitude_m[1]])
+        low_m = np.array([-radius_m, -radius_m, uav.within_altitudes(uav.start_altitude_m[0])])
+        high_m = np.array([radius_m, radius_m, uav.within_altitudes(uav.start_altitude_m[1])])
         if isinstance(uav.end_m, tuple):
             below_m, above_m = (
                 np.minimum([math.inf, math.inf, limit_m], agility.step_m) * settings.time.slots

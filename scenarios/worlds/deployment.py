@@ -5,11 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from models.errors import InputError
 from models.motion.airframe import Rotor, flight_power_w
 from models.motion.flight import Flight, FlightSpec
+from models.motion.separation import too_close
 from models.radio import fading
 from models.radio.rates import Coding
-from models.slot.context import FlightLimits, RunConstants
+from models.slot.context import FlightLimits, RunConstants, TrafficSpec
 from models.slot.objective import AlphaFair
 from models.units import Floats, dbm_to_w, from_db, frozen
 from scenarios.schema import Settings
@@ -47,20 +49,27 @@ def _maps(settings: Settings) -> tuple["City | None", "AirMap | None"]:
     return city_of(settings), air_map_of(settings)
 
 
-def _offered_bps_hz(settings: Settings) -> Floats | float:
-    if not settings.traffic.has_packets:
-        return math.inf
-    bits, bandwidth_hz = map(
-        settings.value, ("traffic.packet_bits", "radio.subchannel_bandwidth_hz")
-    )
-    return _for_each_ue(
-        np.multiply(settings.value("traffic.packets_per_s"), bits / bandwidth_hz), settings
+def _if_given(key: str, settings: Settings) -> Floats | None:
+    return None if settings.value(key) is None else _for_each_ue(settings.value(key), settings)
+
+
+def _traffic(settings: Settings) -> TrafficSpec:
+    model, has_packets = settings.traffic.model, settings.traffic.has_packets
+    return TrafficSpec(
+        model,
+        settings.radio.subchannel_bandwidth_hz,
+        settings.traffic.packet_bits if has_packets or model == "updates" else None,
+        _if_given("traffic.packets_per_s", settings) if has_packets else None,
+        _if_given("traffic.volume_bits", settings) if model == "volume" else None,
     )
 
 
 def _constants(settings: Settings) -> RunConstants:
     radio, uav, dbm = settings.radio, settings.uav, settings.ues.max_power_dbm
     budgets_w = frozen(np.array([*map(dbm_to_w, dbm)])) if isinstance(dbm, list) else dbm_to_w(dbm)
+    traffic = _traffic(settings)
+    packet_bits_per_hz = (traffic.packet_bits or 0.0) / (traffic.bandwidth_hz or math.inf)
+    rates = traffic.packets_per_s
     return RunConstants(
         slots=settings.time.slots,
         slot_s=settings.time.slot_s,
@@ -82,9 +91,15 @@ def _constants(settings: Settings) -> RunConstants:
         relay_protocol=radio.relay,
         coding=coding_in(settings),
         csi_correlation=radio.csi_correlation,
-        deadline_s=settings.traffic.deadline_s or math.inf,
+        deadline_s=(rates is not None and settings.traffic.deadline_s) or math.inf,
         cell_radius_m=settings.cell.radius_m,
-        offered_bps_hz=_offered_bps_hz(settings),
+        offered_bps_hz=math.inf if rates is None else frozen(rates * packet_bits_per_hz),
+        update_bps_hz=packet_bits_per_hz / settings.time.slot_s * (traffic.model == "updates"),
+        traffic=traffic,
+        min_rate_bps_hz=_if_given("ues.min_rate_bps_hz", settings),
+        goal=settings.goal.metric,
+        has_free_start=uav.has_free_start,
+        ends_at_start=uav.end_m == "start",
     )
 
 
@@ -140,3 +155,24 @@ class Deployment:
         paths_m = first_paths_m(self.uavs, start_m) if steers_apart else None
         limits = list(map(Aircraft.new_limits, self.uavs, start_m))
         return Flight(self._flight_spec, limits, start_m, paths_m)
+
+    def ends_m(self, start_m: Floats) -> Floats | None:
+        """[uav, axis]. Either all UAVs have an end point, or none has."""
+        ends_m = list(map(Aircraft.end_m, self.uavs, start_m))
+        return None if ends_m[0] is None else np.array(ends_m)
+
+    def start_violation(self, start_m: Floats) -> str | None:
+        """Why a scheduler may not choose this start, [uav, axis], if it may not."""
+        if not self.constants.has_free_start:
+            return 'it may be chosen only with uav.start_m = "free"'
+        for number, (uav, at_m) in enumerate(zip(self.uavs, start_m, strict=True)):
+            if broken := uav.start_violation(at_m):
+                whose = f" of UAV {number}" if self.uavs[1:] else ""
+                return "({:.8g}, {:.8g}, {:.8g}) m".format(*at_m) + f"{whose} {broken}"
+        if clash := too_close(start_m[:, None], self._flight_spec.separation_m):
+            return f"it breaks the {clash.message}"
+        try:
+            self.new_flight(start_m)
+        except InputError as error:
+            return str(error)
+        return None

@@ -5,8 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from models.slot.context import RunConstants
 from models.slot.demand import Demand, FullBuffers, Traffic
 from models.slot.queues import PacketQueues, QueueRules
+from models.slot.updates import Updates
+from models.slot.volumes import Volumes
 from models.traffic.arrivals import GAPS, Arrivals
 from scenarios.schema import Settings
 from scenarios.worlds.deployment import Deployment
@@ -26,16 +29,45 @@ def new_arrivals(settings: Settings, seed: int) -> list[Arrivals]:
     ]
 
 
+def _full_buffers(settings: Settings, constants: RunConstants, _: list[Arrivals]) -> Traffic:
+    return FullBuffers(settings.ues.count, settings.uav.count)
+
+
+def _packets(settings: Settings, constants: RunConstants, arrivals: list[Arrivals]) -> Traffic:
+    rules = QueueRules(
+        settings.value("traffic.packet_bits"),
+        settings.value("radio.subchannel_bandwidth_hz"),
+        constants.slot_s,
+        constants.deadline_s,
+        settings.traffic.queue_packets or math.inf,
+    )
+    return PacketQueues(arrivals, settings.uav.count, rules)
+
+
+def _volumes(settings: Settings, constants: RunConstants, _: list[Arrivals]) -> Traffic:
+    volume_bits = np.full(settings.ues.count, settings.traffic.volume_bits)
+    bandwidth_hz = settings.value("radio.subchannel_bandwidth_hz")
+    return Volumes(volume_bits, settings.uav.count, bandwidth_hz, constants.slot_s)
+
+
+def _updates(settings: Settings, constants: RunConstants, _: list[Arrivals]) -> Traffic:
+    sizes, packet_bits = (
+        (settings.ues.count, settings.uav.count),
+        settings.value("traffic.packet_bits"),
+    )
+    return Updates(*sizes, packet_bits, constants.update_bps_hz, constants.slot_s)
+
+
+_TRAFFIC = {
+    "full-buffer": _full_buffers,
+    "poisson": _packets,
+    "periodic": _packets,
+    "volume": _volumes,
+    "updates": _updates,
+}
+
+
 def new_demand(deployment: Deployment, arrivals: list[Arrivals]) -> Demand:
-    settings, constants, uavs = deployment.settings, deployment.constants, len(deployment.uavs)
-    traffic: Traffic = FullBuffers(settings.ues.count, uavs)
-    if arrivals:
-        rules = QueueRules(
-            settings.value("traffic.packet_bits"),
-            settings.value("radio.subchannel_bandwidth_hz"),
-            constants.slot_s,
-            constants.deadline_s,
-            settings.traffic.queue_packets or math.inf,
-        )
-        traffic = PacketQueues(arrivals, uavs, rules)
+    settings, constants = deployment.settings, deployment.constants
+    traffic = _TRAFFIC[settings.traffic.model](settings, constants, arrivals)
     return Demand(constants, deployment.radio, traffic)

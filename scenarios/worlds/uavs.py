@@ -13,9 +13,10 @@ from models.motion.formation import path_of
 from models.motion.limits.table import FLIGHT_LIMITS
 from models.motion.separation import keeps_apart
 from models.motion.uav_mover import HOVER
+from models.radio.air_loss.table import AIR_MODELS, USERS_MODEL
 from models.space.vectors import as_vector
-from models.units import Floats
-from scenarios.schema import Settings
+from models.units import TOLERANCE, Floats
+from scenarios.schema import MAX_LENGTH_M, Settings
 from scenarios.worlds.streams import Stream, generator
 
 if TYPE_CHECKING:
@@ -44,14 +45,14 @@ class Aircraft:
             if (value := settings.value(key)) is not None
         ]
         self._mission = _mission(settings)
-        given_m = uav.path[0][1:] if uav.path else uav.start_m
+        given_m = uav.path[0][1:] if uav.path else uav.given_start_m
         self.given_start_m = None if given_m is None else np.array(given_m)
 
     def usual_start_m(self, rng: np.random.Generator) -> Floats:
         area_share, turn, height_share = rng.random(3).tolist()
         radius_m, angle = self._settings.cell.radius_m * math.sqrt(area_share), math.tau * turn
         low_m, high_m = self._settings.uav.start_altitude_m
-        altitude_m = low_m + height_share * (high_m - low_m)
+        altitude_m = self._settings.uav.within_altitudes(low_m + height_share * (high_m - low_m))
         return np.array([radius_m * math.cos(angle), radius_m * math.sin(angle), altitude_m])
 
     def random_starts_m(self, rng: np.random.Generator) -> Iterator[Floats]:
@@ -83,6 +84,27 @@ class Aircraft:
         )
         paths_m = (path_of(start, plan_m) for plan_m in plans_m)
         return next((path_m for path_m in paths_m if keeps_apart(path_m, others_m, apart_m)), None)
+
+    def end_m(self, start_m: Floats) -> Floats | None:
+        end_m = self._settings.uav.end_m
+        return start_m if end_m == "start" else end_m and np.array(end_m)
+
+    def start_violation(self, start_m: Floats) -> str | None:
+        """Why it could not fly the run alone from this start, if it could not."""
+        settings, mission = self._settings, self._mission
+        farthest_m = AIR_MODELS.get(settings.channel.backhaul, USERS_MODEL).farthest_m
+        farthest_m = farthest_m or MAX_LENGTH_M
+        lowest_m = settings.uav.min_altitude_m or 0.0
+        highest_m = settings.uav.max_altitude_m or MAX_LENGTH_M
+        if not lowest_m * (1.0 - TOLERANCE) <= start_m[2] <= highest_m * (1.0 + TOLERANCE):
+            return f"is outside the altitudes from {lowest_m:g} to {highest_m:g} m"
+        if math.hypot(*start_m[:2]) > farthest_m:
+            return f"is more than {farthest_m:g} m from the centre, past which no model holds"
+        if mission and (zone := mission.zone_at(start_m)):
+            return f"is inside {zone}"
+        if mission and not mission.can_fly(start_m):
+            return "leaves no known way to uav.end_m within the run's time and the flight's limits"
+        return None
 
     def new_limits(self, start_m: Floats) -> list[FlightLimit]:
         """For one run."""

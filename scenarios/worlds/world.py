@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.radio.network import Network
+from models.radio.network import FIRST_UAV, Network
 from models.space.vectors import Vector
 from models.traffic.arrivals import Arrivals
 from models.units import Floats, frozen
@@ -67,6 +67,14 @@ class World:
         """As schedulers see it, with the UAVs where the slot finds them."""
         radio, budget_w = self.deployment.radio, self.deployment.budget_w
         fading = self.fading.powers(uav_positions, self.ground_m)
+        return Network(radio, self.ground_m, budget_w, self.direct_loss, fading, flown_from_m)
+
+    def mean_network(self, flown_from_m: Floats) -> Network:
+        """The same without fading. It draws nothing."""
+        deployment = self.deployment
+        sizes = FIRST_UAV + len(flown_from_m), len(self.ground_m)
+        fading = frozen(np.ones((*sizes, deployment.settings.radio.subchannels)))
+        radio, budget_w = deployment.radio, deployment.budget_w
         return Network(radio, self.ground_m, budget_w, self.direct_loss, fading, flown_from_m)
 
     def _move_ues(self) -> None:

@@ -43,6 +43,8 @@ class Centroid(FleetScheduler):
         self._targets_m[uavs, 2] = self.altitude_m
 
     def schedule(self, state: FleetState) -> FleetDecision:
+        if not state.weights.any():  # All is delivered.
+            return Decision.idle(state)
         if not np.array_equal(self._ground_m, state.ue_position_m[:, :2]):
             self._aim(state)
         there = Decision.idle(state).replace(uav_position_m=clip_move(state, self._targets_m))

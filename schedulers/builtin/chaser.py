@@ -21,9 +21,12 @@ class Chaser(Scheduler[StateT, DecisionT]):
     @written_for_fleets
     def schedule(self, state: FleetState) -> FleetDecision:
         """The neediest UEs each take the nearest UAV that is still free."""
+        if not state.weights.any():  # All is delivered.
+            return Decision.idle(state)
         targets_m, free = state.uav_position_m.copy(), list(range(state.uav_count))
         outward = _OUTWARD if state.has_bs else 1.0
-        for ue in np.argsort(-state.weights, kind="stable")[: state.uav_count]:
+        neediest = np.argsort(-state.weights, kind="stable")[: np.count_nonzero(state.weights)]
+        for ue in neediest[: state.uav_count]:
             wait_m = np.append(outward * state.ue_position_m[ue, :2], self.altitude_m)
             nearest = np.linalg.norm(targets_m[free] - wait_m, axis=1).argmin()
             targets_m[free.pop(nearest)] = wait_m

@@ -156,6 +156,8 @@ class Ferry(Scheduler[StateT, DecisionT]):
 
     @written_for_fleets
     def schedule(self, state: FleetState) -> FleetDecision:
+        if not state.weights.any():  # All is delivered.
+            return Decision.idle(state)
         buffered = state.buffered_bps_hz.sum(axis=0)
         earned = state.earned_bps_hz + buffered + UTILITY_OFFSET_BPS_HZ * state.slot_count
         targets_m, rooms = state.uav_position_m.copy(), np.zeros((state.uav_count, state.ue_count))

@@ -149,6 +149,8 @@ class JMSTP(Scheduler[StateT, DecisionT]):
                 break
             made = self._proposal(state, _BLOCKS[done % 3], best, trace[done])
             proposal, done, rejected = made or best, done + 1, rejected + (made is None)
+        if context.constants.update_bps_hz and "match" not in replaced:
+            best = allocation.assigned(context, best)  # The rounds count parts of updates too.
         # These counts need none of the checks in `record`.
         self.trace, self._recorded = trace[: done + 1], self._recorded or {}
         self._recorded["iterations"] = float(done // 3)

@@ -30,6 +30,8 @@ class Lookahead(Scheduler[StateT, DecisionT]):
         self._plan: FlightPlan | None = None
 
     def schedule(self, state: StateT) -> DecisionT:
+        if not state.weights.any():  # All is delivered.
+            return state.idle_decision()
         self._plan = plan = plan_flight(state, self._plan, self.trials, use_map=self.use_map)
         there = Decision.idle(state).replace(uav_position_m=clip_move(state, plan.position_m[0]))
         decision = fairest_assignment(state, there, plan.earned_bps_hz)

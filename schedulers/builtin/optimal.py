@@ -42,6 +42,8 @@ class Optimal(Scheduler):
         self._tolerance = tolerance
 
     def check_scenario(self, state: SlotState) -> str | None:
+        if state.traffic.model == "updates":
+            return "its certificate would count parts of updates, which are worth nothing"
         return (
             not_exact(state) or no_bound(state) or (no_reach_bound(state) if self._reach else None)
         )

@@ -10,6 +10,7 @@ from typing import Any
 import scenarios
 from models.errors import InputError, note, suggestion
 from models.radio.fading import FADING_VERSION
+from results.analysis.metrics import main_figures
 from results.loader import Results, load
 from results.storage.atomic import WriteError, real_path
 from results.storage.header import Header
@@ -175,7 +176,7 @@ def run_campaign(
     retry_failed: bool = False,
     time_limit_s: float | None = None,
     precision: float | str | None = None,
-    metric: Any = "sum_rate_bps_hz",
+    metric: Any = None,
     max_seeds: int = 100_000,
     progress: bool | None = None,
 ) -> Results:
@@ -199,7 +200,8 @@ def run_campaign(
         retry_failed: Whether to run failed runs again.
         time_limit_s: A run that takes longer, in s, is recorded as failed.
         precision: Add seeds until the 95% interval is within this share of the mean.
-        metric: The metric that the precision is for.
+        metric: The metric that the precision is for. By default the sum rate, or the scenario's
+            goal if it has set another than the usual one.
         max_seeds: The most seeds that the precision may take.
         progress: Whether to show a progress bar. By default, on a terminal.
 
@@ -224,6 +226,7 @@ def run_campaign(
     asked = _header(scenario, points, candidates)
     target = None if precision is None else parse_precision(precision)
     if target is not None:
+        metric = main_figures(asked.scenarios)[0] if metric is None else metric
         metric = precision_metric(metric, asked.scenarios[0])
         if not 2 <= max_seeds <= MAX_SEEDS:
             raise InputError(f"max_seeds = {max_seeds}: should be from 2 to {MAX_SEEDS:,}")

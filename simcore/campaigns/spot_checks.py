@@ -57,6 +57,8 @@ def _difference(stored: Arrays, again: Arrays) -> str | None:
     for name in layout.DATASETS:
         if name in stored and name in again and not name.startswith(_NOT_COMPARED):
             before, now = np.asarray(stored[name]), np.asarray(again[name])
+            if layout.is_unknown(name, before):
+                continue
             if before.ndim:
                 before, now = before[: len(now)], now[: len(before)]
             if (at := first_difference(before, now, _RELATIVE)) is not None:

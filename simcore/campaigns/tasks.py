@@ -9,8 +9,9 @@ import numpy as np
 
 from models.errors import ConstraintError, named_error
 from models.plugins.references import Plugin
+from models.slot.finished import Recorded
 from models.units import Ints
-from results.storage import layout, run_arrays
+from results.storage import layout, run_arrays, run_records
 from results.storage.layout import Arrays, Block
 from scenarios.schema import Settings
 from scenarios.worlds.deployment import Deployment
@@ -78,6 +79,8 @@ class _Runner:
         self._seeds: list[int] = []
         self._totals: list[dict[str, Any]] = []
         self._starts_m: list[np.ndarray] = []
+        self._chosen_starts_m: list[np.ndarray] = []
+        self._recorded: list[Recorded] = []
         self._started_s = time.monotonic()
 
     def _send(self, seeds: list[int], first_slot: int, data: Arrays) -> None:
@@ -105,8 +108,11 @@ class _Runner:
             data = run_arrays.summary_arrays(
                 self._totals, self._task.settings.radio.subchannel_bandwidth_hz
             )
+            data |= run_records.stacked(self._recorded)
             if self._task.record != "summary":
-                data["uav_start_m"] = np.array(self._starts_m)
+                data["uav_start_m"] = starts_m = np.array(self._starts_m)
+                if self._deployment.constants.has_free_start:
+                    data["chosen_start_m"] = np.reshape(self._chosen_starts_m, starts_m.shape)
             if len(self._recorder):
                 data |= self._slot_data(self._world_recorders(self._seeds), len(self._seeds))
             self._send(self._seeds, self._summary_at, data)
@@ -154,6 +160,8 @@ class _Runner:
         self._seeds.append(seed)
         self._totals.append(engine.totals())
         self._starts_m.append(world.uav_start_m)
+        self._chosen_starts_m.append(engine.steps.start_m)
+        self._recorded.append(engine.diagnostics.of_run)
 
     def run(self) -> None:
         task = self._task

@@ -70,8 +70,11 @@ def plot(
         str | None, typer.Option("--kind", metavar="KIND", help=", ".join(_KINDS) + ".")
     ] = None,
     metric: Annotated[
-        str, typer.Option(metavar="NAME", help="The y axis of a metric plot.")
-    ] = "sum_rate_bps_hz",
+        str | None,
+        typer.Option(
+            metavar="NAME", help="A metric plot's y axis; default: sum rate, or a set goal."
+        ),
+    ] = None,
     x: Annotated[
         str | None,
         typer.Option("--x", metavar="KEY", help="Its x axis; default: the last swept key."),

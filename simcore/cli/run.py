@@ -4,7 +4,7 @@ import contextlib
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -21,6 +21,9 @@ from simcore.cli.common import (
     Seeds,
 )
 
+if TYPE_CHECKING:
+    from results.analysis.study import Study
+
 
 @contextlib.contextmanager
 def _interruptible() -> Iterator[None]:
@@ -31,6 +34,14 @@ def _interruptible() -> Iterator[None]:
     except KeyboardInterrupt:
         note("Interrupted. Finished runs are kept, and the same command continues.")
         raise typer.Exit(130) from None
+
+
+def _draw(study: "Study", path: Path) -> None:
+    from results import plots
+    from results.plots.flights import runs_to_show
+
+    shown = None if study.points[1:] else runs_to_show(study)
+    plots.save(plots.flight_map(study, 0, *shown) if shown else plots.metric(study), path)
 
 
 def run(
@@ -70,9 +81,14 @@ def run(
         typer.Option(metavar="1%", help="Add seeds until every 95% interval is the mean ± this."),
     ] = None,
     metric: Annotated[
-        str, typer.Option(metavar="NAME", help="The metric for --precision.")
-    ] = "sum_rate_bps_hz",
+        str | None,
+        typer.Option(metavar="NAME", help="For --precision; default: sum rate, or a set goal."),
+    ] = None,
     max_seeds: Annotated[int, typer.Option(metavar="N", help="The cap for --precision.")] = 100_000,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="PATH", help="Draw one seed's flights there; of a sweep, the goal."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Run a campaign, or continue one, and print its summary."""
@@ -85,6 +101,10 @@ def run(
         from scenarios.values import assignments
         from simcore.campaigns.campaign import run_campaign
 
+        if plot is not None:
+            from results.plots.style import check_suffix
+
+            check_suffix(plot)
         changes = common.typed_values(set_, "--set")
         flags = {"campaign.seeds": seeds, "campaign.record": record}
         changes |= {key: value for key, value in flags.items() if value is not None}
@@ -108,6 +128,8 @@ def run(
     rows = summary_rows(study := Study([results]))
     common.show(rows, summary_table(rows), as_json)
     common.note_starving(study, rows)
+    if plot is not None:
+        _draw(study, plot)
     if any(row["failed"] for row in rows) and common.report_failures(results):
         raise typer.Exit(1)
 

@@ -38,6 +38,18 @@ def _links(settings: "Settings") -> list[str]:
     return [f"Links: {'; '.join(given)}"] if given else []
 
 
+def _task(settings: "Settings") -> list[str]:
+    traffic, goal = settings.traffic, settings.goal
+    unusual = {
+        f"the goal is {goal.metric}": goal != type(goal)(),
+        f"{traffic.model} traffic": traffic.model != "full-buffer",
+        "least rates": settings.ues.min_rate_bps_hz is not None,
+        "a free start": settings.uav.has_free_start,
+    }
+    given = [text for text, holds in unusual.items() if holds]
+    return [f"Task: {'; '.join(given)}"] if given else []
+
+
 def _outline(settings: "Settings", reading: "Reading") -> list[str]:
     from scenarios.from_files.cell_frame import extent, rounded
 
@@ -56,6 +68,7 @@ def _outline(settings: "Settings", reading: "Reading") -> list[str]:
         f"{name}: {'; '.join(routes) or flight}; no lower than {uav.min_altitude_m:g} m",
         *_limits(settings),
         *_links(settings),
+        *_task(settings),
         f"Run: {time.slots:,} slot(s) of {time.slot_s:g} s, {settings.radio.subchannels} "
         "subchannel(s)",
     ]

@@ -35,6 +35,7 @@ _SEEDS, _REPEATED_SLOTS = 3, 10
 _OWN, _OWN_POINTS, _OWN_SLOTS = "your scenario", 5, 1000
 _BREAKS_A_FLIGHT_LIMIT = re.compile(r"(UAV \d+: )?(no-fly zone|m(in|ax)imum altitude):")
 _DECIDED = ("uav_position_m", "owner", "relay", "ue_power_w", "uav_power_w", *sorted(SERVER_FIELDS))
+_OF_A_PLUGIN = "schedule", "before_run", "__init__"
 _TIME_LIMIT_S = 120.0
 _FOR_MISSIONS = (
     ". For scenarios with flight limits, start from Decision.idle(state), and move only with "
@@ -101,7 +102,7 @@ def _explained(error: BaseException) -> str:
     if isinstance(error, ConstraintError):
         return str(error)
     frames = traceback.extract_tb(error.__traceback__)
-    frame = next((f for f in reversed(frames) if f.name in ("schedule", "__init__")), frames[-1])
+    frame = next((f for f in reversed(frames) if f.name in _OF_A_PLUGIN), frames[-1])
     return f"{named_error(error)} ({frame.filename}, line {frame.lineno})"
 
 

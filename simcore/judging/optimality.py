@@ -16,6 +16,7 @@ from models.slot.states import SlotState
 from results.analysis.result_file import ResultFile, as_file
 from results.analysis.selection import sweep_columns
 from results.analysis.statistics import Rows, as_frame, fifth_percentile
+from results.storage.layout import UPDATES
 from schedulers.bounds import no_bound, past_the_exact_solver, upper_bound
 from schedulers.reach import certify_reach, no_reach_bound
 from simcore.warmup import ensure_compiled
@@ -103,7 +104,8 @@ def gap_rows(
         for point, label, exact, count, total, left_out in cells:
             relaying = results.header.schedulers[label]["uses_relay"]
             own, over_reach = [], []
-            has_reuse = results.scenario(point)["radio"]["reuse"]
+            scenario = results.scenario(point)
+            is_loose = scenario["radio"]["reuse"] or UPDATES.holds_in(scenario)
             for slot in _sampled(results, point, label, count):
                 own.append(_share(slot, relaying, exact, reach=False))
                 if reach:
@@ -112,7 +114,7 @@ def gap_rows(
             rows.append(
                 {"point": point, **sweep_columns(results.points[point]), "scheduler": label}
                 | {
-                    "bound": "exact" if exact else "loose" if has_reuse else "dual",
+                    "bound": "loose" if is_loose else "exact" if exact else "dual",
                     "relaying": relaying,
                 }
                 | _statistics(own, "")

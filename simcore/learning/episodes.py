@@ -1,21 +1,24 @@
 """One run, a slot at a time, with its rewards."""
 
+import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 
 from models.errors import InputError
+from models.slot.common_state import positions_in
 from models.slot.finished import Outcome, Slot, as_observed
-from models.slot.objective import UTILITY_OFFSET_BPS_HZ, rate_metrics
 from models.slot.problem import Schedule
+from models.slot.states import usual_state
 from scenarios.loader import single_point
 from scenarios.worlds.deployment import Deployment
 from scenarios.worlds.steps import SlotSteps
 from scenarios.worlds.world import World
 from schedulers.base import AnyScheduler
+from simcore.learning.rewards import GOAL_REWARDS
 from simcore.warmup import ensure_compiled
 
 Reward = str | Callable[[Slot], float]
@@ -28,20 +31,24 @@ class Episodes:
     def __init__(self, scenario: Any, reward: Reward, render_mode: str | None) -> None:
         if render_mode not in (None, "rgb_array"):
             raise InputError(f"render_mode = {render_mode!r}: should be 'rgb_array' or None")
-        if not callable(reward) and reward not in ("utility", "objective"):
+        if not callable(reward) and reward not in ("goal", "utility", "objective"):
             raise InputError(
-                f"reward = {reward!r}: should be 'utility', 'objective', or a function of a Slot"
+                f"reward = {reward!r}: should be 'goal', 'utility', 'objective', or a function of "
+                "a Slot"
             )
         self.deployment, self._reward = Deployment(single_point(scenario)), reward
         ensure_compiled("solvers", [self.deployment.settings])
         self.begin(0)
         self.is_over = True  # until the user's own first reset
 
-    def begin(self, seed: int) -> None:
-        self._seed, self._steps = seed, SlotSteps(World(self.deployment, seed))
+    def begin(self, seed: int, options: Mapping[str, Any] | None = None) -> None:
+        """``options`` are those of an environment's reset, and may have a free ``start_m``."""
+        steps = SlotSteps(World(self.deployment, seed))
+        if (start_m := (options or {}).get("start_m")) is not None:
+            steps.start_at(positions_in(usual_state(steps.preview()), start_m))
+        self._seed, self._options, self._steps = seed, {"start_m": copy.deepcopy(start_m)}, steps
         self._schedules: list[Schedule] = []
-        self._utility = self.deployment.settings.ues.count * math.log(UTILITY_OFFSET_BPS_HZ)
-        self.context, self.is_over = self._steps.next_slot(), False
+        self.context, self.is_over = steps.next_slot(), False
 
     def _reward_for(self, outcome: Outcome) -> float:
         if callable(self._reward):
@@ -53,11 +60,8 @@ class Episodes:
             return float(given)
         if self._reward == "objective":
             return outcome.objective
-        before, slots = self._utility, self.deployment.constants.slots
-        self._utility = 0.0
-        for earned in self.context.earned_bps_hz.tolist():
-            self._utility += math.log(UTILITY_OFFSET_BPS_HZ + earned / slots)
-        return self._utility - before
+        goal = self.deployment.constants.goal if self._reward == "goal" else "pf_utility"
+        return GOAL_REWARDS[goal](self._steps, outcome, self.context)
 
     def require_running(self) -> None:
         if self.is_over:
@@ -67,8 +71,11 @@ class Episodes:
         steps = self._steps
         outcome = steps.close(self.context, schedule)
         self._schedules.append(schedule)
-        self.is_over = steps.finished_slots == self.deployment.constants.slots
+        slots = self.deployment.constants.slots
+        self.is_over = steps.finished_slots == slots or steps.landed is not None
         self.context = steps.open() if self.is_over else steps.next_slot()
+        while steps.landed and steps.finished_slots < slots:  # Mean rates are over all slots.
+            steps.close(self.context, self.context.idle())
         return outcome
 
     def step(self, schedule: Schedule) -> tuple[float, dict[str, Any]]:
@@ -76,12 +83,7 @@ class Episodes:
         outcome = self._carry_out(schedule)
         info: dict[str, Any] = {"rate_bps_hz": outcome.rate_bps_hz}
         if self.is_over:
-            totals = self._steps.totals()
-            info |= {
-                name: float(value)
-                for name, value in rate_metrics(np.asarray(totals["mean_rate_bps_hz"])).items()
-            }
-            info |= totals | {"solver_failures": 0.0}
+            info |= self._steps.figures() | {"solver_failures": 0.0}
         return self._reward_for(outcome), info
 
     def picture(self) -> np.ndarray:
@@ -89,7 +91,7 @@ class Episodes:
 
         return snapshot(
             self.deployment.settings,
-            self._steps.world.starts_m,
+            self._steps.start_m,
             self._schedules,
             self._steps.world.ue_position_m,
         )
@@ -100,7 +102,7 @@ class Episodes:
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         vars(self).update(attributes)
-        self.begin(self._seed)
+        self.begin(self._seed, self._options)
         for schedule in attributes["_schedules"]:
             self._carry_out(schedule.copy())
         vars(self).update(attributes | {"_steps": self._steps})

@@ -8,7 +8,7 @@ from gymnasium import spaces
 
 from models.slot.common_state import context_of
 from models.slot.states import FleetState, SlotState
-from models.units import Ints
+from models.units import Floats, Ints
 from simcore.learning import features
 from simcore.learning.features import FLAT_LIMIT, MOST_DB
 
@@ -39,6 +39,11 @@ def _battery_share(state: SlotState) -> float:
         if state.battery_j == math.inf
         else max(state.battery_j / state.constants.battery_j, 0.0)
     )
+
+
+def _owed_bps_hz(state: SlotState) -> Floats:
+    """[ue]: what its mean rate over the whole run still lacks of the least one."""
+    return np.maximum(state.min_rate_bps_hz - state.earned_bps_hz / state.slot_count, 0.0)
 
 
 def observe(state: SlotState) -> Observation:
@@ -84,6 +89,8 @@ def observe(state: SlotState) -> Observation:
         )
     if context.constants.coding.protocol.has_buffer:
         seen["buffered_bps_hz"] = state.buffered_bps_hz.astype(np.float32)
+    if context.constants.min_rate_bps_hz is not None:
+        seen["owed_bps_hz"] = _owed_bps_hz(state).astype(np.float32)
     return seen
 
 
@@ -112,6 +119,8 @@ def observe_flat(state: SlotState) -> np.ndarray:
     of_ues = [state.waiting_bps_hz, state.oldest_age_s / state.slot_s] if state.queues else []
     if constants.coding.protocol.has_buffer:
         of_ues.append(state.buffered_bps_hz)
+    if constants.min_rate_bps_hz is not None:
+        of_ues.append(_owed_bps_hz(state))
     return features.flat_numbers(
         context.problem.plain(),
         uav.at,

@@ -1,0 +1,39 @@
+"""Least mean rates over a run. A UE that falls behind gains weight, by a virtual queue.
+
+In each slot the queue gains the rate that the UE must keep up from now on, and loses the rate that
+it got. Its length is the logarithm of a factor on the UE's weight. A queue fed with the least rate
+itself would end as long as the factor needs, and the UE would be short by just that much.
+"""
+
+import math
+
+import numpy as np
+
+from models.units import Floats, frozen
+
+# A least rate counts as met if the mean rate is within this share of it.
+MET_WITHIN = 0.02
+# Over the run, a UE that gets nothing would gain a factor of e^(this sqrt(slots)).
+_STEP = 1.0
+_LONGEST_QUEUE = math.log(1e12)
+
+
+def unmet_share(mean_rate_bps_hz: Floats, min_rate_bps_hz: Floats) -> Floats:
+    """Of the UEs, which are the last axis."""
+    return (mean_rate_bps_hz < (1.0 - MET_WITHIN) * min_rate_bps_hz).mean(axis=-1)
+
+
+class LeastRates:
+    def __init__(self, min_rate_bps_hz: Floats, slots: int, alpha: float) -> None:
+        self._owed_bps_hz, self._slots_left = min_rate_bps_hz * slots, slots
+        # The fair weights go with the rates to the power of alpha, and must be outweighed.
+        step = _STEP * max(alpha, 1.0) / math.sqrt(slots)
+        self._step = step / np.where(min_rate_bps_hz > 0.0, min_rate_bps_hz, math.inf)
+        self._queue = np.zeros(len(min_rate_bps_hz))
+
+    def factors_after(self, rate_bps_hz: Floats) -> Floats:
+        """[ue]: on the weights of the next slot, after one with these rates."""
+        self._queue += self._step * (self._owed_bps_hz / self._slots_left - rate_bps_hz)
+        self._owed_bps_hz, self._slots_left = self._owed_bps_hz - rate_bps_hz, self._slots_left - 1
+        self._queue = self._queue.clip(0.0, _LONGEST_QUEUE) * (self._owed_bps_hz > 0.0)
+        return frozen(np.exp(self._queue))

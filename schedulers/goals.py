@@ -1,0 +1,160 @@
+"""What each goal asks of one slot, and of a place to hover."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from models.slot.common_state import AnyDecision, State, context_of, decision_of
+from models.slot.context import SlotContext
+from models.slot.objective import MOST_ALPHA, alpha_utility
+from models.units import Floats, as_floats
+from schedulers.allocation import assigned
+from schedulers.blocks import solvable_schedule
+from schedulers.solvers.links import SUM_RATE, Goal
+
+# A UE without a link counts as having this rate, so that sums of times stay finite.
+_NO_RATE_BPS_HZ = 1e-6
+# The weight of what only breaks ties.
+_TIE = 1e-3
+# For the lowest rate, the fairest assignment counts from this share of it.
+_NEARLY = 0.9
+
+
+class Hovering(NamedTuple):
+    """The UEs' rates with the UAVs at some places. Each is [..., ue]."""
+
+    lone_bps_hz: Floats  # on its share of the subchannels, or on one, while it has the turn
+    turns: float  # how many UEs can have that at once
+
+
+def _shared_time(at: Hovering, wanted: Floats | float) -> Floats:
+    """What it takes to give each UE a wanted amount."""
+    return (wanted / (at.lone_bps_hz + _NO_RATE_BPS_HZ)).sum(axis=-1) / at.turns
+
+
+def _fair(context: SlotContext, at: Hovering) -> Floats:
+    rates = at.lone_bps_hz * min(at.turns / at.lone_bps_hz.shape[-1], 1.0)
+    objective, rates = (
+        context.constants.objective,
+        np.minimum(rates, context.constants.offered_bps_hz),
+    )
+    return alpha_utility(rates, min(objective.alpha, MOST_ALPHA), context.priority)
+
+
+def _best_ues(context: SlotContext, at: Hovering) -> Floats:
+    return np.sort(at.lone_bps_hz)[..., -max(int(at.turns), 1) :].sum(axis=-1)
+
+
+def _covered(context: SlotContext, at: Hovering) -> Floats:
+    rates = at.lone_bps_hz
+    return (rates > 0.0).sum(axis=-1) + _TIE * (rates / (1.0 + rates)).mean(axis=-1)
+
+
+def _quick(context: SlotContext, at: Hovering) -> Floats:
+    volume_bits = context.constants.traffic.volume_bits
+    return (
+        _fair(context, at)
+        if volume_bits is None
+        else -_shared_time(at, volume_bits / volume_bits.max())
+    )
+
+
+def _delivered(context: SlotContext, at: Hovering) -> Floats:
+    """The UEs with the best rates are served first, until the time is used up."""
+    rates, order = at.lone_bps_hz + _NO_RATE_BPS_HZ, np.argsort(-at.lone_bps_hz)
+    rates, times = (
+        np.take_along_axis(each, order, -1)
+        for each in (rates, context.constants.offered_bps_hz / rates)
+    )
+    times = np.minimum(times, 1.0)
+    granted = np.clip(at.turns - times.cumsum(axis=-1) + times, 0.0, times)
+    return (granted * rates).sum(axis=-1) - _TIE * _NO_RATE_BPS_HZ * times.sum(axis=-1)
+
+
+# The weights of a slot, and what its search is to maximise; from what each UE gets in other slots.
+Aim = tuple[Floats, Goal]
+
+
+def _as_weighted(context: SlotContext, earned: Floats) -> Aim:
+    return context.problem.weights, SUM_RATE
+
+
+def _by_priority(context: SlotContext, earned: Floats) -> Aim:
+    return context.priority, SUM_RATE
+
+
+def _fairest(context: SlotContext, earned: Floats, alpha: float) -> Aim:
+    slopes = context.priority * (earned.min() / earned) ** alpha
+    return slopes, SUM_RATE._replace(earned=earned, alpha=alpha)
+
+
+def _lowest_first(context: SlotContext, earned: Floats) -> Aim:
+    """A UE that has had nothing may be out of reach, and then must not hold the others back."""
+    lowest = earned[earned > 0.0].min() if earned.any() else 0.0
+    return _fairest(context, np.maximum(earned - _NEARLY * lowest, 0.0) + _TIE, MOST_ALPHA)
+
+
+def _unserved_first(context: SlotContext, earned: Floats) -> Aim:
+    return _fairest(
+        context, np.where(context.earned_bps_hz > 0.0, 1e3 + earned, _NO_RATE_BPS_HZ), 1.0
+    )
+
+
+def _by_queue(context: SlotContext, earned: Floats) -> Aim:
+    bits = context.queues.bits if context.queues else 1.0
+    return context.priority * bits / (np.max(bits) or 1.0), SUM_RATE
+
+
+class _Pursuit(NamedTuple):
+    hover_value: Callable[[SlotContext, Hovering], Floats]
+    aim: Callable[[SlotContext, Floats], Aim]
+
+
+_PURSUITS = {
+    "pf_utility": _Pursuit(_fair, _as_weighted),
+    "sum_rate_bps_hz": _Pursuit(_best_ues, _by_priority),
+    "min_rate_bps_hz": _Pursuit(lambda _, at: -_shared_time(at, 1.0), _lowest_first),
+    "never_served_share": _Pursuit(_covered, _unserved_first),
+    "finish_time_s": _Pursuit(_quick, _by_priority),
+    "energy_j": _Pursuit(_quick, _by_priority),
+    "mean_age_s": _Pursuit(_covered, _by_priority),
+    "queued_share": _Pursuit(_delivered, _by_queue),
+}
+
+
+def hover_value(context: SlotContext, at: Hovering) -> Floats:
+    """[...]: the higher the better for the goal, and far lower where least rates cannot be met."""
+    value = _PURSUITS[context.constants.goal].hover_value(context, at)
+    if (least := context.constants.min_rate_bps_hz) is None:
+        return value
+    return value - np.maximum(_shared_time(at, least) - 1.0, 0.0) / _TIE
+
+
+def goal_assignment(
+    state: State[AnyDecision], decision: AnyDecision, later_bps_hz: ArrayLike = 0.0
+) -> AnyDecision:
+    """`best_assignment` for the scenario's ``goal.metric``, and not for the slot's own weights.
+
+    For the lowest rate it serves those who have had least, and for coverage those who have had
+    nothing. For the queued share it weighs by the queues. Otherwise it weighs by `priority`, which
+    has the ages and the least rates in it; and for the PF utility by the slot's weights.
+
+    Args:
+        state: The slot: a `SlotState`, or a `FleetState`.
+        decision: A `Decision`, or a fleet's `FleetDecision`. It is not changed.
+        later_bps_hz: One number or [ue]: the rate, summed over the later slots, that a flight is
+            to bring each UE. Only the goal of the lowest rate reads it.
+
+    Returns:
+        A new decision that the engine accepts, if its position is in reach.
+    """
+    context, later = context_of(state), as_floats(later_bps_hz)
+    if later.shape not in ((), (state.ue_count,)) or not ((later >= 0.0) & (later < np.inf)).all():
+        raise ValueError(
+            f"later rates are one number from 0, or one for each UE; got {later_bps_hz!r:.80}"
+        )
+    weights, goal = _PURSUITS[state.goal].aim(context, context.earned_bps_hz + later)
+    start = solvable_schedule(state, decision)
+    return decision_of(state, assigned(context.with_weights(weights), start, goal))

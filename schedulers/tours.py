@@ -1,0 +1,177 @@
+"""A building block that plans tours of the UEs, from the mean gains."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from models.motion.airframe import flight_power_w
+from models.slot.common_state import State, context_of, shaped_for
+from models.slot.context import SlotContext
+from models.units import Floats, Ints
+from schedulers.hovering import counted, mean_rates
+from schedulers.solvers.placement.orders import (
+    ANYWHERE_M,
+    legs_m,
+    short_loop,
+    short_path,
+    split_among,
+)
+from schedulers.solvers.placement.places import Places
+
+# Where the rate is sampled on the half of a leg that lies toward a stop.
+_HALF_A_LEG = (np.arange(8) + 0.5) / 16
+# To save energy a UAV flies slower, but plans to finish within this share of the run.
+_IN_TIME = 0.9
+
+
+class Tours(NamedTuple):
+    """Slots are counted from the run's start."""
+
+    order: tuple[list[int], ...]
+    """For each UAV, the UEs that it visits. A UE that no UAV would help is in none."""
+    stop_m: Floats
+    """[ue, axis]: the place at which that UE has its best rate."""
+    rate_bps_hz: Floats
+    """[ue]: that rate."""
+    start_m: Floats | None
+    """What `Scheduler.before_run` should return."""
+    speed_mps: float
+    """The top speed; or for the goal of energy, the cheapest that leaves enough time."""
+    slots: Floats
+    """[ue, 4]: when its turn begins, the UAV arrives, it leaves, and the turn ends. This is for
+    one round that fills the run, and gives all the same."""
+    earned_bps_hz: Floats
+    """[ue, 3]: the rate, summed over the slots, that it gets between those times."""
+
+    def later_bps_hz(self, slot: int) -> Floats:
+        """[ue]: what that round still brings after this slot."""
+        lasts = np.maximum(np.diff(self.slots), 1e-9)
+        return (self.earned_bps_hz * np.clip((self.slots[:, 1:] - slot - 1) / lasts, 0, 1)).sum(
+            axis=1
+        )
+
+
+def _stop_m(places: Places, ue: int) -> Floats:
+    def rates(places_m: Floats) -> Floats:
+        return places.rates(places_m, np.array([ue]))[:, 0]
+
+    tried_m = places.around_ue(ue)
+    found_m = places.best(rates, tried_m, rates(tried_m))
+    return ANYWHERE_M if found_m is None else found_m
+
+
+def _shared_out(stops_m: Floats, starts_m: Floats) -> list[Ints]:
+    """For each UAV, its stops."""
+    from scipy.optimize import linear_sum_assignment
+
+    if len(starts_m) == 1:
+        return [np.arange(len(stops_m))]
+    parts = split_among(stops_m, len(starts_m))
+    away_m = [
+        legs_m(starts_m[:, None], stops_m[part]).sum(axis=1) / (len(part) or 1) for part in parts
+    ]
+    return [parts[part] for part in linear_sum_assignment(np.transpose(away_m))[1]]
+
+
+def _route(
+    context: SlotContext, uav: int, stops_m: Floats, may_choose: bool
+) -> tuple[Ints, Floats]:
+    """The order of a UAV's stops, and its path [start, stops and end; axis]."""
+    constants, own = context.constants, context.mover.uavs[uav]
+    start_m = ANYWHERE_M if may_choose and len(stops_m) else np.array(own.at)
+    end_m = start_m if constants.ends_at_start else np.array(own.end or ANYWHERE_M)
+    recurs = constants.traffic.packet_bits is not None
+    if len(stops_m) and (recurs or (may_choose and constants.ends_at_start)):
+        order = short_loop(stops_m)
+        order = np.roll(order, -legs_m(start_m, stops_m[order]).argmin())
+    else:
+        order = short_path(stops_m, start_m, end_m)
+    if np.isnan(start_m[0]) and constants.ends_at_start:
+        start_m = end_m = stops_m[order[[0, -1]]].mean(axis=0)  # So that no turn is cut in two.
+    elif np.isnan(start_m[0]):
+        start_m = stops_m[order[0]]
+    path_m = np.vstack([start_m, stops_m[order], end_m])
+    path_m[-1] = path_m[-2] if np.isnan(end_m[0]) else end_m
+    return order, path_m
+
+
+def _cheapest_speed_mps(context: SlotContext, length_m: float, hover_slots: float) -> float:
+    constants = context.constants
+    time_s = (_IN_TIME * (constants.slots - context.slot) - hover_slots) * constants.slot_s
+    slowest_mps = length_m / time_s if time_s > 0.0 else np.inf
+    speeds_mps = np.linspace(0.01, 1.0, 100) * constants.max_speed_mps
+    in_time = speeds_mps[speeds_mps >= slowest_mps].tolist()
+    return min(
+        in_time,
+        key=lambda mps: flight_power_w(constants.rotor, mps) / mps,
+        default=constants.max_speed_mps,
+    )
+
+
+def _one_round(
+    context: SlotContext, places: Places, ues: Ints, path_m: Floats, step_m: float
+) -> tuple[Floats, Floats]:
+    """`Tours.slots` and `Tours.earned_bps_hz` of one UAV's UEs. Each has half of its legs."""
+    bounds_m = np.vstack([path_m[0], 0.5 * (path_m[1:-2] + path_m[2:-1]), path_m[-1]])
+    stops_m, rates = path_m[1:-1], np.empty((len(ues), 3))
+    lasts = np.zeros_like(rates)
+    lasts[:, 0], lasts[:, 2] = legs_m(bounds_m[:-1], stops_m), legs_m(stops_m, bounds_m[1:])
+    lasts /= step_m
+    for at, stop_m in enumerate(stops_m):
+        for part, bound_m in enumerate((bounds_m[at], stop_m, bounds_m[at + 1])):
+            flown_m = stop_m + np.outer(2.0 * _HALF_A_LEG, bound_m - stop_m)
+            rates[at, part] = places.rates(flown_m, ues[at : at + 1]).mean()
+    # The spare slots go to those who get least in flight, as water fills a vessel.
+    spare = context.constants.slots - context.slot - lasts.sum()
+    in_flight = (rates * lasts).sum(axis=1)
+    levels = np.append(np.sort(in_flight), in_flight.max() + max(spare, 1.0) * rates[:, 1].max())
+    hovering = (np.maximum(levels[:, None] - in_flight, 0.0) / rates[:, 1]).sum(axis=1)
+    lasts[:, 1] = np.maximum(np.interp(spare, hovering, levels) - in_flight, 0.0) / rates[:, 1]
+    ends = context.slot + lasts.cumsum().reshape(-1, 3)
+    return np.column_stack([ends[:, 0] - lasts[:, 0], ends]), rates * lasts
+
+
+def plan_tours(state: State[Any]) -> Tours:
+    """For each UAV a short tour of UEs, with a place to hover for each.
+
+    The UAVs get equal shares of the UEs that have data, and that a UAV serves better than the BS.
+    Distances are straight lines. With packets or updates a tour is a loop, to be flown again.
+
+    Args:
+        state: The slot: a `SlotState`, or a `FleetState`.
+
+    Returns:
+        The `Tours`.
+    """
+    context, constants = context_of(state), state.constants
+    places, now_m = Places(context, state.subchannel_count), state.uav_position_m.reshape(-1, 3)
+    stop_m = np.array([_stop_m(places, ue) for ue in range(state.ue_count)])
+    is_found = ~np.isnan(stop_m[:, 0])
+    stop_m[~is_found] = now_m[0]
+    rates = np.array(
+        [places.rates(at_m[None], np.array([ue])).item() for ue, at_m in enumerate(stop_m)]
+    )
+    can_fly = constants.max_speed_mps > 0.0 and not constants.follows_path
+    has_data = (state.priority > 0.0) & (np.asarray(constants.offered_bps_hz) > 0.0)
+    helps = counted(context, rates) > mean_rates(state, now_m)[0]
+    visited = np.flatnonzero(can_fly & is_found & has_data & helps)
+    shares = [visited[part] for part in _shared_out(stop_m[visited], now_m)]
+    for may_choose in (state.has_free_start, False):
+        routes = [_route(context, uav, stop_m[ues], may_choose) for uav, ues in enumerate(shares)]
+        start_m = shaped_for(state, np.array([path_m[0] for _, path_m in routes]))
+        if not may_choose or state.start_violation(start_m) is None:
+            break
+    speed_mps = constants.max_speed_mps
+    if state.goal == "energy_j" and len(visited):
+        longest_m = max(legs_m(path_m[:-1], path_m[1:]).sum() for _, path_m in routes)
+        hover_slots = (state.waiting_bps_hz[visited] / rates[visited]).sum()
+        speed_mps = _cheapest_speed_mps(context, longest_m, hover_slots)
+    orders = [ues[order] for ues, (order, _) in zip(shares, routes, strict=True)]
+    slots, earned = np.zeros((state.ue_count, 4)), np.zeros((state.ue_count, 3))
+    for ues, (_, path_m) in zip(orders, routes, strict=True):
+        if len(ues):
+            slots[ues], earned[ues] = _one_round(
+                context, places, ues, path_m, speed_mps * state.slot_s
+            )
+    order = tuple(ues.tolist() for ues in orders)
+    return Tours(order, stop_m, rates, start_m if may_choose else None, speed_mps, slots, earned)
