@@ -18,8 +18,8 @@ from schedulers.solvers.links import SUM_RATE, Goal
 _NO_RATE_BPS_HZ = 1e-6
 # The weight of what only breaks ties.
 _TIE = 1e-3
-# For the lowest rate, the fairest assignment counts from this share of it.
-_NEARLY = 0.9
+# For the lowest rate, a lead counts against this many times what a UE can still expect.
+_PATIENCE = 2.0
 
 
 class Hovering(NamedTuple):
@@ -91,9 +91,10 @@ def _fairest(context: SlotContext, earned: Floats, alpha: float) -> Aim:
 
 
 def _lowest_first(context: SlotContext, earned: Floats) -> Aim:
-    """A UE that has had nothing may be out of reach, and then must not hold the others back."""
-    lowest = earned[earned > 0.0].min() if earned.any() else 0.0
-    return _fairest(context, np.maximum(earned - _NEARLY * lowest, 0.0) + _TIE, MOST_ALPHA)
+    """Early on there is time to make up for a lead, so the sum rate matters more."""
+    slots_left = context.constants.slots - context.slot
+    to_come = _PATIENCE * context.earned_bps_hz.mean() / max(context.slot, 1) * slots_left
+    return _fairest(context, earned - earned.min() + to_come + _TIE, MOST_ALPHA)
 
 
 def _unserved_first(context: SlotContext, earned: Floats) -> Aim:

@@ -43,12 +43,15 @@ class Tours(NamedTuple):
     earned_bps_hz: Floats
     """[ue, 3]: the rate, summed over the slots, that it gets between those times."""
 
-    def later_bps_hz(self, slot: int) -> Floats:
-        """[ue]: what that round still brings after this slot."""
-        lasts = np.maximum(np.diff(self.slots), 1e-9)
-        return (self.earned_bps_hz * np.clip((self.slots[:, 1:] - slot - 1) / lasts, 0, 1)).sum(
-            axis=1
-        )
+    def _until(self, slot: int) -> Floats:
+        shares = (slot - self.slots[:, :-1]) / np.maximum(np.diff(self.slots), 1e-9)
+        return (self.earned_bps_hz * shares.clip(0.0, 1.0)).sum(axis=1)
+
+    def later_bps_hz(self, state: State[Any]) -> Floats:
+        """[ue]: what that round should bring after this slot, going by how it has done so far."""
+        planned, so_far = self.earned_bps_hz.sum(axis=1), self._until(state.slot).sum()
+        kept = state.earned_bps_hz[planned > 0.0].sum() / so_far if so_far else 1.0
+        return kept * np.maximum(planned - self._until(state.slot + 1), 0.0)
 
 
 def _stop_m(places: Places, ue: int) -> Floats:

@@ -13,8 +13,6 @@ from models.units import Floats, frozen
 
 # A least rate counts as met if the mean rate is within this share of it.
 MET_WITHIN = 0.02
-# Over the run, a UE that gets nothing would gain a factor of e^(this sqrt(slots)).
-_STEP = 1.0
 _LONGEST_QUEUE = math.log(1e12)
 
 
@@ -25,15 +23,18 @@ def unmet_share(mean_rate_bps_hz: Floats, min_rate_bps_hz: Floats) -> Floats:
 
 class LeastRates:
     def __init__(self, min_rate_bps_hz: Floats, slots: int, alpha: float) -> None:
-        self._owed_bps_hz, self._slots_left = min_rate_bps_hz * slots, slots
+        self._owed_bps_hz, self._slots, self._slot = min_rate_bps_hz * slots, slots, 0
         # The fair weights go with the rates to the power of alpha, and must be outweighed.
-        step = _STEP * max(alpha, 1.0) / math.sqrt(slots)
-        self._step = step / np.where(min_rate_bps_hz > 0.0, min_rate_bps_hz, math.inf)
-        self._queue = np.zeros(len(min_rate_bps_hz))
+        self._step = max(alpha, 1.0) / math.sqrt(slots)
+        self._queue, self._summed_squares = np.zeros((2, len(min_rate_bps_hz)))
 
     def factors_after(self, rate_bps_hz: Floats) -> Floats:
         """[ue]: on the weights of the next slot, after one with these rates."""
-        self._queue += self._step * (self._owed_bps_hz / self._slots_left - rate_bps_hz)
-        self._owed_bps_hz, self._slots_left = self._owed_bps_hz - rate_bps_hz, self._slots_left - 1
+        short_bps_hz = self._owed_bps_hz / (self._slots - self._slot) - rate_bps_hz
+        self._owed_bps_hz, self._slot = self._owed_bps_hz - rate_bps_hz, self._slot + 1
+        # In units of its usual swing, so that a UE which is served in bursts is not thrown about.
+        self._summed_squares += np.square(short_bps_hz)
+        swing_bps_hz = np.sqrt(self._summed_squares / self._slot) + 1e-100
+        self._queue += self._step * short_bps_hz / swing_bps_hz
         self._queue = self._queue.clip(0.0, _LONGEST_QUEUE) * (self._owed_bps_hz > 0.0)
         return frozen(np.exp(self._queue))

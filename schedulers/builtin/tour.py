@@ -76,4 +76,4 @@ class Tour(FleetScheduler):
             step_m *= most_m / np.maximum(np.linalg.norm(step_m, axis=1, keepdims=True), most_m)
             to_m = clip_move(state, state.uav_position_m + step_m, stopping=False)
         decision = Decision.idle(state).replace(uav_position_m=to_m)
-        return goal_assignment(state, decision, self._tours.later_bps_hz(state.slot))
+        return goal_assignment(state, decision, self._tours.later_bps_hz(state))

@@ -21,6 +21,19 @@ _PACKETS = {
     "radio.subchannel_bandwidth_hz": 180e3,
 }
 _SPARSE_PACKETS = _PACKETS | {"traffic.packets_per_s": 1, "traffic.deadline_s": 3}
+_VOLUMES = {
+    "traffic.model": "volume",
+    "traffic.volume_bits": [4e6, 0, 1e6, 2e5, 1e3],
+    "radio.subchannel_bandwidth_hz": 180e3,
+    "goal.metric": "finish_time_s",
+}
+_UPDATES = {
+    "traffic.model": "updates",
+    "traffic.packet_bits": 2e6,
+    "radio.subchannel_bandwidth_hz": 180e3,
+    "goal.metric": "mean_age_s",
+}
+_FREE_LOOP = {"uav.start_m": "free", "uav.end_m": "start", "goal.metric": "min_rate_bps_hz"}
 _BUFFER = {"radio.relay": "buffer"}
 _DOWNLINK = {"radio.direction": "downlink"}
 _STATIONS = {"radio.relay": "base-station"}
@@ -44,6 +57,8 @@ def _fleet_cases() -> Cases:
         "fleet with buffers": _LOW_POWER | _SPARSE_PACKETS | _BUFFER | {"uav.count": 2},
         f"fleet with reuse, {WITHOUT_BS}": _REUSE | _NO_BS | {"uav.count": 3},
         f"fleet with reuse, {DOWNLINK}": _REUSE | _DOWNLINK | {"uav.count": 3},
+        f"fleet with a free start, {MISSION}": _FREE_LOOP | {"uav.count": 2},
+        "fleet with volumes": _VOLUMES | {"uav.count": 2},
         "fleet among buildings": _LOW_POWER | _CITY | {"uav.count": 2},
         f"fleet {MISSION}": _LOW_POWER
         | {
@@ -100,6 +115,13 @@ def _feature_cases(gain_map: Path) -> Cases:
     features: Cases = {
         "packets": _PACKETS | {"traffic.queue_packets": 60},
         "few packets, deadline": _SPARSE_PACKETS,
+        "volumes": _VOLUMES,
+        f"all delivered early, {MISSION}": _VOLUMES
+        | {"ues.max_power_dbm": 30, "goal.metric": "energy_j", "time.slots": 8}
+        | {"uav.start_m": [0, 0, 60], "uav.end_m": [60, 0, 60]},
+        "updates": _UPDATES,
+        "least rates": {"ues.min_rate_bps_hz": [0, 5, 0, 500, 1]},
+        "free start": {"uav.start_m": "free", "goal.metric": "never_served_share"},
         "buffer": _BUFFER,
         "buffer, few packets": _BUFFER | _SPARSE_PACKETS,
         "decode, margin, cap": {

@@ -234,6 +234,41 @@ def correlated_fading(draw, keys):
     )
 
 
+@feature
+def volumes(draw, keys):
+    volume_bits = draw.one_of(1e6, 2e7, draw.between(0, 8e6, keys["ues.count"]))
+    own = {"traffic.model": "volume", "traffic.volume_bits": volume_bits}
+    return {} if "traffic.model" in keys else own | {"radio.subchannel_bandwidth_hz": 180e3}
+
+
+@feature
+def updates(draw, keys):
+    own = {"traffic.model": "updates", "traffic.packet_bits": draw.one_of(3e5, 2e6)}
+    fits = "traffic.model" not in keys and keys.get("radio.relay") != "buffer"
+    return own | {"radio.subchannel_bandwidth_hz": 180e3} if fits else {}
+
+
+@feature
+def least_rates(draw, keys):
+    return {"ues.min_rate_bps_hz": draw.one_of(0.5, draw.between(0, 3, keys["ues.count"]))}
+
+
+@feature
+def free_start(draw, keys):
+    return {} if "uav.path" in keys else {"uav.start_m": "free"}
+
+
+@feature
+def goal(draw, keys):
+    own = {"volume": ["finish_time_s", "energy_j"], "updates": ["mean_age_s"], None: []}
+    usual = ["sum_rate_bps_hz", "min_rate_bps_hz", "never_served_share", "energy_j"]
+    return {
+        "goal.metric": draw.one_of(
+            *usual, *3 * own.get(keys.get("traffic.model"), ["queued_share"])
+        )
+    }
+
+
 def mix(number):
     """It may write a file into the current folder. A feature that does not fit is passed over."""
     draw = Draws(number)

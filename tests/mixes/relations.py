@@ -95,7 +95,7 @@ def _loose_limits(draw, keys):
         "uav.max_acceleration_mps2": 500,
         "radio.max_efficiency_bps_hz": 100,
     }
-    if "traffic.model" in keys:
+    if "traffic.packets_per_s" in keys:
         loose |= {"traffic.deadline_s": 1000, "traffic.queue_packets": 10**9}
     if keys.keys() & {"channel.gain_map", "channel.backhaul"}:
         del loose["uav.max_altitude_m"]  # These have a ceiling of their own.

@@ -53,6 +53,7 @@ def dataset_table():
     return "\n".join(rows) + "\n\n"
 
 
+BANDWIDTH = {"radio.subchannel_bandwidth_hz": 1e5}
 SCENARIOS = {
     "paper": {},
     "flight limits": {"uav.max_acceleration_mps2": 3},
@@ -64,8 +65,10 @@ SCENARIOS = {
         "traffic.model": "poisson",
         "traffic.packet_bits": 1e5,
         "traffic.packets_per_s": 9,
-        "radio.subchannel_bandwidth_hz": 1e5,
-    },
+    }
+    | BANDWIDTH,
+    "volumes": {"traffic.model": "volume", "traffic.volume_bits": 1e6} | BANDWIDTH,
+    "updates": {"traffic.model": "updates", "traffic.packet_bits": 1e5} | BANDWIDTH,
     "fleet": {"uav.count": 2},
     "buildings, gain map": {"cell.buildings": "urban"},
     "downlink": {"radio.direction": "downlink"},
