@@ -9,7 +9,7 @@ from models.errors import InputError
 from models.motion.separation import too_close
 from models.motion.tracks import positions_at
 from scenarios.keys import shown, validated
-from scenarios.schema import FLEET_KEYS, Settings, Uav, lists_each_uav
+from scenarios.schema import FLEET_KEYS, FREE_START, Settings, Uav, lists_each_uav
 from scenarios.validity import reach_m
 from scenarios.worlds.deployment import Deployment
 from scenarios.worlds.world import World
@@ -20,6 +20,9 @@ _TRIED_SEEDS = 3
 def for_each_uav(flat: Mapping[str, Any]) -> list[dict[str, Any]]:
     """Lists set the count, unless it is given. Then they may be longer, so that it can be swept."""
     listed = {key: flat[key] for key in FLEET_KEYS if lists_each_uav(key, flat.get(key))}
+    if FREE_START in listed.get("uav.start_m", ()):
+        starts = f"uav.start_m = {shown(flat['uav.start_m'])}"
+        raise InputError(f'{starts}: should be a place for each UAV, or one "{FREE_START}" for all')
     if not listed and "uav.count" not in flat:
         return [dict(flat)]
     count = validated(

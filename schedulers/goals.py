@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 from models.slot.common_state import AnyDecision, State, context_of, decision_of
 from models.slot.context import SlotContext
 from models.slot.objective import MOST_ALPHA, alpha_utility
-from models.units import Floats, as_floats
+from models.units import Floats, as_floats, frozen
 from schedulers.allocation import assigned
 from schedulers.blocks import solvable_schedule
-from schedulers.solvers.links import SUM_RATE, Goal
+from schedulers.solvers import steps
+from schedulers.solvers.links import SUM_RATE, Goal, links_at
 
 # A UE without a link counts as having this rate, so that sums of times stay finite.
 _NO_RATE_BPS_HZ = 1e-6
@@ -103,6 +104,17 @@ def _unserved_first(context: SlotContext, earned: Floats) -> Aim:
     )
 
 
+def _by_link(context: SlotContext, earned: Floats) -> Aim:
+    """A UE counts by what its link could carry, or the last of a volume would be left behind."""
+    if (link := context.problem.link) is None:
+        return _by_priority(context, earned)
+    endless = link._replace(usable_bps_hz=frozen(np.full_like(link.usable_bps_hz, np.inf)))
+    links = links_at(context.problem._replace(link=endless), context.mover.idle_m(), SUM_RATE)
+    left_bps_hz = np.maximum(link.usable_bps_hz.max(axis=0), _NO_RATE_BPS_HZ)
+    spare = steps.lone_rates(links, 1.0).max(axis=(0, 2)) / left_bps_hz
+    return context.priority * np.maximum(spare, 1.0), SUM_RATE
+
+
 def _by_queue(context: SlotContext, earned: Floats) -> Aim:
     bits = context.queues.bits if context.queues else 1.0
     return context.priority * bits / (np.max(bits) or 1.0), SUM_RATE
@@ -118,8 +130,8 @@ _PURSUITS = {
     "sum_rate_bps_hz": _Pursuit(_best_ues, _by_priority),
     "min_rate_bps_hz": _Pursuit(lambda _, at: -_shared_time(at, 1.0), _lowest_first),
     "never_served_share": _Pursuit(_covered, _unserved_first),
-    "finish_time_s": _Pursuit(_quick, _by_priority),
-    "energy_j": _Pursuit(_quick, _by_priority),
+    "finish_time_s": _Pursuit(_quick, _by_link),
+    "energy_j": _Pursuit(_quick, _by_link),
     "mean_age_s": _Pursuit(_covered, _by_priority),
     "queued_share": _Pursuit(_delivered, _by_queue),
 }

@@ -1,7 +1,7 @@
 """Assignments for updates, of which only whole ones count.
 
-The searches value a part of an update by its size. So they are run again without the UEs that fell
-shortest, whose subchannels and power may complete the updates of others, until all are whole.
+The searches value a part of an update by its size. If one leaves parts, the slot is a knapsack:
+UEs are admitted by their weight for each subchannel that they need, as long as all stay whole.
 """
 
 from collections.abc import Callable
@@ -13,18 +13,14 @@ from models.slot.check import assess_links
 from models.slot.context import SlotContext
 from models.slot.problem import Schedule
 from models.slot.updates import whole_updates
-from models.units import Bools, Floats, frozen
+from models.units import Bools, Floats, Ints, frozen
 from schedulers.solvers import steps
-from schedulers.solvers.links import Goal, links_at
+from schedulers.solvers.links import SUM_RATE, Goal, links_at
 
 Search = Callable[[SlotContext, Schedule, Goal], Schedule]
 
-
-def _only_for(context: SlotContext, is_in: Bools) -> SlotContext:
-    """The slot in which the other UEs have nothing to send."""
-    link = context.problem.link
-    link = link and link._replace(usable_bps_hz=frozen(link.usable_bps_hz * is_in))
-    return context._replace(problem=context.problem._replace(link=link))
+# After the first UE that does not fit, this many more are tried.
+_LATER_TRIES = 6
 
 
 def _without(schedule: Schedule, is_out: Bools) -> Schedule:
@@ -34,27 +30,63 @@ def _without(schedule: Schedule, is_out: Bools) -> Schedule:
     return kept
 
 
-def _outcome(context: SlotContext, schedule: Schedule) -> tuple[Floats, Bools]:
-    """[ue]: the rates, and whether each is that of a whole update. None is, if it is infeasible."""
-    rates = assess_links(context.problem, schedule.copy()).rate_bps_hz
-    return rates, whole_updates(rates, context.constants.update_bps_hz) > 0.0
+class _Knapsack:
+    """It keeps the best set of whole updates that it has seen."""
+
+    def __init__(self, context: SlotContext, start: Schedule, search: Search) -> None:
+        self._context, self._search, self._worth = context, search, -1.0
+        self._keep_if_better(start)
+
+    def _keep_if_better(self, schedule: Schedule) -> tuple[Floats, Bools]:
+        """[ue]: its rates, and whether each is a whole update. None is, if it is infeasible."""
+        problem, update_bps_hz = self._context.problem, self._context.constants.update_bps_hz
+        rates = assess_links(problem, schedule.copy()).rate_bps_hz
+        is_whole = whole_updates(rates, update_bps_hz) > 0.0
+        if (worth := float(problem.weights @ is_whole)) > self._worth:
+            self.best, self._worth = _without(schedule, ~is_whole), worth
+        return rates, is_whole
+
+    def tried(self, ues: Ints, weights: Floats, goal: Goal) -> tuple[Floats, Bools]:
+        """The same, after a search in which only these UEs have anything to send."""
+        context, is_in = self._context.with_weights(weights), np.zeros(len(weights), bool)
+        is_in[ues], link = True, context.problem.link
+        link = link and link._replace(usable_bps_hz=frozen(link.usable_bps_hz * is_in))
+        context = context._replace(problem=context.problem._replace(link=link))
+        return self._keep_if_better(self._search(context, _without(self.best, ~is_in), goal))
+
+    def fits(self, ues: Ints, relaying: bool) -> bool:
+        alike = np.ones_like(self._context.problem.weights)
+        return bool(self.tried(ues, alike, SUM_RATE._replace(relaying=relaying))[1][ues].all())
+
+
+def _subchannels_needed(context: SlotContext, position_m: Floats, goal: Goal) -> Floats:
+    """[ue]: roughly, by its best route; infinite if even all of them cannot carry its update."""
+    links = links_at(context.problem, position_m, goal)
+    whole, half = (-np.sort(-steps.lone_rates(links, share)) for share in (1.0, 0.5))
+    needed = context.constants.update_bps_hz
+    can_fit = whole_updates(whole.sum(axis=2), needed) > 0.0
+    is_short = whole_updates(np.maximum(half.cumsum(axis=2), whole[..., :1]), needed) == 0.0
+    return np.where(can_fit, 1.0 + is_short.sum(axis=2), np.inf).min(axis=0)
 
 
 def for_whole_updates(
     context: SlotContext, schedule: Schedule, goal: Goal, search: Search
 ) -> Schedule:
-    """It may change the schedule. The result is no worse than that, and serves no part."""
-    weights, is_whole = context.problem.weights, _outcome(context, schedule)[1]
-    best, most = _without(schedule, ~is_whole), weights @ is_whole
-    alone = steps.lone_rates(links_at(context.problem, schedule.uav_position_m, goal), 1.0)
-    is_in = whole_updates(alone.sum(axis=2).max(axis=0), context.constants.update_bps_hz) > 0.0
-    while True:
-        schedule = search(_only_for(context, is_in), _without(schedule, ~is_in), goal)
-        rates, is_whole = _outcome(context, schedule)
-        if weights @ is_whole > most:
-            best, most = _without(schedule, ~is_whole), weights @ is_whole
-        short = np.flatnonzero(is_in & ~is_whole & (rates > 0.0))
-        if not len(short):
-            return best
-        least_first = short[np.argsort(weights[short] * rates[short], kind="stable")]
-        is_in[least_first[: max(len(short) // 2, 1)]] = False
+    """The result is no worse than the schedule, and serves no part of an update."""
+    weights, knapsack = context.problem.weights, _Knapsack(context, schedule, search)
+    needed = _subchannels_needed(context, schedule.uav_position_m, goal)
+    order = np.argsort(-weights / needed, kind="stable")
+    order = order[needed[order] < np.inf]
+    rates, is_whole = knapsack.tried(order, weights, goal)
+    if is_whole[rates > 0.0].all():
+        return knapsack.best
+    fitting, too_many = 0, min(len(order), schedule.owner.size) + 1
+    while too_many - fitting > 1:
+        middle = (fitting + too_many) // 2
+        fits = knapsack.fits(order[:middle], goal.relaying)
+        fitting, too_many = (middle, too_many) if fits else (fitting, middle)
+    admitted = order[:fitting]
+    for ue in order[too_many : too_many + _LATER_TRIES]:
+        if knapsack.fits(more := np.append(admitted, ue), goal.relaying):
+            admitted = more
+    return knapsack.best

@@ -24,12 +24,15 @@ class Diagnostics:
         if value.size == 1 and 1 not in (self._ues, self._subchannels):
             recorded[name] = value.item()
             return None
-        fits = value.size in (self._ues, self._subchannels, self._uavs)
-        if not fits or (value.ndim > 1 and value.size > 1):
-            got = f"{value.size} values" if value.ndim == 1 else f"the shape {value.shape}"
+        if value.ndim > 1 and value.size > 1:
+            raise TypeError(
+                f"in a slot, record({name}=...) takes one number, or one for each UE or subchannel "
+                f"or UAV; got the shape {value.shape}"
+            )
+        if value.size not in (self._ues, self._subchannels, self._uavs):
             raise ValueError(
-                f"record({name}=...) got {got}; in a slot it takes a number, or one for each of "
-                f"the {self._ues} UEs or of the {self._subchannels} subchannels"
+                f"record({name}=...) got {value.size} values; it takes a number, or one for each "
+                f"of the {self._ues} UEs or of the {self._subchannels} subchannels"
                 + f" or of the {self._uavs} UAVs"
                 * (self._uavs > 1)
             )

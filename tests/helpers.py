@@ -19,6 +19,7 @@ import results
 import scenarios
 from models.slot.common_state import context_of
 from models.units import as_floats, frozen
+from results.storage.layout import UNKNOWN_TO_RELEASES
 from results.storage.unfinished import Store
 from schedulers import FleetState
 from schedulers.registry import BUILT_IN
@@ -107,9 +108,10 @@ def stored(path):
 def assert_alike(first, second):
     """For released runs, which come from another processor, whose last digits differ."""
     first, second = results.load(first), results.load(second)
-    assert (first.points, first.names()) == (second.points, second.names())
+    names = [set(each.names()) - {*UNKNOWN_TO_RELEASES} for each in (first, second)]
+    assert (first.points, names[0]) == (second.points, names[1])
     for point in range(len(first.points)):
-        for name in set(first.names(point)) - {"decision_time_s", "error"}:
+        for name in set(first.names(point)) - {"decision_time_s", "error", *UNKNOWN_TO_RELEASES}:
             one, other = first.read(name, point), second.read(name, point, first.schedulers)
             np.testing.assert_allclose(one, other, rtol=1e-6, atol=1e-12, err_msg=name)
 

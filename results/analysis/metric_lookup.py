@@ -45,6 +45,13 @@ def _counted(is_counted: Callable[..., np.ndarray], *names: str) -> Sample:
     ).astype(float)
 
 
+def _unfinished(results: ResultArrays, point: int, scheduler: Any) -> np.ndarray:
+    ok = results.read("ok", point, scheduler)
+    if not layout.VOLUMES.holds_in(results.scenario(point)):
+        return np.zeros(ok.shape)
+    return (ok & np.isnan(results.read("finish_time_s", point, scheduler))).astype(float)
+
+
 def _alpha_utility(results: ResultArrays, point: int, scheduler: Any) -> np.ndarray:
     scenario, rates = results.scenario(point), results.read("mean_rate_bps_hz", point, scheduler)
     return alpha_utility(
@@ -167,11 +174,7 @@ ON_REQUEST = {
             "Runs without a Jain's index",
             _counted(lambda ok, index: ok & np.isnan(index), "ok", "jain_index"),
         ),
-        _total(
-            "unfinished",
-            "Unfinished runs",
-            _counted(lambda ok, time_s: ok & np.isnan(time_s), "ok", "finish_time_s"),
-        ),
+        _total("unfinished", "Unfinished runs", _unfinished),
         _total("solver_failures", "Solver failures", partial(_stored, "solver_failures")),
     )
 }

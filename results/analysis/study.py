@@ -17,7 +17,7 @@ from results.analysis import metrics
 from results.analysis.result_file import ResultFile, as_file
 from results.analysis.selection import Axes
 from results.storage import points
-from results.storage.layout import UNKNOWN_TO_RELEASES, Arrays
+from results.storage.layout import UNKNOWN_TO_RELEASES, Arrays, is_unknown
 from results.storage.provenance import is_same_source, known_labels
 
 # From a file, its point and some of its labels: arrays [scheduler, seed, ...].
@@ -155,20 +155,16 @@ class Study(Axes):
     def scenario(self, point: Any = 0) -> dict[str, Any]:
         return self.scenarios(point)[0]
 
+    def _has_values(self, name: str, points: list[int]) -> bool:
+        files = zip(self.files, self._own_points, strict=True)
+        stored = (file.read(name, own[at]) for file, own in files for at in points if at in own)
+        return not all(is_unknown(name, values) for values in stored)
+
     def main_figures(self, point: Any = None) -> list[str]:
         """Those that tables and plots show unasked, with the goal first."""
-        numbers = self.select_points(point)
-        names = metrics.main_figures([each for at in numbers for each in self.scenarios(at)])
-        return [
-            name
-            for name in names
-            if name not in UNKNOWN_TO_RELEASES
-            or all(
-                name in file.names(own[numbers[0]])
-                for file, own in zip(self.files, self._own_points, strict=True)
-                if numbers[0] in own
-            )
-        ]
+        points = self.select_points(point)
+        names = metrics.main_figures([each for at in points for each in self.scenarios(at)])
+        return [n for n in names if n not in UNKNOWN_TO_RELEASES or self._has_values(n, points)]
 
     def pieces(self, point: int, series: str) -> list[Piece]:
         """In one file, all seeds, so that those not run are counted. In several, each run once."""

@@ -30,6 +30,7 @@ from results.plots.style import (
     legend_of,
     styled,
 )
+from results.storage.layout import FREE_START
 from results.storage.overwrite_guard import replacing_own
 
 _HEIGHT_IN = 4.9
@@ -49,14 +50,29 @@ _NODES: dict[str, tuple[str, Style]] = {
 }
 
 
+def _is_for_coverage(flights: list[FlownRun]) -> bool:
+    return flights[0].file.scenario(flights[0].run[0])["goal"]["metric"] == "never_served_share"
+
+
+def _ring(flights: list[FlownRun], number: int) -> Style:
+    """Round each UE that a flight has served. Each flight's is wider than the one before."""
+    colour, size = flights[number].style["color"], 7 + 3.5 * number
+    return {"marker": "o", "mec": colour, "mfc": "none", "markersize": size, "linestyle": ""}
+
+
 def _views(flights: list[FlownRun]) -> tuple[Square, Square]:
     """The whole cell, and the part of it that the map shows."""
     file, run = flights[0][:2]
     radius_m = file.scenario(run[0])["cell"]["radius_m"]
+    # Flights that start apart have no common part of the cell to zoom in on.
+    are_together = len(flights) > 1 and not FREE_START.holds_in(file.scenario(run[0]))
     flown_m = np.vstack([flight.position_m.reshape(-1, 3) for flight in flights])
     both_m = np.vstack([flown_m, file.read("ue_position_m", *run)[0].reshape(-1, 3)])
     whole = Square(np.zeros(2), 1.08 * max(radius_m, np.abs(both_m[:, :2]).max()))
-    parts = map(Square.around, [both_m, flown_m] if len(flights) > 1 else [both_m])
+    parts = map(
+        Square.around,
+        [both_m, flown_m] if are_together and not _is_for_coverage(flights) else [both_m],
+    )
     return whole, next((p for p in parts if p.half_m < _ZOOMED_BELOW * whole.half_m), whole)
 
 
@@ -136,6 +152,9 @@ def _draw_plan(axes: Axes, flights: list[FlownRun], slot: int, view: Square, is_
         axes.plot(
             *np.unique(starts_m, axis=0).reshape(-1, 3)[:, :2].T, **START, linestyle="", zorder=4
         )
+    for number, flight in enumerate(flights) if is_main and _is_for_coverage(flights) else ():
+        is_served = flight.file.read("rate_bps_hz", *flight.run)[0, 0, : slot + 1].any(axis=0)
+        axes.plot(*ues_m[is_served].T, **_ring(flights, number))
     for flight in flights:
         style = _end_style(flight) if is_main else flight.style | {"marker": "", "linewidth": 0.6}
         axes.plot(*flight.position_m[:, : slot + 2, :2].T, markevery=[-1], zorder=5, **style)
@@ -190,6 +209,8 @@ def _draw_slot(figure: Plot, flights: list[FlownRun], slot: int) -> None:
     entries += (
         [("Link out of sight", BLOCKED)] if settings.cell.buildings and len(flights) == 1 else []
     )
+    if _is_for_coverage(flights):
+        entries += [(f"Served by {f.name}", _ring(flights, at)) for at, f in enumerate(flights)]
     legend_of(figure, entries + cell_entries(settings))
 
 

@@ -106,16 +106,18 @@ def summary_table(rows: Rows, names: tuple[str, ...] = ()) -> Table:
         "not_run": "not run",
         "unfinished": "unfinished",
         "jain_index_undefined": "No Jain's index (runs)",
+        "solver_failures": "solver failures",
     }
-    counts["solver_failures"] = "solver failures"
     counts = {name: head for name, head in counts.items() if any(row.get(name) for row in rows)}
+    after_goal = "jain_index_undefined" if "goal" in rows[0] else ""
     shown, figures = [], names or with_goals_first(rows, _SUMMARY_METRICS)
     for row in rows:
         cells = place_of(row) | {"runs": row["runs"]}
-        cells |= {head: row.get(name, "-") for name, head in counts.items()}
+        cells |= {head: row.get(name, "-") for name, head in counts.items() if name != after_goal}
         for name in filter(row.__contains__, figures):
             head, factor = readable(label_of(name))
             cells[head] = _figure(row, name, factor)
+        cells |= {counts[after_goal]: row[after_goal]} if after_goal in counts else {}
         if not names:
             efficiency = "bits_per_joule" if "bits_per_joule" in row else "bits_per_joule_per_hz"
             cells["P5 UE rate (bit/s/Hz)"] = _number(row["p5_ue_rate_bps_hz"], ".2f")
@@ -209,7 +211,7 @@ def gap_table(rows: Rows) -> Table:
         notes.append("The dual bound lies above the optimum, so the true share is at least this.")
     if any(row["bound"] == "loose" for row in rows):
         notes.append(
-            "A loose bound leaves out the interference under reuse, or counts parts of updates: "
-            "the true share may be far higher."
+            "The bound is loose, as it leaves out the interference under reuse, or counts parts "
+            "of updates: the true share may be far higher."
         )
     return table_of(shown, notes)

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 import h5py
 import numpy as np
 
-from models.slot.finished import Recorded
+from models.units import Floats
 from results.storage import layout
 from results.storage.layout import RUN_DIAGNOSTIC, Arrays, Dataset
 
@@ -26,7 +26,7 @@ def name_among(name: str, rank: int, ranks: Mapping[str, int]) -> str:
     return name if ranks.get(name, rank) == rank else name_among(f"{name}_{rank}d", rank, ranks)
 
 
-def stacked(of_runs: Sequence[Recorded]) -> Arrays:
+def stacked(of_runs: Sequence[Mapping[str, float | Floats]]) -> Arrays:
     """[run, ...] by dataset."""
     found: dict[str, dict[int, np.ndarray]] = {}
     ranks: dict[str, int] = {}

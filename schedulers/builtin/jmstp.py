@@ -17,6 +17,7 @@ from models.units import Floats
 from schedulers import allocation, positions
 from schedulers.base import DecisionT, FleetDecision, FleetState, Scheduler, StateT
 from schedulers.blocks import (
+    best_assignment,
     best_position,
     evaluate,
     make_feasible,
@@ -149,8 +150,6 @@ class JMSTP(Scheduler[StateT, DecisionT]):
                 break
             made = self._proposal(state, _BLOCKS[done % 3], best, trace[done])
             proposal, done, rejected = made or best, done + 1, rejected + (made is None)
-        if context.constants.update_bps_hz and "match" not in replaced:
-            best = allocation.assigned(context, best)  # The rounds count parts of updates too.
         # These counts need none of the checks in `record`.
         self.trace, self._recorded = trace[: done + 1], self._recorded or {}
         self._recorded["iterations"] = float(done // 3)
@@ -160,6 +159,10 @@ class JMSTP(Scheduler[StateT, DecisionT]):
 
     def schedule(self, state: StateT) -> DecisionT:
         context = context_of(state)
+        if context.constants.update_bps_hz and "match" not in self._replaced():
+            # Parts of updates draw the UAV toward their UEs, so the rounds count them.
+            in_parts = context._replace(constants=context.constants._replace(update_bps_hz=0.0))
+            return best_assignment(state, JMSTP.schedule(self, type(state)(in_parts)))
         if context.constants.battery_j < math.inf and not context.mover.has_missions:
             mover = context.mover.with_each(partial(_with_cautious_reach, context.constants))
             state = type(state)(context._replace(mover=mover))

@@ -58,6 +58,8 @@ def calls(state, form):
     blocks = dict.fromkeys(DECIDING, (decision,)) | {
         "clip_move": (form(at_m + 90),),
         "fairest_assignment": (decision, form(numbers)),
+        "goal_assignment": (decision, form(numbers)),
+        "mean_rates": (form(at_m),),
         "least_powers": (form(at_m),),
         "link_rates": (form(at_m), form(np.ones(1))[0]),
         "store_and_forward": (decision, form(numbers)),
@@ -93,7 +95,7 @@ def test_every_form_gives_the_same(scenario, form):
 
 
 def test_no_block_that_takes_an_array_is_left_out():
-    without_arrays = {"certify_reach", "plan_flight"}
+    without_arrays = {"best_hover", "certify_reach", "plan_flight", "plan_tours"}
     blocks = {name for name in schedulers.__all__ if name.islower()} - without_arrays
     assert blocks <= calls(state_in({}), np.array).keys()
 

@@ -67,6 +67,7 @@ WITHOUT_EFFECT = {
     "channel.doppler_hz": (0.01, NO_FADING),
     "channel.delay_spread_s": (1e-7, NO_FADING | {"radio.subchannel_bandwidth_hz": 1e5}),
     "traffic.packet_bits": (100, FULL_BUFFERS),
+    "traffic.volume_bits": (100, FULL_BUFFERS),
     "traffic.packets_per_s": (1, FULL_BUFFERS),
     "traffic.deadline_s": (2, FULL_BUFFERS),
     "traffic.queue_packets": (1, FULL_BUFFERS),

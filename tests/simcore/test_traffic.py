@@ -79,7 +79,8 @@ def packet_by_packet(times_s, offers, deadline_s, most_queued):
                 now_s - waiting[0][0] if waiting else 0,
             ]
         )
-    return np.array(rows), delays_s, dropped, len(times_s) - len(coming)
+    waits_s = [len(offers) - at_s for at_s, *_ in waiting]
+    return np.array(rows), delays_s, waits_s, dropped, len(times_s) - len(coming)
 
 
 @given(
@@ -112,7 +113,7 @@ def test_queues_agree_with_a_list_of_packets_and_conserve_bits(
         assert balance == queued
         rows.append([delivered[0], queued[0], stock.queues.oldest_age_s[0]])
     times_s = new_arrivals(settings, seed)[0].times_s(0, 3000)
-    expected, delays_s, dropped, arrived = packet_by_packet(
+    expected, delays_s, waits_s, dropped, arrived = packet_by_packet(
         times_s, offers, deadline_s, most_queued
     )
     totals = stock.totals()
@@ -124,6 +125,8 @@ def test_queues_agree_with_a_list_of_packets_and_conserve_bits(
     # A run that delivers no packet has no delay.
     expected_s = [np.mean(delays_s), np.percentile(delays_s, 95)] if delays_s else [np.nan] * 2
     assert [totals["mean_delay_s"], totals["p95_delay_s"]] == pytest.approx(expected_s, nan_ok=True)
+    with_queued_s = np.mean(delays_s + waits_s) if delays_s or waits_s else np.nan
+    assert totals["mean_delay_with_queued_s"] == pytest.approx(with_queued_s, nan_ok=True)
 
 
 def test_arrivals_have_their_distribution_and_depend_on_nothing_else():

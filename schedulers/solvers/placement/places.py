@@ -28,7 +28,7 @@ _MOST_UES = 64
 _FARTHEST_M = 20_000.0
 # An edge is taken this share inside the range, so that rounding leaves its UE covered.
 _INSIDE = 1e-7
-_LEAST_STEP_M = 0.05
+_LEAST_STEP_M, _MOST_STEPS = 0.05, 300
 _COMPASS = np.array([step for step in product((0, -1, 1), repeat=3) if any(step)], float)
 
 
@@ -114,7 +114,9 @@ class Places:
         if (place := self._first_allowed(places_m, values, -math.inf)) is None:
             return None
         best_m, most, step_m = places_m[place], values[place], self._span_m / _GRID
-        while step_m > _LEAST_STEP_M:
+        for _ in range(_MOST_STEPS):
+            if step_m < _LEAST_STEP_M:
+                break
             places_m = best_m + step_m * _COMPASS
             places_m[:, 2] = places_m[:, 2].clip(self._uav.lowest_m, self._uav.highest_m)
             values = value_of(places_m)
