@@ -22,6 +22,7 @@ nav:
       - Real flight: flight.md
       - Relay protocols: links.md
       - Packets and delay: traffic.md
+      - Goals, volumes and updates: goals.md
       - Several UAVs: fleets.md
       - A shared band: shared-band.md
       - Cities and gain maps: cities.md
