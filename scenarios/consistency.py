@@ -17,19 +17,11 @@ from models.slot.objective import MOST_WEIGHT
 from models.units import Floats
 from scenarios import fleets, validity
 from scenarios.from_files.files import Files, Reading
+from scenarios.key_types import FLEET_KEYS, LEAST_DBM
 from scenarios.keys import nested, shown, validated
 from scenarios.links import check_links
 from scenarios.missions import check_flight
-from scenarios.schema import (
-    FILE_KEYS,
-    FLEET_KEYS,
-    LEAST_DBM,
-    MAX_LINKS,
-    MAX_UES,
-    MODEL_KEYS,
-    RULES_KEY,
-    Settings,
-)
+from scenarios.schema import FILE_KEYS, MAX_LINKS, MAX_UES, MODEL_KEYS, RULES_KEY, Settings
 from scenarios.traffic import check_traffic
 from scenarios.user_parts import UserParts, label
 from scenarios.validity import check_range, named

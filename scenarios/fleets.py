@@ -8,8 +8,9 @@ import numpy as np
 from models.errors import InputError
 from models.motion.separation import too_close
 from models.motion.tracks import positions_at
+from scenarios.key_types import FLEET_KEYS, FREE_START, lists_each_uav
 from scenarios.keys import shown, validated
-from scenarios.schema import FLEET_KEYS, FREE_START, Settings, Uav, lists_each_uav
+from scenarios.schema import Settings, Uav
 from scenarios.validity import reach_m
 from scenarios.worlds.deployment import Deployment
 from scenarios.worlds.world import World

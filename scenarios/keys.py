@@ -11,7 +11,8 @@ from pydantic.fields import FieldInfo
 
 from models.errors import InputError, close_match, suggestion
 from models.units import dbm_to_w, w_to_dbm
-from scenarios.schema import LEAST_DBM, POWER_KEYS, ROLES, Section, choices, sections
+from scenarios.key_types import LEAST_DBM
+from scenarios.schema import POWER_KEYS, ROLES, Section, choices, sections
 
 Model = TypeVar("Model", bound=Section)
 

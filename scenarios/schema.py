@@ -1,8 +1,7 @@
 """Every scenario key, with its default, its range and its meaning."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
-from pathlib import Path
+from collections.abc import Collection, Mapping
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic import (
@@ -11,8 +10,6 @@ from pydantic import (
     ConfigDict,
     Field,
     PrivateAttr,
-    TypeAdapter,
-    WrapValidator,
 )
 
 from models.motion import airframe
@@ -23,15 +20,39 @@ from models.radio.direct_loss import DIRECT_MODELS
 from models.radio.fading import FADING_VERSION
 from models.radio.rates import PROTOCOLS
 from scenarios.buildings import checked_buildings
-from scenarios.zones import checked_zone
+from scenarios.key_types import (
+    FLEET_KEYS,
+    FREE_START,
+    BitsForEach,
+    Coordinate,
+    Count,
+    Dbm,
+    DbmForEach,
+    Decibel,
+    Ends,
+    Latitude,
+    Length,
+    Limit,
+    Longitude,
+    NameOrNumber,
+    NonNegative,
+    Number,
+    Paths,
+    Positive,
+    PriorityForEach,
+    RateForEach,
+    Share,
+    Speed,
+    Starts,
+    Zone,
+    lists_each_uav,
+)
 
 MAX_UES = 5_000
 MAX_UAVS = 16
 MAX_SUBCHANNELS = 4_096
 MAX_LINKS = 2_000_000
 MAX_SLOTS = 100_000_000
-MAX_LENGTH_M = 100_000
-LEAST_DBM = -300
 
 # Keys that may also be given in the other unit of power.
 POWER_KEYS = (
@@ -51,7 +72,6 @@ HINTS = {
 }
 FILE_KEYS = (*HINTS, "channel.gain_map")
 RULES_KEY = "campaign.rules"
-FREE_START = "free"
 PACKET_MODELS = ("poisson", "periodic")
 # Keys whose value names a row in a table of models.
 MODEL_KEYS: dict[str, Collection[str]] = {
@@ -62,110 +82,6 @@ MODEL_KEYS: dict[str, Collection[str]] = {
     "channel.access": models_for("access"),
     "channel.backhaul": models_for("backhaul"),
 }
-
-
-def _no_boolean(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("should be a number")
-    return value
-
-
-Number = Annotated[float, BeforeValidator(_no_boolean)]
-Count = Annotated[int, BeforeValidator(_no_boolean), Field(ge=1)]
-Positive = Annotated[Number, Field(gt=0, le=1e15)]
-NonNegative = Annotated[Number, Field(ge=0, le=1e15)]
-Length = Annotated[Number, Field(ge=0, le=MAX_LENGTH_M)]
-Coordinate = Annotated[Number, Field(ge=-MAX_LENGTH_M, le=MAX_LENGTH_M)]
-Speed = Annotated[Number, Field(ge=0, le=1000)]
-Dbm = Annotated[Number, Field(ge=LEAST_DBM, le=100)]
-Decibel = Annotated[Number, Field(ge=-100, le=100)]
-Share = Annotated[Number, Field(ge=0, le=1)]
-Latitude = Annotated[Number, Field(ge=-90, le=90)]
-Longitude = Annotated[Number, Field(ge=-180, le=180)]
-
-
-def _for_each(one: Any) -> Any:
-    """One value for all UEs or a list with one for each, with the messages of a plain value."""
-    single, listed = TypeAdapter(one), TypeAdapter(Annotated[list[one], Field(min_length=1)])
-
-    def validate(value: Any, _: Any) -> Any:
-        return (listed if isinstance(value, list | tuple) else single).validate_python(value)
-
-    return WrapValidator(validate)
-
-
-_Finite = Field(allow_inf_nan=False)
-DbmForEach = Annotated[float | list[float], _for_each(Annotated[Dbm, _Finite])]
-PriorityForEach = Annotated[
-    float | list[float], _for_each(Annotated[Number, Field(ge=1e-9, le=1e9), _Finite])
-]
-
-
-RateForEach = Annotated[
-    float | list[float], _for_each(Annotated[Number, Field(ge=0, le=1e12), _Finite])
-]
-BitsForEach = Annotated[float | list[float], _for_each(Annotated[NonNegative, _Finite])]
-
-_PLACE = TypeAdapter(
-    tuple[
-        Annotated[Coordinate, _Finite], Annotated[Coordinate, _Finite], Annotated[Length, _Finite]
-    ]
-)
-
-
-def _place_or_start(value: Any) -> Any:
-    if isinstance(value, str) and value != "start":
-        raise ValueError('should be [x, y, z] or "start"')
-    return value if isinstance(value, str) else _PLACE.validate_python(value)
-
-
-_PATH = TypeAdapter(
-    Annotated[
-        list[Annotated[list[Annotated[Number, _Finite]], Field(min_length=3, max_length=4)]],
-        Field(min_length=1),
-    ]
-)
-# The keys that may list one value for each UAV, and how deeply a single value is nested.
-FLEET_KEYS = {"uav.start_m": 1, "uav.end_m": 1, "uav.path": 2}
-
-
-def lists_each_uav(key: str, value: Any) -> bool:
-    for _ in range(FLEET_KEYS[key]):
-        if not isinstance(value, list | tuple) or not value:
-            return False
-        value = value[0]
-        if isinstance(value, Path) or value == "start":
-            return True
-    return isinstance(value, list | tuple)
-
-
-def _for_each_uav(key: str, one: Callable[[Any], Any]) -> Any:
-    def validate(value: Any, _: Any) -> Any:
-        return (
-            [*map(one, value)]
-            if lists_each_uav(key, value)
-            else value
-            if value is None
-            else one(value)
-        )
-
-    return WrapValidator(validate)
-
-
-def _starts(value: Any, _: Any) -> Any:
-    if value is None or value == FREE_START:
-        return value
-    if isinstance(value, str) or (isinstance(value, list) and FREE_START in value):
-        raise ValueError(f'should be [x, y, z], a list of those, or one "{FREE_START}" for all')
-    place = _PLACE.validate_python
-    return [*map(place, value)] if lists_each_uav("uav.start_m", value) else place(value)
-
-
-Starts = Annotated[Any, WrapValidator(_starts)]
-Ends = Annotated[Any, _for_each_uav("uav.end_m", _place_or_start)]
-Paths = Annotated[Any, _for_each_uav("uav.path", _PATH.validate_python)]
-Zone = Annotated[dict[str, Any], BeforeValidator(checked_zone)]
-Limit = Annotated[Number, Field(ge=1e-3, le=1e6)]
 
 
 def key(default: Any, meaning: str, example: Any = None, **limits: Any) -> Any:
@@ -281,13 +197,6 @@ class Uav(Section):
         return min(max(altitude_m, self.min_altitude_m or 0.0), self.max_altitude_m or math.inf)
 
 
-def _name_or_number(value: Any, _: Any) -> Any:
-    if not (isinstance(value, str) or (type(value) is int and value >= 0)):
-        raise ValueError("should be a name or a whole number")
-    return value
-
-
-NameOrNumber = Annotated[str | int, WrapValidator(_name_or_number)]
 _OF_POINTS = (
     *("x", "y", "z", "down", "latitude", "longitude"),
     *("time", "date", "id", "speed", "hold", "fix"),

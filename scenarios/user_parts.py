@@ -13,8 +13,9 @@ from models.plugins.functions import UserFunction, names_function, short_name
 from models.radio import table_fit
 from models.radio.table_fit import Domain
 from models.units import Floats
+from scenarios.key_types import MAX_LENGTH_M
 from scenarios.keys import shown
-from scenarios.schema import MAX_LENGTH_M, RULES_KEY, Settings
+from scenarios.schema import RULES_KEY, Settings
 from scenarios.worlds.propagation import ue_extent
 from scenarios.worlds.streams import Stream, generator
 from scenarios.worlds.ues import Extent, UePopulation, listed_positions_m

@@ -5,7 +5,8 @@ import math
 from models.errors import InputError
 from models.radio.air_loss.table import AIR_MODELS, USERS_MODEL
 from models.radio.direct_loss import DIRECT_MODELS, RMA_LOS_FARTHEST_M, DirectModel
-from scenarios.schema import MAX_LENGTH_M, Settings
+from scenarios.key_types import MAX_LENGTH_M
+from scenarios.schema import Settings
 
 
 def check_range(what: str, value: float, limits: tuple[float, float], model: str) -> None:

@@ -36,12 +36,9 @@ def _shared_time(at: Hovering, wanted: Floats | float) -> Floats:
 
 
 def _fair(context: SlotContext, at: Hovering) -> Floats:
-    rates = at.lone_bps_hz * min(at.turns / at.lone_bps_hz.shape[-1], 1.0)
-    objective, rates = (
-        context.constants.objective,
-        np.minimum(rates, context.constants.offered_bps_hz),
-    )
-    return alpha_utility(rates, min(objective.alpha, MOST_ALPHA), context.priority)
+    constants, share = context.constants, min(at.turns / at.lone_bps_hz.shape[-1], 1.0)
+    rates = np.minimum(share * at.lone_bps_hz, constants.offered_bps_hz)
+    return alpha_utility(rates, min(constants.objective.alpha, MOST_ALPHA), context.priority)
 
 
 def _best_ues(context: SlotContext, at: Hovering) -> Floats:
@@ -54,24 +51,18 @@ def _covered(context: SlotContext, at: Hovering) -> Floats:
 
 
 def _quick(context: SlotContext, at: Hovering) -> Floats:
-    volume_bits = context.constants.traffic.volume_bits
-    return (
-        _fair(context, at)
-        if volume_bits is None
-        else -_shared_time(at, volume_bits / volume_bits.max())
-    )
+    if (volume_bits := context.constants.traffic.volume_bits) is None:
+        return _fair(context, at)
+    return -_shared_time(at, volume_bits / volume_bits.max())
 
 
 def _delivered(context: SlotContext, at: Hovering) -> Floats:
     """The UEs with the best rates are served first, until the time is used up."""
-    rates, order = at.lone_bps_hz + _NO_RATE_BPS_HZ, np.argsort(-at.lone_bps_hz)
-    rates, times = (
-        np.take_along_axis(each, order, -1)
-        for each in (rates, context.constants.offered_bps_hz / rates)
-    )
-    times = np.minimum(times, 1.0)
-    granted = np.clip(at.turns - times.cumsum(axis=-1) + times, 0.0, times)
-    return (granted * rates).sum(axis=-1) - _TIE * _NO_RATE_BPS_HZ * times.sum(axis=-1)
+    rates, best_first = at.lone_bps_hz + _NO_RATE_BPS_HZ, np.argsort(-at.lone_bps_hz)
+    wanted = np.minimum(context.constants.offered_bps_hz / rates, 1.0)
+    rates, wanted = (np.take_along_axis(each, best_first, -1) for each in (rates, wanted))
+    granted = np.clip(at.turns - wanted.cumsum(axis=-1) + wanted, 0.0, wanted)
+    return (granted * rates).sum(axis=-1) - _TIE * _NO_RATE_BPS_HZ * wanted.sum(axis=-1)
 
 
 # The weights of a slot, and what its search is to maximise; from what each UE gets in other slots.
@@ -99,9 +90,9 @@ def _lowest_first(context: SlotContext, earned: Floats) -> Aim:
 
 
 def _unserved_first(context: SlotContext, earned: Floats) -> Aim:
-    return _fairest(
-        context, np.where(context.earned_bps_hz > 0.0, 1e3 + earned, _NO_RATE_BPS_HZ), 1.0
-    )
+    """The logarithm of next to nothing gains far more from any rate than that of much does."""
+    as_if = np.where(context.earned_bps_hz > 0.0, earned + 1.0 / _TIE, _NO_RATE_BPS_HZ)
+    return _fairest(context, as_if, 1.0)
 
 
 def _by_link(context: SlotContext, earned: Floats) -> Aim:

@@ -84,8 +84,8 @@ def best_hover(state: State[Any]) -> Floats:
     """The fixed positions that are best for the scenario's goal, by the mean gains.
 
     They keep the altitudes, the zones and the separation, but may be out of reach. It takes the UEs
-    to share the time, and knows no interference. For one UAV's coverage of up to 64 UEs, without
-    zones, a map or a backhaul that limits it, the result is the optimum.
+    to share the time, and knows no interference. For one UAV's coverage of up to 64 UEs of one
+    height and power, without zones, a map or a backhaul that limits it, the result is the optimum.
 
     Args:
         state: The slot: a `SlotState`, or a `FleetState`.

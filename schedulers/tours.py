@@ -18,8 +18,8 @@ from schedulers.solvers.placement.orders import (
 )
 from schedulers.solvers.placement.places import Places
 
-# Where the rate is sampled on the half of a leg that lies toward a stop.
-_HALF_A_LEG = (np.arange(8) + 0.5) / 16
+# Where the rate is sampled, as shares of the way from a stop to the end of its turn.
+_SAMPLES = (np.arange(8) + 0.5) / 8
 # To save energy a UAV flies slower, but plans to finish within this share of the run.
 _IN_TIME = 0.9
 
@@ -54,13 +54,23 @@ class Tours(NamedTuple):
         return kept * np.maximum(planned - self._until(state.slot + 1), 0.0)
 
 
-def _stop_m(places: Places, ue: int) -> Floats:
+def _stop(places: Places, ue: int, now_m: Floats) -> Floats:
+    """The place at which a UE has its best rate, and that rate; 0 if the UAV may be at none."""
+
     def rates(places_m: Floats) -> Floats:
         return places.rates(places_m, np.array([ue]))[:, 0]
 
     tried_m = places.around_ue(ue)
     found_m = places.best(rates, tried_m, rates(tried_m))
-    return ANYWHERE_M if found_m is None else found_m
+    return np.append(now_m, 0.0) if found_m is None else np.append(found_m, rates(found_m[None]))
+
+
+def _to_visit(state: State[Any], rates: Floats) -> Ints:
+    constants = state.constants
+    can_fly = constants.max_speed_mps > 0.0 and not constants.follows_path
+    has_data = (state.priority > 0.0) & (np.asarray(constants.offered_bps_hz) > 0.0)
+    direct, _ = mean_rates(state, np.empty((0, 3)))
+    return np.flatnonzero(can_fly & has_data & (counted(context_of(state), rates) > direct))
 
 
 def _shared_out(stops_m: Floats, starts_m: Floats) -> list[Ints]:
@@ -122,7 +132,7 @@ def _one_round(
     lasts /= step_m
     for at, stop_m in enumerate(stops_m):
         for part, bound_m in enumerate((bounds_m[at], stop_m, bounds_m[at + 1])):
-            flown_m = stop_m + np.outer(2.0 * _HALF_A_LEG, bound_m - stop_m)
+            flown_m = stop_m + np.outer(_SAMPLES, bound_m - stop_m)
             rates[at, part] = places.rates(flown_m, ues[at : at + 1]).mean()
     # The spare slots go to those who get least in flight, as water fills a vessel.
     spare = context.constants.slots - context.slot - lasts.sum()
@@ -146,25 +156,18 @@ def plan_tours(state: State[Any]) -> Tours:
     Returns:
         The `Tours`.
     """
-    context, constants = context_of(state), state.constants
-    places, now_m = Places(context, state.subchannel_count), state.uav_position_m.reshape(-1, 3)
-    stop_m = np.array([_stop_m(places, ue) for ue in range(state.ue_count)])
-    is_found = ~np.isnan(stop_m[:, 0])
-    stop_m[~is_found] = now_m[0]
-    rates = np.array(
-        [places.rates(at_m[None], np.array([ue])).item() for ue, at_m in enumerate(stop_m)]
-    )
-    can_fly = constants.max_speed_mps > 0.0 and not constants.follows_path
-    has_data = (state.priority > 0.0) & (np.asarray(constants.offered_bps_hz) > 0.0)
-    helps = counted(context, rates) > mean_rates(state, now_m)[0]
-    visited = np.flatnonzero(can_fly & is_found & has_data & helps)
+    context, now_m = context_of(state), state.uav_position_m.reshape(-1, 3)
+    places = Places(context, state.subchannel_count)
+    stops = np.array([_stop(places, ue, now_m[0]) for ue in range(state.ue_count)])
+    stop_m, rates = stops[:, :3].copy(), stops[:, 3]
+    visited = _to_visit(state, rates)
     shares = [visited[part] for part in _shared_out(stop_m[visited], now_m)]
     for may_choose in (state.has_free_start, False):
         routes = [_route(context, uav, stop_m[ues], may_choose) for uav, ues in enumerate(shares)]
         start_m = shaped_for(state, np.array([path_m[0] for _, path_m in routes]))
         if not may_choose or state.start_violation(start_m) is None:
             break
-    speed_mps = constants.max_speed_mps
+    speed_mps = state.max_speed_mps
     if state.goal == "energy_j" and len(visited):
         longest_m = max(legs_m(path_m[:-1], path_m[1:]).sum() for _, path_m in routes)
         hover_slots = (state.waiting_bps_hz[visited] / rates[visited]).sum()

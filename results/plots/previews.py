@@ -13,8 +13,8 @@ from models.radio.gain import mean_gains_from
 from models.units import Floats, frozen
 from results.plots import plans
 from results.plots.style import COLOURS, Plot, Style, legend_of, styled
+from scenarios.key_types import MAX_LENGTH_M
 from scenarios.loader import as_now
-from scenarios.schema import MAX_LENGTH_M
 from scenarios.worlds.deployment import Deployment
 from scenarios.worlds.steps import SlotSteps
 from scenarios.worlds.world import World

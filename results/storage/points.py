@@ -169,7 +169,7 @@ def _never_worked_out(one: Scenario, other: Scenario, swept: Collection[str]) ->
 
 def _with_first_uavs(scenario: Scenario, count: int) -> Scenario:
     """With a value of each UAV's own keys for each of the first ones."""
-    from scenarios.schema import FLEET_KEYS, lists_each_uav
+    from scenarios.key_types import FLEET_KEYS, lists_each_uav
 
     uav = dict(scenario["uav"])
     for key in FLEET_KEYS:

@@ -7,9 +7,10 @@ import numpy as np
 
 from models.errors import InputError
 from models.units import Bools, Floats
+from scenarios.key_types import MAX_LENGTH_M
 from scenarios.readers import geo
 from scenarios.readers.point_list import LatLon, PointList
-from scenarios.schema import MAX_LENGTH_M, FileHints
+from scenarios.schema import FileHints
 
 # Rows with one time are one mover's if they are this near, or as near as two of its steps.
 _SAME_PLACE_M = 5.0

@@ -8,10 +8,10 @@ import shapely
 
 from models.units import Floats
 from scenarios.from_files import outlines
+from scenarios.key_types import MAX_LENGTH_M
 from scenarios.readers import geo
 from scenarios.readers.airspace.zones import Zone
 from scenarios.readers.point_list import LatLon
-from scenarios.schema import MAX_LENGTH_M
 
 # Only two distances, so that the points of a sweep have the same zones.
 _NEAR_M = 10_000.0

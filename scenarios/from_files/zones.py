@@ -12,10 +12,11 @@ from models.errors import InputError
 from models.units import Floats
 from scenarios.from_files import heights, near_zones, outlines
 from scenarios.from_files.cell_frame import note_on
+from scenarios.key_types import MAX_LENGTH_M
 from scenarios.readers import geo
 from scenarios.readers.airspace.zones import Limit, Zone, Zones
 from scenarios.readers.point_list import Heights, LatLon, counted
-from scenarios.schema import MAX_LENGTH_M, Cell
+from scenarios.schema import Cell
 from scenarios.zones import MOST_CORNERS_OF_ONE, checked_zone
 
 # The keys that `zones_of` depends on.

@@ -9,8 +9,9 @@ import numpy as np
 from models.errors import InputError, suggestion
 from models.radio.air_maps import EMPTY_DB, NO_SIGNAL_DB, GainGrid
 from models.units import Floats
+from scenarios.key_types import MAX_LENGTH_M
 from scenarios.readers import unused
-from scenarios.schema import MAX_LENGTH_M, MAX_UES
+from scenarios.schema import MAX_UES
 
 _MOST_VALUES = 20_000_000
 _AXES = ("x_m", "y_m", "z_m")

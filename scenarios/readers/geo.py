@@ -7,8 +7,8 @@ import pymap3d
 
 from models.errors import InputError
 from models.units import Floats
+from scenarios.key_types import MAX_LENGTH_M
 from scenarios.readers.point_list import LatLon, PointList
-from scenarios.schema import MAX_LENGTH_M
 
 DEGREE_M = 111_200.0
 # To the micrometre, so that the same file gives the same scenario on another machine.

@@ -19,7 +19,8 @@ from models.motion.uav_mover import Airspace, step_between
 from models.space.solids import Solids, met_by
 from models.space.vectors import ZERO, as_vector, vectors_in
 from models.units import Floats, frozen
-from scenarios.schema import MAX_LENGTH_M, Settings
+from scenarios.key_types import MAX_LENGTH_M
+from scenarios.schema import Settings
 from scenarios.worlds.maps import BUILDINGS, GAIN_MAP, city_of, grid_of
 from scenarios.zones import MOST_CORNERS_OF_ONE
 

@@ -16,7 +16,8 @@ from models.motion.uav_mover import HOVER
 from models.radio.air_loss.table import AIR_MODELS, USERS_MODEL
 from models.space.vectors import as_vector
 from models.units import TOLERANCE, Floats
-from scenarios.schema import MAX_LENGTH_M, Settings
+from scenarios.key_types import MAX_LENGTH_M
+from scenarios.schema import Settings
 from scenarios.worlds.streams import Stream, generator
 
 if TYPE_CHECKING:

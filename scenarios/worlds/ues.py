@@ -14,7 +14,8 @@ from models.errors import InputError, named_error
 from models.motion import mobility, placement, tracks
 from models.plugins.functions import UserFunction
 from models.units import Floats
-from scenarios.schema import MAX_LENGTH_M, Settings
+from scenarios.key_types import MAX_LENGTH_M
+from scenarios.schema import Settings
 from scenarios.worlds.streams import Stream, generator
 
 if TYPE_CHECKING:
