@@ -4,7 +4,10 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from models.radio import table_fit
+from models.slot.least_rates import MET_WITHIN
 from scenarios.schema import FILE_KEYS, RULES_KEY, Settings
 from scenarios.traffic import MODELS_OF_KEY, one_of
 from scenarios.validity import named
@@ -301,11 +304,34 @@ def _rules_under_reuse(settings: Settings) -> Iterator[tuple[str, str]]:
         )
 
 
+def _least_rates_past_the_data(settings: Settings) -> Iterator[tuple[str, str]]:
+    traffic, time, least = settings.traffic, settings.time, settings.ues.min_rate_bps_hz
+    if least is None or traffic.model == "full-buffer":
+        return
+    if traffic.model == "volume":
+        most_bps = np.divide(settings.value("traffic.volume_bits"), time.slots * time.slot_s)
+    else:
+        per_s = traffic.packets_per_s if traffic.has_packets else 1.0 / time.slot_s
+        most_bps = np.multiply(per_s or 0.0, settings.value("traffic.packet_bits"))
+    most_bps_hz = most_bps / settings.value("radio.subchannel_bandwidth_hz")
+    least_bps_hz, most_bps_hz = np.broadcast_arrays(np.atleast_1d(least), most_bps_hz)
+    for ue in np.flatnonzero(most_bps_hz < (1.0 - MET_WITHIN) * least_bps_hz)[:1]:
+        yield (
+            "least rates",
+            f"ues.min_rate_bps_hz = {least_bps_hz[ue]:g} cannot be met for UE {ue}: it is a mean "
+            f"over all slots, and all of its data comes to {most_bps_hz[ue]:.3g} bit/s/Hz.",
+        )
+
+
 def doubts_about(points: Sequence[Given], asked: Collection[str]) -> list[str]:
     """Each doubt once. ``asked`` are the keys that the user chose, and no preset or default."""
     found: dict[str, str] = {}
     for _, settings in points:
         odd = *_odd_bs_height(settings, asked), *_odd_losses(settings), *_through_walls(settings)
-        for about, text in (*odd, *_rules_under_reuse(settings)):
+        for about, text in (
+            *odd,
+            *_rules_under_reuse(settings),
+            *_least_rates_past_the_data(settings),
+        ):
             found.setdefault(about, text)
     return [*_without_effect(points, asked), *found.values()]

@@ -27,7 +27,7 @@ from models.slot.links import end_to_end_sinrs
 from models.slot.objective import MOST_ALPHA
 from models.slot.problem import Schedule
 from models.slot.updates import without_parts
-from models.units import Floats, as_floats
+from models.units import Floats, as_floats, frozen
 from schedulers.allocation import assigned, made_feasible, powered, swapped
 from schedulers.positions import made_safe, positioned
 from schedulers.solvers import steps
@@ -132,8 +132,15 @@ def link_rates(
         The direct and the relayed rates, in bit/s/Hz.
     """
     links = links_at(context_of(state).problem, positions_in(state, position), SUM_RATE)
-    rates = steps.lone_rates(links, float(budget_share))
-    return rates[DIRECT], shaped_for(state, rates[FIRST_UAV:])
+    direct = relayed = steps.lone_rates(links, float(budget_share))
+    if links.model and state.traffic.volume_bits is not None and state.buffered_bps_hz.any():
+        # The last of a volume may be on a UAV, with nothing more to come from its source.
+        relayed = direct.copy()
+        for route, held in enumerate(links.model.usable_bps_hz[FIRST_UAV:], FIRST_UAV):
+            usable = frozen(np.maximum(links.model.usable_bps_hz, held))
+            with_held = links._replace(model=links.model._replace(usable_bps_hz=usable))
+            relayed[route] = steps.lone_rates(with_held, float(budget_share))[route]
+    return direct[DIRECT], shaped_for(state, relayed[FIRST_UAV:])
 
 
 def link_sinrs(state: State[Any], decision: Decision | FleetDecision) -> Floats:

@@ -19,6 +19,8 @@ from schedulers.solvers.links import SUM_RATE, Goal, links_at
 _NO_RATE_BPS_HZ = 1e-6
 # The weight of what only breaks ties.
 _TIE = 1e-3
+# Least rates should take no more than this share of the time, as slots are whole.
+_MOST_PROMISED = 0.9
 # For the lowest rate, a lead counts against this many times what a UE can still expect.
 _PATIENCE = 2.0
 
@@ -133,7 +135,7 @@ def hover_value(context: SlotContext, at: Hovering) -> Floats:
     value = _PURSUITS[context.constants.goal].hover_value(context, at)
     if (least := context.constants.min_rate_bps_hz) is None:
         return value
-    return value - np.maximum(_shared_time(at, least) - 1.0, 0.0) / _TIE
+    return value - np.maximum(_shared_time(at, least) - _MOST_PROMISED, 0.0) / _TIE
 
 
 def goal_assignment(

@@ -1,5 +1,6 @@
 """A building block that plans tours of the UEs, from the mean gains."""
 
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,8 +21,12 @@ from schedulers.solvers.placement.places import Places
 
 # Where the rate is sampled, as shares of the way from a stop to the end of its turn.
 _SAMPLES = (np.arange(8) + 0.5) / 8
-# To save energy a UAV flies slower, but plans to finish within this share of the run.
-_IN_TIME = 0.9
+# A tour that is slowed or shrunk is planned to take this share of the run.
+_IN_TIME = 0.95
+_MOST_SHRINKS = 4
+
+# For each UAV, the order of its stops, and its path [start, stops and end; axis].
+Routes = list[tuple[Ints, Floats]]
 
 
 class Tours(NamedTuple):
@@ -30,9 +35,9 @@ class Tours(NamedTuple):
     order: tuple[list[int], ...]
     """For each UAV, the UEs that it visits. A UE that no UAV would help is in none."""
     stop_m: Floats
-    """[ue, axis]: the place at which that UE has its best rate."""
+    """[ue, axis]: the place to hover for that UE, where as a rule it has its best rate."""
     rate_bps_hz: Floats
-    """[ue]: that rate."""
+    """[ue]: its rate there."""
     start_m: Floats | None
     """What `Scheduler.before_run` should return."""
     speed_mps: float
@@ -54,15 +59,23 @@ class Tours(NamedTuple):
         return kept * np.maximum(planned - self._until(state.slot + 1), 0.0)
 
 
-def _stop(places: Places, ue: int, now_m: Floats) -> Floats:
-    """The place at which a UE has its best rate, and that rate; 0 if the UAV may be at none."""
+def _stop_m(places: Places, ue: int) -> Floats:
+    """The place at which a UE has its best rate; NaN if the UAV may be at none."""
 
     def rates(places_m: Floats) -> Floats:
         return places.rates(places_m, np.array([ue]))[:, 0]
 
     tried_m = places.around_ue(ue)
     found_m = places.best(rates, tried_m, rates(tried_m))
-    return np.append(now_m, 0.0) if found_m is None else np.append(found_m, rates(found_m[None]))
+    return ANYWHERE_M if found_m is None else found_m
+
+
+def _rates_at(places: Places, stop_m: Floats) -> Floats:
+    """[ue]: each at its own stop."""
+    rates = np.zeros(len(stop_m))
+    for ue in np.flatnonzero(~np.isnan(stop_m[:, 0])):
+        rates[ue] = places.rates(stop_m[[ue]], np.array([ue])).item()
+    return rates
 
 
 def _to_visit(state: State[Any], rates: Floats) -> Ints:
@@ -108,17 +121,49 @@ def _route(
     return order, path_m
 
 
-def _cheapest_speed_mps(context: SlotContext, length_m: float, hover_slots: float) -> float:
-    constants = context.constants
-    time_s = (_IN_TIME * (constants.slots - context.slot) - hover_slots) * constants.slot_s
-    slowest_mps = length_m / time_s if time_s > 0.0 else np.inf
-    speeds_mps = np.linspace(0.01, 1.0, 100) * constants.max_speed_mps
-    in_time = speeds_mps[speeds_mps >= slowest_mps].tolist()
-    return min(
-        in_time,
-        key=lambda mps: flight_power_w(constants.rotor, mps) / mps,
-        default=constants.max_speed_mps,
-    )
+def _lengths_m(routes: Routes) -> Floats:
+    return np.array([legs_m(path_m[:-1], path_m[1:]).sum() for _, path_m in routes])
+
+
+def _routes(state: State[Any], stop_m: Floats, shares: list[Ints]) -> tuple[Routes, Floats | None]:
+    """And the start to choose, if that is free and the routes' own is allowed."""
+    for may_choose in (state.has_free_start, False):
+        routes = [
+            _route(context_of(state), uav, stop_m[ues], may_choose)
+            for uav, ues in enumerate(shares)
+        ]
+        start_m = shaped_for(state, np.array([path_m[0] for _, path_m in routes]))
+        if may_choose and state.start_violation(start_m) is None:
+            return routes, start_m
+    return routes, None
+
+
+def _shrunk_to_fit(state: State[Any], places: Places, stop_m: Floats, shares: list[Ints]) -> Floats:
+    """Each UAV's stops, drawn toward their middle until it has time for all, or one has no rate."""
+    most_m = state.max_speed_mps * state.slot_s * (state.slot_count - state.slot)
+    for _ in range(_MOST_SHRINKS):
+        too_long, shrunk_m = _lengths_m(_routes(state, stop_m, shares)[0]) / most_m, stop_m.copy()
+        if too_long.max() <= 1.0:
+            break
+        for ues, factor in zip(shares, too_long, strict=True):
+            if factor > 1.0 and len(ues):
+                middle_m = stop_m[ues].mean(axis=0)
+                shrunk_m[ues] = middle_m + _IN_TIME * (stop_m[ues] - middle_m) / factor
+        if not _rates_at(places, shrunk_m)[np.concatenate(shares)].all():
+            break
+        stop_m = shrunk_m
+    return stop_m
+
+
+def _cheapest_speed_mps(state: State[Any], tours: Tours, length_m: float) -> float:
+    """From the tours at the top speed. On a slower way to its stop, a UE sends more."""
+    speeds_mps, ues = np.linspace(0.01, 1.0, 100) * state.max_speed_mps, [*chain(*tours.order)]
+    on_the_way = np.outer(state.max_speed_mps / speeds_mps, tours.earned_bps_hz[ues, 0])
+    left = np.maximum(state.waiting_bps_hz[ues] - on_the_way, 0.0)
+    slots = length_m / (speeds_mps * state.slot_s) + (left / tours.rate_bps_hz[ues]).sum(axis=1)
+    in_time = speeds_mps[slots + len(ues) <= _IN_TIME * (state.slot_count - state.slot)].tolist()
+    rotor = state.constants.rotor
+    return min(in_time, key=lambda mps: flight_power_w(rotor, mps) / mps, default=tours.speed_mps)
 
 
 def _one_round(
@@ -149,6 +194,7 @@ def plan_tours(state: State[Any]) -> Tours:
 
     The UAVs get equal shares of the UEs that have data, and that a UAV serves better than the BS.
     Distances are straight lines. With packets or updates a tour is a loop, to be flown again.
+    For the lowest rate with full buffers, a tour that is too long for the run is shrunk.
 
     Args:
         state: The slot: a `SlotState`, or a `FleetState`.
@@ -158,26 +204,25 @@ def plan_tours(state: State[Any]) -> Tours:
     """
     context, now_m = context_of(state), state.uav_position_m.reshape(-1, 3)
     places = Places(context, state.subchannel_count)
-    stops = np.array([_stop(places, ue, now_m[0]) for ue in range(state.ue_count)])
-    stop_m, rates = stops[:, :3].copy(), stops[:, 3]
-    visited = _to_visit(state, rates)
+    stop_m = np.array([_stop_m(places, ue) for ue in range(state.ue_count)])
+    visited = _to_visit(state, _rates_at(places, stop_m))
     shares = [visited[part] for part in _shared_out(stop_m[visited], now_m)]
-    for may_choose in (state.has_free_start, False):
-        routes = [_route(context, uav, stop_m[ues], may_choose) for uav, ues in enumerate(shares)]
-        start_m = shaped_for(state, np.array([path_m[0] for _, path_m in routes]))
-        if not may_choose or state.start_violation(start_m) is None:
-            break
-    speed_mps = state.max_speed_mps
-    if state.goal == "energy_j" and len(visited):
-        longest_m = max(legs_m(path_m[:-1], path_m[1:]).sum() for _, path_m in routes)
-        hover_slots = (state.waiting_bps_hz[visited] / rates[visited]).sum()
-        speed_mps = _cheapest_speed_mps(context, longest_m, hover_slots)
+    if state.goal == "min_rate_bps_hz" and not state.has_queues and len(visited):
+        stop_m = _shrunk_to_fit(state, places, stop_m, shares)
+    routes, start_m = _routes(state, stop_m, shares)
     orders = [ues[order] for ues, (order, _) in zip(shares, routes, strict=True)]
-    slots, earned = np.zeros((state.ue_count, 4)), np.zeros((state.ue_count, 3))
-    for ues, (_, path_m) in zip(orders, routes, strict=True):
-        if len(ues):
-            slots[ues], earned[ues] = _one_round(
-                context, places, ues, path_m, speed_mps * state.slot_s
-            )
-    order = tuple(ues.tolist() for ues in orders)
-    return Tours(order, stop_m, rates, start_m if may_choose else None, speed_mps, slots, earned)
+    rates, stop_m = _rates_at(places, stop_m), np.where(np.isnan(stop_m), now_m[0], stop_m)
+
+    def flown_at(speed_mps: float) -> Tours:
+        slots, earned = np.zeros((state.ue_count, 4)), np.zeros((state.ue_count, 3))
+        for ues, (_, path_m) in zip(orders, routes, strict=True):
+            if len(ues):
+                step_m = speed_mps * state.slot_s
+                slots[ues], earned[ues] = _one_round(context, places, ues, path_m, step_m)
+        order = tuple(ues.tolist() for ues in orders)
+        return Tours(order, stop_m, rates, start_m, speed_mps, slots, earned)
+
+    tours = flown_at(state.max_speed_mps)
+    if state.goal == "energy_j" and len(visited):
+        return flown_at(_cheapest_speed_mps(state, tours, _lengths_m(routes).max()))
+    return tours

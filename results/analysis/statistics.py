@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations, product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 
 from models.errors import InputError, note_all
 from results.analysis import metrics
-from results.analysis.metric_lookup import ON_REQUEST, Metric, metrics_named
+from results.analysis.metric_lookup import ON_REQUEST, Metric, metric_named, metrics_named
 from results.analysis.result_file import ResultFile
 from results.analysis.selection import sweep_columns
 from results.analysis.study import Read, Sample, Study, as_study, worlds_agree
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 Rows = list[dict[str, Any]]
 _RESAMPLES = 400
+# Two schedulers that deliver the same volumes differ by less than this share, and are tied.
+_ROUNDING = 1e-8
 
 
 class Estimate(NamedTuple):
@@ -107,7 +109,7 @@ def unpaired_difference(first: Estimate, second: Estimate) -> Estimate:
     return Estimate(first.mean - second.mean, float(stdtrit(freedom, 0.975) * total**0.5), 0)
 
 
-def _ranked(metric: Metric, file: ResultFile, point: int, labels: list[str]) -> np.ndarray:
+def ranked_values(metric: Metric, file: ResultFile, point: int, labels: list[str]) -> np.ndarray:
     """Its values; infinite for a run that did not finish, where that comes first."""
     values = metric.sample(file, point, labels)
     if metrics.needs_finishing(metric.name, file.header.scenarios[point]):
@@ -116,19 +118,23 @@ def _ranked(metric: Metric, file: ResultFile, point: int, labels: list[str]) -> 
 
 
 def reader_of(wanted: Sequence[Metric]) -> Read:
-    return lambda file, point, labels: {m.name: _ranked(m, file, point, labels) for m in wanted}
-
-
-def _finishing(time_s: np.ndarray, duration_s: float) -> dict[str, Any]:
-    """A mean over the runs that finished would flatter a scheduler that often does not."""
-    if not (unfinished := int(np.isnan(time_s).sum())):
-        return {"unfinished": 0}
-    return {
-        "finish_time_s": math.nan,
-        "finish_time_s_ci95": math.nan,
-        "unfinished": unfinished,
-        "finish_time_s_over": float(np.nan_to_num(time_s, nan=duration_s).mean()),
+    return lambda file, point, labels: {
+        m.name: ranked_values(m, file, point, labels) for m in wanted
     }
+
+
+def _finishing(stored: Arrays, chosen: Any, scenario: Mapping[str, Any]) -> dict[str, Any]:
+    """A mean over the runs that finished would flatter a scheduler that often does not."""
+    time_s = stored["finish_time_s"][chosen]
+    row: dict[str, Any] = {"unfinished": int(np.isnan(time_s).sum())}
+    spent = {
+        "finish_time_s": np.nan_to_num(time_s, nan=metrics.duration_s(scenario)),
+        "energy_j": stored["energy_j"][chosen],
+    }
+    for name, values in spent.items():
+        if row["unfinished"] and metrics.needs_finishing(name, scenario):
+            row |= {name: math.nan, f"{name}_ci95": math.nan, f"{name}_over": float(values.mean())}
+    return row
 
 
 def _summary_row(sample: Sample, more: Sequence[Metric]) -> dict[str, Any]:
@@ -147,7 +153,7 @@ def _summary_row(sample: Sample, more: Sequence[Metric]) -> dict[str, Any]:
         if name in UNKNOWN_TO_RELEASES and count < passed:
             row[f"{name}_unknown"] = passed - count
     if "finish_time_s" in stored:
-        row |= _finishing(stored["finish_time_s"][chosen], metrics.duration_s(scenario))
+        row |= _finishing(stored, chosen, scenario)
     row["p5_ue_rate_bps_hz"] = fifth_percentile(stored["mean_rate_bps_hz"][chosen])
     row["solver_failures"] = int(stored["solver_failures"][chosen].sum())
     for metric in more:
@@ -155,6 +161,19 @@ def _summary_row(sample: Sample, more: Sequence[Metric]) -> dict[str, Any]:
         row.setdefault(metric.name, mean)
         row[f"{metric.name}_ci95"] = ci95
     return row
+
+
+def metrics_in(study: Study, given: Any) -> list[Metric]:
+    """Like `metrics_named`, but it is enough that some point has each of them."""
+    several = [given] if isinstance(given, str | Metric) or callable(given) else list(given)
+    found = []
+    for each in dict.fromkeys(several):
+        scenarios = map(
+            study.scenario, study.select_points(None) if each in metrics.METRICS else ()
+        )
+        having = (scenario for scenario in scenarios if each in metrics.available(scenario))
+        found.append(metric_named(each, next(having, study.scenario())))
+    return metrics_named(found, study.scenario())
 
 
 def summary_rows(study: Study, more: Sequence[Metric] = ()) -> Rows:
@@ -207,6 +226,8 @@ def _differences(first: Sample, second: Sample, compared: list[Metric]) -> Itera
             left_out = len(own) + len(other) - both[0].count - both[1].count
         else:
             pairs = own[places[0]], other[places[1]]
+            if np.allclose(*pairs, _ROUNDING, 0.0, equal_nan=True):
+                pairs = pairs[0], pairs[0]
             difference = estimate_of(metric, *pairs)
             left_out = len(own) + len(other) - len(pairs[0]) - difference.count
         yield {
@@ -267,7 +288,7 @@ def summary(source: Any, metrics: Any = ()) -> "pd.DataFrame":
     """
     study = as_study(source)
     note_all(study.caveats())
-    return as_frame(summary_rows(study, metrics_named(metrics, study.scenario())))
+    return as_frame(summary_rows(study, metrics_in(study, metrics)))
 
 
 def compare(source: Any, baseline: str | None = None, metrics: Any = ()) -> "pd.DataFrame":

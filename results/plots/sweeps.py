@@ -56,12 +56,17 @@ def draw_curves(axes: Axes, curves: Sequence[tuple[Curve, Style]], places: Seque
     """Means with bands for their intervals; with error bars where the places are not numbers."""
     for index, (curve, style) in enumerate(curves):
         xs = sorted(curve) if _are_numbers(places) else list(curve)
-        mean, ci95 = np.nan_to_num([curve[x][:2] for x in xs], nan=np.nan, posinf=np.nan).T
+        mean, ci95 = np.array([curve[x][:2] for x in xs]).T
+        at = np.array(xs if _are_numbers(places) else [places.index(x) for x in xs])
+        if (unfinished := np.isinf(mean)).any():
+            mean[unfinished], top = np.nan, np.full(unfinished.sum(), 0.97 - 0.04 * index)
+            cross: Style = {"marker": "x", "color": style["color"]} | _NO_LINE
+            axes.plot(at[unfinished], top, transform=axes.get_xaxis_transform(), **cross)
         if _are_numbers(places):
             axes.plot(xs, mean, markevery=max(1, len(xs) // 12), **style)
             axes.fill_between(xs, mean - ci95, mean + ci95, color=style["color"], alpha=0.18, lw=0)
         else:
-            at = np.array([places.index(x) for x in xs]) + 0.6 * ((index + 0.5) / len(curves) - 0.5)
+            at = at + 0.6 * ((index + 0.5) / len(curves) - 0.5)
             axes.errorbar(at, mean, ci95, capsize=2, **style | _NO_LINE)
     if not _are_numbers(places):
         _name_places(axes, places, 20 if len(axes.figure.axes) > 1 else 44)
@@ -170,7 +175,7 @@ def metric(
     study = as_study(source)
     points = study.select_points(point)
     metric = study.main_figures(points)[0] if metric is None else metric
-    metric = metric_named(metric, study.scenario())
+    metric = metric_named(metric, study.scenario(points[0]))
     sweeps = [sweep_columns(study.points[index]) for index in points]
     if x is not None and x not in sweeps[0]:
         raise InputError(f"{x} is not swept in {study.path}; {suggestion(x, sweeps[0])}")
@@ -213,7 +218,9 @@ def metric(
             figure.supylabel(y_label)
     figure.note_left_out(left_out)
     if unfinished:
-        figure.add_note(f"{unfinished:,} runs are unfinished, and no mean is drawn where any is.")
+        figure.add_note(
+            f"{unfinished:,} runs are unfinished. A mark at the top stands in for their means."
+        )
     if unshown:
         figure.add_note(f"Along with {x}, these change too: {', '.join(unshown)}.")
     return figure

@@ -14,7 +14,7 @@ import pandas as pd
 
 from models.errors import InputError, note, suggestion
 from results.analysis import frames, statistics
-from results.analysis.metric_lookup import Metric, metrics_named
+from results.analysis.metric_lookup import Metric
 from results.analysis.result_file import ResultFile
 from results.analysis.study import Study, as_study
 from results.publishing import latex
@@ -250,7 +250,7 @@ def export(
     with replacing_own(path, inputs=inputs) as temporary:
         if table not in _STATISTICS:
             return _write_runs(study.files[0], temporary, table, chosen, slot)
-        wanted = metrics_named(metrics, study.scenario())
+        wanted = statistics.metrics_in(study, metrics)
         rows = _statistics_rows(study, table, chosen, wanted, baseline)
         if suffix == ".csv":
             frame = statistics.as_frame(rows)

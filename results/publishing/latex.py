@@ -138,13 +138,14 @@ def _span(counts: list[int]) -> str:
 def summary(rows: Rows, metrics: list[str], names: Mapping[str, str]) -> str:
     has_bandwidth = all("sum_rate_bps" in row for row in rows)
     usual = ["sum_rate_bps" if has_bandwidth else MAIN[0], *MAIN[1:]]
-    usual += filter(rows[0].__contains__, OF_DELIVERY)
+    usual += [name for name in OF_DELIVERY if any(name in row for row in rows)]
     metrics = metrics or tables.with_goals_first(rows, usual)
     groups: Groups = {}
     for row in rows:
         cells = {m: _cell(m, row[m], row[f"{m}_ci95"]) for m in metrics if m in row}
-        for metric in cells.keys() & {"finish_time_s", "energy_j"} if row.get("unfinished") else ():
-            cells[metric] = _Entry(instead=f"{row['unfinished']} unfinished")
+        for metric in (metric for metric in cells if f"{metric}_over" in row):
+            bound = f"$>$ {row[f'{metric}_over']:.5g} ({row['unfinished']} unfinished)"
+            cells[metric] = _Entry(instead=bound)
         groups.setdefault(_title(row), {})[names[row["scheduler"]]] = cells
     notes = [f"{_span([row['runs'] for row in rows])} runs in each row."]
     if failed := sum(row["failed"] for row in rows):

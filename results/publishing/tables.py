@@ -147,8 +147,8 @@ def summary_notes(rows: Rows, names: tuple[str, ...]) -> list[str]:
             notes[-1] += f" It leaves out {unknown:,} runs without any, or from uavrelay 0.2.0."
     if any(row.get("unfinished") for row in rows):
         notes.append(
-            "With unfinished runs there is no mean finish time, only a bound, and the energy is "
-            "that of a job not done. Give more time.slots."
+            'With unfinished runs there is no mean, and ">" gives what was spent by the end. If '
+            "all UEs get in range, more time.slots help."
         )
     if missing := sum(row["not_run"] for row in rows):
         made = sum(row["runs"] + row["failed"] for row in rows)

@@ -90,7 +90,11 @@ def write(group: h5py.Group, ranks: dict[str, int], runs: tuple[int, slice], dat
             _create(group, dataset, shape)
             ranks[dataset.name] = rank
         _grow(group, dataset, shape)
-        group[dataset.name][runs] = padded(values, (len(values), *group[dataset.name].shape[2:]))
+        stored = group[dataset.name]
+        values = padded(values, (len(values), *stored.shape[2:]))
+        # After renaming, two arrays with different runs may be for one dataset.
+        is_first = dataset.name in unrecorded
+        stored[runs] = values if is_first else np.where(np.isnan(values), stored[runs], values)
         unrecorded.discard(dataset.name)
     for name in unrecorded:  # What an earlier try of these runs recorded must not stay.
         group[name][runs] = np.nan

@@ -10,7 +10,7 @@ from models.errors import InputError
 from models.units import Floats, Ints
 from results.analysis.metric_lookup import Metric, metric_named
 from results.analysis.result_file import ResultFile
-from results.analysis.statistics import estimate
+from results.analysis.statistics import estimate, ranked_values
 
 # An interval from fewer seeds can be narrow by luck.
 _LEAST_SEEDS = 10
@@ -31,6 +31,7 @@ class Shortfall(NamedTuple):
     """Its interval's half-width over its mean."""
     is_constant: bool = False
     where: str = ""
+    is_unfinished: bool = False
 
 
 def parse_precision(given: float | str) -> float:
@@ -67,12 +68,23 @@ def need_of(values: Floats, target: float) -> Shortfall:
 
 def greatest_need(results: ResultFile, metric: Metric, target: float) -> Shortfall:
     """Over all points and schedulers. Where every run failed, more seeds would not help."""
-    needs = [
-        need_of(values[~np.isnan(values)], target)._replace(where=f"{label} at point {point}")
+    samples = {
+        f"{label} at point {point}": values
         for point in range(len(results.points))
-        for label, values in zip(results.schedulers, metric.sample(results, point), strict=True)
-        if not np.isnan(values).all()
+        for label, values in zip(
+            results.schedulers,
+            ranked_values(metric, results, point, results.schedulers),
+            strict=True,
+        )
+    }
+    unfinished = [where for where, values in samples.items() if np.isinf(values).any()]
+    needs = [
+        need_of(values[~np.isnan(values)], target)._replace(where=where)
+        for where, values in samples.items()
+        if not (np.isnan(values).all() or where in unfinished)
     ]
+    if unfinished and all(need.growth <= 1.0 for need in needs):
+        return Shortfall(math.nan, math.nan, where=unfinished[0], is_unfinished=True)
     if needs and max(needs).growth <= 1.0:
         return max(needs, key=lambda need: need.share)
     return max(needs, default=Shortfall(math.nan, math.nan, where="any scheduler"))
@@ -91,6 +103,8 @@ def verdict(need: Shortfall, metric: str, target: float, seeds: int) -> str:
     reason = f"the widest interval is ±{need.share:.2%}, for {need.where}"
     if need.is_constant:
         reason = f"all runs of {need.where} give one value, which says nothing of rare ones"
+    elif need.is_unfinished:
+        reason = f"{need.where} has unfinished runs, and so no mean"
     elif math.isnan(need.growth):
         reason = "no run has a value"
     elif need.growth > 1.0 and need.share <= target:

@@ -29,12 +29,11 @@ Baseline = Annotated[str | None, typer.Option(metavar="NAME", help="Compare with
 
 def summary(files: ResultFiles, metric: Metrics = None, as_json: AsJson = False) -> None:
     """Means over seeds, with 95% intervals."""
-    from results.analysis.metric_lookup import metrics_named
-    from results.analysis.statistics import summary_rows
+    from results.analysis.statistics import metrics_in, summary_rows
     from results.publishing.tables import summary_table
 
     study = common.open_study(files, unfinished=True)
-    chosen = metrics_named(metric or (), study.scenario())
+    chosen = metrics_in(study, metric or ())
     rows = summary_rows(study, chosen)
     common.show(rows, summary_table(rows, tuple(each.name for each in chosen)), as_json)
     common.note_starving(study, rows)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from models.errors import InputError, suggestion
+from models.errors import InputError, note, suggestion
 from simcore.cli import common
 from simcore.cli.common import Names, Points, ResultFiles, Schedulers, Seed, Slot
 
@@ -97,6 +97,8 @@ def plot(
     kind = kind or ("animation" if output.suffix.lower() == ".gif" else "metric")
     if kind not in _KINDS:
         raise InputError(f"unknown kind of plot '{kind}'; {suggestion(kind, _KINDS)}")
+    if metric is not None and kind != "metric":
+        note(f"--metric {metric} has no effect: it is for --kind metric, and this is {kind}.")
     look: dict[str, Any] = {"title": title, "xlabel": xlabel, "ylabel": ylabel}
     look |= {"log_x": log_x or None, "log_y": log_y or None, "size_in": _size_in(size)}
     look = {key: value for key, value in look.items() if value is not None}

@@ -43,6 +43,10 @@ class Episodes:
 
     def begin(self, seed: int, options: Mapping[str, Any] | None = None) -> None:
         """``options`` are those of an environment's reset, and may have a free ``start_m``."""
+        is_free = self.deployment.constants.has_free_start
+        for name in (options or {}).keys() - {"start_m"} if is_free else ():
+            if "start" in str(name):  # Wrappers pass options of their own.
+                raise InputError(f"unknown option {name!r}; did you mean 'start_m'?")
         steps = SlotSteps(World(self.deployment, seed))
         if (start_m := (options or {}).get("start_m")) is not None:
             steps.start_at(positions_in(usual_state(steps.preview()), start_m))

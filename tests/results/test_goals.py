@@ -132,3 +132,26 @@ def test_a_released_file_that_grows_says_which_runs_lack_it(cli, without_workers
     assert f"leaves out {seeds * len(schedulers)} runs" in said
     run_campaign(scenario, "new.h5", schedulers, "2:4")
     assert results.audit(results.merge(["old.h5", "new.h5"], "all.h5")).passed
+
+
+def test_a_precision_is_not_met_by_the_runs_that_finished(goal, capsys):
+    scenario = scenarios.load(set=VOLUME | {"goal.metric": goal, "time.slots": 12})
+    assert len(run_campaign(scenario, "lazy.h5", [Lazy], 10, precision="50%").seeds) == 10
+    assert "is NOT met with 10 seeds: Lazy at point 0 has unfinished" in capsys.readouterr().err
+    assert math.isnan(results.summary("lazy.h5")[goal][0])
+
+
+def test_runs_that_deliver_the_same_volumes_tie_on_rates(without_workers):
+    file = run_campaign("collect", "collect.h5", seeds=2, record="summary")
+    found = results.compare(file, metrics=["sum_rate_bps_hz", "pf_utility", "jain_index"])
+    assert set(found.verdict) == {"not resolved"}
+
+
+def test_points_may_differ_in_their_traffic_and_goal(cli, without_workers):
+    updates = {"traffic.model": "updates", "traffic.packet_bits": 1e6, "goal.metric": "mean_age_s"}
+    points = [{"time.slots": 3}, updates | {"ues.min_rate_bps_hz": 1}]
+    run_campaign(scenarios.load(dict(STATION), points=points), "mixed.h5", [Hover], 2)
+    assert plots.metric("mixed.h5", point=1).axes[0].get_ylabel() == "Mean age (s)"
+    assert cli("summary", "mixed.h5", "--metric", "mean_age_s").status == 0
+    results.export("mixed.h5", "mixed.tex")
+    assert "unmet" in Path("mixed.tex").read_text()

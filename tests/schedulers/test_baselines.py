@@ -228,3 +228,8 @@ def test_bad_arguments_are_refused():
         mean_rates(state, [0, 0])
     with pytest.raises(ValueError, match="later rates are"):
         goal_assignment(state, Decision.idle(state), [1, 2])
+
+
+@pytest.mark.parametrize("slots", [30, 90])
+def test_a_tour_that_is_too_long_shrinks_and_still_beats_hovering(slots):
+    assert run("max-min", "tour", time__slots=slots)["min_rate_bps_hz"] > 0.6184 - 4 / slots

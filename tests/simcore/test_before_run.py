@@ -196,3 +196,17 @@ def test_a_slot_records_one_number_for_each_uav(ues, axis, without_workers):
     assert (axes["diag_height"], axes["diag_height_by_uav"]) == (axis, "uav")
     frame = file.uav_slots()
     assert frame.diag_height_by_uav.tolist() == frame.uav_z_m.tolist()
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_no_record_is_lost_where_runs_differ_in_its_number_of_axes(order, without_workers):
+    class Wavers(Hover):
+        def before_run(self, state):
+            self.record(plan=np.ones((2, 2)) if state.rng.random() < 0.5 else 4.0)
+
+    scenario, paths = scenarios.load(set=STATION | {"time.slots": 1}), []
+    for first in range(0, 16, 4):
+        paths.append(run_campaign(scenario, f"{first}.h5", [Wavers], f"{first}:{first + 4}").path)
+    file = results.merge(paths[::order], "all.h5")
+    arrays = [file.read(name)[0].reshape(16, -1) for name in file.names() if "run_diag" in name]
+    assert np.nansum(np.hstack(arrays), axis=1).tolist() == [4] * 16

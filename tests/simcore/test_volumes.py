@@ -126,3 +126,19 @@ def test_refusals(changes, message):
 def test_a_volume_without_its_model_is_refused():
     with pytest.raises(InputError, match=r'volume_bits needs traffic.model = "volume" too'):
         settings_with({"traffic.volume_bits": 1e6})
+
+
+@pytest.mark.parametrize("name", ["matching", "jmstp", "round-robin", "ferry", "tour"])
+def test_the_last_of_a_volume_does_not_stay_in_a_buffer(name):
+    changes = {"traffic.model": "volume", "traffic.volume_bits": 1e6, "radio.relay": "buffer"}
+    changes |= {"radio.subchannel_bandwidth_hz": 1e5, "ues.count": 3, "radio.subchannels": 2}
+    assert (
+        Simulation(settings_with(changes | {"time.slots": 100}), name).run()["finish_time_s"] < 99
+    )
+
+
+def test_a_least_rate_past_the_volume_gets_a_note():
+    (note,) = scenarios.load(set=VOLUME | {"ues.min_rate_bps_hz": 6}).notes
+    assert "cannot be met for UE 0" in note
+    assert "comes to 5 bit/s/Hz" in note
+    assert not scenarios.load(set=VOLUME | {"ues.min_rate_bps_hz": 5}).notes
