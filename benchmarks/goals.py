@@ -9,6 +9,8 @@ import io
 import itertools
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -84,47 +86,53 @@ class FixedWeights(Scheduler):
 
 
 def _best_by_fixed_weights(settings, seed, least, rates):
-    """The rates with the best objective that meet the least ones, in a search of 60 runs."""
+    """The rates with the best objective that meet the least ones, in a search of 40 runs."""
     from test_least_rates import value
 
     alpha, best, logs = settings.fairness.alpha, None, -np.log(0.1 + rates)
-    for turn in range(60):
+    for turn in range(40):
         plugin = FixedWeights(np.exp(logs - logs.max()))
         rates = Simulation(settings, plugin, seed).run()["mean_rate_bps_hz"]
-        if (rates >= least).all() and (best is None or value(rates, alpha) > value(best, alpha)):
+        is_met = (rates >= 0.98 * least).all()
+        if is_met and (best is None or value(rates, alpha) > value(best, alpha)):
             best = rates
-        short = np.where(least > 0, 1.005 - rates / least.clip(1e-9), -1)
+        short = np.where(least > 0, 1 - rates / least.clip(1e-9), -1)
         rise = np.maximum(-alpha * np.log(0.1 + rates) - logs, 2 * short)
-        logs += 0.6 / (1 + turn / 12) * rise.clip(-1, 1)
+        logs += 0.6 / (1 + turn / 8) * rise.clip(-1, 1)
     return best
+
+
+def _against_fixed_weights(usual, alpha, asked, seed):
+    """Whether `jmstp` met them, and its share of the objective; None if no fixed weights did."""
+    from test_least_rates import value
+
+    fair = Simulation(_loaded("paper", usual), "jmstp", seed).run()["mean_rate_bps_hz"]
+    least, keys = asked * fair * (fair <= np.sort(fair)[1]), usual | {"fairness.alpha": alpha}
+    best = _best_by_fixed_weights(_loaded("paper", keys).settings, seed, least, fair)
+    if best is None:
+        return None
+    scenario = _loaded("paper", keys | {"ues.min_rate_bps_hz": least.tolist()})
+    run = Simulation(scenario, "jmstp", seed).run()
+    return run["unmet_share"] == 0, value(run["mean_rate_bps_hz"], alpha) / value(best, alpha)
 
 
 def least_rates():
     """On `paper`, the two weakest UEs ask for a share of what proportional fairness gives them."""
-    from test_least_rates import value
-
     flights = {"hovers": {"uav.max_speed_mps": 0, "uav.start_m": [0, 0, 120]}, "flies": {}}
-    rows = []
+    rows, seeds = [], range(100, 110)
     for flight, (alpha, asked) in itertools.product(flights, [(1, 1.1), (0, 0.7)]):
-        usual, found = flights[flight] | {"time.slots": 300}, []
-        for seed in range(100, 112):
-            fair = Simulation(_loaded("paper", usual), "jmstp", seed).run()["mean_rate_bps_hz"]
-            least, keys = (
-                asked * fair * (fair <= np.sort(fair)[1]),
-                usual | {"fairness.alpha": alpha},
-            )
-            best = _best_by_fixed_weights(_loaded("paper", keys).settings, seed, least, fair)
-            if best is not None:
-                scenario = _loaded("paper", keys | {"ues.min_rate_bps_hz": least.tolist()})
-                run = Simulation(scenario, "jmstp", seed).run()
-                share = value(run["mean_rate_bps_hz"], alpha) / value(best, alpha)
-                found.append((run["unmet_share"] == 0, share))
-        met, shares = np.transpose(found)
-        rows.append(
-            {"the UAV": flight, "alpha": alpha, "asked": f"{asked:.0%}"}
-            | {"can be met": f"{len(met)} of 12", "met": int(met.sum())}
-            | {"objective, mean": f"{shares.mean():.1%}", "worst": f"{shares.min():.1%}"}
+        judged = partial(
+            _against_fixed_weights, flights[flight] | {"time.slots": 300}, alpha, asked
         )
+        with ProcessPoolExecutor() as pool:
+            found = list(filter(None, pool.map(judged, seeds)))
+        row = {"the UAV": flight, "alpha": alpha, "asked": f"{asked:.0%}"}
+        row["can be met"] = f"{len(found)} of {len(seeds)}"
+        if found:
+            met, shares = np.transpose(found)
+            row |= {"met": int(met.sum()), "objective": f"{shares.mean():.1%}"}
+            row["worst"] = f"{shares.min():.1%}"
+        rows.append(row)
     print(table_of(rows, []).markdown(), flush=True)
 
 
