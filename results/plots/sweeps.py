@@ -68,6 +68,9 @@ def draw_curves(axes: Axes, curves: Sequence[tuple[Curve, Style]], places: Seque
         else:
             at = at + 0.6 * ((index + 0.5) / len(curves) - 0.5)
             axes.errorbar(at, mean, ci95, capsize=2, **style | _NO_LINE)
+    if any(np.isinf(each.mean) for curve, _ in curves for each in curve.values()):
+        axes.set_ymargin(0.35)  # So that the crosses stand clear of all values.
+        axes.set_title("Crosses at the top: unfinished", loc="right", fontsize=7, pad=3)
     if not _are_numbers(places):
         _name_places(axes, places, 20 if len(axes.figure.axes) > 1 else 44)
     elif all(type(x) is int for x in places):
