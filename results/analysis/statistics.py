@@ -123,7 +123,9 @@ def reader_of(wanted: Sequence[Metric]) -> Read:
     }
 
 
-def _finishing(stored: Arrays, chosen: Any, scenario: Mapping[str, Any]) -> dict[str, Any]:
+def _finishing(
+    stored: Arrays, chosen: slice | np.ndarray, scenario: Mapping[str, Any]
+) -> dict[str, Any]:
     """A mean over the runs that finished would flatter a scheduler that often does not."""
     time_s = stored["finish_time_s"][chosen]
     row: dict[str, Any] = {"unfinished": int(np.isnan(time_s).sum())}
