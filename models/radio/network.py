@@ -61,6 +61,12 @@ def sender(is_downlink: bool, ues: int, ue: int, route: int, hop: int) -> int:
 
 
 @inlined
+def hop_budget_w(network: Network, ue: int, route: int, hop: int) -> float:
+    ues = len(network.direct_loss)
+    return network.budget_w[sender(network.radio.is_downlink, ues, ue, route, hop)]
+
+
+@inlined
 def crossing(
     is_downlink: bool, victim: tuple[int, int], source: tuple[int, int]
 ) -> tuple[int, int]:

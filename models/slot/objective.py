@@ -68,9 +68,8 @@ def never_served_share(mean_rate_bps_hz: Floats) -> Floats:
     return count.astype(float) / unserved.shape[-1]
 
 
-# The goals that follow from the mean rates alone.
+# The goals that follow from the mean rates alone, besides the PF utility.
 GOALS_OF_RATES: dict[str, Callable[[Floats], Floats]] = {
-    "pf_utility": lambda rates: alpha_utility(rates, alpha=1.0, priority=1.0),
     "sum_rate_bps_hz": lambda rates: rates.sum(axis=-1),
     "min_rate_bps_hz": lambda rates: rates.min(axis=-1),
     "never_served_share": never_served_share,

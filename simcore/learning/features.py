@@ -6,7 +6,7 @@ import numpy as np
 
 from models.jit import inlined, kernel
 from models.radio.gain import direct_gain, faded_gains, mean_gain
-from models.radio.network import ACCESS, BACKHAUL, DIRECT, FIRST_UAV, Network, sender
+from models.radio.network import ACCESS, BACKHAUL, DIRECT, FIRST_UAV, hop_budget_w
 from models.slot.problem import PlainProblem, named
 from models.space.vectors import Vector
 from models.units import Floats, Ints
@@ -20,12 +20,6 @@ def _decibels(snr: float) -> float:
     return min(max(10.0 * math.log10(snr), -MOST_DB), MOST_DB)
 
 
-@inlined
-def _budget_w(network: Network, ue: int, route: int, hop: int) -> float:
-    ues = len(network.direct_loss)
-    return network.budget_w[sender(network.radio.is_downlink, ues, ue, route, hop)]
-
-
 @kernel
 def physical_numbers(
     plain: PlainProblem, position_m: Floats, earned_bps_hz: Floats, slot: int
@@ -37,12 +31,12 @@ def physical_numbers(
     network = named(plain).network
     gains = faded_gains(network, position_m)
     ues, subchannels = len(earned_bps_hz), network.fading.shape[2]
-    backhaul_w = _budget_w(network, 0, FIRST_UAV, BACKHAUL)
+    backhaul_w = hop_budget_w(network, 0, FIRST_UAV, BACKHAUL)
     rates, rows_db = np.empty(ues, np.float32), np.empty((2 * ues + 1, subchannels), np.float32)
     for ue in range(ues):
         rates[ue] = earned_bps_hz[ue] / max(slot, 1)
         for route in (DIRECT, FIRST_UAV):
-            budget_w = _budget_w(network, ue, route, ACCESS)
+            budget_w = hop_budget_w(network, ue, route, ACCESS)
             for k in range(subchannels):
                 rows_db[route * ues + ue, k] = _decibels(gains[route, ue, k] * budget_w)
     for k in range(subchannels):
@@ -80,15 +74,16 @@ def flat_numbers(
         numbers[axis] = at_m[axis] / radius_m
     numbers[3] = slot / slots
     numbers[4] = (
-        _over_floor(to_bs * _budget_w(network, 0, FIRST_UAV, BACKHAUL), radio.backhaul_floor) / 2.0
+        _over_floor(to_bs * hop_budget_w(network, 0, FIRST_UAV, BACKHAUL), radio.backhaul_floor)
+        / 2.0
     )
     for kind in range(len(more_of_uav)):
         numbers[_OF_UAV + kind] = more_of_uav[kind]
     for place, ue in enumerate(order):
         own = numbers[first + each * place :]
         direct_w, access_w = (
-            _budget_w(network, ue, DIRECT, ACCESS),
-            _budget_w(network, ue, FIRST_UAV, ACCESS),
+            hop_budget_w(network, ue, DIRECT, ACCESS),
+            hop_budget_w(network, ue, FIRST_UAV, ACCESS),
         )
         for axis in range(2):
             own[axis] = (network.ground_m[ue, axis] - at_m[axis]) / radius_m

@@ -7,7 +7,7 @@ import numpy as np
 
 from models.jit import inlined, kernel, subroutine
 from models.radio.gain import direct_gain, mean_gain
-from models.radio.network import ACCESS, BACKHAUL, DIRECT, FIRST_UAV, Network, sender
+from models.radio.network import ACCESS, BACKHAUL, DIRECT, FIRST_UAV, Network, hop_budget_w
 from models.radio.rates import Coding, link_growth, rate_bps_hz
 from models.space.vectors import vector
 from models.units import Floats, Ints
@@ -40,18 +40,12 @@ def _lone_rate(network: Network, coding: Coding, route: int, snrs: Snrs, most: f
     return _spread_rate(network, coding, route, snrs, links) if links else 0.0
 
 
-@inlined
-def _budget_w(network: Network, ue: int, route: int, hop: int) -> float:
-    ues = len(network.direct_loss)
-    return network.budget_w[sender(network.radio.is_downlink, ues, ue, route, hop)]
-
-
 @kernel
 def direct_rates(network: Network, coding: Coding, subchannels: int) -> Floats:
     """[ue]"""
     rates = np.zeros(len(network.direct_loss))
     for ue in range(len(rates) if network.radio.has_bs else 0):
-        snrs = direct_gain(network, ue) * _budget_w(network, ue, DIRECT, ACCESS), FREE_HOP_SNR
+        snrs = direct_gain(network, ue) * hop_budget_w(network, ue, DIRECT, ACCESS), FREE_HOP_SNR
         rates[ue] = _lone_rate(network, coding, DIRECT, snrs, float(subchannels))
     return rates
 
@@ -67,9 +61,9 @@ def relayed_rates(
         uav_at, backhaul = vector(positions_m[at]), FREE_HOP_SNR
         if radio.has_backhaul:
             backhaul = mean_gain(network, bs, uav_at, radio.ici_factor)
-            backhaul *= _budget_w(network, 0, FIRST_UAV, BACKHAUL)
+            backhaul *= hop_budget_w(network, 0, FIRST_UAV, BACKHAUL)
         for column, ue in enumerate(ues):
             access = mean_gain(network, ue, uav_at, radio.ici_factor)
-            snrs = access * _budget_w(network, ue, FIRST_UAV, ACCESS), backhaul
+            snrs = access * hop_budget_w(network, ue, FIRST_UAV, ACCESS), backhaul
             rates[at, column] = _lone_rate(network, coding, FIRST_UAV, snrs, float(subchannels))
     return rates
