@@ -24,9 +24,15 @@ from .bounds import upper_bound as upper_bound
 from .builtin.jmstp import JMSTP as JMSTP
 from .flight_plan import FlightPlan as FlightPlan
 from .flight_plan import plan_flight as plan_flight
+from .following import follow_plan as follow_plan
+from .following import has_drifted as has_drifted
 from .goals import goal_assignment as goal_assignment
 from .hovering import best_hover as best_hover
 from .hovering import mean_rates as mean_rates
 from .reach import certify_reach as certify_reach
+from .run_plan import RunPlan as RunPlan
+from .run_plan import improve_flight as improve_flight
+from .run_plan import plan_run as plan_run
+from .run_plan import value_flight as value_flight
 from .tours import Tours as Tours
 from .tours import plan_tours as plan_tours

@@ -79,6 +79,11 @@ def _steps(context: SlotContext, previous: FlightPlan | None, top_speed_mps: flo
     return _free_steps(horizon, len(previous.position_m) if previous else 0)
 
 
+def first_spans(context: SlotContext) -> Floats:
+    """[step]: the slots in each step of a first plan."""
+    return _steps(context, None, context.constants.max_speed_mps).span
+
+
 def _limits(uav: UavMover, spare_j: float) -> PlanLimits | None:
     if (mission := uav.mission) is None:
         return None

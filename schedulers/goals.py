@@ -79,7 +79,7 @@ def _by_priority(context: SlotContext, earned: Floats) -> Aim:
     return context.priority, SUM_RATE
 
 
-def _fairest(context: SlotContext, earned: Floats, alpha: float) -> Aim:
+def fairest(context: SlotContext, earned: Floats, alpha: float) -> Aim:
     slopes = context.priority * (earned.min() / earned) ** alpha
     return slopes, SUM_RATE._replace(earned=earned, alpha=alpha)
 
@@ -88,24 +88,28 @@ def _lowest_first(context: SlotContext, earned: Floats) -> Aim:
     """Early on there is time to make up for a lead, so the sum rate matters more."""
     slots_left = context.constants.slots - context.slot
     to_come = _PATIENCE * context.earned_bps_hz.mean() / max(context.slot, 1) * slots_left
-    return _fairest(context, earned - earned.min() + to_come + _TIE, MOST_ALPHA)
+    return fairest(context, earned - earned.min() + to_come + _TIE, MOST_ALPHA)
 
 
 def _unserved_first(context: SlotContext, earned: Floats) -> Aim:
     """The logarithm of next to nothing gains far more from any rate than that of much does."""
     as_if = np.where(context.earned_bps_hz > 0.0, earned + 1.0 / _TIE, _NO_RATE_BPS_HZ)
-    return _fairest(context, as_if, 1.0)
+    return fairest(context, as_if, 1.0)
 
 
-def _by_link(context: SlotContext, earned: Floats) -> Aim:
+def by_link(context: SlotContext) -> Floats:
     """A UE counts by what its link could carry, or the last of a volume would be left behind."""
     if (link := context.problem.link) is None:
-        return _by_priority(context, earned)
+        return context.priority
     endless = link._replace(usable_bps_hz=frozen(np.full_like(link.usable_bps_hz, np.inf)))
     links = links_at(context.problem._replace(link=endless), context.mover.idle_m(), SUM_RATE)
     left_bps_hz = np.maximum(link.usable_bps_hz.max(axis=0), _NO_RATE_BPS_HZ)
     spare = steps.lone_rates(links, 1.0).max(axis=(0, 2)) / left_bps_hz
-    return context.priority * np.maximum(spare, 1.0), SUM_RATE
+    return context.priority * np.maximum(spare, 1.0)
+
+
+def _by_link(context: SlotContext, earned: Floats) -> Aim:
+    return by_link(context), SUM_RATE
 
 
 def _by_queue(context: SlotContext, earned: Floats) -> Aim:
@@ -138,6 +142,10 @@ def hover_value(context: SlotContext, at: Hovering) -> Floats:
     return value - np.maximum(_shared_time(at, least) - _MOST_PROMISED, 0.0) / _TIE
 
 
+def slot_aim(context: SlotContext, later_bps_hz: Floats | float = 0.0) -> Aim:
+    return _PURSUITS[context.constants.goal].aim(context, context.earned_bps_hz + later_bps_hz)
+
+
 def goal_assignment(
     state: State[AnyDecision], decision: AnyDecision, later_bps_hz: ArrayLike = 0.0
 ) -> AnyDecision:
@@ -161,6 +169,6 @@ def goal_assignment(
         raise ValueError(
             f"later rates are one number from 0, or one for each UE; got {later_bps_hz!r:.80}"
         )
-    weights, goal = _PURSUITS[state.goal].aim(context, context.earned_bps_hz + later)
+    weights, goal = slot_aim(context, later)
     start = solvable_schedule(state, decision)
     return decision_of(state, assigned(context.with_weights(weights), start, goal))

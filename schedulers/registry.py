@@ -35,6 +35,7 @@ BUILT_IN = _RESERVED | {
     "cellular-literal": "schedulers.builtin.literal:CellularLiteral",
     "static": "schedulers.builtin.static:Static",
     "tour": "schedulers.builtin.tour:Tour",
+    "whole-run": "schedulers.builtin.whole_run:WholeRun",
 }
 
 

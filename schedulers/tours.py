@@ -78,12 +78,16 @@ def _rates_at(places: Places, stop_m: Floats) -> Floats:
     return rates
 
 
-def _to_visit(state: State[Any], rates: Floats) -> Ints:
-    constants = state.constants
+def stops_to_make(state: State[Any]) -> tuple[Floats, Floats, Ints]:
+    """Each UE's stop and its rate there, and the UEs that are worth a visit."""
+    constants, places = state.constants, Places(context_of(state), state.subchannel_count)
+    stop_m = np.array([_stop_m(places, ue) for ue in range(state.ue_count)])
+    rates = _rates_at(places, stop_m)
     can_fly = constants.max_speed_mps > 0.0 and not constants.follows_path
     has_data = (state.priority > 0.0) & (np.asarray(constants.offered_bps_hz) > 0.0)
     direct, _ = mean_rates(state, np.empty((0, 3)))
-    return np.flatnonzero(can_fly & has_data & (counted(context_of(state), rates) > direct))
+    is_better = counted(context_of(state), rates) > direct
+    return stop_m, rates, np.flatnonzero(can_fly & has_data & is_better)
 
 
 def _shared_out(stops_m: Floats, starts_m: Floats) -> list[Ints]:
@@ -204,8 +208,7 @@ def plan_tours(state: State[Any]) -> Tours:
     """
     context, now_m = context_of(state), state.uav_position_m.reshape(-1, 3)
     places = Places(context, state.subchannel_count)
-    stop_m = np.array([_stop_m(places, ue) for ue in range(state.ue_count)])
-    visited = _to_visit(state, _rates_at(places, stop_m))
+    stop_m, _, visited = stops_to_make(state)
     shares = [visited[part] for part in _shared_out(stop_m[visited], now_m)]
     if state.goal == "min_rate_bps_hz" and not state.has_queues and len(visited):
         stop_m = _shrunk_to_fit(state, places, stop_m, shares)

@@ -67,3 +67,15 @@ def relayed_rates(
             snrs = access * hop_budget_w(network, ue, FIRST_UAV, ACCESS), backhaul
             rates[at, column] = _lone_rate(network, coding, FIRST_UAV, snrs, float(subchannels))
     return rates
+
+
+@kernel
+def link_rates(coding: Coding, ici_factor: float, snrs: Floats) -> Floats:
+    """[step, route, ue]: of one link, from the SNRs [hop, step, route, ue]."""
+    rates = np.empty(snrs.shape[1:])
+    for step in range(rates.shape[0]):
+        for route in range(rates.shape[1]):
+            for ue in range(rates.shape[2]):
+                both = snrs[ACCESS, step, route, ue], snrs[BACKHAUL, step, route, ue]
+                rates[step, route, ue] = rate_bps_hz(link_growth(coding, route, both, ici_factor))
+    return rates

@@ -10,7 +10,7 @@ _MOST_STARTS, _PLACES_IN_ALL_STARTS = 12, 600
 
 
 def legs_m(from_m: Floats, to_m: Floats) -> Floats:
-    return np.nan_to_num(np.linalg.norm(to_m - from_m, axis=-1))
+    return np.fmax(np.linalg.norm(to_m - from_m, axis=-1), 0.0)
 
 
 def _length_m(path_m: Floats) -> float:

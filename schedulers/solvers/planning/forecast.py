@@ -71,6 +71,14 @@ def supply_curve(subchannels: int, rician_k: float) -> Floats:
     return np.searchsorted(np.sort(needs_of(power), axis=None), margins) / len(power)
 
 
+def covered_links(margin: Floats, subchannels: int, rician_k: float) -> Floats:
+    """`supply_curve` at these SNRs over the floor."""
+    if rician_k == math.inf:
+        return np.minimum(np.floor(margin), subchannels)
+    at = (np.log(margin + 1e-300) - _LN_FROM) / _LN_STEP
+    return np.interp(at, np.arange(_CURVE_POINTS), supply_curve(subchannels, rician_k), left=0.0)
+
+
 def needs_of(fading: Floats) -> Floats:
     """For the best 1, 2, ... subchannels, the SNR over the floor that covers them all."""
     return np.sort(1.0 / fading, axis=-1).cumsum(axis=-1)

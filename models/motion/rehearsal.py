@@ -1,0 +1,49 @@
+"""Whether a whole flight keeps the limits of a mission, before any of it is flown.
+
+`UavMover.is_safe` knows only simple ways to finish, with a halt at each turn. A flight that passes
+here is its own way to finish, so it may go where those would not.
+"""
+
+import math
+
+import numpy as np
+
+from models.motion.mover import Mover
+from models.motion.routing.diversions import energy_j
+from models.motion.separation import too_close
+from models.motion.uav_mover import Mission, UavMover
+from models.space.vectors import ZERO, Vector, vectors_in
+from models.units import Floats
+
+
+def _can_fly(uav: UavMover, mission: Mission, path: list[Vector]) -> bool:
+    hover_j, reach_m = energy_j(mission.envelope, ZERO), mission.envelope.agility.step_m
+    for to in path[:-1]:
+        if uav.violation(to):
+            return False
+        mission = mission._replace(slots_left=mission.slots_left - 1)
+        uav = uav._replace(at=to, last_leg=(uav.at, to), reach_m=reach_m, mission=mission)
+        spent_j = energy_j(mission.envelope, uav.last_step) - hover_j
+        uav = uav._replace(max_energy_j=uav.max_energy_j - spent_j)
+    if uav.violation(path[-1]):
+        return False
+    uav = uav._replace(idle=(math.nan,) * 3)
+    return mission.slots_left == 1 or uav.plan_regardless(path[-1]) is not None
+
+
+def can_fly(mover: Mover, node_m: Floats, ends_at_start: bool = False) -> bool:
+    """For [slot + 1, uav, axis], from the start on. False without missions, which need none of this.
+
+    A start other than the mover's is a free one, from rest. One UAV's flight may be shorter than
+    the run, if it can go on from its end.
+    """
+    for uav, path in zip(mover.uavs, map(vectors_in, node_m.swapaxes(0, 1).copy()), strict=True):
+        if (mission := uav.mission) is None or (mover.uavs[1:] and len(path) <= mission.slots_left):
+            return False
+        if path[0] != uav.at or ends_at_start:
+            mission = mission._replace(end=path[0] if ends_at_start else mission.end)
+            uav = uav._replace(at=path[0], last_leg=(path[0], path[0]), mission=mission)
+        if not _can_fly(uav, mission, path[1:]):
+            return False
+    paths_m = np.ascontiguousarray(node_m.swapaxes(0, 1))
+    return not (mover.formation and too_close(paths_m, mover.formation.separation_m))

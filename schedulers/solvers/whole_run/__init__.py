@@ -1,0 +1,1 @@
+"""A flight and shares of service for all of a run's slots, by successive convex approximation."""
