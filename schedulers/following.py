@@ -109,9 +109,11 @@ def _homeward(context: SlotContext, plan: RunPlan) -> Schedule:
     return context.idle().moved_to(rehearsed_m)
 
 
-def _for_the_utility(context: SlotContext, progress: _Progress) -> Aim:
+def _for_the_utility(context: SlotContext, plan: RunPlan, progress: _Progress) -> Aim:
     offset = UTILITY_OFFSET_BPS_HZ * context.constants.slots
-    earned = offset + context.earned_bps_hz + min(progress.kept, 1.0) * progress.later
+    task = plan.basis.task
+    earned = task.earned_bps_hz + 0.5 * task.held_bps_hz[FIRST_UAV:].sum(axis=0) + progress.made
+    earned += offset + min(progress.kept, 1.0) * progress.later
     return fairest(context, earned, min(context.constants.objective.alpha, MOST_ALPHA))
 
 
@@ -150,8 +152,8 @@ def _aim(context: SlotContext, plan: RunPlan, progress: _Progress) -> Aim:
     slopes, goal = _on_schedule(plan, progress)
     if (turns := _whole_turns(context, plan)) is not None:
         return slopes * np.where(turns.any(axis=(0, 1)), 1.0, _OUT_OF_TURN), goal
-    if constants.goal == "pf_utility" and constants.min_rate_bps_hz is None and not task.has_buffer:
-        return _for_the_utility(context, progress)
+    if constants.goal == "pf_utility" and constants.min_rate_bps_hz is None:
+        return _for_the_utility(context, plan, progress)
     return slopes * by_link(context) if task.finishes else slopes, goal
 
 
@@ -193,7 +195,7 @@ def follow_plan(state: State[AnyDecision], plan: RunPlan) -> AnyDecision:
     progress, room = _Progress.of(context, plan), None
     weights, goal = _aim(context, plan, progress)
     if task.has_buffer:
-        held, goal = state.buffered_bps_hz.reshape(-1, state.ue_count).sum(axis=0), SUM_RATE
+        held = state.buffered_bps_hz.reshape(-1, state.ue_count).sum(axis=0)
         is_planned = progress.to_forward.any() and state.slot + 1 < state.slot_count
         room = (_OVERBOOKING * progress.to_forward - held).clip(0.0) if is_planned else None
     return decision_of(state, assigned(context.with_weights(weights), start, goal, room))

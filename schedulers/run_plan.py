@@ -13,7 +13,7 @@ from models.slot.context import SlotContext
 from models.units import Floats, frozen
 from schedulers.run_starts import starting_courses
 from schedulers.solvers.whole_run.program import Kept, Solution
-from schedulers.solvers.whole_run.search import FAR_M, Search, most_steps
+from schedulers.solvers.whole_run.search import FAR_M, FINE, Search, most_steps
 from schedulers.solvers.whole_run.task import Course, Task, interpolated
 
 _MOST_KEPT = 16
@@ -113,10 +113,10 @@ def _searched(
 ) -> _Found:
     search, courses = Search(task), starting_courses(context, task, starts)
     if earlier is not None:
-        courses.insert(1, earlier.resampled(min(earlier.steps, most_steps(task)), earlier.steps))
+        courses.insert(1, earlier.resampled(min(earlier.steps, most_steps(task, FINE)), earlier.steps))
     if (best := search.raced(courses, rounds)) is None:
         return _without_shares(task, courses[:2][-1]), search.failures
-    return search.finished(best, (rounds + 1) // 2), search.failures
+    return best, search.failures
 
 
 _kept: OrderedDict[tuple[bytes, int, int], _Found] = OrderedDict()

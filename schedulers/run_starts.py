@@ -7,13 +7,14 @@ from models.slot.states import FleetState
 from models.units import Floats, frozen
 from schedulers.flight_plan import first_spans, plan_flight
 from schedulers.hovering import best_hover, mean_rates
-from schedulers.solvers.whole_run.search import most_steps
+from schedulers.solvers.whole_run.search import FINE, most_steps
 from schedulers.solvers.whole_run.starts import Stops, toured
 from schedulers.solvers.whole_run.task import Course, Task, interpolated
 from schedulers.tours import stops_to_make
 
 # For so many tours there is one start from `plan_flight`, with this many trials.
 _TOURS_FOR_A_LOOK, _TRIALS = 4, 400
+_GOALS_OF_RATES = ("pf_utility", "min_rate_bps_hz", "never_served_share")
 # A ferry first loads this far above a UE.
 _LOADING_M = 60.0
 
@@ -41,8 +42,8 @@ def _hover_m(context: SlotContext, task: Task) -> Floats:
 
 
 def _looked_ahead(context: SlotContext, task: Task, count: int) -> list[Course]:
-    """`plan_flight` seeks the fair utility too, and its leaps find places beyond a shadow."""
-    is_alike = task.constants.goal == "pf_utility" and not task.has_buffer
+    """`plan_flight` seeks high and fair rates, and its leaps find places beyond a shadow."""
+    is_alike = task.constants.goal in _GOALS_OF_RATES
     if task.has_free_start or not (is_alike and task.agility.step_m):
         return []
     rng, courses, steps = np.random.default_rng(0), [], min(task.slots, most_steps(task))
@@ -58,4 +59,4 @@ def _looked_ahead(context: SlotContext, task: Task, count: int) -> list[Course]:
 def starting_courses(context: SlotContext, task: Task, tours: int) -> list[Course]:
     stops, hover_m = _stops(FleetState(context), task), _hover_m(context, task)
     looks = _looked_ahead(context, task, -(-tours // _TOURS_FOR_A_LOOK))
-    return [*toured(task, stops, hover_m, tours, most_steps(task)), *looks]
+    return [*toured(task, stops, hover_m, tours, most_steps(task, FINE)), *looks]

@@ -126,6 +126,19 @@ def stacked(parts: Sequence[Affine]) -> Affine:
     return flat[np.arange(flat.shape[0]).reshape(len(parts), -1).T].reshape(*shape, len(parts))
 
 
+def _settings(is_careful: bool) -> clarabel.DefaultSettings:
+    """One thread and no time limit, so that a problem always has the same solution."""
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.direct_solve_method = False, "qdldl"
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _TOLERANCE
+    # With logarithms it would give up its better scaling at the first short step, and stall.
+    settings.min_switch_step_length = 1e-3
+    # Refinement doubles the time, and is seldom needed.
+    settings.iterative_refinement_enable = is_careful
+    settings.max_step_fraction = 0.9 if is_careful else 0.99
+    return settings
+
+
 class Problem:
     """Its convex functions give a bound from above, and its concave ones a bound from below.
 
@@ -209,17 +222,9 @@ class Problem:
         rows, count = concatenated(self._parts), self._variables
         matrix = sparse.csc_matrix((-rows.factor, (rows.place, rows.variable)), (self._rows, count))
         costs = np.bincount(objective.variable, -objective.factor, count).astype(float)
-        settings = clarabel.DefaultSettings()
-        # One thread and no time limit, so that a problem always has the same solution.
-        settings.verbose, settings.direct_solve_method = False, "qdldl"
-        # With logarithms it would give up its better scaling at the first short step, and stall.
-        settings.min_switch_step_length = 1e-3
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _TOLERANCE
-        settings.iterative_refinement_enable = False
-        no_squares = sparse.csc_matrix((count, count))
-        found = clarabel.DefaultSolver(
-            no_squares, costs, matrix, rows.constant, self._cones, settings
-        ).solve()
-        if str(found.status) not in ("Solved", "AlmostSolved"):
-            raise SolverFailure(str(found.status))
-        return np.array(found.x), np.array(found.z)
+        terms = sparse.csc_matrix((count, count)), costs, matrix, rows.constant, self._cones
+        for is_careful in (False, True):
+            found = clarabel.DefaultSolver(*terms, _settings(is_careful)).solve()
+            if str(found.status) in ("Solved", "AlmostSolved"):
+                return np.array(found.x), np.array(found.z)
+        raise SolverFailure(str(found.status))

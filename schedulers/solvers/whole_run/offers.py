@@ -18,7 +18,7 @@ from schedulers.solvers.placement.mean_rates import link_rates
 from schedulers.solvers.planning.forecast import covered_links
 from schedulers.solvers.whole_run.task import Task
 
-_LEAST_FLOOR = 1e-9
+_LEAST_FLOOR, _UPDATE_WAYS = 1e-9, 4
 
 
 class Table(NamedTuple):
@@ -57,17 +57,19 @@ class _Way(NamedTuple):
 
 
 def _ways(task: Task) -> list[_Way]:
-    """In the uplink each UE brings its own power, so several at once beat one after another."""
-    radio, ues = task.network.radio, len(task.earned_bps_hz)
-    servers = len(task.start_m) + radio.has_bs
-    ways = []
+    """A UE has all subchannels, or only some.
+
+    In the uplink each UE brings its own power, so several at once beat one after another. And an
+    update should take no more subchannels than it needs.
+    """
+    radio, ues, most = task.network.radio, len(task.earned_bps_hz), task.subchannels
+    servers, ways = len(task.start_m) + radio.has_bs, []
     for is_reused in (False, True) if radio.has_reuse and servers > 1 else (False,):
-        fair_links = max(task.subchannels * (servers if is_reused else 1) / ues, 1.0)
-        ways.append(_Way(task.subchannels, False, is_reused))
-        if fair_links < task.subchannels and (
-            task.constants.update_bps_hz or not radio.is_downlink
-        ):
-            ways.append(_Way(fair_links, True, is_reused))
+        some = [] if radio.is_downlink else [max(most * (servers if is_reused else 1) / ues, 1.0)]
+        if task.constants.update_bps_hz:
+            some = np.unique(np.geomspace(1, most, _UPDATE_WAYS).round()).tolist()
+        ways.append(_Way(most, False, is_reused))
+        ways += [_Way(links, True, is_reused) for links in some if links < most]
     return ways
 
 

@@ -1,7 +1,6 @@
 """From starting courses to one plan: a race among them, and a polish in ever shorter steps."""
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from schedulers.solvers.whole_run.task import Course, Task
 from schedulers.solvers.whole_run.turns import in_whole_slots
 
 # The most steps and offers of a course: while the starts race, and in the end.
-_COARSE, _FINE = (60, 3000), (400, 10_000)
+_COARSE, FINE = (60, 3000), (400, 10_000)
 _FEWEST_STEPS = 8
 # Where chance has its say, steps of this many slots are short enough.
 _SHORT_ENOUGH = 2.0
@@ -28,6 +27,8 @@ _SETTLED = 2e-4
 # How many starts go into each heat of the race, and its rounds.
 _HEATS = ((4, 3), (2, 4))
 _MOST_SLOTS_ADDED = 4
+# Steps longer than this blur a tour, so the polish may have done the winner no good.
+_BLURRED_M = 400.0
 
 
 def most_steps(task: Task, size: tuple[int, int] = _COARSE) -> int:
@@ -99,14 +100,25 @@ class Search:
     ) -> Solution:
         return _Climb(self, start, radius_m, kept).climbed(rounds).best
 
-    def raced(self, courses: Iterable[Course], rounds: int) -> Solution | None:
+    def _coarsely(self, course: Course) -> Solution | None:
+        return self.solved(course.resampled(min(course.steps, most_steps(self.task)), course.slots))
+
+    def raced(self, courses: list[Course], rounds: int) -> Solution | None:
         """A start's broken limits are soon mended, so at first only its value counts."""
-        starts = sorted(filter(None, map(self.solved, courses)), key=lambda start: -start.value)
-        climbs = [_Climb(self, start, FAR_M, Kept.NOTHING) for start in starts]
+        starts = zip(map(self._coarsely, courses), courses, strict=True)
+        climbs = {_Climb(self, start, FAR_M, Kept.NOTHING): whence for start, whence in starts if start}
+        field = sorted(climbs, key=lambda climb: -climb.best.value)
         for runners, heat in _HEATS:
-            climbs = [climb.climbed(min(heat, rounds // 3)) for climb in climbs[:runners]]
-            climbs.sort(key=lambda climb: -climb.best.merit)
-        return climbs[0].climbed(rounds).best if climbs else None
+            field = [climb.climbed(min(heat, rounds // 3)) for climb in field[:runners]]
+            field.sort(key=lambda climb: -climb.best.merit)
+        if not field:
+            return None
+        best, whence = field[0].climbed(rounds).best, climbs[field[0]]
+        if best.course.span * self.task.agility.step_m > _BLURRED_M:
+            rivals = map(self.solved, (best.course.resampled(whence.steps, best.course.slots), whence))
+            best = max(filter(None, rivals), key=lambda rival: rival.merit, default=best)
+            best = self.polished(best, rounds // 2, Kept.NOTHING, FAR_M)
+        return self.finished(best, (rounds + 1) // 2)
 
     def _in_slots(self, course: Course, slots: int, rounds: int) -> Solution | None:
         """In single slots; and in whole ones, where the plan will be carried out as it stands."""
@@ -130,7 +142,7 @@ class Search:
 
     def finished(self, best: Solution, rounds: int) -> Solution:
         """In steps as short as matter, and as the size allows."""
-        task, course, most = self.task, best.course, most_steps(self.task, _FINE)
+        task, course, most = self.task, best.course, most_steps(self.task, FINE)
         slots = course.whole_slots
         if task.constants.goal == "mean_age_s":
             return best
