@@ -54,7 +54,8 @@ class Scheduler(ABC, Generic[StateT, DecisionT]):
     compiles: tuple[str, ...] = ()
     """Compiled code that it uses besides the common blocks, to be made ready before its runs:
     "planner" for `plan_flight`; "bounds" for `certify`, `certify_reach` and `upper_bound`; and
-    "placement" for `mean_rates`, `best_hover` and `plan_tours`."""
+    "placement" for `mean_rates`, `best_hover`, `plan_tours` and `value_flight`. `plan_run` and
+    `improve_flight` use both "planner" and "placement"."""
 
     is_slow = False
     """True if a slot takes milliseconds: even a small campaign is then worth its workers."""

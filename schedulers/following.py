@@ -109,16 +109,14 @@ def _homeward(context: SlotContext, plan: RunPlan) -> Schedule:
     return context.idle().moved_to(rehearsed_m)
 
 
-def _for_the_utility(context: SlotContext, plan: RunPlan, progress: _Progress) -> Aim:
+def _for_the_utility(context: SlotContext, progress: _Progress) -> Aim:
     offset = UTILITY_OFFSET_BPS_HZ * context.constants.slots
-    task = plan.basis.task
-    earned = task.earned_bps_hz + 0.5 * task.held_bps_hz[FIRST_UAV:].sum(axis=0) + progress.made
-    earned += offset + min(progress.kept, 1.0) * progress.later
+    earned = offset + context.earned_bps_hz + min(progress.kept, 1.0) * progress.later
     return fairest(context, earned, min(context.constants.objective.alpha, MOST_ALPHA))
 
 
 def _on_schedule(plan: RunPlan, progress: _Progress) -> Aim:
-    """A UE that gets just what is due has the plan's price. A lead lowers it, and a lag raises it."""
+    """A UE that gets what is due has the plan's price. A lead lowers it, and a lag raises it."""
     task, solution, *_ = plan.basis
     price = np.maximum(solution.price / (solution.price.max() or 1.0), _LEAST_PRICE)
     kept = progress.kept if task.constants.goal == "min_rate_bps_hz" else 1.0
@@ -152,8 +150,8 @@ def _aim(context: SlotContext, plan: RunPlan, progress: _Progress) -> Aim:
     slopes, goal = _on_schedule(plan, progress)
     if (turns := _whole_turns(context, plan)) is not None:
         return slopes * np.where(turns.any(axis=(0, 1)), 1.0, _OUT_OF_TURN), goal
-    if constants.goal == "pf_utility" and constants.min_rate_bps_hz is None:
-        return _for_the_utility(context, plan, progress)
+    if constants.goal == "pf_utility" and constants.min_rate_bps_hz is None and not task.has_buffer:
+        return _for_the_utility(context, progress)
     return slopes * by_link(context) if task.finishes else slopes, goal
 
 
@@ -223,6 +221,8 @@ def has_drifted(state: State[Any], plan: RunPlan) -> bool:
         return True
     progress = _Progress.of(context, plan)
     lead = progress.made - (1.0 if task.finishes else progress.kept) * progress.due
+    if task.constants.goal == "never_served_share":
+        lead[context.earned_bps_hz > 0.0] = 0.0
     # The last of a volume is dear to fetch, so there a lag counts against what is still to come.
     in_hand = (task.margin - 1.0) * progress.whole + _DRIFT * progress.later + progress.now
     if task.finishes and (context.priority * (lead + in_hand) < 0.0).any():

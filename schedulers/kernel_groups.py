@@ -15,6 +15,8 @@ from schedulers.bounds import Bounder
 from schedulers.solvers import steps
 from schedulers.solvers.bounds.downlink_subsets import bound_by_subsets
 from schedulers.solvers.links import SUM_RATE, Links
+from schedulers.solvers.placement.mean_rates import one_link_rates
+from schedulers.solvers.placement.way_round import corners_between
 from schedulers.solvers.position import crowd_in
 from schedulers.solvers.reuse.search import search_with_reuse
 from schedulers.solvers.search_by_size import search_by_size
@@ -80,10 +82,13 @@ def _exercise_solvers(state: SlotState) -> None:
 
 def _exercise_planner(state: SlotState) -> None:
     schedulers.plan_flight(state)
+    if mission := context_of(state).mover.uavs[0].mission:
+        corners_between(mission.envelope, state.uav_position_m, state.uav_position_m)
 
 
 def _exercise_placement(state: SlotState) -> None:
     schedulers.best_hover(state)
+    one_link_rates(state.constants.coding, state.ici_factor, np.ones((2, 1, 1, 1)))
 
 
 def _exercise_bounds(state: SlotState) -> None:
@@ -104,7 +109,11 @@ KERNEL_GROUPS = {
         _exercise_solvers,
         _SOLVER_STAGES,
     ),
-    "planner": KernelGroup("flight planner", (f"{_SOLVERS}.planning.planner",), _exercise_planner),
+    "planner": KernelGroup(
+        "flight planner",
+        (f"{_SOLVERS}.planning.planner", f"{_SOLVERS}.placement.way_round"),
+        _exercise_planner,
+    ),
     "placement": KernelGroup(
         "mean rates", (f"{_SOLVERS}.placement.mean_rates",), _exercise_placement
     ),

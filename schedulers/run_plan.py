@@ -113,7 +113,9 @@ def _searched(
 ) -> _Found:
     search, courses = Search(task), starting_courses(context, task, starts)
     if earlier is not None:
-        courses.insert(1, earlier.resampled(min(earlier.steps, most_steps(task, FINE)), earlier.steps))
+        courses.insert(
+            1, earlier.resampled(min(earlier.steps, most_steps(task, FINE)), earlier.steps)
+        )
     if (best := search.raced(courses, rounds)) is None:
         return _without_shares(task, courses[:2][-1]), search.failures
     return best, search.failures

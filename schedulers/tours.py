@@ -13,6 +13,7 @@ from schedulers.hovering import counted, mean_rates
 from schedulers.solvers.placement.orders import (
     ANYWHERE_M,
     legs_m,
+    nearest_parts,
     short_loop,
     short_path,
     split_among,
@@ -92,15 +93,9 @@ def stops_to_make(state: State[Any]) -> tuple[Floats, Floats, Ints]:
 
 def _shared_out(stops_m: Floats, starts_m: Floats) -> list[Ints]:
     """For each UAV, its stops."""
-    from scipy.optimize import linear_sum_assignment
-
     if len(starts_m) == 1:
         return [np.arange(len(stops_m))]
-    parts = split_among(stops_m, len(starts_m))
-    away_m = [
-        legs_m(starts_m[:, None], stops_m[part]).sum(axis=1) / (len(part) or 1) for part in parts
-    ]
-    return [parts[part] for part in linear_sum_assignment(np.transpose(away_m))[1]]
+    return nearest_parts(stops_m, split_among(stops_m, len(starts_m)), starts_m)
 
 
 def _route(

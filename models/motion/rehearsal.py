@@ -32,7 +32,7 @@ def _can_fly(uav: UavMover, mission: Mission, path: list[Vector]) -> bool:
 
 
 def can_fly(mover: Mover, node_m: Floats, ends_at_start: bool = False) -> bool:
-    """For [slot + 1, uav, axis], from the start on. False without missions, which need none of this.
+    """For [slot + 1, uav, axis], from the start on. It is False where there are no missions.
 
     A start other than the mover's is a free one, from rest. One UAV's flight may be shorter than
     the run, if it can go on from its end.

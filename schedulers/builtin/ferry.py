@@ -1,4 +1,4 @@
-"""A data ferry: a UAV loads its buffer near the UEs, and unloads it near the BS, or the other way."""
+"""A data ferry: a UAV carries data in its buffer, between the UEs and the BS."""
 
 from schedulers.base import DecisionT, StateT
 from schedulers.builtin.whole_run import WholeRun

@@ -26,7 +26,7 @@ class WholeRun(Scheduler[StateT, DecisionT]):
     def check_scenario(self, state: StateT) -> str | None:
         if state.constants.follows_path:
             return "uav.path fixes the flight, so there is none to plan"
-        if (pairs := state.ue_count * len(state.uavs)) > _MOST_PAIRS:
+        if (pairs := state.ue_count * (state.uav_position_m.size // 3)) > _MOST_PAIRS:
             return (
                 f"it plans for up to {_MOST_PAIRS} pairs of a UE and a UAV, and there are {pairs}"
             )

@@ -65,7 +65,7 @@ class Affine:
 
     def added_at(self, places: Ints, size: int) -> "Affine":
         """A flat array of this size, to which each entry is added at its place."""
-        constant = np.bincount(places.ravel(), self.constant.ravel(), size)
+        constant = np.bincount(places.ravel(), self.constant.ravel(), size).astype(float)
         return Affine(constant, (places.ravel()[self.place], self.variable, self.factor))
 
     def sum(self, axis: int | None = None) -> "Affine":

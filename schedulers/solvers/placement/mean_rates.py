@@ -70,12 +70,13 @@ def relayed_rates(
 
 
 @kernel
-def link_rates(coding: Coding, ici_factor: float, snrs: Floats) -> Floats:
+def one_link_rates(coding: Coding, ici_factor: float, snrs: Floats) -> Floats:
     """[step, route, ue]: of one link, from the SNRs [hop, step, route, ue]."""
-    rates = np.empty(snrs.shape[1:])
-    for step in range(rates.shape[0]):
-        for route in range(rates.shape[1]):
-            for ue in range(rates.shape[2]):
+    _, steps, routes, ues = snrs.shape
+    rates = np.empty((steps, routes, ues))
+    for step in range(steps):
+        for route in range(routes):
+            for ue in range(ues):
                 both = snrs[ACCESS, step, route, ue], snrs[BACKHAUL, step, route, ue]
                 rates[step, route, ue] = rate_bps_hz(link_growth(coding, route, both, ici_factor))
     return rates

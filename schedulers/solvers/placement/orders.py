@@ -70,3 +70,11 @@ def split_among(places_m: Floats, count: int) -> list[Ints]:
 
     turns = range(0, len(order) or 1, 1 + len(order) // 200)
     return min((np.array_split(np.roll(order, -turn), count) for turn in turns), key=longest_m)
+
+
+def nearest_parts(places_m: Floats, parts: list[Ints], starts_m: Floats) -> list[Ints]:
+    """For each start one of these parts of the places, so that in all they are near."""
+    from scipy.optimize import linear_sum_assignment
+
+    away_m = [legs_m(starts_m[:, None], places_m[p]).sum(axis=1) / (len(p) or 1) for p in parts]
+    return [parts[part] for part in linear_sum_assignment(np.transpose(away_m))[1]]

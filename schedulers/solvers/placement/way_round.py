@@ -16,6 +16,6 @@ def _waypoints_m(envelope: Envelope, start: Vector, end: Vector) -> Floats:
 
 def corners_between(envelope: Envelope | None, from_m: Floats, to_m: Floats) -> Floats:
     """[corner, axis]. There are none if the straight line is clear, or if no way is known."""
-    if envelope is None or not len(envelope.zones.bounds_m):
+    if envelope is None:
         return np.empty((0, 3))
     return _waypoints_m(envelope, as_vector(from_m), as_vector(to_m))[:-1]

@@ -87,7 +87,7 @@ def _of_a_pair(offset_m: Floats, separation_m: float, reach_m: Floats) -> Planes
     """For one UAV's nodes [node, axis] as seen from another's. Two that meet pass on the right."""
     nearest_m = _nearest_to_origin(offset_m[:-1], offset_m[1:])
     apart_m = np.linalg.norm(nearest_m, axis=1)
-    sideways_m = np.cross(np.diff(offset_m, axis=0), [0.0, 0.0, 1.0]) + [1e-9, 0.0, 0.0]
+    sideways_m = np.cross(np.diff(offset_m, axis=0), [0.0, 0.0, 1.0]) + np.array([1e-9, 0.0, 0.0])
     normal = np.where(apart_m[:, None] > 1e-6, nearest_m, sideways_m)
     steps = np.flatnonzero(apart_m < separation_m + reach_m)
     normal = normal[steps] / np.linalg.norm(normal[steps], axis=1, keepdims=True)

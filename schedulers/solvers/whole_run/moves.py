@@ -79,7 +79,7 @@ class Moves:
         return low_m - node_m, high_m - node_m
 
     def probes(self) -> Iterator[Probe]:
-        """They lie far out in the trust region, so that a floor or a shadow on the way is noticed."""
+        """They lie well out in the trust region, so that they notice a floor or a shadow."""
         task, course, uavs = self._task, self._course, len(self._task.start_m)
         if self._trust is None:
             return

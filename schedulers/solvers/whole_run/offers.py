@@ -14,7 +14,7 @@ from models.radio.network import DIRECT, FIRST_UAV
 from models.units import Floats, Ints
 from schedulers.solvers.conic import Affine
 from schedulers.solvers.links import FREE_HOP_SNR
-from schedulers.solvers.placement.mean_rates import link_rates
+from schedulers.solvers.placement.mean_rates import one_link_rates
 from schedulers.solvers.planning.forecast import covered_links
 from schedulers.solvers.whole_run.task import Task
 
@@ -45,6 +45,7 @@ class Table(NamedTuple):
 
 class Offers(NamedTuple):
     rate_bps_hz: Floats  # of each offer; with a buffer, of its better hop
+    band: Floats  # the share of the subchannels that it takes
     tables: dict[str, Table]
     """``sent`` by UE; with a buffer, ``stored`` and ``forwarded`` by UAV and UE; and the ``load``
     on each band, budget and UE, of which there is 1."""
@@ -82,7 +83,7 @@ def has_interference(task: Task) -> bool:
 
 
 def _snrs(task: Task, serving_m: Floats) -> tuple[Floats, Floats]:
-    """With whole budgets: of the access, [step, server, ue], and the backhaul, [step, server, 1]."""
+    """[step, server, ue] for the access, and [step, server, 1] for the backhaul, at full power."""
     network, radio, (steps, uavs, _) = task.network, task.network.radio, serving_m.shape
     ues, places_m = len(network.direct_loss), np.array(serving_m.reshape(-1, 3))
     gains = np.zeros((steps, FIRST_UAV + uavs, ues + 1))
@@ -149,15 +150,17 @@ def _rates(task: Task, links: Floats, access: _Hop | None, backhaul: _Hop | None
     constants, snrs = task.constants, np.full((2, *links.shape), FREE_HOP_SNR)
     for number, hop in enumerate((access, backhaul)):
         snrs[number] = hop.snr_on(links) if hop else FREE_HOP_SNR
-    each = link_rates(constants.coding, task.network.radio.ici_factor, snrs)
+    each = one_link_rates(constants.coding, task.network.radio.ici_factor, snrs)
     if not constants.update_bps_hz:
         return links * each
-    # An update gets through if the fading leaves the SNR that it needs.
+    # An update gets through if the fading leaves enough subchannels with the SNR that it needs.
     bits = np.full((links.shape[1], 1), 2.0 / constants.coding.protocol.phases)
     bits[DIRECT] = 1.0
-    needed = np.minimum(constants.update_bps_hz / np.maximum(links, 1.0) * bits, 1000.0)
+    needs = np.maximum(links, 1.0)
+    needed = np.minimum(constants.update_bps_hz / needs * bits, 1000.0)
     margin = (np.exp2(each * bits) - 1.0) / (np.exp2(needed) - 1.0)
-    return constants.update_bps_hz * np.minimum(links, 1.0) * _covered(task, margin, 1)
+    beyond = _covered(task, margin * needs, task.subchannels) - (needs - 1.0)
+    return constants.update_bps_hz * np.minimum(links, 1.0) * beyond.clip(0.0, 1.0)
 
 
 def _one_way(task: Task, way: _Way, access: _Hop, backhaul: _Hop) -> Floats:
@@ -215,4 +218,4 @@ def offers_along(task: Task, serving_m: Floats, power: Floats) -> Offers:
         column = np.arange(-ues, (servers - FIRST_UAV) * ues).reshape(servers, ues).clip(0)
         tables["stored"] = Table((servers - FIRST_UAV) * ues, [(column, stored)])
         tables["forwarded"] = Table((servers - FIRST_UAV) * ues, [(column, forwarded)])
-    return Offers(np.max([sent, stored, forwarded], axis=0), tables)
+    return Offers(np.max([sent, stored, forwarded], axis=0), loads[0], tables)

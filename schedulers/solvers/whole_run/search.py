@@ -106,7 +106,9 @@ class Search:
     def raced(self, courses: list[Course], rounds: int) -> Solution | None:
         """A start's broken limits are soon mended, so at first only its value counts."""
         starts = zip(map(self._coarsely, courses), courses, strict=True)
-        climbs = {_Climb(self, start, FAR_M, Kept.NOTHING): whence for start, whence in starts if start}
+        climbs = {
+            _Climb(self, start, FAR_M, Kept.NOTHING): whence for start, whence in starts if start
+        }
         field = sorted(climbs, key=lambda climb: -climb.best.value)
         for runners, heat in _HEATS:
             field = [climb.climbed(min(heat, rounds // 3)) for climb in field[:runners]]
@@ -115,7 +117,9 @@ class Search:
             return None
         best, whence = field[0].climbed(rounds).best, climbs[field[0]]
         if best.course.span * self.task.agility.step_m > _BLURRED_M:
-            rivals = map(self.solved, (best.course.resampled(whence.steps, best.course.slots), whence))
+            rivals = map(
+                self.solved, (best.course.resampled(whence.steps, best.course.slots), whence)
+            )
             best = max(filter(None, rivals), key=lambda rival: rival.merit, default=best)
             best = self.polished(best, rounds // 2, Kept.NOTHING, FAR_M)
         return self.finished(best, (rounds + 1) // 2)

@@ -10,6 +10,7 @@ from schedulers.solvers.whole_run.task import Task
 _FITS = 1.0 + 1e-9
 # An offer with a smaller share is the solver's rounding.
 _LEAST_SHARE = 0.01
+_THRIFT = 0.3
 
 
 class _Slots:
@@ -20,7 +21,7 @@ class _Slots:
         self._load = np.stack([amount.reshape(shape[0], -1) for _, amount in load.entries], axis=2)
 
     def filled(self, slot: int, claim: Floats, in_part: bool) -> Floats:
-        """The shares of one slot, given to the offers by their claims, as far as those are over 0."""
+        """The shares of one slot. Offers get them in the order of their claims,, if they have any."""
         share, used, claim = np.zeros(claim.size), [0.0] * self._columns, claim.ravel()
         for offer in np.argsort(-claim, kind="stable")[: np.count_nonzero(claim > 0.0)].tolist():
             loads = list(
@@ -35,14 +36,19 @@ class _Slots:
 
 
 def oldest_first(task: Task, offers: Offers) -> Floats:
-    """For a course of single slots. An update that fails leaves its turn to the next."""
+    """For a course of single slots. An update that would fail leaves its turn to the next.
+
+    Of the ways to serve a UE it takes one, and more subchannels only for a far better chance.
+    """
+    chance = offers.rate_bps_hz / task.constants.update_bps_hz
+    width = np.maximum(offers.band, 1e-9) / np.maximum(chance, 1e-9)
+    worth = chance / width**_THRIFT
+    is_taken = (worth == worth.max(axis=1, keepdims=True)) & (chance > _LEAST_SHARE)
     slots, ages, shares = _Slots(offers), task.age_slots, []
-    band = np.max([amount for _, amount in offers.tables["load"].entries[:1]], axis=0)
-    for slot, chance in enumerate(offers.rate_bps_hz / task.constants.update_bps_hz):
+    for slot, claim in enumerate(is_taken * (1.0 + _LEAST_SHARE * chance) / width):
         need = task.constants.objective.priority * np.maximum(ages, 1.0)
-        claim = need * (chance > _LEAST_SHARE) * chance / np.maximum(band[slot], 1e-9)
-        shares.append(slots.filled(slot, claim, in_part=not task.is_certain))
-        ages = ages_after(ages, (shares[-1] * chance).sum(axis=(0, 1)))
+        shares.append(slots.filled(slot, need * claim, in_part=not task.is_certain))
+        ages = ages_after(ages, (shares[-1] * chance[slot]).sum(axis=(0, 1)))
     return np.array(shares)
 
 

@@ -1,0 +1,107 @@
+"""One UAV's stops in order, and the flight that makes them and hovers there for its spare time."""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from models.motion.routing.diversions import is_outside
+from models.space.vectors import as_vector
+from models.units import Floats
+from schedulers.solvers.placement.orders import legs_m
+from schedulers.solvers.placement.way_round import corners_between
+from schedulers.solvers.whole_run.task import Task, interpolated
+
+_PULLING_ROUNDS = 20
+_SHRINKING, _MOST_SHRINKS = 0.9, 40
+# So that every leg and every wait takes some time.
+_A_MOMENT = 1e-9
+
+
+def flying_slots(task: Task, from_m: Floats, to_m: Floats) -> Floats:
+    """Roughly, for straight legs."""
+    agility, rise_m = task.agility, (to_m - from_m)[..., 2]
+    level = legs_m(from_m, to_m) / max(agility.step_m, _A_MOMENT)
+    slots = np.maximum(level, np.maximum(rise_m / agility.climb_m, -rise_m / agility.descent_m))
+    return slots + np.minimum(slots, 0.5 * agility.step_m / agility.change_m)
+
+
+class Itinerary(NamedTuple):
+    task: Task
+    uav: int
+    stop_m: Floats  # [stop, axis]
+    stays: Floats  # [stop]: the slots that it needs there; spare time is shared out like them
+
+    @property
+    def has_end(self) -> bool:
+        return self.task.closes_its_loop or not math.isnan(self.task.end_m[self.uav, 0])
+
+    @property
+    def place_m(self) -> Floats:
+        """[start, stops and end; axis]"""
+        task = self.task
+        start_m = self.stop_m[0] if task.has_free_start else task.start_m[self.uav]
+        end_m = start_m if task.closes_its_loop else task.end_m[self.uav]
+        return np.vstack([start_m, self.stop_m, end_m if self.has_end else self.stop_m[-1]])
+
+    @property
+    def legs(self) -> Floats:
+        """[stop + 1], in slots."""
+        place_m = self.place_m
+        return flying_slots(self.task, place_m[:-1], place_m[1:])
+
+    def pulled(self, line_m: float, is_loop: bool) -> "Itinerary":
+        """As a string that is pulled tight draws the stops, if each is held on a line this long."""
+        pulled_m, envelope = self.stop_m, self.task.envelope
+        for _ in range(_PULLING_ROUNDS if line_m else 0):
+            around_m = self._replace(stop_m=pulled_m).place_m
+            if is_loop:
+                around_m[[0, -1]] = pulled_m[[-1, 0]]
+            offset_m = 0.25 * (around_m[:-2] + around_m[2:]) + 0.5 * pulled_m - self.stop_m
+            offset_m[:, 2] = 0.0
+            along_m = np.linalg.norm(offset_m, axis=1, keepdims=True)
+            pulled_m = self.stop_m + offset_m * line_m / np.maximum(along_m, line_m)
+        is_free = [[envelope is None or is_outside(envelope, as_vector(at))] for at in pulled_m]
+        return self._replace(stop_m=np.where(is_free, pulled_m, self.stop_m))
+
+    def repeated(self, rounds: int) -> "Itinerary":
+        stays = np.tile(self.stays / rounds, rounds)
+        return self._replace(stop_m=np.tile(self.stop_m, (rounds, 1)), stays=stays)
+
+    def cut_short(self) -> "Itinerary":
+        """Without the last stops, for which there is no time. With no end, it sets out for one."""
+        arrives = self.legs[:-1].cumsum()
+        homeward = flying_slots(self.task, self.stop_m, self.place_m[-1]) if self.has_end else 0.0
+        count = np.count_nonzero(arrives + homeward <= self.task.slots) + (not self.has_end) or 1
+        cut = self._replace(stop_m=self.stop_m[:count], stays=self.stays[:count])
+        return cut.shrunk() if self.has_end else cut
+
+    def shrunk(self) -> "Itinerary":
+        """Drawn toward its start, or with a free start its middle, until it has the time."""
+        task, shrunk = self.task, self
+        toward_m = self.stop_m.mean(axis=0) if task.has_free_start else task.start_m[self.uav]
+        for _ in range(_MOST_SHRINKS):
+            if shrunk.legs.sum() > task.slots:
+                shrunk = self._replace(stop_m=toward_m + _SHRINKING * (shrunk.stop_m - toward_m))
+        return shrunk
+
+    def flown(self, slots: float, steps: int) -> Floats:
+        """[node, axis], round the zones. If it is too long, it is cut off, or flown too fast."""
+        envelope, step_m = self.task.envelope, max(self.task.agility.step_m, _A_MOMENT)
+        ways_m = [
+            np.vstack([from_m, corners_between(envelope, from_m, to_m), to_m])
+            for from_m, to_m in pairwise(self.place_m)
+        ]
+        lengths_m = [legs_m(way_m[:-1], way_m[1:]) + _A_MOMENT**2 for way_m in ways_m]
+        flying = np.maximum(self.legs, [each.sum() / step_m for each in lengths_m]) + _A_MOMENT
+        waits = max(slots - flying.sum(), 0.0) * np.append(self.stays, 0.0) / self.stays.sum()
+        lasting = [
+            [*(leg * each / each.sum()), wait + _A_MOMENT]
+            for leg, each, wait in zip(flying, lengths_m, waits, strict=True)
+        ]
+        times = np.append(0.0, np.concatenate(lasting)[:-1].cumsum())
+        wanted = np.linspace(0.0, times[-1] if self.has_end else slots, steps + 1)
+        node_m = interpolated(np.vstack(ways_m), np.interp(wanted, times, np.arange(len(times))))
+        node_m[-1] = self.place_m[-1] if self.has_end else node_m[-1]
+        return node_m
