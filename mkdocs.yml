@@ -23,6 +23,7 @@ nav:
       - Relay protocols: links.md
       - Packets and delay: traffic.md
       - Goals, volumes and updates: goals.md
+      - Planning the whole run: whole-run.md
       - Several UAVs: fleets.md
       - A shared band: shared-band.md
       - Cities and gain maps: cities.md

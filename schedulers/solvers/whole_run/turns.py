@@ -21,7 +21,7 @@ class _Slots:
         self._load = np.stack([amount.reshape(shape[0], -1) for _, amount in load.entries], axis=2)
 
     def filled(self, slot: int, claim: Floats, in_part: bool) -> Floats:
-        """The shares of one slot. Offers get them in the order of their claims,, if they have any."""
+        """The shares of one slot. Offers that have a claim get them, the highest first."""
         share, used, claim = np.zeros(claim.size), [0.0] * self._columns, claim.ravel()
         for offer in np.argsort(-claim, kind="stable")[: np.count_nonzero(claim > 0.0)].tolist():
             loads = list(
