@@ -49,7 +49,9 @@ def mean_of(values):
 
 def all_schedulers(path):
     done = campaign(
-        path, {"ues.max_power_dbm": 11}, [n for n in BUILT_IN if n not in ("ferry", "max-weight")]
+        path,
+        {"ues.max_power_dbm": 11},
+        [n for n in BUILT_IN if n not in ("ferry", "max-weight", "whole-run")],
     )
     titles = {
         "pf_utility": "PF utility",

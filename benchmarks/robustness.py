@@ -63,7 +63,7 @@ def ratios(changes):
     """By rival: `lookahead` over it, as the low end of the interval, the mean and the high end."""
     settings, found = scenarios.load(set=changes).settings, {}
     own = log_means(settings, "lookahead", SEEDS)
-    for name in set(BUILT_IN) - {"lookahead", "ferry"}:
+    for name in set(BUILT_IN) - {"lookahead", "ferry", "whole-run"}:
         try:
             other = log_means(settings, name, SEEDS_OF_THE_SLOW if name in SLOW else SEEDS)
         except InputError as refusal:

@@ -16,10 +16,10 @@ def circles_m(state):
     uavs, middle_m = state.uav_count, state.ue_position_m[:, :2].mean(axis=0)
     cell_m = np.linalg.norm(state.ue_position_m[:, :2] - middle_m, axis=1).max()
     disc_m = cell_m if uavs == 1 else cell_m / (1 + 1 / np.sin(np.pi / uavs))
-    longest_m = state.max_speed_mps * state.slot_s * state.slot_count
+    longest_m = state.max_speed_mps * state.slot_s * (state.slot_count - 1)
     radius_m = min(disc_m / 2, longest_m / (2 * np.pi))
     centres = (cell_m - disc_m) * np.exp(2j * np.pi * np.arange(uavs) / uavs)
-    turn = np.exp(2j * np.pi * np.arange(1, state.slot_count + 1) / state.slot_count)
+    turn = np.exp(2j * np.pi * np.linspace(0, 1, state.slot_count))
     at = complex(*middle_m) + centres + radius_m * turn[:, None]
     return np.stack([at.real, at.imag, np.full(at.shape, state.min_altitude_m)], axis=-1)
 

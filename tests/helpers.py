@@ -29,6 +29,15 @@ ROOT = Path(__file__).parents[1]
 
 PAPER_READY = [name for name in BUILT_IN if name != "ferry"]
 
+# Where a test is not about the quality of a plan.
+LEAST_EFFORT = {"starts": 1, "rounds": 1}
+PLANNERS = ("whole-run", "ferry")
+WITH_LEAST_EFFORT = {
+    f"schedulers.{name}.{option}": value
+    for name in PLANNERS
+    for option, value in LEAST_EFFORT.items()
+}
+
 REFERENCE_FADING = {
     "fading_direct": [[1.2, 0.3, 2.0, 0.8], [0.5, 1.1, 0.2, 0.9], [1.4, 0.6, 0.7, 0.1]],
     "fading_access": [[1, 0.9, 1.1, 1], [1.2, 0.8, 1, 1.1], [0.9, 1.3, 0.7, 1]],

@@ -1,7 +1,7 @@
 """Convex problems in the form that Clarabel takes: arrays of affine expressions, within cones.
 
-A plan solves about a hundred small problems, each of another shape. cvxpy takes five to ten times
-as long to state one as Clarabel takes to solve it, so they are stated here.
+A plan solves about a hundred small problems, each of another shape. cvxpy takes longer to state one
+than Clarabel takes to solve it, so they are stated here.
 """
 
 from collections.abc import Sequence

@@ -7,7 +7,7 @@ import ast
 import contextlib
 import io
 import math
-from functools import cache, partial
+from functools import cache, partial, partialmethod
 from importlib import import_module
 from itertools import product
 from pathlib import Path
@@ -30,7 +30,12 @@ CLASSES = {
     name: getattr(import_module(target.split(":")[0]), target.split(":")[1])
     for name, target in BUILT_IN.items()
 }
-QUICK = [name for name, cls in CLASSES.items() if not cls.is_slow]
+QUICK = [name for name, cls in CLASSES.items() if not cls.is_slow or name == "ferry"]
+if "whole-run" in CLASSES:  # With less effort, since every relation must hold for any.
+    for planner in ("whole-run", "ferry"):
+        cls = CLASSES[planner]
+        members = {"handles_fleets": "either", "__init__": partialmethod(cls.__init__, 3, 3)}
+        CLASSES[planner] = type(cls.__name__, (cls,), members)
 FAR_ZONES = [{"centre_m": [5000 + 400 * step, 5000], "radius_m": 30} for step in range(25)]
 
 

@@ -70,6 +70,7 @@ def calls(state, form):
         blocks |= {"certify": (form(at_m),)} if len(state.uavs) == 1 else {}
     one, first_m = state.uavs[0], at_m.reshape(-1, 3)[0]
     return {name: getattr(schedulers, name)(state, *given) for name, given in blocks.items()} | {
+        "value_flight": schedulers.value_flight(state, form(np.array([at_m] * 10)))[:-1],
         "snr_per_watt": state.snr_per_watt(form(at_m)),
         "server_snr_per_watt": state.server_snr_per_watt(form(at_m)),
         "mean_snr_per_watt": one.mean_snr_per_watt(form(np.array([first_m, first_m + 9]))),
@@ -96,6 +97,7 @@ def test_every_form_gives_the_same(scenario, form):
 
 def test_no_block_that_takes_an_array_is_left_out():
     without_arrays = {"best_hover", "certify_reach", "plan_flight", "plan_tours"}
+    without_arrays |= {"plan_run", "improve_flight", "follow_plan", "has_drifted"}
     blocks = {name for name in schedulers.__all__ if name.islower()} - without_arrays
     assert blocks <= calls(state_in({}), np.array).keys()
 

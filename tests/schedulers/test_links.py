@@ -6,6 +6,7 @@ import numpy as np
 import oracle
 import pytest
 from helpers import (
+    WITH_LEAST_EFFORT,
     first_state,
     reference_state,
     settings_with,
@@ -159,7 +160,7 @@ def test_zeng_zhang_and_lims_figures():
         1.38614, abs=1e-5
     )
     assert ferry_rate({"uav.start_m": [1000, 0, 100]}, Scripted) == pytest.approx(0.49146, abs=1e-5)
-    assert ferry_rate({}, "ferry") >= 0.97 * 1.38614
+    assert ferry_rate({}, "ferry") >= 0.995 * 1.38614
 
 
 def test_a_buffer_forwards_only_what_it_held_and_a_resting_hop_has_no_floor():
@@ -300,6 +301,7 @@ def test_built_ins_pass_every_check_in_any_combination(
         "radio.csi_correlation": rho,
         "ues.max_power_dbm": 11,
     }
+    changes |= WITH_LEAST_EFFORT
     if packets_per_s:
         changes |= {
             "traffic.model": "poisson",

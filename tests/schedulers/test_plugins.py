@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import LEAST_EFFORT, PLANNERS
 from scipy import io
 
 import results
@@ -135,7 +136,7 @@ def test_options_can_be_swept_and_diagnostics_reach_the_frames(cli, plugins):
 def test_every_built_in_and_example_passes_the_check(name):
     if "gym" in name:
         pytest.importorskip("gymnasium")
-    report = check_scheduler(name)
+    report = check_scheduler(name, LEAST_EFFORT if name in PLANNERS else None)
     assert report.passed, report
     assert report.cases[0].outcome == "ok"
     assert report.cases[0].share_of_bound > 0.15 or name == "ferry"

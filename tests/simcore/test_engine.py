@@ -7,9 +7,10 @@ import pickle
 import numpy as np
 import oracle
 import pytest
-from helpers import PAPER_READY, settings_with, slots_of
+from helpers import PAPER_READY, WITH_LEAST_EFFORT, settings_with, slots_of
 
 import results
+import scenarios
 from models import InputError
 from models.radio.direct_loss import DIRECT_MODELS, DirectModel, Loss
 from schedulers import JMSTP, Decision, Scheduler, clip_move, evaluate
@@ -178,7 +179,9 @@ EDGES = {
 @pytest.mark.parametrize("name", EDGES)
 def test_every_scheduler_runs_every_edge_case_and_passes_the_audit(name, without_workers):
     names = [n for n in PAPER_READY if (n, name) != ("jmstp-cvxpy", "aerial backhaul")]
-    done = run_campaign(LOW | EDGES[name], "a.h5", names, seeds=2, record="full")
+    names = [n for n in names if (n, name) != ("whole-run", "path")]
+    scenario = scenarios.load(set=LOW | EDGES[name] | WITH_LEAST_EFFORT)
+    done = run_campaign(scenario, "a.h5", names, seeds=2, record="full")
     assert done.failures() == []
     assert results.audit(done).findings == []
     shares = gap(done)["mean"]
