@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from models.motion.rehearsal import can_fly
 from models.radio.network import ACCESS, FIRST_UAV
 from models.slot.check import assess_links
 from models.slot.common_state import AnyDecision, State, context_of, decision_of
@@ -78,22 +79,21 @@ def _off_plan_m(context: SlotContext, plan: RunPlan) -> float:
     return max(map(math.dist, (uav.at for uav in context.mover.uavs), planned_m))
 
 
-def _rehearsed_m(context: SlotContext, plan: RunPlan) -> Floats | None:
-    """The planned move, if it is known to be safe."""
-    planned_m, is_over = _planned_m(plan, context.slot), _is_over(context, plan)
-    holds = plan.basis.is_rehearsed and not is_over and _off_plan_m(context, plan) == 0.0
-    return planned_m if holds and context.mover.violation(planned_m) is None else None
-
-
 def _is_over(context: SlotContext, plan: RunPlan) -> bool:
     return context.slot >= plan.first_slot + len(plan.position_m)
+
+
+def _can_go_on(context: SlotContext, plan: RunPlan) -> bool:
+    """Whether the rest of the plan keeps every limit of a mission, from where the UAVs are."""
+    return can_fly(context.mover, plan.basis.node_m[context.slot - plan.first_slot + 1 :])
 
 
 def _next_m(context: SlotContext, plan: RunPlan) -> Floats:
     """A UAV that is off its plan heads for a later point, as it takes time to turn and to stop."""
     mover, planned_m = context.mover, _planned_m(plan, context.slot)
-    if (rehearsed_m := _rehearsed_m(context, plan)) is not None:
-        return rehearsed_m
+    is_legal = mover.has_missions and mover.violation(planned_m) is None
+    if is_legal and (mover.is_safe(planned_m) or _can_go_on(context, plan)):
+        return planned_m
     if _off_plan_m(context, plan) <= _ON_PLAN_M:
         return mover.toward(planned_m, stopping=False)
     step_m = np.linalg.norm(_planned_m(plan, context.slot + 1) - planned_m, axis=1).max()
@@ -103,10 +103,10 @@ def _next_m(context: SlotContext, plan: RunPlan) -> Floats:
 
 def _homeward(context: SlotContext, plan: RunPlan) -> Schedule:
     """Once all is delivered. An idle UAV makes for its end, if it knows a way from here."""
-    uavs, rehearsed_m = context.mover.uavs, _rehearsed_m(context, plan)
-    if rehearsed_m is None or (not uavs[1:] and uavs[0].idle_plan_m is not None):
-        return context.idle()
-    return context.idle().moved_to(rehearsed_m)
+    first, *others = context.mover.uavs
+    if (others or first.idle_plan_m is None) and _can_go_on(context, plan):
+        return context.idle().moved_to(_planned_m(plan, context.slot))
+    return context.idle()
 
 
 def _for_the_utility(context: SlotContext, progress: _Progress) -> Aim:

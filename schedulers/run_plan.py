@@ -12,6 +12,7 @@ from models.slot.common_state import State, as_places, context_of, shaped_for
 from models.slot.context import SlotContext
 from models.units import Floats, frozen
 from schedulers.run_starts import starting_courses
+from schedulers.solvers.whole_run.itinerary import homed
 from schedulers.solvers.whole_run.program import Kept, Solution
 from schedulers.solvers.whole_run.search import FAR_M, FINE, Search, most_steps
 from schedulers.solvers.whole_run.task import Course, Task, interpolated
@@ -25,7 +26,6 @@ class Basis(NamedTuple):
     task: Task
     solution: Solution
     node_m: Floats  # [slot + 1, uav, axis], from the start on
-    is_rehearsed: bool  # It is known to keep the limits of a mission to the end.
 
 
 class RunPlan(NamedTuple):
@@ -65,7 +65,6 @@ def _without_shares(task: Task, course: Course) -> Solution:
 def _as_plan(state: State[Any], task: Task, solution: Solution, failures: int) -> RunPlan:
     course, slots = solution.course, solution.course.whole_slots
     node_m = frozen(course.resampled(slots, slots).node_m.copy())
-    is_rehearsed = can_fly(context_of(state).mover, node_m, task.closes_its_loop)
     return RunPlan(
         task.first_slot,
         shaped_for(state, node_m[0]) if task.has_free_start else None,
@@ -73,7 +72,7 @@ def _as_plan(state: State[Any], task: Task, solution: Solution, failures: int) -
         _by_slot(solution.share.sum(axis=1) * (slots / course.steps), slots),
         _by_slot(solution.delivered_bps_hz, slots),
         failures,
-        Basis(task, solution, node_m, is_rehearsed),
+        Basis(task, solution, node_m),
     )
 
 
@@ -141,17 +140,21 @@ def _valued(state: State[Any], task: Task, course: Course, failures: int = 0) ->
 
 
 def _planned_again(state: State[Any], previous: RunPlan, starts: int, rounds: int) -> RunPlan:
-    """A rehearsed flight may be the only known way to finish, so it is left only for another."""
+    """A flight that keeps all limits may be the only known way on. It is left only for another."""
     context, basis = context_of(state), basis_of(state, previous)
-    task, later_m = _task(context), basis.node_m[state.slot - previous.first_slot + 1 :]
+    task = _task(context, may_choose_start=False)
+    later_m = basis.node_m[state.slot - previous.first_slot + 1 :]
+    if not (len(later_m) and task.agility.step_m):
+        return _as_plan(state, task, *_searched(context, task, starts, rounds))
     rest = Course.through(np.concatenate([task.start_m[None], later_m]), 1.0)
-    has_rest = len(later_m) and task.agility.step_m and not task.has_free_start
-    plan = _as_plan(
-        state, task, *_searched(context, task, starts, rounds, rest if has_rest else None)
-    )
-    if has_rest and not plan.basis.is_rehearsed and can_fly(context.mover, rest.node_m):
+    plan = _as_plan(state, task, *_searched(context, task, starts, rounds, rest))
+    if can_fly(context.mover, later_m) and not can_fly(context.mover, plan.basis.node_m[1:]):
         return _valued(state, task, rest, plan.solver_failures)
     return plan
+
+
+def _has_legal_start(state: State[Any], plan: RunPlan) -> bool:
+    return plan.start_m is None or state.start_violation(plan.start_m) is None
 
 
 def plan_run(
@@ -172,11 +175,11 @@ def plan_run(
         A `RunPlan`.
     """
     context, effort = context_of(state), (_count("starts", starts), _count("rounds", rounds))
-    if previous is not None:
+    if previous is not None and not _task(context).has_free_start:
         return _planned_again(state, previous, *effort)
     task = _task(context)
     plan = _as_plan(state, task, *_searched_once(context, task, *effort))
-    if plan.start_m is None or state.start_violation(plan.start_m) is None:
+    if _has_legal_start(state, plan):
         return plan
     task = _task(context, may_choose_start=False)
     solution, failures = _searched_once(context, task, *effort)
@@ -214,7 +217,8 @@ def improve_flight(
 ) -> RunPlan:
     """A plan near this one that is better for the goal, by successive convex approximation.
 
-    A plan that breaks flight limits is first brought within them, even at a loss.
+    Keeping the flight limits comes first, even at a loss. With one subchannel and no fading the
+    result is in whole slots, so it may promise less than a plan that splits them.
 
     Args:
         state: The slot in which the plan was made.
@@ -233,8 +237,9 @@ def improve_flight(
             "takes a previous plan"
         )
     search, kept = Search(task), Kept.LENGTH | Kept.SHARES if keep_shares else Kept.NOTHING
-    has_shares = solution.value > -math.inf
-    if has_shares and (start := search.solved(solution.course, solution.share, kept)):
+    can_change = rounds and solution.value > -math.inf
+    if can_change and (start := search.solved(homed(task, solution.course), solution.share, kept)):
         solution = search.polished(start, rounds, kept, FAR_M)
         solution = solution if keep_shares else search.finished(solution, (rounds + 1) // 2)
-    return _as_plan(state, task, solution, plan.solver_failures + search.failures)
+    better = _as_plan(state, task, solution, plan.solver_failures + search.failures)
+    return better if _has_legal_start(state, better) or not _has_legal_start(state, plan) else plan

@@ -7,6 +7,7 @@ from models.slot.states import FleetState
 from models.units import Floats, frozen
 from schedulers.flight_plan import first_spans, plan_flight
 from schedulers.hovering import best_hover, mean_rates
+from schedulers.solvers.whole_run.itinerary import homed
 from schedulers.solvers.whole_run.search import FINE, most_steps
 from schedulers.solvers.whole_run.starts import Stops, toured
 from schedulers.solvers.whole_run.task import Course, Task, interpolated
@@ -52,7 +53,7 @@ def _looked_ahead(context: SlotContext, task: Task, count: int) -> list[Course]:
     at = np.interp(np.linspace(0, task.slots, steps + 1), [0, *ends], np.arange(len(ends) + 1))
     for _ in range(count):
         node_m = np.concatenate([task.start_m[None], plan_flight(state, None, _TRIALS).position_m])
-        courses.append(Course.through(interpolated(node_m, at), task.slots / steps))
+        courses.append(homed(task, Course.through(interpolated(node_m, at), task.slots / steps)))
     return courses
 
 

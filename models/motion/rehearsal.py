@@ -31,19 +31,17 @@ def _can_fly(uav: UavMover, mission: Mission, path: list[Vector]) -> bool:
     return mission.slots_left == 1 or uav.plan_regardless(path[-1]) is not None
 
 
-def can_fly(mover: Mover, node_m: Floats, ends_at_start: bool = False) -> bool:
-    """For [slot + 1, uav, axis], from the start on. It is False where there are no missions.
+def can_fly(mover: Mover, position_m: Floats) -> bool:
+    """For [slot, uav, axis], from this slot on. It is False where there are no missions.
 
-    A start other than the mover's is a free one, from rest. One UAV's flight may be shorter than
-    the run, if it can go on from its end.
+    One UAV's flight may be shorter than the run, if it can go on from its end.
     """
-    for uav, path in zip(mover.uavs, map(vectors_in, node_m.swapaxes(0, 1).copy()), strict=True):
-        if (mission := uav.mission) is None or (mover.uavs[1:] and len(path) <= mission.slots_left):
+    paths_m = np.concatenate([[[uav.at for uav in mover.uavs]], position_m]).swapaxes(0, 1).copy()
+    for uav, path_m in zip(mover.uavs, paths_m, strict=True):
+        if not (uav.mission and len(position_m)):
             return False
-        if path[0] != uav.at or ends_at_start:
-            mission = mission._replace(end=path[0] if ends_at_start else mission.end)
-            uav = uav._replace(at=path[0], last_leg=(path[0], path[0]), mission=mission)
-        if not _can_fly(uav, mission, path[1:]):
+        if mover.uavs[1:] and len(position_m) < uav.mission.slots_left:
             return False
-    paths_m = np.ascontiguousarray(node_m.swapaxes(0, 1))
+        if not _can_fly(uav, uav.mission, vectors_in(path_m[1:])):
+            return False
     return not (mover.formation and too_close(paths_m, mover.formation.separation_m))

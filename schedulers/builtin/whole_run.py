@@ -39,6 +39,7 @@ class WholeRun(Scheduler[StateT, DecisionT]):
         return self.plan
 
     def before_run(self, state: StateT) -> Floats | None:
+        self.plan = None
         return self._planned(state).start_m
 
     def schedule(self, state: StateT) -> DecisionT:

@@ -203,7 +203,7 @@ def test_a_rehearsal_finds_each_broken_limit(changes, is_legal):
     x_m = np.cumsum([0, 5, 10, 10, 5, 5, 0, -5, -10, -10, -10])
     node_m = np.column_stack([x_m, 0 * x_m, 100 + 0 * x_m])[:, None].astype(float)
     state = preview(STATION | {"uav.end_m": "start", "time.slots": 10} | changes)
-    assert can_fly(context_of(state).mover, node_m) == is_legal
+    assert can_fly(context_of(state).mover, node_m[1:]) == is_legal
 
 
 def test_two_uavs_that_swap_places_keep_apart():
@@ -261,3 +261,24 @@ def test_wrong_input_is_named():
         improve_flight(state, plan, 1.5)
     with pytest.raises(ValueError, match="read-only"):
         plan.position_m[0] = 0
+
+
+LOOP = STATION | LEVEL | LOWEST | {"uav.end_m": "start", "ues.positions": [[200, 0], [400, 90]]}
+
+
+def test_a_plan_ends_at_the_end_point():
+    state = preview(LOOP | {"time.slots": 60})
+    astray = value_flight(state, np.linspace([0, 0, 100], [400, 90, 100], 61)[1:, None])
+    for plan in (plan_run(state, starts=4, rounds=3), improve_flight(state, astray, 3)):
+        path_m = np.vstack([[0, 0, 100], plan.position_m[:, 0]])
+        assert path_m[-1] == pytest.approx([0, 0, 100])
+        assert np.linalg.norm(np.diff(path_m, axis=0), axis=1).max() <= 15
+    assert improve_flight(state, astray, 0).position_m.tolist() == astray.position_m.tolist()
+
+
+def test_a_plan_whose_start_was_not_taken_ends_at_the_real_one():
+    def forgetful(state):
+        return plan_run(state, starts=1, rounds=1)._replace(start_m=None)
+
+    *_, slots = followed(LOOP | {"uav.start_m": "free", "time.slots": 80}, forgetful)
+    assert slots[-1].decision.uav_position_m == pytest.approx(slots[0].state.uav_position_m)

@@ -12,6 +12,7 @@ import results
 import scenarios
 from models import InputError
 from schedulers import run_plan
+from schedulers.builtin.whole_run import WholeRun
 from schedulers.solvers.conic import Problem, SolverFailure
 from simcore import Simulation, run_campaign
 
@@ -153,3 +154,13 @@ def test_a_failure_of_the_solver_is_counted_and_the_run_goes_on(every):
 def test_what_it_refuses(changes, cause):
     with pytest.raises(InputError, match=cause):
         Simulation(settings_with(changes), "whole-run")
+
+
+def test_an_instance_forgets_its_last_run():
+    settings = settings_with(TWO_UES | {"ues.mobility": "gauss-markov", "ues.speed_mps": 10})
+    used = WholeRun(2, 2)
+    runs = [
+        Simulation(settings, each, seed).run()
+        for each, seed in ((used, 0), (used, 1), (WholeRun(2, 2), 1))
+    ]
+    assert runs[1]["pf_utility"] == runs[2]["pf_utility"]

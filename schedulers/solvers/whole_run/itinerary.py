@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from models.motion.routing.diversions import is_outside
+from models.motion.uav_mover import END_TOLERANCE_M
 from models.space.vectors import as_vector
 from models.units import Floats
 from schedulers.solvers.placement.orders import legs_m
 from schedulers.solvers.placement.way_round import corners_between
-from schedulers.solvers.whole_run.task import Task, interpolated
+from schedulers.solvers.whole_run.task import Course, Task, interpolated
 
 _PULLING_ROUNDS = 20
 _SHRINKING, _MOST_SHRINKS = 0.9, 40
@@ -105,3 +106,14 @@ class Itinerary(NamedTuple):
         node_m = interpolated(np.vstack(ways_m), np.interp(wanted, times, np.arange(len(times))))
         node_m[-1] = self.place_m[-1] if self.has_end else node_m[-1]
         return node_m
+
+
+def homed(task: Task, course: Course) -> Course:
+    """A course that misses its end point turns for it at the last node that leaves the time."""
+    node_m, slots_left = course.node_m.copy(), course.span * np.arange(course.steps, -1, -1)
+    ends_m = node_m[0] if task.closes_its_loop else task.end_m
+    for uav in np.flatnonzero(legs_m(node_m[-1], ends_m) > END_TOLERANCE_M):
+        in_time = flying_slots(task, node_m[:, uav], ends_m[uav]) <= slots_left
+        last = int(np.flatnonzero(in_time).max(initial=0))
+        node_m[last:, uav] = np.linspace(node_m[last, uav], ends_m[uav], len(node_m) - last)
+    return course._replace(node_m=node_m)

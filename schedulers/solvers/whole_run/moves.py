@@ -155,6 +155,8 @@ class Moves:
         ]
         if task.closes_its_loop:
             excesses_m.append(self._problem.norm(self._node_m[0] - self._node_m[-1]))
+        elif not np.isnan(task.end_m).any():
+            excesses_m.append(self._problem.norm(self._node_m[-1] - task.end_m))
         return sum((self._problem.positive_part(each).sum() for each in excesses_m), Affine(0.0))
 
     def at(self, variables: Floats) -> Course:
