@@ -4,8 +4,8 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from models.motion.rehearsal import can_fly
 from models.radio.network import ACCESS, FIRST_UAV
 from models.slot.check import assess_links
 from models.slot.common_state import AnyDecision, State, context_of, decision_of
@@ -19,18 +19,25 @@ from schedulers.run_plan import RunPlan, basis_of
 from schedulers.solvers.links import SUM_RATE
 from schedulers.solvers.whole_run.offers import has_interference
 from schedulers.solvers.whole_run.task import interpolated
+from schedulers.tracking import is_over, next_position_m, off_plan_m
 
-# Within this distance a UAV is on its plan, and beyond this share of its altitude far from it.
-_ON_PLAN_M, _FAR = 1.0, 0.25
+# A UE has moved, or a UAV left its plan, if by this share of the altitude.
+_FAR = 0.25
 # A lead of this share of what a UE has still to get, and of this many slots, cuts its weight by e.
 _PATIENCE, _PATIENCE_SLOTS = 0.15, 0.25
 _LEAST_PRICE, _OUT_OF_TURN = 1e-3, 1e-12
 # A buffer takes this many times what it is to forward, as links may be better than planned.
-_OVERBOOKING = 1.3
+_OVERBOOKING, _LOADING_AHEAD = 1.3, 2
 # A UE that is off its plan by this share of its whole has drifted.
 _DRIFT = 0.1
 # These goals' own weights know all that a plan could tell, unless there are least rates.
 _SELF_CORRECTING = ("sum_rate_bps_hz", "never_served_share", "mean_age_s", "queued_share")
+
+
+def _summed(plan: RunPlan, by_step: Floats, slots: ArrayLike) -> Floats:
+    """[slot, ...]: a plan's amounts in each step, summed up to the start of these slots."""
+    sums = np.concatenate([0.0 * by_step[:1], by_step.cumsum(axis=0)])
+    return interpolated(sums, np.subtract(slots, plan.first_slot) * len(by_step) / len(plan.share))
 
 
 class _Progress(NamedTuple):
@@ -40,22 +47,20 @@ class _Progress(NamedTuple):
     due: Floats  # before this slot
     now: Floats
     later: Floats
-    to_forward: Floats  # from this slot on
 
     @classmethod
     def of(cls, context: SlotContext, plan: RunPlan) -> "_Progress":
-        (task, solution, *_), link = plan.basis, context.problem.link
-        made, forwarded = context.earned_bps_hz - task.earned_bps_hz, solution.forwarded_bps_hz
+        (task, solution, _), link = plan.basis, context.problem.link
+        made, by_step = context.earned_bps_hz - task.earned_bps_hz, solution.delivered_bps_hz
         if link and task.has_buffer:
-            made += 0.5 * (link.usable_bps_hz[FIRST_UAV:] - task.held_bps_hz[FIRST_UAV:]).sum(
-                axis=0
+            gained = link.usable_bps_hz[FIRST_UAV:] - task.held_bps_hz[FIRST_UAV:]
+            made += 0.5 * gained.sum(axis=0)
+            by_step = by_step + 0.5 * (solution.stored_bps_hz - solution.forwarded_bps_hz).sum(
+                axis=1
             )
-        by_step = solution.delivered_bps_hz + 0.5 * (solution.stored_bps_hz - forwarded)
-        sums = np.stack([by_step, forwarded], axis=1).cumsum(axis=0)
-        at = (context.slot - plan.first_slot + np.arange(2)) * len(sums) / len(plan.position_m)
-        before, after = interpolated(np.concatenate([0.0 * sums[:1], sums]), at)
-        (later, _), (_, to_forward) = sums[-1] - after, sums[-1] - before
-        return cls(made, before[0], after[0] - before[0], later, to_forward)
+        slots = context.slot, context.slot + 1, context.constants.slots
+        due, with_now, whole = _summed(plan, by_step, slots)
+        return cls(made, due, with_now - due, whole - with_now)
 
     @property
     def whole(self) -> Floats:
@@ -68,51 +73,13 @@ class _Progress(NamedTuple):
         return float((self.made.sum() + prior) / (self.due.sum() + prior))
 
 
-def _planned_m(plan: RunPlan, slot: int) -> Floats:
-    """[uav, axis]. After its end, a plan stays at its last position."""
-    node_m = plan.basis.node_m
-    return node_m[min(slot - plan.first_slot + 1, len(node_m) - 1)].copy()
-
-
-def _off_plan_m(context: SlotContext, plan: RunPlan) -> float:
-    planned_m = _planned_m(plan, context.slot - 1)
-    return max(map(math.dist, (uav.at for uav in context.mover.uavs), planned_m))
-
-
-def _is_over(context: SlotContext, plan: RunPlan) -> bool:
-    return context.slot >= plan.first_slot + len(plan.position_m)
-
-
-def _can_go_on(context: SlotContext, plan: RunPlan) -> bool:
-    """Whether the rest of the plan keeps every limit of a mission, from where the UAVs are."""
-    return can_fly(context.mover, plan.basis.node_m[context.slot - plan.first_slot + 1 :])
-
-
-def _next_m(context: SlotContext, plan: RunPlan) -> Floats:
-    """A UAV that is off its plan heads for a later point, as it takes time to turn and to stop."""
-    mover, planned_m = context.mover, _planned_m(plan, context.slot)
-    is_legal = mover.has_missions and mover.violation(planned_m) is None
-    if is_legal and (mover.is_safe(planned_m) or _can_go_on(context, plan)):
-        return planned_m
-    if _off_plan_m(context, plan) <= _ON_PLAN_M:
-        return mover.toward(planned_m, stopping=False)
-    step_m = np.linalg.norm(_planned_m(plan, context.slot + 1) - planned_m, axis=1).max()
-    braking = round(0.5 * step_m / plan.basis.task.agility.change_m)
-    return mover.toward(_planned_m(plan, context.slot + braking), stopping=True)
-
-
-def _homeward(context: SlotContext, plan: RunPlan) -> Schedule:
-    """Once all is delivered. An idle UAV makes for its end, if it knows a way from here."""
-    first, *others = context.mover.uavs
-    if (others or first.idle_plan_m is None) and _can_go_on(context, plan):
-        return context.idle().moved_to(_planned_m(plan, context.slot))
-    return context.idle()
-
-
-def _for_the_utility(context: SlotContext, progress: _Progress) -> Aim:
-    offset = UTILITY_OFFSET_BPS_HZ * context.constants.slots
-    earned = offset + context.earned_bps_hz + min(progress.kept, 1.0) * progress.later
-    return fairest(context, earned, min(context.constants.objective.alpha, MOST_ALPHA))
+def _for_the_utility(context: SlotContext, plan: RunPlan, progress: _Progress) -> Aim:
+    task = plan.basis.task
+    earned = task.earned_bps_hz + 0.5 * task.held_bps_hz[FIRST_UAV:].sum(axis=0) + progress.made
+    earned += (
+        UTILITY_OFFSET_BPS_HZ * task.constants.slots + min(progress.kept, 1.0) * progress.later
+    )
+    return fairest(context, earned, min(task.constants.objective.alpha, MOST_ALPHA))
 
 
 def _on_schedule(plan: RunPlan, progress: _Progress) -> Aim:
@@ -131,7 +98,7 @@ def _on_schedule(plan: RunPlan, progress: _Progress) -> Aim:
 def _whole_turns(context: SlotContext, plan: RunPlan) -> Floats | None:
     """[way, server, ue]: this slot's shares, if they are whole and can be taken as they stand."""
     task, solution, *_ = plan.basis
-    if not task.is_certain or solution.course.span != 1.0 or _is_over(context, plan):
+    if not task.is_certain or solution.course.span != 1.0 or is_over(context, plan):
         return None
     share = solution.share[context.slot - plan.first_slot]
     return share if np.isin(share, (0.0, 1.0)).all() and (share * context.priority).any() else None
@@ -139,7 +106,7 @@ def _whole_turns(context: SlotContext, plan: RunPlan) -> Floats | None:
 
 def _aim(context: SlotContext, plan: RunPlan, progress: _Progress) -> Aim:
     task, constants = plan.basis.task, context.constants
-    if _is_over(context, plan) or plan.basis.solution.value == -math.inf:
+    if is_over(context, plan) or plan.basis.solution.value == -math.inf:
         return slot_aim(context)
     if (
         constants.goal in _SELF_CORRECTING
@@ -150,9 +117,24 @@ def _aim(context: SlotContext, plan: RunPlan, progress: _Progress) -> Aim:
     slopes, goal = _on_schedule(plan, progress)
     if (turns := _whole_turns(context, plan)) is not None:
         return slopes * np.where(turns.any(axis=(0, 1)), 1.0, _OUT_OF_TURN), goal
-    if constants.goal == "pf_utility" and constants.min_rate_bps_hz is None and not task.has_buffer:
-        return _for_the_utility(context, progress)
+    if constants.goal == "pf_utility" and constants.min_rate_bps_hz is None:
+        return _for_the_utility(context, plan, progress)
     return slopes * by_link(context) if task.finishes else slopes, goal
+
+
+def _room_bps_hz(context: SlotContext, plan: RunPlan) -> Floats | None:
+    """[uav, ue]: a buffer is loaded when the plan loads it, and only with what it can forward."""
+    (task, solution, _), link, slot = plan.basis, context.problem.link, context.slot
+    if not (link and task.has_buffer) or is_over(context, plan) or solution.value == -math.inf:
+        return None
+    slots = slot, slot + _LOADING_AHEAD, context.constants.slots
+    stored, forwarded = (
+        _summed(plan, each, slots) for each in (solution.stored_bps_hz, solution.forwarded_bps_hz)
+    )
+    soon = task.held_bps_hz[FIRST_UAV:] + stored[1] - forwarded[0]
+    soon += math.inf if task.constants.follows_path else 0.0  # The plan does not know the path.
+    most = _OVERBOOKING * np.minimum(soon, forwarded[-1] - forwarded[0])
+    return (most - link.usable_bps_hz[FIRST_UAV:]).clip(0.0) * (slot + 1 < context.constants.slots)
 
 
 def _with_planned_powers(context: SlotContext, plan: RunPlan, start: Schedule) -> Schedule | None:
@@ -173,9 +155,10 @@ def follow_plan(state: State[AnyDecision], plan: RunPlan) -> AnyDecision:
     """This slot's decision on a plan: its position, and the best assignment with the true fading.
 
     A UE that has had less than planned gains weight, and so makes up for it. The UAVs keep all of
-    their limits, and head back to a plan that they have had to leave. A plan that keeps the limits
-    to its end is flown exactly, even where `clip_move` knows no way on. So leave a plan only for
-    one that `plan_run` has made from it.
+    their limits, move along with their UEs, and head back to a plan that they have had to leave.
+
+    A flight that keeps the limits to its end is flown exactly, even through places from which
+    `clip_move` could not finish. So leave a plan only for one that `plan_run` has made from it.
 
     Args:
         state: The slot: a `SlotState`, or a `FleetState`.
@@ -184,18 +167,14 @@ def follow_plan(state: State[AnyDecision], plan: RunPlan) -> AnyDecision:
     Returns:
         A decision that the engine accepts.
     """
-    context, task = context_of(state), basis_of(state, plan).task
+    context, _ = context_of(state), basis_of(state, plan)
+    start = context.idle().moved_to(next_position_m(context, plan))
     if not context.problem.weights.any():
-        return decision_of(state, _homeward(context, plan))
-    start = context.idle().moved_to(_next_m(context, plan))
+        return decision_of(state, start)
     if planned := _with_planned_powers(context, plan, start):
         return decision_of(state, planned)
-    progress, room = _Progress.of(context, plan), None
-    weights, goal = _aim(context, plan, progress)
-    if task.has_buffer:
-        held = state.buffered_bps_hz.reshape(-1, state.ue_count).sum(axis=0)
-        is_planned = progress.to_forward.any() and state.slot + 1 < state.slot_count
-        room = (_OVERBOOKING * progress.to_forward - held).clip(0.0) if is_planned else None
+    weights, goal = _aim(context, plan, _Progress.of(context, plan))
+    room = _room_bps_hz(context, plan)
     return decision_of(state, assigned(context.with_weights(weights), start, goal, room))
 
 
@@ -217,7 +196,7 @@ def has_drifted(state: State[Any], plan: RunPlan) -> bool:
         return False
     moved_m = np.linalg.norm(state.ue_position_m - task.network.ground_m[:-1], axis=1).max()
     far_m = _FAR * plan.position_m[..., 2].mean()
-    if _is_over(context, plan) or max(moved_m, _off_plan_m(context, plan)) > far_m:
+    if is_over(context, plan) or max(moved_m, off_plan_m(context, plan)) > far_m:
         return True
     progress = _Progress.of(context, plan)
     lead = progress.made - (1.0 if task.finishes else progress.kept) * progress.due
@@ -228,4 +207,7 @@ def has_drifted(state: State[Any], plan: RunPlan) -> bool:
     if task.finishes and (context.priority * (lead + in_hand) < 0.0).any():
         return True
     whole = np.maximum(progress.whole + task.earned_bps_hz, progress.whole.mean())
-    return bool((np.abs(lead) > _DRIFT * whole + plan.rate_bps_hz.max()).any())
+    # In a crowd, one turn is more than a UE's plan has for many slots.
+    one_turn = plan.rate_bps_hz.sum(axis=1).max() / min(task.subchannels, state.ue_count)
+    is_off = np.abs(lead) > _DRIFT * whole + max(one_turn, plan.rate_bps_hz.max())
+    return bool(is_off.mean() > _DRIFT / 2)

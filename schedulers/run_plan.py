@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from models.motion.rehearsal import can_fly
 from models.slot.common_state import State, as_places, context_of, shaped_for
 from models.slot.context import SlotContext
-from models.units import Floats, frozen
+from models.units import Floats, as_floats, frozen
 from schedulers.run_starts import starting_courses
 from schedulers.solvers.whole_run.itinerary import homed
 from schedulers.solvers.whole_run.program import Kept, Solution
@@ -56,10 +56,10 @@ def _by_slot(by_step: Floats, slots: int) -> Floats:
 
 
 def _without_shares(task: Task, course: Course) -> Solution:
-    """What is left if the solver fails on every problem: a flight."""
-    nothing = np.zeros((course.steps, len(task.age_slots)))
-    share = np.zeros((course.steps, 1, *task.held_bps_hz.shape))
-    return Solution(course, share, -math.inf, 0.0, nothing, nothing, nothing, nothing[0] + 1.0)
+    """A mere flight: if nothing is left to send, or if the solver fails on every problem."""
+    nothing = np.zeros((course.steps, *task.held_bps_hz.shape))
+    flows, price = (nothing[:, 0], nothing[:, 1:], nothing[:, 1:]), np.ones(len(task.has_data))
+    return Solution(course, nothing[:, None], -math.inf, 0.0, *flows, price)
 
 
 def _as_plan(state: State[Any], task: Task, solution: Solution, failures: int) -> RunPlan:
@@ -78,10 +78,7 @@ def _as_plan(state: State[Any], task: Task, solution: Solution, failures: int) -
 
 def _task(context: SlotContext, may_choose_start: bool = True) -> Task:
     is_free = context.constants.has_free_start and context.start_violation is not None
-    task = Task.of(context, may_choose_start and is_free)
-    if task.finishes and not task.held_bps_hz.any():
-        raise ValueError("all is delivered, so nothing is left to plan; use Decision.idle")
-    return task
+    return Task.of(context, may_choose_start and is_free)
 
 
 def _count(name: str, given: int) -> int:
@@ -110,6 +107,9 @@ def basis_of(state: State[Any], plan: RunPlan) -> Basis:
 def _searched(
     context: SlotContext, task: Task, starts: int, rounds: int, earlier: Course | None = None
 ) -> _Found:
+    if not task.has_data.any():
+        stay = Course.through(np.array([[uav.at for uav in context.mover.uavs]] * 2), 1.0)
+        return _without_shares(task, earlier or stay), 0
     search, courses = Search(task), starting_courses(context, task, starts)
     if earlier is not None:
         courses.insert(
@@ -135,8 +135,10 @@ def _searched_once(context: SlotContext, task: Task, starts: int, rounds: int) -
 
 def _valued(state: State[Any], task: Task, course: Course, failures: int = 0) -> RunPlan:
     search = Search(task)
-    solution = search.solved(course, None, Kept.LENGTH) or _without_shares(task, course)
-    return _as_plan(state, task, solution, failures + search.failures)
+    solution = search.solved(course, None, Kept.LENGTH) if task.has_data.any() else None
+    return _as_plan(
+        state, task, solution or _without_shares(task, course), failures + search.failures
+    )
 
 
 def _planned_again(state: State[Any], previous: RunPlan, starts: int, rounds: int) -> RunPlan:
@@ -200,14 +202,14 @@ def value_flight(state: State[Any], position_m: ArrayLike) -> RunPlan:
     Returns:
         A `RunPlan`. Its shares are fractions of a slot, so a run gets a little less.
     """
-    task, given_m = _task(context_of(state)), as_places(position_m)
+    task, given_m = _task(context_of(state)), as_floats(position_m)
     shape = (task.slots, *state.uav_position_m.shape)
     may_be = range(1 if task.finishes else task.slots, task.slots + 1)
     if given_m.shape[1:] != shape[1:] or len(given_m) not in may_be:
         raise ValueError(
             f"a flight from slot {state.slot} on has the shape {shape}; got {given_m.shape}"
         )
-    given_m = given_m.reshape(len(given_m), -1, 3)
+    given_m = as_places(given_m).reshape(len(given_m), -1, 3)
     start_m = given_m[-1 if task.closes_its_loop else 0] if task.has_free_start else task.start_m
     return _valued(state, task, Course.through(np.concatenate([start_m[None], given_m]), 1.0))
 

@@ -25,10 +25,10 @@ def _stops(state: FleetState, task: Task) -> Stops:
     if task.has_buffer and task.agility.step_m:
         # Its hops need not be in range at once, so a ferry also goes to UEs that no relay reaches.
         direct, _ = mean_rates(state, np.empty((0, 3)))
-        has_data = (state.priority > 0.0) & (np.asarray(task.constants.offered_bps_hz) > 0.0)
-        ues, rates = np.union1d(ues, np.flatnonzero(has_data & (direct == 0.0))), rates.clip(1.0)
+        ues, rates = np.union1d(ues, np.flatnonzero(direct == 0.0)), rates.clip(1.0)
         place_m = state.ue_position_m.copy()
         place_m[:, 2] = (place_m[:, 2] + _LOADING_M).clip(task.lowest_m, task.highest_m)
+    ues = ues[task.is_candidate[ues]]
     amounts = task.held_bps_hz.sum(axis=0)[ues] if task.finishes else 1.0
     return Stops(place_m[ues], amounts / rates[ues] + 1e-9)
 

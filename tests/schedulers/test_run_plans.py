@@ -282,3 +282,39 @@ def test_a_plan_whose_start_was_not_taken_ends_at_the_real_one():
 
     *_, slots = followed(LOOP | {"uav.start_m": "free", "time.slots": 80}, forgetful)
     assert slots[-1].decision.uav_position_m == pytest.approx(slots[0].state.uav_position_m)
+
+
+@pytest.mark.parametrize(
+    "zone",
+    [
+        {"centre_m": [100, 5], "radius_m": 40},
+        {"polygon_m": [[60, -30], [140, -30], [140, 50], [60, 50]]},
+    ],
+)
+def test_a_flight_that_stays_in_a_zone_is_brought_out(zone):
+    changes = STATION | LEVEL | {"ues.positions": [[100, 0]], "uav.no_fly": [zone]}
+    state = preview(changes)
+    x_m = np.minimum(15 * np.arange(1, 21), 100)
+    plan = value_flight(state, np.column_stack([x_m, 0 * x_m, 100 + 0 * x_m])[:, None])
+    path_m = np.vstack([[0, 0, 100], improve_flight(state, plan, 20).position_m[:, 0]])
+    assert oracle.broken_flight_limits(settings_with(changes), path_m) == []
+    assert np.hypot(path_m[-1, 0] - 100, path_m[-1, 1]) < 50
+
+
+def test_least_rates_that_cannot_be_met_are_missed_by_all():
+    state = preview(TWO_UES | {"ues.positions": [[0, 0], [900, 0]], "ues.min_rate_bps_hz": 9})
+    shares = value_flight(state, hover_m(state)).share.mean(axis=0)[1]
+    assert shares == pytest.approx([0.5, 0.5], abs=0.01)
+
+
+def test_planning_once_all_is_delivered_is_no_error():
+    class Replanner(FleetScheduler):
+        plan = None
+
+        def schedule(self, state):
+            self.plan = plan_run(state, self.plan, 0, 0)
+            return follow_plan(state, self.plan)
+
+    changes = VOLUME | {"traffic.volume_bits": 1e6, "uav.end_m": [45, 0, 100], "time.slots": 9}
+    run = Simulation(settings_with(changes | {"goal.metric": "finish_time_s"}), Replanner).run()
+    assert run["finish_time_s"] == 3

@@ -164,3 +164,18 @@ def test_an_instance_forgets_its_last_run():
         for each, seed in ((used, 0), (used, 1), (WholeRun(2, 2), 1))
     ]
     assert runs[1]["pf_utility"] == runs[2]["pf_utility"]
+
+
+def test_it_catches_ues_that_leave_its_range_between_two_plans():
+    changes = {"ues.mobility": "random-waypoint", "ues.speed_mps": 10, "radio.access_snr_floor": 8}
+    settings = scenarios.load("collect", QUICK | changes | {"time.slots": 200}).settings
+    assert Simulation(settings, "whole-run").run()["collected_share"] == 1
+
+
+def test_a_second_ferry_for_one_ue_does_no_harm():
+    changes = {"uav.start_m": "free", "time.slots": 60, "radio.direction": "downlink"}
+    one, two = (
+        Simulation(scenarios.load("ferry", changes | {"uav.count": count}), "ferry").run()
+        for count in (1, 2)
+    )
+    assert two["sum_rate_bps_hz"] >= 0.98 * one["sum_rate_bps_hz"]

@@ -13,7 +13,7 @@ from schedulers.solvers.whole_run.task import Course, Task
 
 # The weight of what only breaks ties, and of what must be met first: volumes, and least rates.
 _TIE, _VOLUMES, _LEAST_RATES = 1e-3, 100.0, 10.0
-_NEXT_TO_NOTHING_BPS_HZ = 1e-6
+_NEXT_TO_NOTHING_BPS_HZ, _SLIGHT = 1e-6, 0.01
 # An alpha this near to 1 counts as 1, as the solver cannot tell them apart.
 _NEARLY_PROPORTIONAL = 0.05
 # A packet counts this much more at the start than at the end, as an early turn leaves a second.
@@ -134,4 +134,5 @@ def aim(of: Outcome) -> Affine:
     if least is None:
         return value
     kept = of.mean_rates[least > 0.0] / (of.task.margin * least[least > 0.0])
-    return value - _LEAST_RATES * of.shortfall(kept)
+    # By the logarithm, least rates that cannot all be met are missed evenly.
+    return value - _LEAST_RATES * of.shortfall(1.0 + of.problem.log(_SLIGHT + (1 - _SLIGHT) * kept))

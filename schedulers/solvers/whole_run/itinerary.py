@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from models.motion.airframe import affordable_speed_mps, flight_power_w
 from models.motion.routing.diversions import is_outside
 from models.motion.uav_mover import END_TOLERANCE_M
 from models.space.vectors import as_vector
@@ -20,10 +21,19 @@ _SHRINKING, _MOST_SHRINKS = 0.9, 40
 _A_MOMENT = 1e-9
 
 
+def _cruising_step_m(task: Task) -> float:
+    """In a slot, at a speed that the battery pays for in about half of them."""
+    rotor, slot_s, step_m = task.constants.rotor, task.constants.slot_s, task.agility.step_m
+    if (spare_j := float(task.spare_j.min())) < math.inf:
+        power_w = flight_power_w(rotor, 0.0) + 2.0 * spare_j / (task.slots * slot_s)
+        step_m = affordable_speed_mps(rotor, power_w, step_m / slot_s, cautious=False) * slot_s
+    return max(step_m, _A_MOMENT)
+
+
 def flying_slots(task: Task, from_m: Floats, to_m: Floats) -> Floats:
     """Roughly, for straight legs."""
     agility, rise_m = task.agility, (to_m - from_m)[..., 2]
-    level = legs_m(from_m, to_m) / max(agility.step_m, _A_MOMENT)
+    level = legs_m(from_m, to_m) / _cruising_step_m(task)
     slots = np.maximum(level, np.maximum(rise_m / agility.climb_m, -rise_m / agility.descent_m))
     return slots + np.minimum(slots, 0.5 * agility.step_m / agility.change_m)
 
@@ -52,9 +62,15 @@ class Itinerary(NamedTuple):
         place_m = self.place_m
         return flying_slots(self.task, place_m[:-1], place_m[1:])
 
+    def _moved_to(self, stop_m: Floats) -> "Itinerary":
+        """A stop that would be in a zone stays where it is."""
+        envelope = self.task.envelope
+        is_free = [[envelope is None or is_outside(envelope, as_vector(at))] for at in stop_m]
+        return self._replace(stop_m=np.where(is_free, stop_m, self.stop_m))
+
     def pulled(self, line_m: float, is_loop: bool) -> "Itinerary":
         """As a string that is pulled tight draws the stops, if each is held on a line this long."""
-        pulled_m, envelope = self.stop_m, self.task.envelope
+        pulled_m = self.stop_m
         for _ in range(_PULLING_ROUNDS if line_m else 0):
             around_m = self._replace(stop_m=pulled_m).place_m
             if is_loop:
@@ -63,8 +79,7 @@ class Itinerary(NamedTuple):
             offset_m[:, 2] = 0.0
             along_m = np.linalg.norm(offset_m, axis=1, keepdims=True)
             pulled_m = self.stop_m + offset_m * line_m / np.maximum(along_m, line_m)
-        is_free = [[envelope is None or is_outside(envelope, as_vector(at))] for at in pulled_m]
-        return self._replace(stop_m=np.where(is_free, pulled_m, self.stop_m))
+        return self._moved_to(pulled_m)
 
     def repeated(self, rounds: int) -> "Itinerary":
         stays = np.tile(self.stays / rounds, rounds)
@@ -82,14 +97,15 @@ class Itinerary(NamedTuple):
         """Drawn toward its start, or with a free start its middle, until it has the time."""
         task, shrunk = self.task, self
         toward_m = self.stop_m.mean(axis=0) if task.has_free_start else task.start_m[self.uav]
-        for _ in range(_MOST_SHRINKS):
-            if shrunk.legs.sum() > task.slots:
-                shrunk = self._replace(stop_m=toward_m + _SHRINKING * (shrunk.stop_m - toward_m))
+        for share in _SHRINKING ** np.arange(1, _MOST_SHRINKS):
+            if shrunk.legs.sum() <= task.slots:
+                break
+            shrunk = shrunk._moved_to(toward_m + share * (self.stop_m - toward_m))
         return shrunk
 
     def flown(self, slots: float, steps: int) -> Floats:
         """[node, axis], round the zones. If it is too long, it is cut off, or flown too fast."""
-        envelope, step_m = self.task.envelope, max(self.task.agility.step_m, _A_MOMENT)
+        envelope, step_m = self.task.envelope, _cruising_step_m(self.task)
         ways_m = [
             np.vstack([from_m, corners_between(envelope, from_m, to_m), to_m])
             for from_m, to_m in pairwise(self.place_m)

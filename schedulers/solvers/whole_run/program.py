@@ -22,7 +22,7 @@ from schedulers.solvers.whole_run.offers import Offers, offers_along
 from schedulers.solvers.whole_run.task import Course, Task
 from schedulers.solvers.whole_run.turns import oldest_first
 
-_LEAST_RATE_BPS_HZ = 1e-9
+_LEAST_RATE_BPS_HZ, _MOST_DIRECT_OFFERS = 1e-9, 5000
 # A plan for volumes may go this far past them, so that it can tell how much it has in hand.
 _IN_HAND = 1.05
 # A flow may be this far under 0, which leaves the solver room where its link carries nothing.
@@ -43,8 +43,8 @@ class Solution(NamedTuple):
     value: float
     excess_m: float
     delivered_bps_hz: Floats  # [step, ue]: summed over the step's slots
-    stored_bps_hz: Floats  # [step, ue]: the same, into the buffers
-    forwarded_bps_hz: Floats  # [step, ue]: the same, out of them
+    stored_bps_hz: Floats  # [step, uav, ue]: the same, into the buffers
+    forwarded_bps_hz: Floats  # [step, uav, ue]: the same, out of them
     price: Floats  # [ue]: what a little more for it would add to the value
 
     @property
@@ -53,20 +53,22 @@ class Solution(NamedTuple):
 
 
 class _Flows:
-    """How much of what the links could carry is there to be carried. All are [step, ue]."""
+    """How much of what the links could carry is there to be carried, as in a `Solution`."""
 
     def __init__(self, problem: Problem, task: Task, span: float, sums: dict[str, Affine]) -> None:
         self._problem, self._task, self._span = problem, task, span
-        self.stored = self.forwarded = Affine(np.zeros(sums["sent"].shape))
+        self.stored = self.forwarded = Affine(
+            np.zeros((sums["sent"].shape[0], *task.held_bps_hz[FIRST_UAV:].shape))
+        )
         is_endless = task.constants.update_bps_hz or task.held_bps_hz.max() == math.inf
         sent = span * sums["sent"] if is_endless else self._up_to(sums["sent"])
         if task.has_buffer:
             self._through_buffers(self._up_to(sums["stored"]), self._up_to(sums["forwarded"]))
         if task.constants.traffic.packets_per_s is not None:
-            self._from_queues(sent + self.stored)
+            self._from_queues(sent + self.stored.sum(axis=1))
         elif not is_endless:
-            self._from_volumes(sent + self.stored)
-        self.delivered = sent + self.forwarded
+            self._from_volumes(sent + self.stored.sum(axis=1))
+        self.delivered = sent + self.forwarded.sum(axis=1)
 
     def _up_to(self, rates: Affine) -> Affine:
         can_flow = rates.constant.ravel() > 0.0
@@ -82,7 +84,7 @@ class _Flows:
         stored, forwarded = (each.reshape(-1, *at_first.shape) for each in (stored, forwarded))
         held = at_first + self._problem.running_sum(stored - forwarded)
         self._problem.keep_nonnegative(held - stored / max(self._span, 1.0) + _ROOM_BPS_HZ)
-        self.stored, self.forwarded = stored.sum(axis=1), forwarded.sum(axis=1)
+        self.stored, self.forwarded = stored, forwarded
 
     def _from_volumes(self, taken: Affine) -> None:
         task = self._task
@@ -100,8 +102,13 @@ class _Flows:
 
 
 def _is_live(task: Task, offers: Offers) -> Bools:
-    has_data = task.held_bps_hz.any(axis=0) | (task.constants.traffic.packets_per_s is not None)
-    return (offers.rate_bps_hz > _LEAST_RATE_BPS_HZ) & has_data
+    """The BS's offers are the same in every step. So a crowd's UEs can take turns for them."""
+    is_live = (offers.rate_bps_hz > _LEAST_RATE_BPS_HZ) & task.has_data
+    is_live[:, :, FIRST_UAV:] &= task.is_candidate | task.held_bps_hz[FIRST_UAV:].any(axis=0)
+    steps, ues = len(is_live), len(task.has_data)
+    turns = min(1 + np.count_nonzero(is_live[:, :, DIRECT]) // _MOST_DIRECT_OFFERS, steps)
+    is_live[:, :, DIRECT] &= np.add.outer(range(steps), range(ues))[:, None] % turns == 0
+    return is_live
 
 
 def _moved(task: Task, sums: dict[str, Affine], share: Floats, probes: list[Probe]) -> None:

@@ -26,6 +26,8 @@ _GROWTH, _SHRINKING, _AFTER_A_LOSS = 1.4, 0.5, 0.35
 _SETTLED = 2e-4
 # How many starts go into each heat of the race, and its rounds.
 _HEATS = ((4, 3), (2, 4))
+# What it is taken to cost in value, to mend a metre by which limits are broken.
+_MENDING = 3e-4
 _MOST_SLOTS_ADDED = 4
 # Steps longer than this blur a tour, so the polish may have done the winner no good.
 _BLURRED_M = 400.0
@@ -104,14 +106,15 @@ class Search:
         return self.solved(course.resampled(min(course.steps, most_steps(self.task)), course.slots))
 
     def raced(self, courses: list[Course], rounds: int) -> Solution | None:
-        """A start's broken limits are soon mended, so at first only its value counts."""
+        """A start's broken limits are soon mended, so at first they count for little."""
         starts = zip(map(self._coarsely, courses), courses, strict=True)
         climbs = {
             _Climb(self, start, FAR_M, Kept.NOTHING): whence for start, whence in starts if start
         }
-        field = sorted(climbs, key=lambda climb: -climb.best.value)
+        field = sorted(climbs, key=lambda c: _MENDING * c.best.excess_m - c.best.value)
         for runners, heat in _HEATS:
-            field = [climb.climbed(min(heat, rounds // 3)) for climb in field[:runners]]
+            for climb in field[:runners]:
+                climb.climbed(min(heat, rounds // 3))
             field.sort(key=lambda climb: -climb.best.merit)
         if not field:
             return None
@@ -140,9 +143,21 @@ class Search:
             self.polished(whole, 2 * rounds, kept)._replace(price=found.price) if whole else found
         )
 
-    def _is_all_delivered(self, solution: Solution) -> bool:
+    def _short_ues(self, solution: Solution) -> int:
+        """How many do not get all of their volume through."""
         volumes = self.task.held_bps_hz.sum(axis=0) * math.sqrt(self.task.margin)
-        return bool((solution.delivered_bps_hz.sum(axis=0) >= volumes).all())
+        return int(np.count_nonzero(solution.delivered_bps_hz.sum(axis=0) < volumes))
+
+    def _in_enough_slots(self, best: Solution, rounds: int) -> Solution | None:
+        """Whole slots may take a few more than the volumes would need otherwise."""
+        slots = best.course.whole_slots
+        if not self.task.finishes or self._short_ues(best):
+            return self._in_slots(best.course, slots, rounds)
+        for count in range(slots, min(slots + _MOST_SLOTS_ADDED, self.task.slots) + 1):
+            found = self._in_slots(best.course, count, rounds)
+            if found and (short := self._short_ues(found)) not in range(1, 3 * _MOST_SLOTS_ADDED):
+                return None if short else found
+        return None
 
     def finished(self, best: Solution, rounds: int) -> Solution:
         """In steps as short as matter, and as the size allows."""
@@ -153,12 +168,8 @@ class Search:
         is_limited = task.envelope is not None or task.spare_j.min() < math.inf
         needs_slots = task.is_certain or task.constants.goal == "energy_j"
         if (needs_slots or (is_limited and course.span != 1.0)) and slots <= most:
-            may_add = _MOST_SLOTS_ADDED if task.finishes and self._is_all_delivered(best) else 0
-            for count in range(slots, min(slots + may_add, task.slots) + 1):
-                found = self._in_slots(course, count, rounds)
-                if found and (not may_add or self._is_all_delivered(found)):
-                    return found
-        elif (steps := min(math.ceil(slots / _SHORT_ENOUGH), most)) > course.steps:
+            return self._in_enough_slots(best, rounds) or best
+        if (steps := min(math.ceil(slots / _SHORT_ENOUGH), most)) > course.steps:
             found = self.solved(course.resampled(steps, course.slots))
             return self.polished(found, rounds, Kept.NOTHING) if found else best
         return best

@@ -11,7 +11,7 @@ from models.motion.airframe import flight_power_w
 from models.motion.routing.envelope import Agility, Envelope
 from models.radio.network import DIRECT, FIRST_UAV, Network
 from models.slot.context import RunConstants, SlotContext
-from models.units import Floats
+from models.units import Bools, Floats
 
 # From this Rician K on, the fading changes a rate by less than a plan can resolve.
 _STEADY_K = 1e6
@@ -19,6 +19,7 @@ _STEADY_K = 1e6
 _NEVER = 0.05
 # A plan asks for this much more than is needed: for rounding, or for what is left to chance.
 _SURE, _SAFE = 1.0002, 1.02
+_MOST_PAIRS, _FEWEST_CANDIDATES = 80, 32
 
 
 class Task(NamedTuple):
@@ -102,6 +103,21 @@ class Task(NamedTuple):
     @property
     def has_buffer(self) -> bool:
         return self.constants.coding.protocol.has_buffer
+
+    @property
+    def has_data(self) -> Bools:
+        """[ue]: now or later."""
+        per_s = self.constants.traffic.packets_per_s
+        return self.held_bps_hz.any(axis=0) | (False if per_s is None else per_s > 0.0)
+
+    @property
+    def is_candidate(self) -> Bools:
+        """[ue]: for a UAV's service. Of a crowd round a BS, those that are worst off without it."""
+        network, has_data = self.network, self.has_data
+        own_w = 1.0 if network.radio.is_downlink else network.budget_w[: len(has_data)]
+        order = np.lexsort((own_w / network.direct_loss, self.earned_bps_hz, ~has_data))
+        most = max(_MOST_PAIRS // len(self.start_m), _FEWEST_CANDIDATES)
+        return has_data & ((order.argsort() < most) | (not network.radio.has_bs))
 
     @property
     def finishes(self) -> bool:
