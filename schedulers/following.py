@@ -55,9 +55,8 @@ class _Progress(NamedTuple):
         if link and task.has_buffer:
             gained = link.usable_bps_hz[FIRST_UAV:] - task.held_bps_hz[FIRST_UAV:]
             made += 0.5 * gained.sum(axis=0)
-            by_step = by_step + 0.5 * (solution.stored_bps_hz - solution.forwarded_bps_hz).sum(
-                axis=1
-            )
+            filling = solution.stored_bps_hz - solution.forwarded_bps_hz
+            by_step = by_step + 0.5 * filling.sum(axis=1)
         slots = context.slot, context.slot + 1, context.constants.slots
         due, with_now, whole = _summed(plan, by_step, slots)
         return cls(made, due, with_now - due, whole - with_now)
@@ -74,11 +73,9 @@ class _Progress(NamedTuple):
 
 
 def _for_the_utility(context: SlotContext, plan: RunPlan, progress: _Progress) -> Aim:
-    task = plan.basis.task
+    task, later = plan.basis.task, min(progress.kept, 1.0) * progress.later
     earned = task.earned_bps_hz + 0.5 * task.held_bps_hz[FIRST_UAV:].sum(axis=0) + progress.made
-    earned += (
-        UTILITY_OFFSET_BPS_HZ * task.constants.slots + min(progress.kept, 1.0) * progress.later
-    )
+    earned += UTILITY_OFFSET_BPS_HZ * task.constants.slots + later
     return fairest(context, earned, min(task.constants.objective.alpha, MOST_ALPHA))
 
 
@@ -95,6 +92,10 @@ def _on_schedule(plan: RunPlan, progress: _Progress) -> Aim:
     return slopes, SUM_RATE._replace(earned=earned, alpha=MOST_ALPHA)
 
 
+def _has_shares(context: SlotContext, plan: RunPlan) -> bool:
+    return plan.basis.solution.value > -math.inf and not is_over(context, plan)
+
+
 def _whole_turns(context: SlotContext, plan: RunPlan) -> Floats | None:
     """[way, server, ue]: this slot's shares, if they are whole and can be taken as they stand."""
     task, solution, *_ = plan.basis
@@ -105,19 +106,15 @@ def _whole_turns(context: SlotContext, plan: RunPlan) -> Floats | None:
 
 
 def _aim(context: SlotContext, plan: RunPlan, progress: _Progress) -> Aim:
-    task, constants = plan.basis.task, context.constants
-    if is_over(context, plan) or plan.basis.solution.value == -math.inf:
-        return slot_aim(context)
-    if (
-        constants.goal in _SELF_CORRECTING
-        and constants.min_rate_bps_hz is None
-        and not task.has_buffer
-    ):
+    task, metric = plan.basis.task, context.constants.goal
+    is_plain = context.constants.min_rate_bps_hz is None
+    needs_no_plan = metric in _SELF_CORRECTING and is_plain and not task.has_buffer
+    if needs_no_plan or not _has_shares(context, plan):
         return slot_aim(context)
     slopes, goal = _on_schedule(plan, progress)
     if (turns := _whole_turns(context, plan)) is not None:
         return slopes * np.where(turns.any(axis=(0, 1)), 1.0, _OUT_OF_TURN), goal
-    if constants.goal == "pf_utility" and constants.min_rate_bps_hz is None:
+    if metric == "pf_utility" and is_plain:
         return _for_the_utility(context, plan, progress)
     return slopes * by_link(context) if task.finishes else slopes, goal
 
@@ -125,7 +122,7 @@ def _aim(context: SlotContext, plan: RunPlan, progress: _Progress) -> Aim:
 def _room_bps_hz(context: SlotContext, plan: RunPlan) -> Floats | None:
     """[uav, ue]: a buffer is loaded when the plan loads it, and only with what it can forward."""
     (task, solution, _), link, slot = plan.basis, context.problem.link, context.slot
-    if not (link and task.has_buffer) or is_over(context, plan) or solution.value == -math.inf:
+    if not (link and task.has_buffer) or not _has_shares(context, plan):
         return None
     slots = slot, slot + _LOADING_AHEAD, context.constants.slots
     stored, forwarded = (
@@ -167,7 +164,8 @@ def follow_plan(state: State[AnyDecision], plan: RunPlan) -> AnyDecision:
     Returns:
         A decision that the engine accepts.
     """
-    context, _ = context_of(state), basis_of(state, plan)
+    basis_of(state, plan)
+    context = context_of(state)
     start = context.idle().moved_to(next_position_m(context, plan))
     if not context.problem.weights.any():
         return decision_of(state, start)
@@ -181,8 +179,8 @@ def follow_plan(state: State[AnyDecision], plan: RunPlan) -> AnyDecision:
 def has_drifted(state: State[Any], plan: RunPlan) -> bool:
     """Whether a new plan is called for.
 
-    That is so if the plan is over, if a UE has moved or a UAV is off its plan by a quarter of the
-    altitude, or if a UE has had a tenth of its whole more or less than was due.
+    That is so if the plan is over, or if a UE has moved or a UAV is off its plan by a quarter of
+    the altitude. It is also so if UEs are ahead or behind by a tenth of their planned totals.
 
     Args:
         state: The slot: a `SlotState`, or a `FleetState`.

@@ -14,7 +14,7 @@ class Ferry(WholeRun[StateT, DecisionT]):
         super().__init__(starts, rounds)
 
     def check_scenario(self, state: StateT) -> str | None:
-        """It takes any number of UEs. On a fixed path, it loads what it could forward from where it is."""
+        """On a fixed path, it loads what it could forward from where it is."""
         if state.relay_protocol != "buffer":
             return f'it needs radio.relay = "buffer", and the scenario has "{state.relay_protocol}"'
         return None

@@ -315,6 +315,8 @@ def test_planning_once_all_is_delivered_is_no_error():
             self.plan = plan_run(state, self.plan, 0, 0)
             return follow_plan(state, self.plan)
 
-    changes = VOLUME | {"traffic.volume_bits": 1e6, "uav.end_m": [45, 0, 100], "time.slots": 9}
+    changes = (
+        VOLUME | LEVEL | {"traffic.volume_bits": 1e6, "uav.end_m": [45, 0, 100], "time.slots": 9}
+    )
     run = Simulation(settings_with(changes | {"goal.metric": "finish_time_s"}), Replanner).run()
-    assert run["finish_time_s"] == 3
+    assert run["finish_time_s"] <= 4

@@ -28,9 +28,9 @@ _SETTLED = 2e-4
 _HEATS = ((4, 3), (2, 4))
 # What it is taken to cost in value, to mend a metre by which limits are broken.
 _MENDING = 3e-4
-_MOST_SLOTS_ADDED = 4
-# Steps longer than this blur a tour, so the polish may have done the winner no good.
-_BLURRED_M = 400.0
+# With more UEs short than this, so few slots would not help.
+_MOST_SLOTS_ADDED, _MOST_SHORT_UES = 4, 11
+_BLURRING_STEP_M = 400.0
 
 
 def most_steps(task: Task, size: tuple[int, int] = _COARSE) -> int:
@@ -105,26 +105,28 @@ class Search:
     def _coarsely(self, course: Course) -> Solution | None:
         return self.solved(course.resampled(min(course.steps, most_steps(self.task)), course.slots))
 
+    def _unblurred(self, best: Solution, whence: Course, rounds: int) -> Solution:
+        """In long steps the polish may have done a tour no good, so its start is tried again."""
+        rivals = best.course.resampled(whence.steps, best.course.slots), whence
+        found = max(filter(None, map(self.solved, rivals)), key=lambda s: s.merit, default=best)
+        return self.polished(found, rounds, Kept.NOTHING, FAR_M)
+
     def raced(self, courses: list[Course], rounds: int) -> Solution | None:
-        """A start's broken limits are soon mended, so at first they count for little."""
-        starts = zip(map(self._coarsely, courses), courses, strict=True)
-        climbs = {
-            _Climb(self, start, FAR_M, Kept.NOTHING): whence for start, whence in starts if start
-        }
-        field = sorted(climbs, key=lambda c: _MENDING * c.best.excess_m - c.best.value)
+        """Broken limits are soon mended as a rule, so they count for little until the end."""
+        whence = {}
+        for course in courses:
+            if start := self._coarsely(course):
+                whence[_Climb(self, start, FAR_M, Kept.NOTHING)] = course
+        if not whence:
+            return None
         for runners, heat in _HEATS:
+            field = sorted(whence, key=lambda c: _MENDING * c.best.excess_m - c.best.value)
             for climb in field[:runners]:
                 climb.climbed(min(heat, rounds // 3))
-            field.sort(key=lambda climb: -climb.best.merit)
-        if not field:
-            return None
-        best, whence = field[0].climbed(rounds).best, climbs[field[0]]
-        if best.course.span * self.task.agility.step_m > _BLURRED_M:
-            rivals = map(
-                self.solved, (best.course.resampled(whence.steps, best.course.slots), whence)
-            )
-            best = max(filter(None, rivals), key=lambda rival: rival.merit, default=best)
-            best = self.polished(best, rounds // 2, Kept.NOTHING, FAR_M)
+        winner = max(whence, key=lambda climb: climb.best.merit)
+        best = winner.climbed(rounds).best
+        if best.course.span * self.task.agility.step_m > _BLURRING_STEP_M:
+            best = self._unblurred(best, whence[winner], rounds // 2)
         return self.finished(best, (rounds + 1) // 2)
 
     def _in_slots(self, course: Course, slots: int, rounds: int) -> Solution | None:
@@ -138,10 +140,10 @@ class Search:
         offers = offers_along(task, found.course.serving_m, found.course.power)
         kept = Kept.LENGTH | Kept.SHARES
         whole = self.solved(found.course, in_whole_slots(offers, found.share), kept)
+        if whole is None:
+            return found
         # With fixed shares, all of the price would be on whichever UE happens to be last.
-        return (
-            self.polished(whole, 2 * rounds, kept)._replace(price=found.price) if whole else found
-        )
+        return self.polished(whole, 2 * rounds, kept)._replace(price=found.price)
 
     def _short_ues(self, solution: Solution) -> int:
         """How many do not get all of their volume through."""
@@ -155,8 +157,10 @@ class Search:
             return self._in_slots(best.course, slots, rounds)
         for count in range(slots, min(slots + _MOST_SLOTS_ADDED, self.task.slots) + 1):
             found = self._in_slots(best.course, count, rounds)
-            if found and (short := self._short_ues(found)) not in range(1, 3 * _MOST_SLOTS_ADDED):
-                return None if short else found
+            if found and not self._short_ues(found):
+                return found
+            if found and self._short_ues(found) > _MOST_SHORT_UES:
+                break
         return None
 
     def finished(self, best: Solution, rounds: int) -> Solution:
