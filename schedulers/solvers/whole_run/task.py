@@ -108,7 +108,7 @@ class Task(NamedTuple):
     def has_data(self) -> Bools:
         """[ue]: now or later."""
         per_s = self.constants.traffic.packets_per_s
-        return self.held_bps_hz.any(axis=0) | (False if per_s is None else per_s > 0.0)
+        return self.held_bps_hz.sum(axis=0) + (0.0 if per_s is None else per_s) > 0.0
 
     @property
     def is_candidate(self) -> Bools:
