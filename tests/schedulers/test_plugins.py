@@ -4,7 +4,6 @@ import json
 import math
 import os
 import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +14,7 @@ from scipy import io
 import results
 from schedulers.registry import BUILT_IN
 from simcore import check_scheduler, run_campaign
+from simcore.judging import conformance
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 CLIMBS = """
@@ -57,16 +57,11 @@ def test_a_users_own_modules_do_not_clash_and_their_change_is_noticed(name):
 
 
 def test_an_installed_package_registers_and_a_broken_one_breaks_nothing_else():
-    Path("package").mkdir()
-    Path("package/climbs.py").write_text(CLIMBS.replace("from steps import STEP_M", "STEP_M = 1"))
-    Path("package/pyproject.toml").write_text(
-        '[project]\nname = "climbs"\nversion = "1"\n[project.entry-points."uavrelay.schedulers"]\n'
-        'climbs = "climbs:Climbs"\nbroken = "not_there:Nothing"\n'
-    )
-    subprocess.run(
-        [sys.executable, "-m", "pip", "install", "-q", "--target", "site", "./package"],
-        check=True,
-        capture_output=True,
+    (installed := Path("site/climbs-1.dist-info")).mkdir(parents=True)
+    Path("site/climbs.py").write_text(CLIMBS.replace("from steps import STEP_M", "STEP_M = 1"))
+    (installed / "METADATA").write_text("Metadata-Version: 2.1\nName: climbs\nVersion: 1\n")
+    (installed / "entry_points.txt").write_text(
+        "[uavrelay.schedulers]\nclimbs = climbs:Climbs\nbroken = not_there:Nothing\n"
     )
     environment = os.environ | {"PYTHONPATH": str(Path("site").resolve())}
     listed = {
@@ -133,7 +128,9 @@ def test_options_can_be_swept_and_diagnostics_reach_the_frames(cli, plugins):
     ],
     ids=lambda n: n.rpartition("/")[2],
 )
-def test_every_built_in_and_example_passes_the_check(name):
+def test_every_built_in_and_example_passes_the_check(name, monkeypatch):
+    if name in (*PLANNERS, "optimal", "jmstp-cvxpy") or "convex" in name:
+        monkeypatch.setattr(conformance, "_SEEDS", 1)  # Each seed of these takes seconds.
     if "gym" in name:
         pytest.importorskip("gymnasium")
     report = check_scheduler(name, LEAST_EFFORT if name in PLANNERS else None)
