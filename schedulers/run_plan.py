@@ -34,7 +34,7 @@ class RunPlan(NamedTuple):
     first_slot: int
     """The slot in which it was made."""
     start_m: Floats | None
-    """What `Scheduler.before_run` should return."""
+    """What `Scheduler.before_run` should return. It is None unless the start is free."""
     position_m: Floats
     """[slot, axis], or [slot, uav, axis] for a fleet."""
     share: Floats
@@ -112,10 +112,10 @@ def _searched(
         return _without_shares(task, earlier or stay), 0
     search, courses = Search(task), starting_courses(context, task, starts)
     if earlier is not None:
-        courses.insert(
-            1, earlier.resampled(min(earlier.steps, most_steps(task, FINE)), earlier.steps)
-        )
+        steps = min(earlier.steps, most_steps(task, FINE))
+        courses.insert(1, earlier.resampled(steps, earlier.slots))
     if (best := search.raced(courses, rounds)) is None:
+        # The first course is the hover, and the second the earlier one or the plain tour.
         return _without_shares(task, courses[:2][-1]), search.failures
     return best, search.failures
 
@@ -200,7 +200,7 @@ def value_flight(state: State[Any], position_m: ArrayLike) -> RunPlan:
             A flight that is to deliver volumes soon or cheaply may end earlier.
 
     Returns:
-        A `RunPlan`. Its shares are fractions of a slot, so a run gets a little less.
+        A `RunPlan`. Its rates are a forecast, in which a slot may be split freely.
     """
     task, given_m = _task(context_of(state)), as_floats(position_m)
     shape = (task.slots, *state.uav_position_m.shape)

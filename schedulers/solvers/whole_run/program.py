@@ -57,9 +57,8 @@ class _Flows:
 
     def __init__(self, problem: Problem, task: Task, span: float, sums: dict[str, Affine]) -> None:
         self._problem, self._task, self._span = problem, task, span
-        self.stored = self.forwarded = Affine(
-            np.zeros((sums["sent"].shape[0], *task.held_bps_hz[FIRST_UAV:].shape))
-        )
+        steps, ues = sums["sent"].shape
+        self.stored = self.forwarded = Affine(np.zeros((steps, len(task.start_m), ues)))
         is_endless = task.constants.update_bps_hz or task.held_bps_hz.max() == math.inf
         sent = span * sums["sent"] if is_endless else self._up_to(sums["sent"])
         if task.has_buffer:
@@ -133,7 +132,9 @@ def solved(
     problem, offers = Problem(), offers_along(task, course.serving_m, course.power)
     moves = Moves(problem, task, course, trust, task.finishes and Kept.LENGTH not in kept)
     if task.constants.goal == "mean_age_s" and Kept.SHARES not in kept:
-        share, kept = share if trust else oldest_first(task, offers), kept | Kept.SHARES
+        # Ages are not concave in the shares, so those come from a rule.
+        share = share if trust else oldest_first(task, offers)
+        kept |= Kept.SHARES
     share = np.zeros(offers.rate_bps_hz.shape) if share is None else share
     chosen = Affine(share)
     if Kept.SHARES not in kept:
