@@ -39,7 +39,7 @@ def _figures(preset, changes, schedulers, seeds, metric=None):
     with tempfile.TemporaryDirectory() as folder:
         file = run_campaign(scenario, Path(folder) / "runs.h5", schedulers, seeds)
         assert results.audit(file).passed
-        runs, metric = file.runs(), metric or scenario.settings.goal.metric
+        runs, metric = file.runs(), metric or scenario.points[0].settings.goal.metric
         if failures := runs.solver_failures.sum():
             print(f"{preset} {changes}: {failures:.0f} problems on which the solver failed")
         by_scheduler = [
