@@ -73,7 +73,10 @@ class _Progress(NamedTuple):
 
 
 def _for_the_utility(context: SlotContext, plan: RunPlan, progress: _Progress) -> Aim:
-    task, later = plan.basis.task, min(progress.kept, 1.0) * progress.later
+    """Where there are more UEs than links to come, none can count on its planned part of one."""
+    task, slots_left = plan.basis.task, context.constants.slots - context.slot
+    is_crowd = len(progress.later) > task.subchannels * slots_left * len(task.start_m)
+    later = 0.0 if is_crowd else min(progress.kept, 1.0) * progress.later
     earned = task.earned_bps_hz + 0.5 * task.held_bps_hz[FIRST_UAV:].sum(axis=0) + progress.made
     earned += UTILITY_OFFSET_BPS_HZ * task.constants.slots + later
     return fairest(context, earned, min(task.constants.objective.alpha, MOST_ALPHA))
