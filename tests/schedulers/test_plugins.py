@@ -129,8 +129,8 @@ def test_options_can_be_swept_and_diagnostics_reach_the_frames(cli, plugins):
     ids=lambda n: n.rpartition("/")[2],
 )
 def test_every_built_in_and_example_passes_the_check(name, monkeypatch):
-    if name in (*PLANNERS, "optimal", "jmstp-cvxpy") or "convex" in name:
-        monkeypatch.setattr(conformance, "_SEEDS", 1)  # Each seed of these takes seconds.
+    if name not in ("jmstp", "lookahead"):
+        monkeypatch.setattr(conformance, "_SEEDS", 1)  # The mixes of features try more.
     if "gym" in name:
         pytest.importorskip("gymnasium")
     report = check_scheduler(name, LEAST_EFFORT if name in PLANNERS else None)
