@@ -4,12 +4,10 @@
 here is its own way to finish, so it may go where those would not.
 """
 
-import math
-
 import numpy as np
 
 from models.motion.mover import Mover
-from models.motion.routing.diversions import energy_j
+from models.motion.routing.diversions import ANYWHERE, energy_j
 from models.motion.separation import too_close
 from models.motion.uav_mover import Mission, UavMover
 from models.space.vectors import ZERO, Vector, vectors_in
@@ -27,7 +25,7 @@ def _can_fly(uav: UavMover, mission: Mission, path: list[Vector]) -> bool:
         uav = uav._replace(max_energy_j=uav.max_energy_j - spent_j)
     if uav.violation(path[-1]):
         return False
-    uav = uav._replace(idle=(math.nan,) * 3)
+    uav = uav._replace(idle=ANYWHERE)
     return mission.slots_left == 1 or uav.plan_regardless(path[-1]) is not None
 
 

@@ -3,7 +3,7 @@
 A rotor takes least power at about 10 m/s, and more in hover. So a UAV that has time weaves.
 """
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -32,6 +32,7 @@ class PowerCurve:
         self.dearest = float(self._costs.max()) + self.lifting * task.agility.step_m
         self.cheapest_step_m = float(self._steps_m[self._costs.argmin()])
 
+    @cached_property
     def lines(self) -> tuple[Floats, Floats]:
         """The intercepts and slopes of its lower hull, against the length of a slot's step."""
         steps_m, costs, lines, at = self._steps_m, self._costs, [(self._costs.min(), 0.0)], 0
@@ -44,13 +45,9 @@ class PowerCurve:
 
     def error(self, step_m: Floats) -> Floats:
         """[...]: the true cost of these steps of one slot, less that by `lines` and `lifting`."""
-        (intercepts, slopes), length_m = (
-            self.lines(),
-            np.linalg.norm(step_m, axis=-1, keepdims=True),
-        )
-        by_lines = (intercepts + slopes * length_m).max(axis=-1) + self.lifting * step_m[
-            ..., 2
-        ].clip(0)
+        (intercepts, slopes), rise_m = self.lines, step_m[..., 2].clip(0)
+        length_m = np.linalg.norm(step_m, axis=-1, keepdims=True)
+        by_lines = (intercepts + slopes * length_m).max(axis=-1) + self.lifting * rise_m
         power_w = [self._power_w(each, self._slot_s) for each in step_m.reshape(-1, 3).tolist()]
         return np.reshape(power_w, by_lines.shape) * self._slot_s / self.hover_j - by_lines
 

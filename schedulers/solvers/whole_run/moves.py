@@ -103,7 +103,7 @@ class Moves:
         Where speed saves power, only the part along the present heading counts, which is safe. But
         a course that is still to be woven has the cheapest power at any low speed.
         """
-        course, (intercepts, slopes) = self._course, self._curve.lines()
+        course, (intercepts, slopes) = self._course, self._curve.lines
         now_m = np.diff(course.node_m, axis=0)
         heading = now_m / np.maximum(np.linalg.norm(now_m, axis=2, keepdims=True), 1e-9)
         along_m = (heading * self._step_m).sum(axis=2)

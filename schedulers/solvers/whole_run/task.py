@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.motion.airframe import flight_power_w
+from models.motion.routing.diversions import ANYWHERE
 from models.motion.routing.envelope import Agility, Envelope
 from models.radio.network import DIRECT, FIRST_UAV, Network
 from models.slot.context import RunConstants, SlotContext
@@ -47,7 +48,7 @@ class Task(NamedTuple):
         if link and link.coding.protocol.has_buffer:
             held[FIRST_UAV:] = link.usable_bps_hz[FIRST_UAV:]
         start_m = np.array([uav.at for uav in uavs])
-        end_m = np.array([uav.end or (math.nan,) * 3 for uav in uavs])
+        end_m = np.array([uav.end or ANYWHERE for uav in uavs])
         if may_choose_start:
             start_m[:] = math.nan
             end_m[:] = math.nan if constants.ends_at_start else end_m

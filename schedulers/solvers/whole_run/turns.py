@@ -3,11 +3,11 @@
 import numpy as np
 
 from models.units import Floats
+from schedulers.solvers.links import FITS
 from schedulers.solvers.whole_run.aims import ages_after
 from schedulers.solvers.whole_run.offers import Offers
 from schedulers.solvers.whole_run.task import Task
 
-_FITS = 1.0 + 1e-9
 # An offer with a smaller share is the solver's rounding.
 _LEAST_SHARE = 0.01
 _THRIFT = 0.3
@@ -27,7 +27,7 @@ class _Slots:
             loads = list(
                 zip(self._column[offer].tolist(), self._load[slot, offer].tolist(), strict=True)
             )
-            fits = min([1.0, *((_FITS - used[column]) / load for column, load in loads if load)])
+            fits = min([1.0, *((FITS - used[column]) / load for column, load in loads if load)])
             if fits == 1.0 or (in_part and fits > _LEAST_SHARE):
                 share[offer] = fits
                 for column, load in loads:
