@@ -5,6 +5,8 @@ from typing import Any, Generic, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from models.radio.air_loss.table import has_least_loss
+from models.radio.network import FIRST_UAV, Radio
 from models.slot.bands import on_one_band
 from models.slot.check import assess_links
 from models.slot.common_state import AnyDecision, State, context_of, decision_of, positions_in
@@ -46,6 +48,20 @@ def _lenient(problem: Problem) -> Problem:
     )
     budget_w = frozen(network.budget_w * (1.0 + TOLERANCE))
     return problem._replace(network=network._replace(radio=radio, budget_w=budget_w))
+
+
+def with_least_ici(context: SlotContext) -> SlotContext:
+    """Where the ICI follows the speed, that of a UAV at rest."""
+    if context.radio.has_flown_ici:
+        return context.with_network(radio=context.radio.with_constant_ici(1.0))
+    return context
+
+
+def with_scaled_gains(context: SlotContext, factors: Floats) -> SlotContext:
+    """The slot as if the UAV's gain to each ground node were so many times as high."""
+    fading = context.problem.network.fading.copy()
+    fading[FIRST_UAV] *= factors[:, None]
+    return context.with_network(fading=frozen(fading))
 
 
 def _dual_bound(problem: Problem, links: Links, start: Schedule, prices: Floats) -> float:
@@ -97,6 +113,15 @@ def no_bound(state: State[Any]) -> str | None:
     """Why a slot's objective has no bound worth the name, if it has none."""
     if works_for_later(context_of(state)):
         return 'with radio.relay = "buffer" a slot also works for later ones, and has no optimum'
+    return None
+
+
+def no_least_loss(radio: Radio) -> str | None:
+    """Why the gains over a box of positions have no bound, if they have none."""
+    air = radio.air
+    for key, formula in (("access", air.access_formula), ("backhaul", air.backhaul_formula)):
+        if not has_least_loss(formula):
+            return f"the loss of this channel.{key} has no known bound over a box of positions"
     return None
 
 

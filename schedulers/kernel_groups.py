@@ -13,6 +13,7 @@ from models.slot.states import SlotState
 from schedulers.allocation import links_of, made_feasible
 from schedulers.bounds import Bounder
 from schedulers.solvers import steps
+from schedulers.solvers.bounds.chains import best_chains
 from schedulers.solvers.bounds.downlink_subsets import bound_by_subsets
 from schedulers.solvers.links import SUM_RATE, Links
 from schedulers.solvers.placement.mean_rates import one_link_rates
@@ -97,6 +98,7 @@ def _exercise_bounds(state: SlotState) -> None:
     # With the UAV's budget short and nothing known, the exact solver has to branch.
     problem, idle = context_of(state).problem, context_of(state).idle()
     Bounder(problem, idle.uav_position_m, relaying=True, exact=True).bound(problem, idle)
+    best_chains([np.zeros((1, 2, 3))] * 2, [np.zeros(1)] * 2, 1.0)
     if state.is_downlink:
         bound_by_subsets(links_of(context_of(state), idle), on_one_band(idle))
 
@@ -119,7 +121,7 @@ KERNEL_GROUPS = {
     ),
     "bounds": KernelGroup(
         "exact solver",
-        tuple(f"{_SOLVERS}.bounds.{name}" for name in ("subsets", "dual", "boxes")),
+        tuple(f"{_SOLVERS}.bounds.{name}" for name in ("subsets", "dual", "boxes", "chains")),
         _exercise_bounds,
     ),
 }

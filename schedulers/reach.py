@@ -18,15 +18,23 @@ import numpy as np
 
 from models.motion.mover import Mover
 from models.motion.uav_mover import UavMover
-from models.radio.air_loss.table import has_least_loss
-from models.radio.network import DIRECT, FIRST_UAV
+from models.radio.network import DIRECT
 from models.slot.check import assess
 from models.slot.common_state import AnyDecision, State, context_of, decision_of
 from models.slot.context import SlotContext
 from models.slot.problem import Schedule
-from models.units import TOLERANCE, Floats, frozen
+from models.units import TOLERANCE, Floats
 from schedulers.allocation import assigned, made_feasible
-from schedulers.bounds import Bounder, Certificate, no_bound, not_exact, optimum_at
+from schedulers.bounds import (
+    Bounder,
+    Certificate,
+    no_bound,
+    no_least_loss,
+    not_exact,
+    optimum_at,
+    with_least_ici,
+    with_scaled_gains,
+)
 from schedulers.positions import is_ascent_enough, positioned
 from schedulers.solvers.bounds import boxes
 
@@ -65,13 +73,9 @@ def no_reach_bound(state: State[Any]) -> str | None:
         return "the bound over the reach is for one UAV"
     if state.has_reuse:
         return "under reuse a higher gain can lower a rate, so no box of positions has a bound"
-    air = context.radio.air
-    for key, formula in (("access", air.access_formula), ("backhaul", air.backhaul_formula)):
-        if not has_least_loss(formula):
-            return f"the loss of this channel.{key} has no known bound over a box of positions"
     if state.has_map:
-        return "with a map, the loss has no known bound over a box of positions"
-    return no_bound(state)
+        return "with a map, the loss has no close bound over a box of positions"
+    return no_least_loss(context.radio) or no_bound(state)
 
 
 class _Search:
@@ -105,9 +109,7 @@ class _Search:
 
     def _relaxed(self, gains: Floats) -> SlotContext:
         """The slot as if the UAV had these gains where it is."""
-        fading = self._context.problem.network.fading.copy()
-        fading[FIRST_UAV] *= (np.minimum(gains, self._top) / self._present)[:, None]
-        return self._context.with_network(fading=frozen(fading))
+        return with_scaled_gains(self._context, np.minimum(gains, self._top) / self._present)
 
     def _cover(self, gains: Floats, start: Schedule) -> _Cover:
         relaxed = self._relaxed(gains)
@@ -195,21 +197,17 @@ class _Search:
             if made + 2 > most_boxes or sides_m.max() < _SMALLEST_BOX_M:
                 self._passes(box.cover, at_m, regardless=True)
             elif not self._is_settled(box, at_m):
-                made, axis = made + 2, int(sides_m.argmax())
-                for side in (0, 1):
-                    half_m = box.corners_m.copy()
-                    half_m[side, axis] = box.corners_m[:, axis].mean()
+                made += 2
+                for half_m in boxes.halved(box.corners_m)[::-1]:
                     self._add(half_m, box.cover.found)
         return self._highest
 
 
 def _with_a_ball_only(context: SlotContext) -> SlotContext:
     """A slot that allows all that this one does, and whose gains follow the formulas."""
-    if context.radio.has_flown_ici:
-        context = context.with_network(radio=context.radio.with_constant_ici(1.0))
     centre, radius_m, lowest_m, highest_m = context.mover.uavs[0].ball(slack=2.0 * TOLERANCE)
     uav = UavMover(centre, (centre, centre), radius_m, lowest_m, highest_m, idle=centre)
-    return context._replace(mover=Mover((uav,)))
+    return with_least_ici(context)._replace(mover=Mover((uav,)))
 
 
 def certify_reach(

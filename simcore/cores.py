@@ -6,6 +6,10 @@ import os
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
+from models.errors import InputError
+
+MAX_JOBS = 1024
+
 
 def _quota_in(folder: Path) -> float:
     """In cores, from the files of cgroup v2 or v1."""
@@ -34,3 +38,8 @@ def usable_cores(root: Path = Path("/")) -> int:
     slurm = os.environ.get("SLURM_CPUS_PER_TASK", "").strip()
     limits = [allowed or 1, int(slurm) if slurm.isdecimal() else math.inf, *_cgroup_quotas(root)]
     return max(math.ceil(min(limits)), 1)
+
+
+def check_jobs(jobs: int | None) -> None:
+    if jobs is not None and not 1 <= jobs <= MAX_JOBS:
+        raise InputError(f"jobs = {jobs}: should be from 1 to {MAX_JOBS}")

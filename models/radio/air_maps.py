@@ -60,3 +60,19 @@ def interpolated_db(grid: GainGrid, node: int, uav: Vector) -> float:
                     gain_db += share * corner_db
                     nearest_share = max(nearest_share, share)
     return NO_SIGNAL_DB if nearest_empty_share > nearest_share else gain_db / (1.0 - empty_share)
+
+
+@inlined
+def _samples_about(axis_m: Floats, low_m: float, high_m: float) -> range:
+    return range(_bracket(axis_m, low_m)[0], _bracket(axis_m, high_m)[1] + 1)
+
+
+@inlined
+def highest_db(grid: GainGrid, node: int, box_m: Floats) -> float:
+    """No position in a box, [low or high, axis], has more than the best of the samples about it."""
+    gain_db = NO_SIGNAL_DB
+    for i in _samples_about(grid.x_m, box_m[0, 0], box_m[1, 0]):
+        for j in _samples_about(grid.y_m, box_m[0, 1], box_m[1, 1]):
+            for k in _samples_about(grid.z_m, box_m[0, 2], box_m[1, 2]):
+                gain_db = max(gain_db, grid.gain_db[node, i, j, k])
+    return gain_db

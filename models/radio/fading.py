@@ -109,6 +109,19 @@ def fading_power(scatter: Scatter, rician_k: float) -> Floats:
     return power
 
 
+def highest_power(scatter: Scatter, least_k: float, most_k: float) -> Floats:
+    """Of `fading_power`, over a range of K.
+
+    With tan(a)^2 = 1 / K, the power is a constant plus a sinusoid in 2a. So it is highest at an
+    end of the range, or at that sinusoid's peak.
+    """
+    diffuse = scatter / math.sqrt(2.0)
+    peak_rad = 0.5 * np.arctan2(2.0 * diffuse.real, 1.0 - np.abs(diffuse) ** 2)
+    ends_rad = np.arctan2(1.0, np.sqrt([most_k, least_k]))
+    angles_rad = (*ends_rad, peak_rad.clip(*ends_rad))
+    return np.max([np.abs(np.cos(a) + np.sin(a) * diffuse) ** 2 for a in angles_rad], axis=0)
+
+
 def _is_drawn_as_power(rician_k: float | None, correlation: Correlation) -> bool:
     return rician_k == 0.0 and correlation.doppler_cycles is correlation.delay_cycles is None
 

@@ -33,7 +33,7 @@ def with_interval(mean: float, ci95: float) -> str:
     return f"{mean:z.{digits}f} ± {ci95:.{digits}f}"
 
 
-def _number(value: float, spec: str) -> str:
+def number(value: float, spec: str) -> str:
     return "-" if math.isnan(value) else format(value, spec)
 
 
@@ -120,13 +120,13 @@ def summary_table(rows: Rows, names: tuple[str, ...] = ()) -> Table:
         cells |= {counts[after_goal]: row[after_goal]} if after_goal in counts else {}
         if not names:
             efficiency = "bits_per_joule" if "bits_per_joule" in row else "bits_per_joule_per_hz"
-            cells["P5 UE rate (bit/s/Hz)"] = _number(row["p5_ue_rate_bps_hz"], ".2f")
+            cells["P5 UE rate (bit/s/Hz)"] = number(row["p5_ue_rate_bps_hz"], ".2f")
             if "never_served_share" not in figures:
-                cells["Never served (of UEs)"] = _number(row["never_served_share"], ".1%")
+                cells["Never served (of UEs)"] = number(row["never_served_share"], ".1%")
             if "energy_j" not in figures:
-                cells["Energy (J)"] = _number(row["energy_j"], ".0f")
+                cells["Energy (J)"] = number(row["energy_j"], ".0f")
             head, factor = readable(f"Bits/joule ({METRICS[efficiency].unit})")
-            cells[head] = _number(factor * row[efficiency], ".3g")
+            cells[head] = number(factor * row[efficiency], ".3g")
         shown.append(cells)
     return table_of(shown, summary_notes(rows, names))
 
@@ -184,34 +184,3 @@ def compare_notes(rows: Rows) -> list[str]:
     if any(row["metric"] == "p5_ue_rate_bps_hz" for row in rows):
         notes.append(_P5_NOTE)
     return notes
-
-
-def gap_table(rows: Rows) -> Table:
-    reach = "reach_mean" in rows[0]
-    shown = [
-        place_of(row)
-        | {"bound": row["bound"] + ("" if row["relaying"] else ", no relay")}
-        | {name: _number(row[name], ".2%") for name in ("mean", "p5", "worst")}
-        | {
-            f"reach {name}": _number(row[f"reach_{name}"], ".1%")
-            for name in ("mean", "p5", "worst")
-            if reach
-        }
-        | {"slots": row["slots"], "empty": row["empty_slots"], "of": row["total_slots"]}
-        | ({"runs left out": row["runs_left_out"]} if any(r["runs_left_out"] for r in rows) else {})
-        for row in rows
-    ]
-    notes = [
-        "Share of the bound at the scheduler's position and weights. Empty slots allow no link.",
-        "Reach: the share of the bound over every position in reach, which is up to 1% loose."
-        if reach
-        else "This ignores the flight: a bad position can score 100%. Add --reach to judge it too.",
-    ]
-    if any(row["bound"] == "dual" for row in rows):
-        notes.append("The dual bound lies above the optimum, so the true share is at least this.")
-    if any(row["bound"] == "loose" for row in rows):
-        notes.append(
-            "The bound is loose, as it leaves out the interference under reuse, or counts parts "
-            "of updates: the true share may be far higher."
-        )
-    return table_of(shown, notes)

@@ -9,7 +9,7 @@ import numpy as np
 from models.radio import fading
 from models.radio.network import DIRECT, FIRST_UAV
 from models.space.vectors import Vector
-from models.units import Floats, frozen
+from models.units import Floats, from_db, frozen
 from scenarios.worlds.deployment import Deployment
 from scenarios.worlds.streams import Stream, generator
 
@@ -86,3 +86,10 @@ class FadingDraws:
             rician_k = fading.rician_k_by_elevation(elevation_rad, *self._k_range_db).tolist()
             powers.append(np.array([*map(fading.fading_power, scatter, rician_k)]))
         return frozen(np.array(powers))
+
+    def highest_powers(self) -> Floats:
+        """The most that `powers` gives, wherever the UAVs are."""
+        if self._k_range_db is None:
+            return self._drawn
+        air = fading.highest_power(self._drawn[FIRST_UAV:], *sorted(map(from_db, self._k_range_db)))
+        return frozen(np.concatenate([self._drawn[:FIRST_UAV].real, air]))

@@ -30,10 +30,9 @@ from simcore.campaigns.missing_runs import Filler, Options
 from simcore.campaigns.precision import parse_precision, precision_metric
 from simcore.campaigns.worker import WorkerError
 from simcore.candidates import Candidate, candidates_for
-from simcore.cores import usable_cores
+from simcore.cores import check_jobs, usable_cores
 
 MAX_RUNS = 100_000_000
-MAX_JOBS = 1024
 # Built-in schedulers get through this many link-slots sooner than a worker starts.
 _TINY_CAMPAIGN = 20_000
 
@@ -209,8 +208,7 @@ def run_campaign(
         The `Results`.
     """
     scenario = as_now(scenario, seeds, record)
-    if jobs is not None and not 1 <= jobs <= MAX_JOBS:
-        raise InputError(f"jobs = {jobs}: should be from 1 to {MAX_JOBS}")
+    check_jobs(jobs)
     if time_limit_s is not None and not time_limit_s > 0:
         raise InputError(f"the time limit is {time_limit_s} s, and must be positive")
     if isinstance(schedulers, str | type):

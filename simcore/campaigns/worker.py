@@ -11,7 +11,7 @@ import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import psutil
 
@@ -46,6 +46,14 @@ class WorkerError(ChildProcessError):
 
 class Abandoned(Exception):
     """Nobody is waiting for this task any more."""
+
+
+class Call(NamedTuple):
+    """Of one of our own functions, for work that is no run."""
+
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    code: str  # as a `Task`'s
 
 
 class _Lost(Exception):
@@ -127,7 +135,7 @@ class Worker:
             process.stdin.close()
         return process.wait()
 
-    def _exchange(self, task: Task, emit: Emit, abandoned: Callable[[], bool]) -> None:
+    def _exchange(self, task: Task | Call, emit: Emit, abandoned: Callable[[], bool]) -> Any:
         if self._process is not None and self._process.poll() is not None:
             self.close()
         process = self._process = self._process or self._start()
@@ -135,7 +143,7 @@ class Worker:
             assert process.stdin is not None
             pickle.dump(pickle.dumps(([*map(str, sys.path)], task)), process.stdin)
             process.stdin.flush()
-        limit_s = task.time_limit_s if task.verdict is None else None
+        limit_s = task.time_limit_s if isinstance(task, Task) and task.verdict is None else None
         started, waited_s = False, 0.0
         while not abandoned():
             asked_s = time.monotonic()
@@ -154,7 +162,7 @@ class Worker:
                     raise WorkerError(f"a worker cannot start: it ends with exit status {code}")
                 raise _Lost(f"signal {-code}" if code < 0 else f"exit status {code}", started)
             if kind == "finished":
-                return
+                return content
             if kind == "broken":
                 self.close()
                 raise WorkerError(f"a worker cannot {'go on' if started else 'start'}: {content}")
@@ -168,6 +176,12 @@ class Worker:
                 waited_s *= not content.ends_runs
         self.close()
         raise Abandoned
+
+    def call(self, call: Call, abandoned: Callable[[], bool]) -> Any:
+        try:
+            return self._exchange(call, lambda _: None, abandoned)
+        except _Lost as lost:
+            raise WorkerError(f"a worker has died ({lost.how})") from None
 
     def run(self, task: Task, emit: Emit, abandoned: Callable[[], bool] = lambda: False) -> None:
         """Emit every seed's results; for a run that always kills its worker, its failure."""

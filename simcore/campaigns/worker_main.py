@@ -62,6 +62,7 @@ def _work(inbox: "queue.SimpleQueue[bytes]", reply: Reply) -> None:
     from models.radio.direct_loss import DIRECT_MODELS
     from schedulers.registry import load_class
     from simcore.campaigns.tasks import run_task
+    from simcore.campaigns.worker import Call
     from simcore.identity import code_identity
     from simcore.warmup import load_kernels
 
@@ -78,6 +79,10 @@ def _work(inbox: "queue.SimpleQueue[bytes]", reply: Reply) -> None:
                 "upgrade, start Python again; on a cluster, install the same code everywhere"
             )
         sys.path += [folder for folder in search_path if folder not in sys.path]
+        if isinstance(task, Call):
+            reply("started", None)
+            reply("finished", task.function(*task.arguments))
+            continue
         if task.added_models and not models_are_added:
             DIRECT_MODELS.update(pickles.unpack(task.added_models))
             models_are_added = True

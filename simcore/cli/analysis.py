@@ -1,14 +1,15 @@
 """Commands that read result files."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from models.errors import InputError
+from models.errors import InputError, note
 from simcore.cli import common
 from simcore.cli.common import (
     AsJson,
+    Jobs,
     Names,
     Output,
     Points,
@@ -17,6 +18,9 @@ from simcore.cli.common import (
     Schedulers,
     Slot,
 )
+
+if TYPE_CHECKING:
+    from simcore.judging.run_gap import RunGap
 
 Metrics = Annotated[
     list[str] | None,
@@ -72,13 +76,27 @@ def audit(file: ResultFile, as_json: AsJson = False) -> None:
         raise typer.Exit(1)
 
 
+def _show_run_gap(bounds: "RunGap", jobs: int | None, as_json: bool) -> None:
+    from results.publishing.gaps import run_gap_table
+
+    try:
+        bounds.compute(jobs)
+    except KeyboardInterrupt:
+        note("Interrupted. The bounds so far hold, but are looser.")
+        raise typer.Exit(130) from None
+    finally:
+        if any(row["seeds"] for row in bounds.rows()):
+            common.show(rows := bounds.rows(), run_gap_table(rows), as_json)
+
+
 def gap(
     file: ResultFile,
     sample: Annotated[
         int | None,
         typer.Option(
             metavar="N",
-            help="Slots for each row; default: 1000 exact, 50 dual; a fifth with --reach.",
+            help="Slots for each row; default: 1000 exact, 50 dual; a fifth with --reach. "
+            "With --run, runs; default: 20.",
         ),
     ] = None,
     dual: Annotated[
@@ -87,15 +105,33 @@ def gap(
     reach: Annotated[
         bool, typer.Option("--reach", help="Also hold it to the best position in reach.")
     ] = False,
+    run: Annotated[
+        bool, typer.Option("--run", help="Bound whole runs, with any flight, in place of slots.")
+    ] = False,
+    metric: Annotated[
+        str | None, typer.Option(metavar="NAME", help="For --run; default: the scenario's goal.")
+    ] = None,
+    boxes: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", help="For --run; more are slower and closer. Default: up to 8000."
+        ),
+    ] = None,
+    jobs: Jobs = None,
     as_json: AsJson = False,
 ) -> None:
-    """The share of each slot's optimum that each scheduler reached."""
+    """The share of the optimum that each scheduler reached: of each slot, or of the whole run."""
     from models.errors import ConstraintError
-    from results.publishing.tables import gap_table
-    from simcore.judging.optimality import gap_rows
+    from results.publishing.gaps import gap_table
+    from simcore.judging.optimality import check_options, gap_rows
+    from simcore.judging.run_gap import RunGap
 
+    check_options(run, {"dual": dual, "reach": reach}, metric=metric, boxes=boxes, jobs=jobs)
+    results = common.open_study([file]).files[0]
+    if run:
+        return _show_run_gap(RunGap(results, sample, metric, boxes), jobs, as_json)
     try:
-        rows = gap_rows(common.open_study([file]).files[0], sample, dual, reach)
+        rows = gap_rows(results, sample, dual, reach)
     except ConstraintError as error:
         raise InputError(
             f"{file} holds an infeasible decision ({error}); `audit` says where"

@@ -19,6 +19,7 @@ from results.analysis.statistics import Rows, as_frame, fifth_percentile
 from results.storage.layout import UPDATES
 from schedulers.bounds import no_bound, past_the_exact_solver, upper_bound
 from schedulers.reach import certify_reach, no_reach_bound
+from simcore.judging.run_gap import RunGap
 from simcore.warmup import ensure_compiled
 
 if TYPE_CHECKING:
@@ -124,24 +125,49 @@ def gap_rows(
     return rows
 
 
+def check_options(run: bool, of_slots: dict[str, bool], **of_runs: object) -> None:
+    """Refuse an option that would have no effect."""
+    for name in (name for name, is_given in of_slots.items() if is_given and run):
+        raise InputError(f"--{name} is for single slots, and does not go with --run")
+    for name in (name for name, value in of_runs.items() if value is not None and not run):
+        raise InputError(f"--{name} is for whole runs, and needs --run")
+
+
 def gap(
     source: ResultFile | str | os.PathLike[str],
     sample: int | None = None,
     dual: bool = False,
     reach: bool = False,
+    *,
+    run: bool = False,
+    metric: str | None = None,
+    boxes: int | None = None,
+    jobs: int | None = None,
 ) -> "pd.DataFrame":
     """For each point and scheduler, the mean, 5th percentile and worst share of the bound.
 
     That is the bound at the scheduler's own position. With ``reach``, the columns ``reach_mean``,
     ``reach_p5`` and ``reach_worst`` hold the shares of the bound over every position in reach.
 
+    With ``run``, the bound is on the goal of a whole run. The columns are then ``run_mean``,
+    ``run_ci95``, ``run_worst`` and ``run_best``, and the lists ``seeds``, ``bounds``, ``shares``.
+
     Args:
         source: A result file: its path, or a `Results`.
-        sample: How many slots to examine for each row.
+        sample: How many slots to examine for each row; with ``run``, how many runs.
         dual: Whether to use the dual bound even where the exact one would do.
         reach: Whether to judge the position too.
+        run: Whether to judge whole runs, in place of slots.
+        metric: With ``run``: the figure to bound. By default, the scenario's goal.
+        boxes: With ``run``: the boxes of positions for one bound. More are slower, and closer.
+        jobs: With ``run``: the number of worker processes. By default, one for each core.
 
     Returns:
         A data frame of shares, from 0 to 1.
     """
-    return as_frame(gap_rows(as_file(source), sample, dual, reach))
+    check_options(run, {"dual": dual, "reach": reach}, metric=metric, boxes=boxes, jobs=jobs)
+    if not run:
+        return as_frame(gap_rows(as_file(source), sample, dual, reach))
+    bounds = RunGap(as_file(source), sample, metric, boxes)
+    bounds.compute(jobs)
+    return as_frame(bounds.rows())

@@ -44,4 +44,4 @@ def least_loss(air: Air, numbers: Floats, span: Span) -> float:
     """Loss grows with distance and falls with elevation: take the least and the steepest."""
     distance_m, elevation_rad = max(least_distance_m(span), 1.0), steepest_rad(span)
     ground_m, rise_m = distance_m * math.cos(elevation_rad), distance_m * math.sin(elevation_rad)
-    return loss(air, numbers, Sightline(ground_m, rise_m, span.node_height_m + rise_m, math.nan))
+    return loss(air, numbers, Sightline(ground_m, rise_m, span.node_height_m + rise_m, span.p_los))

@@ -18,7 +18,7 @@ def _unknown(air: Air, numbers: Floats, span: Span) -> float:
 class AirModel(NamedTuple):
     loss: Callable[[Air, Floats, Sightline], float]
     least_loss: Callable[[Air, Floats, Span], float] = _unknown
-    """What no position in a region goes below. Without it, `gap --reach` refuses the model."""
+    """What no position in a region goes below. Without it, `gap` has no bound on the flight."""
     numbers: tuple[float | str, ...] = ()
     """Both functions get these. A text stands for the value of that key of the scenario."""
     links: tuple[str, ...] = ("access", "backhaul")

@@ -40,6 +40,7 @@ class Span(NamedTuple):
     lowest_m: float
     highest_m: float
     node_height_m: float
+    p_los: float  # as a `Sightline`'s
 
 
 def free_space_at_1m(frequency_hz: float) -> float:

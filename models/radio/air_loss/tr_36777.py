@@ -73,5 +73,7 @@ def least_loss(air: Air, numbers: Floats, span: Span) -> float:
         scenario, air.frequency_ghz, span.nearest_m, distance_m, high_m
     )
     least_p = aerial_3gpp(scenario, air.frequency_ghz, span.farthest_m, distance_m, low_m)[0]
+    if not math.isnan(span.p_los):
+        most_p = least_p = span.p_los
     los, nlos = 10.0 ** (los_db / 10.0), 10.0 ** (nlos_db / 10.0)
     return min(mean_loss(air, most_p, los, nlos), mean_loss(air, least_p, los, nlos))

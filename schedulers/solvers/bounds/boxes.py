@@ -8,9 +8,10 @@ import math
 
 import numpy as np
 
-from models.jit import kernel, subroutine
+from models.jit import inlined, kernel, subroutine
 from models.radio.air_loss.table import least_loss
 from models.radio.air_loss.terms import Span
+from models.radio.air_maps import AirMap, highest_db
 from models.radio.network import Network
 from models.space.vectors import Vector, planar_m, vector
 from models.units import Floats
@@ -42,8 +43,17 @@ def trim_to_reach(centre_m: Vector, box_m: Floats, reach_m: float) -> bool:
     return True
 
 
+def halved(box_m: Floats) -> Floats:
+    """[half, low or high, axis]: across its longest side."""
+    halves_m, axis = np.array([box_m, box_m]), (box_m[1] - box_m[0]).argmax()
+    halves_m[0, 1, axis] = halves_m[1, 0, axis] = 0.5 * (box_m[0, axis] + box_m[1, axis])
+    return halves_m
+
+
 @subroutine
-def _span(box_m: Floats, centre_m: Vector, reach_m: float, layer: int, node_at: Vector) -> Span:
+def _span(
+    box_m: Floats, centre_m: Vector, reach_m: float, layer: int, node_at: Vector, p_los: float
+) -> Span:
     """One layer of a box, as seen from a node."""
     x_m, y_m, z_m = node_at
     step_m = (box_m[1, 2] - box_m[0, 2]) / _LAYERS
@@ -56,20 +66,46 @@ def _span(box_m: Floats, centre_m: Vector, reach_m: float, layer: int, node_at: 
     farthest_m = planar_m(
         max(x_m - box_m[0, 0], box_m[1, 0] - x_m), max(y_m - box_m[0, 1], box_m[1, 1] - y_m)
     )
-    return Span(max(to_box_m, to_disc_m), farthest_m, low_m - z_m, high_m - z_m, z_m)
+    return Span(max(to_box_m, to_disc_m), farthest_m, low_m - z_m, high_m - z_m, z_m, p_los)
+
+
+@subroutine
+def _least_modelled(
+    network: Network, node: int, centre_m: Vector, box_m: Floats, reach_m: float, p_los: float
+) -> float:
+    least, is_bs = math.inf, node == len(network.direct_loss)
+    for layer in range(_LAYERS if box_m[1, 2] > box_m[0, 2] else 1):
+        span = _span(box_m, centre_m, reach_m, layer, vector(network.ground_m[node]), p_los)
+        least = min(least, least_loss(network.radio.air, is_bs, span))
+    return least
+
+
+@inlined
+def _least_loss(
+    network: Network,
+    air_map: AirMap | None,
+    node: int,
+    centre_m: Vector,
+    box_m: Floats,
+    reach_m: float,
+) -> float:
+    """Among buildings, any position may be in sight of a node or out of it."""
+    if air_map is not None:
+        if air_map.has_grid:
+            return 10.0 ** (-0.1 * highest_db(air_map.grid, node, box_m))
+        in_sight = _least_modelled(network, node, centre_m, box_m, reach_m, 1.0)
+        return min(in_sight, _least_modelled(network, node, centre_m, box_m, reach_m, 0.0))
+    return _least_modelled(network, node, centre_m, box_m, reach_m, math.nan)
 
 
 @kernel
 def highest_gains(
     network: Network, centre_m: Vector, box_m: Floats, reach_m: float, gains: Floats
 ) -> None:
-    """Fill in a gain vector that covers a box. For a box of one point, it is that point's own."""
+    """Fill in a gain vector that covers a box. Without a map, that of a point is its own."""
+    air_map = network.radio.air_map
     for node in range(len(gains)):
-        least, is_bs = math.inf, node == len(network.direct_loss)
-        for layer in range(_LAYERS if box_m[1, 2] > box_m[0, 2] else 1):
-            span = _span(box_m, centre_m, reach_m, layer, vector(network.ground_m[node]))
-            least = min(least, least_loss(network.radio.air, is_bs, span))
-        gains[node] = 1.0 / least
+        gains[node] = 1.0 / _least_loss(network, air_map, node, centre_m, box_m, reach_m)
 
 
 @subroutine
