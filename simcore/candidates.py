@@ -22,6 +22,12 @@ from schedulers.registry import check_options, find, load_class
 from simcore.identity import code_identity
 
 
+class Refusal(InputError):
+    """A scheduler says that it cannot run a scenario."""
+
+    reason = ""
+
+
 class Candidate(NamedTuple):
     label: str
     plugin: Plugin
@@ -114,7 +120,9 @@ def check_candidate(candidate: Candidate, settings: Settings) -> None:
         given = ", ".join(f"{name} = {value!r}" for name, value in options.items()) or "no options"
         raise InputError(f"scheduler {label} with {given}: {named_error(error)}") from error
     if reason:
-        raise InputError(f"scheduler {label} cannot run this scenario: {reason}")
+        refused = Refusal(f"scheduler {label} cannot run this scenario: {reason}")
+        refused.reason = str(reason)
+        raise refused
 
 
 def candidates_for(

@@ -109,6 +109,17 @@ def unpaired_difference(first: Estimate, second: Estimate) -> Estimate:
     return Estimate(first.mean - second.mean, float(stdtrit(freedom, 0.975) * total**0.5), 0)
 
 
+def way_along(values: np.ndarray, start: np.ndarray, end: np.ndarray) -> Estimate:
+    """Where the mean of some values lies, from 0 at that of ``start`` to 1 at that of ``end``.
+
+    All are [seed]. The interval is paired, by the delta method for a ratio of means.
+    """
+    gained, whole = values - start, end - start
+    share = float(gained.mean() / whole.mean())
+    _, ci95, count = estimate(gained - share * whole)
+    return Estimate(share, ci95 / abs(float(whole.mean())), count)
+
+
 def ranked_values(metric: Metric, file: ResultFile, point: int, labels: list[str]) -> np.ndarray:
     """Its values; infinite for a run that did not finish, where that comes first."""
     values = metric.sample(file, point, labels)

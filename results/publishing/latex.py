@@ -122,6 +122,18 @@ def _tabular(groups: Groups, metrics: list[str], notes: list[str]) -> str:
     return "\n".join([*lines, r"\end{tabular}", *(f"% {one_line(note)}" for note in notes), ""])
 
 
+def plain(table: tables.Table, columns: str, title: str) -> str:
+    """A table of texts, with its title under it."""
+    heads, *rows = (" & ".join(map(_escaped, row)) + r" \\" for row in [table.heads, *table.cells])
+    lines = [rf"\begin{{tabular}}{{@{{}}{columns}@{{}}}}", r"\hline", _STRUT + heads, r"\hline"]
+    lines += [*rows, r"\hline"]
+    for part in textwrap.wrap(title, _TITLE_CHARACTERS):
+        lines.append(
+            rf"\multicolumn{{{len(columns)}}}{{@{{}}l}}{{\footnotesize {_escaped(part)}}} \\"
+        )
+    return "\n".join([*lines, r"\end{tabular}", *(f"% {one_line(n)}" for n in table.notes), ""])
+
+
 def _title(row: Mapping[str, Any], *more: str) -> str:
     return ", ".join([*(value_label(key, row[key]) for key in row if "." in key), *more])
 

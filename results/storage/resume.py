@@ -21,13 +21,21 @@ class Consent(NamedTuple):
     allow_mixed: bool = False
 
 
-def not_continued(output: Path, cause: str, label: str | None = None) -> InputError:
+class NotContinued(InputError):
+    cause = ""
+
+
+def not_continued(output: Path, cause: str, label: str | None = None) -> NotContinued:
     """``label`` is the scheduler, if only its own runs are in question."""
     ways = "Write elsewhere, or start again with --overwrite"
     if label is not None:
         redo = f"--redo {shlex.quote(label)}"
         ways = f"Replace its runs with {redo}, or keep them regardless with --allow-mixed"
-    return InputError(f"{output} holds runs that this command does not continue: {cause}. {ways}")
+    error = NotContinued(
+        f"{output} holds runs that this command does not continue: {cause}. {ways}"
+    )
+    error.cause = cause
+    return error
 
 
 def earlier_header(output: Path, overwrite: bool) -> Header | None:

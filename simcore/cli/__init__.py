@@ -12,7 +12,7 @@ import typer
 
 from models.errors import InputError
 from results.storage.atomic import WriteError
-from simcore.cli import analysis, author, plot, run, show
+from simcore.cli import analysis, author, plot, run, score, show
 
 app = typer.Typer(
     help="Simulate OFDMA networks with UAV relays.",
@@ -43,6 +43,11 @@ COMMANDS: dict[str, tuple[Callable[..., None], str, str]] = {
         analysis.gap,
         "How near each scheduler came to the optimum.",
         "gap power.h5 --sample 20",
+    ),
+    "score": (
+        score.score,
+        "Score a scheduler on the standard tasks.",
+        "score chaser --task edge --seeds 2",
     ),
     "plot": (plot.plot, "Draw a figure.", "plot power.h5 --metric jain_index -o fairness.pdf"),
     "report": (

@@ -12,7 +12,7 @@ import typer
 
 from models.errors import InputError, note
 from simcore.cli import common
-from simcore.cli.common import AsJson, Points, ResultFile, command_line
+from simcore.cli.common import AsJson, Options, Points, ResultFile, command_line
 
 NewFile = Annotated[Path, typer.Argument(metavar="FILE", help="The file to create.")]
 
@@ -102,6 +102,7 @@ def new_scheduler(
         "Run it:    "
         + command_line("run", *["fleet"] * fleet, *schedulers, "-o", f"{file.stem}.h5")
     )
+    note("Score it:  " + command_line("score", name))
 
 
 def new_model(file: NewFile) -> None:
@@ -119,9 +120,7 @@ def new_model(file: NewFile) -> None:
 
 def check_scheduler(
     name: Annotated[str, typer.Argument(help="A registered name, file.py:Class or module:Class.")],
-    option: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=VALUE", help="A constructor argument.")
-    ] = None,
+    option: Options = None,
     scenario: Annotated[
         str | None, typer.Option(metavar="FILE", help="Also try this scenario or preset.")
     ] = None,

@@ -1,5 +1,6 @@
 """What several commands share: options, and printing."""
 
+import contextlib
 import itertools
 import json
 import math
@@ -7,6 +8,8 @@ import os
 import re
 import shlex
 import subprocess
+import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -50,9 +53,23 @@ Seeds = Annotated[str | None, typer.Option(metavar="N|A:B", help="Seeds 0 to N-1
 Schedulers = Annotated[
     list[str] | None, typer.Option("--scheduler", metavar="NAME", help="Repeat for several.")
 ]
+Options = Annotated[
+    list[str] | None, typer.Option("--option", metavar="NAME=VALUE", help="A constructor argument.")
+]
 Points = Annotated[
     list[str] | None, typer.Option("--point", metavar="N|KEY=VALUE", help="Points of the sweep.")
 ]
+
+
+@contextlib.contextmanager
+def interruptible() -> Iterator[None]:
+    try:
+        # What a plugin prints while it loads is not data.
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    except KeyboardInterrupt:
+        note("Interrupted. Finished runs are kept, and the same command continues.")
+        raise typer.Exit(130) from None
 
 
 def _finite(value: Any) -> Any:

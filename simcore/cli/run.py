@@ -1,8 +1,5 @@
 """Commands that make result files."""
 
-import contextlib
-import sys
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -23,17 +20,6 @@ from simcore.cli.common import (
 
 if TYPE_CHECKING:
     from results.analysis.study import Study
-
-
-@contextlib.contextmanager
-def _interruptible() -> Iterator[None]:
-    try:
-        # What a plugin prints while it loads is not data.
-        with contextlib.redirect_stdout(sys.stderr):
-            yield
-    except KeyboardInterrupt:
-        note("Interrupted. Finished runs are kept, and the same command continues.")
-        raise typer.Exit(130) from None
 
 
 def _draw(study: "Study", path: Path) -> None:
@@ -92,7 +78,7 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Run a campaign, or continue one, and print its summary."""
-    with _interruptible():
+    with common.interruptible():
         import scenarios
         from results.analysis.statistics import summary_rows
         from results.analysis.study import Study
@@ -166,7 +152,7 @@ def paper(
     as_json: AsJson = False,
 ) -> None:
     """Rerun the paper's figures, and test each of its claims."""
-    with _interruptible():
+    with common.interruptible():
         from simcore.paper import reproduce
 
         verdicts, table, sensitivity, files = reproduce(

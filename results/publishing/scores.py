@@ -1,0 +1,62 @@
+"""A scheduler's scores as a table, to read or for a paper."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from results.analysis.metrics import METRICS
+from results.analysis.statistics import Rows
+from results.publishing import latex
+from results.publishing.tables import Table, number, table_of, with_interval
+from results.storage.provenance import short_names
+
+
+def _title(rows: Rows) -> str:
+    (name,) = short_names([rows[0]["scheduler"]]).values()
+    other_seeds = "" if all(row["usual_seeds"] for row in rows) else ", on other seeds than theirs"
+    return f"{name}: uavrelay's tasks, version {rows[0]['version']}{other_seeds}"
+
+
+def _value(row: Mapping[str, Any]) -> str:
+    if row["status"] == "ok":
+        return with_interval(row["value"], row["ci95"])
+    return "refused" if row["status"] == "refused" else f"{row[row['status']]} {row['status']}"
+
+
+def _score(row: Mapping[str, Any]) -> str:
+    interval = "" if math.isnan(row["score_ci95"]) else f" ± {row['score_ci95']:.1f}"
+    return number(row["score"], "z.1f") + interval
+
+
+def _notes(rows: Rows) -> list[str]:
+    notes = [
+        "The score is 0 at the baseline and 100 at the rival, on the same seeds. ± is the "
+        "half-width of a 95% interval."
+    ]
+    if any(row["failed"] or row["unfinished"] for row in rows):
+        notes.append("A task with a failed or unfinished run has no score.")
+    if any(row["status"] == "ok" and math.isnan(row["score"]) for row in rows):
+        notes.append("There is no score where the rival does not beat the baseline on these seeds.")
+    refused: dict[str, list[str]] = {}
+    for row in (row for row in rows if row["reason"]):
+        refused.setdefault(row["reason"], []).append(row["task"])
+    return notes + [f"It refuses {', '.join(tasks)}: {why}." for why, tasks in refused.items()]
+
+
+def score_table(rows: Rows) -> Table:
+    shown = [
+        {"task": row["task"], "goal": METRICS[row["goal"]].label}
+        | {"value": _value(row), "score": _score(row), "seeds": row["seeds"]}
+        | {
+            side: f"{row[side]} {row[f'{side}_value']:.4g}" if row["file"] else "-"
+            for side in ("baseline", "rival")
+        }
+        for row in rows
+    ]
+    return table_of(shown, [f"{_title(rows)}.", *_notes(rows)])
+
+
+def score_latex(rows: Rows) -> str:
+    heads = ["Task", "Goal", "Value", "Score"]
+    cells = [[row["task"], METRICS[row["goal"]].label, _value(row), _score(row)] for row in rows]
+    return latex.plain(Table(heads, cells, _notes(rows)), "llrr", _title(rows))
