@@ -30,8 +30,8 @@ def _score(row: Mapping[str, Any]) -> str:
 
 def _notes(rows: Rows) -> list[str]:
     notes = [
-        "The score is 0 at the baseline and 100 at the rival, on the same seeds. ± is the "
-        "half-width of a 95% interval."
+        "The score is 0 at the baseline (cellular, or static without a BS) and 100 at the better "
+        "rival, on the same seeds. ± is the half-width of a 95% interval."
     ]
     if any(row["failed"] or row["unfinished"] for row in rows):
         notes.append("A task with a failed or unfinished run has no score.")
@@ -45,12 +45,9 @@ def _notes(rows: Rows) -> list[str]:
 
 def score_table(rows: Rows) -> Table:
     shown = [
-        {"task": row["task"], "goal": METRICS[row["goal"]].label}
-        | {"value": _value(row), "score": _score(row), "seeds": row["seeds"]}
-        | {
-            side: f"{row[side]} {row[f'{side}_value']:.4g}" if row["file"] else "-"
-            for side in ("baseline", "rival")
-        }
+        {"task": row["task"], "goal": row["goal"], "value": _value(row), "score": _score(row)}
+        | {"seeds": row["seeds"], "baseline": number(row["baseline_value"], ".4g")}
+        | {"rival": number(row["rival_value"], ".4g") + f" ({row['rival']})" * bool(row["rival"])}
         for row in rows
     ]
     return table_of(shown, [f"{_title(rows)}.", *_notes(rows)])
