@@ -23,9 +23,14 @@ from simcore.identity import code_identity
 
 
 class Refusal(InputError):
-    """A scheduler says that it cannot run a scenario."""
+    """Its arguments are a scheduler's label, and the reason that it gives."""
 
-    reason = ""
+    def __str__(self) -> str:
+        return "scheduler {} cannot run this scenario: {}".format(*self.args)
+
+    @property
+    def reason(self) -> str:
+        return str(self.args[1])
 
 
 class Candidate(NamedTuple):
@@ -120,9 +125,7 @@ def check_candidate(candidate: Candidate, settings: Settings) -> None:
         given = ", ".join(f"{name} = {value!r}" for name, value in options.items()) or "no options"
         raise InputError(f"scheduler {label} with {given}: {named_error(error)}") from error
     if reason:
-        refused = Refusal(f"scheduler {label} cannot run this scenario: {reason}")
-        refused.reason = str(reason)
-        raise refused
+        raise Refusal(label, reason)
 
 
 def candidates_for(

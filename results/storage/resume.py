@@ -12,6 +12,8 @@ from results.storage.shards import read_seal
 from results.storage.tries import MANIFEST, Try, discard_tries, last_try, new_try, parts_of
 from results.storage.unfinished import Store
 
+_START_AGAIN = "Write elsewhere, or start again with --overwrite"
+
 
 class Consent(NamedTuple):
     """What the user allows to happen to the runs that are there."""
@@ -22,20 +24,23 @@ class Consent(NamedTuple):
 
 
 class NotContinued(InputError):
-    cause = ""
+    """Its arguments are the output, the cause, and the ways out."""
+
+    def __str__(self) -> str:
+        return "{} holds runs that this command does not continue: {}. {}".format(*self.args)
+
+    @property
+    def cause(self) -> str:
+        return self.args[1]
 
 
 def not_continued(output: Path, cause: str, label: str | None = None) -> NotContinued:
     """``label`` is the scheduler, if only its own runs are in question."""
-    ways = "Write elsewhere, or start again with --overwrite"
-    if label is not None:
-        redo = f"--redo {shlex.quote(label)}"
-        ways = f"Replace its runs with {redo}, or keep them regardless with --allow-mixed"
-    error = NotContinued(
-        f"{output} holds runs that this command does not continue: {cause}. {ways}"
-    )
-    error.cause = cause
-    return error
+    if label is None:
+        return NotContinued(output, cause, _START_AGAIN)
+    redo = f"--redo {shlex.quote(label)}"
+    ways = f"Replace its runs with {redo}, or keep them regardless with --allow-mixed"
+    return NotContinued(output, cause, ways)
 
 
 def earlier_header(output: Path, overwrite: bool) -> Header | None:
@@ -79,9 +84,8 @@ def _grown(output: Path, earlier: Header, header: Header, allow_mixed: bool) -> 
         culprit = next(
             (n for n in header.schedulers if not earlier.without([n]).conflict(header)), None
         )
-        if culprit is not None:
-            conflict += f". Replace the runs of that scheduler with --redo {shlex.quote(culprit)}"
-        raise not_continued(output, conflict)
+        redo = culprit and f"Replace the runs of that scheduler with --redo {shlex.quote(culprit)}"
+        raise NotContinued(output, conflict, ". ".join(filter(None, (redo, _START_AGAIN))))
     if doubt := earlier.taken_on_trust(header):
         note(doubt)
     grown = earlier.grown_by(header)

@@ -175,6 +175,27 @@ def _checks(mix):
     name = draw.one_of(*(name for name in QUICK if name != "ferry"))
     if CLASSES[name].handles_fleets or "uav.count" not in keys:
         yield name, "a file grown in steps", partial(_grown_differs, draw, keys, name)
+    if "whole-run" in CLASSES:
+        yield from _checks_of_the_bound(draw, _loaded(repr(keys)), seed, usual)
+
+
+def _checks_of_the_bound(draw, settings, seed, usual):
+    import hindsight
+
+    rates = {}
+    for name, side in usual.items():
+        with contextlib.suppress(Exception):  # "a run" has reported it.
+            rates[name] = side.rates(seed)
+    if hindsight.has_bound(settings):
+        goal = draw.one_of("pf_utility", "sum_rate_bps_hz", "min_rate_bps_hz")
+        yield (
+            "all",
+            "the run's bound",
+            partial(hindsight.passes_the_bound, settings, seed, goal, rates),
+        )
+        for name in ("jmstp", "chaser"):
+            check = partial(hindsight.leaves_its_boxes, settings, seed, CLASSES[name])
+            yield name, "the bound's boxes", check
 
 
 def _runs(side, seed):

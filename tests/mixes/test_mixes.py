@@ -7,6 +7,7 @@ import relations
 from mixing import FEATURES, mix
 
 from schedulers import JMSTP, Decision
+from schedulers.run_bound.known_run import KnownSlot
 
 SAMPLE = [*range(15), 16]  # The first few that have every feature between them.
 
@@ -39,5 +40,15 @@ def test_a_planted_fault_is_found(monkeypatch, gives_up, relation):
         return Decision.idle(state) if gives_up(self, state) else schedule(self, state)
 
     monkeypatch.setattr(JMSTP, "schedule", faulty)
+    plain = mix(1)._replace(features=[], keys={"time.slots": 2})
+    assert any(relation in breach for breach in relations.judged(plain)[1])
+
+
+@pytest.mark.parametrize(
+    ("factor", "relation"), [(0.99, "the bound's boxes"), (0.1, "the run's bound")]
+)
+def test_a_bound_that_is_too_low_is_found(monkeypatch, factor, relation):
+    bounds = KnownSlot.bounds
+    monkeypatch.setattr(KnownSlot, "bounds", lambda self, some: factor * bounds(self, some))
     plain = mix(1)._replace(features=[], keys={"time.slots": 2})
     assert any(relation in breach for breach in relations.judged(plain)[1])
