@@ -18,6 +18,8 @@ nav:
       - Campaigns: campaigns.md
       - A study that grows: studies.md
       - The built-in schedulers: schedulers.md
+      - Scoring a scheduler: score.md
+      - The distance to the optimum: gap.md
       - Channels and mobility: channels.md
       - Real flight: flight.md
       - Relay protocols: links.md

@@ -1,6 +1,6 @@
 """The baselines on the published problems, and least rates: the tables of docs/goals.md.
 
-Run it from the project's folder, with `published`, `presets`, `coverage` or `least_rates` to make
+Run it from the project's folder, with `published`, `coverage` or `least_rates` to make
 only that part.
 """
 
@@ -24,7 +24,7 @@ from simcore import Simulation, run_campaign
 
 ROOT = Path(__file__).parents[1]
 sys.path += [str(ROOT / "tests" / folder) for folder in ("", "schedulers", "simcore")]
-SCHEDULERS = ["tour", "static", "jmstp", "max-weight", "chaser", "lookahead"]
+SCHEDULERS = ["tour", "static"]
 TWO_UAVS = {"uav.count": 2, "time.slots": 90}
 MUCH, ENERGY = {"traffic.volume_bits": 200e6, "time.slots": 900}, {"goal.metric": "energy_j"}
 
@@ -40,7 +40,7 @@ def _row(title, preset, changes, seeds):
     with tempfile.TemporaryDirectory() as folder:
         file = run_campaign(scenario, Path(folder) / "runs.h5", SCHEDULERS, seeds)
         assert results.audit(file).passed
-        if title.startswith("`max-min`") and changes:
+        if title.startswith("`max-min`"):
             figure = plots.flight_map(file, 0, ["tour", "static"])
             figure.savefig(ROOT / "docs/figures/tours.png", dpi=150)
         for each in results.summary(file).to_dict("records"):
@@ -51,18 +51,12 @@ def _row(title, preset, changes, seeds):
 
 def published():
     rows = [
-        _row("`max-min`, bit/s/Hz", "max-min", {}, 10),
         _row("`max-min`, two UAVs, 90 slots", "max-min", TWO_UAVS, 10),
-        _row("`collect`, s", "collect", {}, 1),
-        _row("`collect`, 200 Mbit", "collect", MUCH, 1),
+        _row("`collect`, 200 Mbit, s", "collect", MUCH, 1),
         _row("`collect`, J", "collect", ENERGY, 1),
         _row("`collect`, 200 Mbit", "collect", MUCH | ENERGY, 1),
+        _row("`coverage`", "coverage", {}, 50),
     ]
-    print(table_of(rows, []).markdown(), flush=True)
-
-
-def presets():
-    rows = [_row(f"`{name}`", name, {}, 50) for name in ("fresh", "coverage", "delay")]
     print(table_of(rows, []).markdown(), flush=True)
 
 
@@ -137,6 +131,6 @@ def least_rates():
 
 
 if __name__ == "__main__":
-    for part in (published, presets, coverage, least_rates):
+    for part in (published, coverage, least_rates):
         if part.__name__ in sys.argv or not sys.argv[1:]:
             part()

@@ -1,4 +1,4 @@
-"""How good each scheduler is: the tables of docs/schedulers.md. It takes a quarter of an hour.
+"""How good each scheduler is: tables of the manual. It takes a quarter of an hour.
 
 Name functions of this file as arguments, to make only their tables.
 `lookahead` was tuned on seeds from 10,000 on, and is measured here on seeds from 0.
@@ -267,20 +267,6 @@ def ferrying(_):
         figure.savefig(Path(__file__).parents[1] / "docs/figures/ferry.png", dpi=150)
 
 
-def fleet(path):
-    done, before = run_campaign("fleet", path, seeds=200, overwrite=True, record="summary"), None
-    for point, swept in enumerate(done.points):
-        ours, centroid, jmstp = done.read("pf_utility", point)
-        yield {
-            "UAVs": swept["uav.count"],
-            "lookahead": mean_of(ours),
-            "over centroid": mean_of(ours - centroid),
-            "over jmstp": mean_of(ours - jmstp),
-            "over half as many UAVs": "" if before is None else mean_of(ours - before),
-        }
-        before = ours
-
-
 def city(path):
     """The preset; and with CITY_GEOJSON set, those buildings around a BS at their centre."""
     blind = {"schedulers.blind.use": "lookahead", "schedulers.blind.use_map": False}
@@ -327,7 +313,6 @@ if __name__ == "__main__":
         mission,
         delays,
         ferrying,
-        fleet,
         city,
     )
     with tempfile.TemporaryDirectory() as folder:

@@ -1,7 +1,7 @@
 """`whole-run` against the published figures and the baselines: the tables of docs/whole-run.md.
 
-Run it from the project's folder, with `published`, `layouts`, `fairness`, `times` or `picture` to
-make only that part. All parts take about half an hour on two cores.
+Run it from the project's folder, with `published`, `layouts`, `times` or `picture` to
+make only that part.
 """
 
 import contextlib
@@ -106,15 +106,6 @@ def layouts():
     _show(rows)
 
 
-def fairness():
-    cases = [("paper", {"ues.max_power_dbm": dbm}) for dbm in (5, 11, 17)]
-    for preset, changes in [*cases, ("mission", {}), ("city", {}), ("fleet", {})]:
-        for ours, theirs in _figures(preset, changes, ["whole-run", "lookahead"], 100):
-            print(
-                preset, changes, *map(_mean, (ours, theirs, ours - theirs)), sep=" | ", flush=True
-            )
-
-
 def _planning_s(preset, changes, seed):
     settings = _loaded(preset, changes).settings
     started_s = time.perf_counter()
@@ -179,6 +170,6 @@ def picture():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (published, layouts, fairness, times, picture)}
+    parts = {part.__name__: part for part in (published, layouts, times, picture)}
     for name in sys.argv[1:] or parts:
         parts[name]()
