@@ -2,7 +2,9 @@ import os
 import shutil
 import signal
 import sys
+from itertools import cycle
 from pathlib import Path
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import pytest
@@ -10,7 +12,10 @@ from hypothesis import settings
 
 from simcore import run_campaign, warmup
 from simcore.campaigns import pool
+from simcore.campaigns.worker import Worker
 from simcore.cli import main
+from simcore.cores import usable_cores
+from simcore.judging import conformance
 
 # The tests' own processes start with this. Idle BLAS threads would spin on the other one's core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -20,6 +25,12 @@ settings.load_profile("quick")
 
 # Tests that start the command find this environment's.
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, as tests often wait for a process or for the compiler."""
+    return usable_cores() + 1
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -58,6 +69,21 @@ def cli(monkeypatch, capsys):
 def without_workers(monkeypatch):
     """Campaigns run in this process, for tests that are not about workers."""
     monkeypatch.setattr(pool, "WorkerPool", lambda jobs: pool.InProcess())
+
+
+@pytest.fixture(scope="session")
+def two_workers():
+    workers = Worker(), Worker()
+    yield workers
+    for worker in workers:
+        worker.close()
+
+
+@pytest.fixture
+def with_kept_workers(monkeypatch, two_workers):
+    """`check-scheduler` compares runs from two processes that are up already."""
+    turns = cycle(SimpleNamespace(run=each.run, close=lambda: None) for each in two_workers)
+    monkeypatch.setattr(conformance, "Worker", lambda: next(turns))
 
 
 @pytest.fixture

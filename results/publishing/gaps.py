@@ -45,10 +45,12 @@ def _run_gap_notes(rows: Rows) -> list[str]:
     ]
     if any(row["goal"] == "pf_utility" for row in rows):
         notes.append("For PF utility, it is the ratio of the geometric means of 0.1 + a UE's rate.")
+    if any(row["bound"] == "dual" for row in rows):
+        notes.append("Each slot has the dual bound here, whose own slack no boxes cure.")
     if ignored := dict.fromkeys(what for row in rows for what in row["bound_ignores"]):
         notes.append(f"The bound may be far too high, as it leaves out: {'; '.join(ignored)}.")
     if any(row["empty_runs"] for row in rows):
-        notes.append("In an empty run the bound is 0, so there is no share.")
+        notes.append("In an empty run no scheduler could have gained anything, so it has no share.")
     if any(row["rough_runs"] for row in rows):
         notes.append("A rough run has only a first, looser bound.")
     return notes

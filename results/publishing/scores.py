@@ -11,10 +11,17 @@ from results.publishing.tables import Table, number, table_of, with_interval
 from results.storage.provenance import short_names
 
 
-def _title(rows: Rows) -> str:
-    (name,) = short_names([rows[0]["scheduler"]]).values()
-    other_seeds = "" if all(row["usual_seeds"] for row in rows) else ", on other seeds than theirs"
-    return f"{name}: uavrelay's tasks, version {rows[0]['version']}{other_seeds}"
+def _title(rows: Rows, name: str) -> str:
+    first = rows[0]
+    options = ", ".join(f"{key} = {value}" for key, value in first["options"].items())
+    seeds = next(filter(None, (row["other_seeds"] for row in rows)), None)
+    return (
+        name
+        + f" with {options}" * bool(options)
+        + f", on version {first['version']} of the tasks of uavrelay {first['uavrelay']}"
+        + f", but with the seeds {seeds}" * bool(seeds)
+        + "."
+    )
 
 
 def _value(row: Mapping[str, Any]) -> str:
@@ -33,12 +40,15 @@ def _notes(rows: Rows) -> list[str]:
         "The score is 0 at the baseline (cellular, or static without a BS) and 100 at the better "
         "rival, on the same seeds. ± is the half-width of a 95% interval."
     ]
-    if any(row["failed"] or row["unfinished"] for row in rows):
-        notes.append("A task with a failed or unfinished run has no score.")
+    if any(row["unfinished"] for row in rows):
+        notes.append("Unfinished runs did not collect all data in time, and leave no score.")
+    notes += [
+        f"A failed run leaves {r['task']} no score: {r['reason']}" for r in rows if r["failed"]
+    ]
     if any(row["status"] == "ok" and math.isnan(row["score"]) for row in rows):
         notes.append("There is no score where the rival does not beat the baseline on these seeds.")
     refused: dict[str, list[str]] = {}
-    for row in (row for row in rows if row["reason"]):
+    for row in (row for row in rows if row["status"] == "refused"):
         refused.setdefault(row["reason"], []).append(row["task"])
     return notes + [f"It refuses {', '.join(tasks)}: {why}." for why, tasks in refused.items()]
 
@@ -50,10 +60,11 @@ def score_table(rows: Rows) -> Table:
         | {"rival": number(row["rival_value"], ".4g") + f" ({row['rival']})" * bool(row["rival"])}
         for row in rows
     ]
-    return table_of(shown, [f"{_title(rows)}.", *_notes(rows)])
+    return table_of(shown, [_title(rows, rows[0]["scheduler"]), *_notes(rows)])
 
 
 def score_latex(rows: Rows) -> str:
+    (name,) = short_names([rows[0]["scheduler"]]).values()
     heads = ["Task", "Goal", "Value", "Score"]
     cells = [[row["task"], METRICS[row["goal"]].label, _value(row), _score(row)] for row in rows]
-    return latex.plain(Table(heads, cells, _notes(rows)), "llrr", _title(rows))
+    return latex.plain(Table(heads, cells, _notes(rows)), "llrr", _title(rows, name))

@@ -12,7 +12,7 @@ from schedulers.solvers.conic import Affine, Problem
 
 # The solver leaves a price of 0 anywhere under this.
 _NO_PRICE = 1e-5
-_NO_RATE_BPS_HZ = 1e-9
+_NO_RATE_BPS_HZ = 1e-7
 
 
 class RateGoal(NamedTuple):
@@ -48,12 +48,18 @@ def _ratio(value: float, bound: float, _: int) -> float:
     return value / bound if bound > _NO_RATE_BPS_HZ else math.nan
 
 
+def _ratio_of_means(value: float, bound: float, ues: int) -> float:
+    """Geometric ones, of the offset plus a UE's rate."""
+    has_rate = math.exp(bound / ues) - UTILITY_OFFSET_BPS_HZ > _NO_RATE_BPS_HZ
+    return math.exp((value - bound) / ues) if has_rate else math.nan
+
+
 RATE_GOALS = {
     "pf_utility": RateGoal(
         lambda problem, rates: problem.log(UTILITY_OFFSET_BPS_HZ + rates).sum(),
         lambda weights: np.maximum(weights, _NO_PRICE),
         _excess_of_logs,
-        lambda value, bound, ues: math.exp((value - bound) / ues),
+        _ratio_of_means,
     ),
     "sum_rate_bps_hz": RateGoal(lambda _, rates: rates.sum(), np.ones_like, lambda _: 0.0, _ratio),
     "min_rate_bps_hz": RateGoal(

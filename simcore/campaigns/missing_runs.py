@@ -169,7 +169,9 @@ class Filler:
             checked = f"; {agreeing} were run again and agree" if agreeing else ""
             _say(f"Reusing {reused:,} runs from {store.output.name}{checked}.")
         if dropped := store.dropped(asked):
-            _say(f"--redo also drops {dropped:,} old runs, at seeds or points not asked for now.")
+            _say(
+                f"Replacing also drops {dropped:,} old runs, at seeds or points not asked for now."
+            )
 
     def _missing(self, asked: Header) -> np.ndarray:
         """[the store's point, scheduler, seed]. A run that serves several points is at one."""

@@ -82,11 +82,13 @@ def _show_run_gap(bounds: "RunGap", jobs: int | None, as_json: bool) -> None:
     try:
         bounds.compute(jobs)
     except KeyboardInterrupt:
-        note("Interrupted. The bounds so far hold, but are looser.")
+        left = "The bounds so far hold, but are looser" if bounds.has_any else "No bound was ready"
+        note(f"Interrupted. {left}.")
         raise typer.Exit(130) from None
     finally:
-        if any(row["seeds"] for row in bounds.rows()):
-            common.show(rows := bounds.rows(), run_gap_table(rows), as_json)
+        if bounds.has_any:
+            rows = bounds.rows()
+            common.show(rows, run_gap_table(rows), as_json)
 
 
 def gap(
@@ -96,7 +98,7 @@ def gap(
         typer.Option(
             metavar="N",
             help="Slots for each row; default: 1000 exact, 50 dual; a fifth with --reach. "
-            "With --run, runs; default: 20.",
+            "With --run, seeds at each point; default: 20.",
         ),
     ] = None,
     dual: Annotated[

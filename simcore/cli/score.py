@@ -35,7 +35,6 @@ def score(
     first score takes some minutes. Later ones in the same folder run only the scheduler.
     """
     with common.interruptible():
-        from results.loader import load
         from results.publishing.scores import score_latex, score_table
         from results.storage.overwrite_guard import replacing_own
         from simcore.judging.score import Entrant, score_rows
@@ -47,7 +46,7 @@ def score(
         with replacing_own(latex, ".tex") as temporary:
             temporary.write_text(score_latex(rows), encoding="utf-8")
     for row in (row for row in rows if row["failed"]):
-        note(f"In {row['task']}:")
-        common.report_failures(load(row["file"]))
+        run = "--scheduler", row["scheduler"], "--seed", row["failed_seed"]
+        note("To see it fail: " + common.command_line("replay", row["file"], *run))
     if any(row["failed"] for row in rows):
         raise typer.Exit(1)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from models.errors import suggestion
 from models.motion.tracks import positions_at
 from models.motion.uav_mover import END_TOLERANCE_M, Ball
 from models.radio.rates import LinkModel
@@ -14,7 +15,7 @@ from scenarios.schema import RULES_KEY, Settings
 from scenarios.worlds.deployment import Deployment
 from scenarios.worlds.steps import SlotSteps
 from scenarios.worlds.world import World
-from schedulers.bounds import no_least_loss
+from schedulers.bounds import no_least_loss, past_the_exact_solver
 from schedulers.run_bound.goals import RATE_GOALS
 from schedulers.run_bound.known_run import KnownRun
 
@@ -32,13 +33,23 @@ def no_run_bound(deployment: Deployment, metric: str) -> str | None:
             'it adds up the slots, and with radio.relay = "buffer" each also works for later ones'
         )
     if metric not in RATE_GOALS:
-        return f"it is not for {metric}; choose as the metric one of {', '.join(RATE_GOALS)}"
+        advice = suggestion(metric, RATE_GOALS)
+        return f"it is for goals of rates, and not for {metric}. For --metric, {advice}"
     if slots > _MOST_SLOTS or slots * ues * subchannels > _MOST_LINKS:
         return (
             f"{slots:,} slots, {ues:,} UEs and {subchannels:,} subchannels are past its limit of "
             f"{_MOST_SLOTS:,} slots, and of {_MOST_LINKS:,} for the product of the three"
         )
     return no_least_loss(deployment.radio)
+
+
+def _has_interference(settings: Settings) -> bool:
+    """A lone UAV without a BS has nobody to share the band with."""
+    return settings.radio.reuse and settings.cell.has_bs
+
+
+def needs_the_dual_bound(settings: Settings) -> bool:
+    return bool(past_the_exact_solver(settings.radio.subchannels, 1, _has_interference(settings)))
 
 
 def left_out_of(settings: Settings) -> list[str]:
@@ -54,7 +65,7 @@ def left_out_of(settings: Settings) -> list[str]:
         "how the Rician K follows the elevation": channel.rician_k_by_elevation_db,
         "the ICI of the flight": radio.ici_model == "doppler-flown",
         "outages": radio.csi_correlation < 1.0,
-        "interference": radio.reuse and settings.cell.has_bs,
+        "interference": _has_interference(settings),
         "how much the UEs have to send": settings.traffic.model != "full-buffer",
         "the user's rules": any(name.startswith(RULES_KEY) for name in settings.parts),
     }
@@ -91,9 +102,7 @@ def known_run(world: World) -> KnownRun:
     first, constants = SlotSteps(world).preview(), world.deployment.constants
     network, link, _ = first.problem
     link = link and LinkModel(link.coding, frozen(np.full(link.usable_bps_hz.shape, math.inf)))
-    radio = network.radio
-    # A lone UAV without a BS has nobody to share the band with.
-    radio = radio._replace(has_reuse=radio.has_reuse and radio.has_bs)
+    radio = network.radio._replace(has_reuse=_has_interference(world.deployment.settings))
     first = first._replace(
         problem=first.problem._replace(link=link),
         constants=constants._replace(update_bps_hz=0.0),

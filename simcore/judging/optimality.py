@@ -127,10 +127,12 @@ def gap_rows(
 
 def check_options(run: bool, of_slots: dict[str, bool], **of_runs: object) -> None:
     """Refuse an option that would have no effect."""
-    for name in (name for name, is_given in of_slots.items() if is_given and run):
-        raise InputError(f"--{name} is for single slots, and does not go with --run")
-    for name in (name for name, value in of_runs.items() if value is not None and not run):
-        raise InputError(f"--{name} is for whole runs, and needs --run")
+    for name, is_given in of_slots.items():
+        if is_given and run:
+            raise InputError(f"--{name} is for single slots, and does not go with --run")
+    for name, value in of_runs.items():
+        if value is not None and not run:
+            raise InputError(f"--{name} is for whole runs, and needs --run")
 
 
 def gap(

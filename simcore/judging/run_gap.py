@@ -20,7 +20,7 @@ from simcore.campaigns.pool import InProcess, WorkerPool
 from simcore.campaigns.worker import Call
 from simcore.cores import check_jobs, usable_cores
 from simcore.identity import code_identity
-from simcore.judging.known_runs import known_run, left_out_of, no_run_bound
+from simcore.judging.known_runs import known_run, left_out_of, needs_the_dual_bound, no_run_bound
 from simcore.warmup import ensure_compiled
 
 USUAL_SAMPLE, MOST_BOXES = 20, 200_000
@@ -55,14 +55,20 @@ class RunGap:
             point: Deployment(results.settings(point)) for point in results.select_points(None)
         }
         self._goals = {n: metric or each.constants.goal for n, each in self._deployments.items()}
-        self._runs = {point: self._sampled(point, sample) for point in self._bounded_points()}
+        self._runs = self._sampled(sample or USUAL_SAMPLE)
         if not any(self._runs.values()):
             raise InputError(f"{results.path} has no run that passed, so there is nothing to bound")
         self._bounds: dict[_Run, float] = {}
         self._finished: set[_Run] = set()
 
+    def _no_bound(self, point: int) -> str | None:
+        deployment = self._deployments[point]
+        if deployment.ues.is_users and self._results.record == "summary":
+            return "a user's function places or moves the UEs, and only --record slots keeps where"
+        return no_run_bound(deployment, self._goals[point])
+
     def _bounded_points(self) -> list[int]:
-        reasons = {n: no_run_bound(each, self._goals[n]) for n, each in self._deployments.items()}
+        reasons = {point: self._no_bound(point) for point in self._deployments}
         if all(reasons.values()):
             raise InputError(f"there is no bound on a whole run: {next(iter(reasons.values()))}")
         for point, reason in reasons.items():
@@ -70,14 +76,15 @@ class RunGap:
                 note(f"Point {point} has no bound: {reason}.")
         return [point for point, reason in reasons.items() if not reason]
 
-    def _sampled(self, point: int, sample: int | None) -> list[_Run]:
-        results = self._results
-        own = json.dumps(results.header.comparable(point, ()))
-        first = next(
-            n for n in self._deployments if json.dumps(results.header.comparable(n, ())) == own
-        )
-        seeds = results.seeds[results.read("ok", point).any(axis=0)][: sample or USUAL_SAMPLE]
-        return [_Run(first, seed) for seed in seeds.tolist()]
+    def _sampled(self, count: int) -> dict[int, list[_Run]]:
+        """By point, for its first seeds at which a run has passed."""
+        results, runs = self._results, {}
+        firsts: dict[tuple[str, int], _Run] = {}
+        for point in self._bounded_points():
+            world = json.dumps(results.header.comparable(point, ()))
+            seeds = results.seeds[results.read("ok", point).any(axis=0)][:count].tolist()
+            runs[point] = [firsts.setdefault((world, seed), _Run(point, seed)) for seed in seeds]
+        return runs
 
     def _calls(self, runs: list[_Run]) -> Iterator[tuple[_Job, Call]]:
         for share in (_ROUGH, 1.0):
@@ -98,7 +105,8 @@ class RunGap:
 
             def keep(job: _Job, bound: float) -> None:
                 self._bounds[job.run] = min(bound, self._bounds.get(job.run, math.inf))
-                self._finished |= {job.run} if job.share == 1.0 else set()
+                if job.share == 1.0:
+                    self._finished.add(job.run)
                 bar.update(job.share)
 
             try:
@@ -106,19 +114,18 @@ class RunGap:
             finally:
                 executor.rest()
 
+    @property
+    def has_any(self) -> bool:
+        return bool(self._bounds)
+
     def _rows_at(self, point: int) -> Iterator[dict[str, object]]:
-        results, settings, goal = (
-            self._results,
-            self._deployments[point].settings,
-            self._goals[point],
-        )
+        results, goal = self._results, self._goals[point]
+        settings = self._deployments[point].settings
         runs = [run for run in self._runs[point] if run in self._bounds]
         seeds, bounds = [run.seed for run in runs], [self._bounds[run] for run in runs]
         places = np.searchsorted(results.seeds, seeds)
-        passed, values = (
-            results.read("ok", point)[:, places],
-            results.metric(goal, point)[:, places],
-        )
+        passed = results.read("ok", point)[:, places]
+        values = results.metric(goal, point)[:, places]
         for label, ok, own in zip(results.schedulers, passed, values, strict=True):
             shares = [
                 RATE_GOALS[goal].share(value, bound, settings.ues.count) if is_ok else math.nan
@@ -140,6 +147,7 @@ class RunGap:
                 "runs_left_out": int((~ok).sum()),
                 "rough_runs": sum(run not in self._finished for run in runs),
                 "total_runs": len(results.seeds),
+                "bound": "dual" if needs_the_dual_bound(settings) else "exact",
                 "bound_ignores": left_out_of(settings),
                 "seeds": seeds,
                 "bounds": bounds,

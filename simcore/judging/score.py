@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Mapping, Sequence
+from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,8 +15,10 @@ from results.analysis.metric_lookup import metric_named
 from results.analysis.result_file import ResultFile
 from results.analysis.statistics import Estimate, Rows, as_frame, estimate, ranked_values, way_along
 from results.loader import load
+from results.storage.header import seeds_text
 from results.storage.provenance import known_labels
 from results.storage.resume import NotContinued
+from results.storage.tries import last_try, parts_of
 from scenarios.values import labelled
 from schedulers.base import AnyScheduler
 from schedulers.registry import built_in_for, find
@@ -78,6 +81,12 @@ def _run(
     overwrite: bool,
 ) -> ResultFile:
     """The entrant anew, and what is missing of the others. Naming them would check them again."""
+    last = None if overwrite else last_try(path)
+    if last and (waiting := sorted(last.redone.keys() - {entrant.label})):
+        raise InputError(
+            f"{path} has an interrupted score of {waiting[0]}. Score that one again, or delete "
+            f"{parts_of(path)}"
+        )
     stored = load(path) if path.is_file() and not overwrite else None
     wanted: dict[str, object] = {
         name: name
@@ -110,7 +119,8 @@ def _figures(results: ResultFile, label: str, baseline: str, seeds: np.ndarray) 
         if not np.isfinite(values[name]).all():
             raise InputError(f"{name} has a failed or unfinished run in {results.path}: no score")
     rival = max(RIVALS, key=lambda name: metric.better * values[name].mean())
-    failed = int((~results.read("ok", 0, label, seeds)).sum())
+    failures = [each for each in results.failures() if each.scheduler == label]
+    failed = len(failures)
     unfinished = int(np.isinf(values[label]).sum())
     value = way = _NO_FIGURE
     if not (failed or unfinished):  # A mean of the other runs would flatter it.
@@ -129,28 +139,31 @@ def _figures(results: ResultFile, label: str, baseline: str, seeds: np.ndarray) 
         "failed": failed,
         "unfinished": unfinished,
         "file": str(results.path),
-    }
+    } | ({"failed_seed": failures[0].seed, "reason": failures[0].error} if failures else {})
 
 
 def _row(
     name: str, entrant: Entrant, scenario: scenarios.Scenario, path: Path, **how: Any
 ) -> dict[str, Any]:
     task, settings = TASKS[name], scenario.settings
+    is_usual = scenario.seeds.tolist() == list(range(task.seeds))
     row: dict[str, Any] = {
         "task": name,
-        "version": VERSION,
-        "scheduler": entrant.label,
-        "goal": settings.goal.metric,
-        "seeds": len(scenario.seeds),
-        "usual_seeds": scenario.seeds.tolist() == list(range(task.seeds)),
+        **dict.fromkeys(("score", "score_ci95", "value", "ci95"), math.nan),
         "status": "refused",
-        **dict.fromkeys(("value", "ci95", "score", "score_ci95"), math.nan),
+        "goal": settings.goal.metric,
+        "scheduler": entrant.label,
+        "options": dict(entrant.options),
+        "version": VERSION,
+        "uavrelay": version("uavrelay"),
+        "seeds": len(scenario.seeds),
+        "other_seeds": None if is_usual else seeds_text(scenario.seeds),
         "baseline": task.baseline,
         "baseline_value": math.nan,
         "rival": None,
         "rival_value": math.nan,
         **dict.fromkeys(("failed", "unfinished"), 0),
-        **dict.fromkeys(("file", "reason")),
+        **dict.fromkeys(("file", "failed_seed", "reason")),
     }
     chosen = candidate(entrant.scheduler, settings, entrant.label)
     try:
@@ -208,8 +221,6 @@ def score(
     Returns:
         A data frame, with a row for each task: its `status`, the goal's `value`, and the `score`.
     """
-    entrant, tasks = (
-        Entrant.of(scheduler, options or {}),
-        [tasks] if isinstance(tasks, str) else tasks,
-    )
+    entrant = Entrant.of(scheduler, options or {})
+    tasks = [tasks] if isinstance(tasks, str) else tasks
     return as_frame(score_rows(entrant, Path(folder), tasks, seeds, jobs, overwrite))

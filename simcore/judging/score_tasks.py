@@ -21,7 +21,7 @@ TASKS = {
     "fleet": ScoreTask("fleet", "cellular", 8, {"uav.count": 2}),
     "shared-band": ScoreTask("shared-band", "static", 4),
     "delay": ScoreTask("delay", "cellular", 8),
-    "max-min": ScoreTask("max-min", "static", 2),
-    "collect": ScoreTask("collect", "static", 2),
+    "max-min": ScoreTask("max-min", "static", 8),
+    "collect": ScoreTask("collect", "static", 8),
     "fresh": ScoreTask("fresh", "static", 8),
 }

@@ -128,7 +128,9 @@ def test_options_can_be_swept_and_diagnostics_reach_the_frames(cli, plugins):
     ],
     ids=lambda n: n.rpartition("/")[2],
 )
-def test_every_built_in_and_example_passes_the_check(name, monkeypatch):
+def test_every_built_in_and_example_passes_the_check(name, monkeypatch, request):
+    if name in BUILT_IN:
+        request.getfixturevalue("with_kept_workers")
     if name not in ("jmstp", "lookahead"):
         monkeypatch.setattr(conformance, "_SEEDS", 1)  # The mixes of features try more.
     if "gym" in name:

@@ -120,21 +120,25 @@ def test_the_best_chains_are_those_of_an_enumeration(seed, reach_m):
 @pytest.mark.parametrize(
     "limits", [{}, {"uav.end_m": "start"}, {"uav.start_m": "free"}, {"uav.max_altitude_m": 200}]
 )
-def test_the_boxes_cover_every_flight(limits):
+def test_every_flight_is_in_a_chain_of_boxes(limits):
     changes = {"ues.max_power_dbm": 8, "time.slots": 4, "uav.max_speed_mps": 30} | limits
     world, rng = World(Deployment(settings_with(changes)), 0), np.random.default_rng(0)
     cover = Cover(known_runs.known_run(world), np.ones(5))
     cover.halve_until(600)
     assert len(cover) > 50
-    steps_m = rng.normal(size=(2000, 4, 3)) + 9 * rng.normal(size=(2000, 1, 3))
+    steps_m = rng.normal(size=(500, 4, 3)) + 9 * rng.normal(size=(500, 1, 3))
     steps_m *= 30 / np.linalg.norm(steps_m, axis=2, keepdims=True)
     if "uav.end_m" in limits:
         steps_m[:, 2:] = -steps_m[:, 1::-1]
-    starts_m = rng.uniform(-7e4, 7e4, (2000, 1, 3)) if "uav.start_m" in limits else world.starts_m
+    starts_m = rng.uniform(-7e4, 7e4, (500, 1, 3)) if "uav.start_m" in limits else world.starts_m
     flights_m = starts_m + steps_m.cumsum(axis=1)
     flights_m[..., 2] = flights_m[..., 2].clip(31, limits.get("uav.max_altitude_m"))
-    for at_m, boxes_m in zip(flights_m.swapaxes(0, 1)[:, :, None], cover._corners_m, strict=True):
-        assert ((boxes_m[:, 0] <= at_m) & (at_m <= boxes_m[:, 1])).all(axis=2).any(axis=1).all()
+    for flight_m in flights_m[:, :, None]:
+        pairs = zip(flight_m, cover._corners_m, strict=True)
+        holds = [((each_m[:, 0] <= at) & (at <= each_m[:, 1])).all(axis=1) for at, each_m in pairs]
+        assert (
+            best_chains(cover._corners_m, [1.0 * each for each in holds], cover._reach_m).most == 4
+        )
 
 
 def test_it_rests_on_no_search_and_on_no_solver_of_the_weights(monkeypatch):

@@ -57,6 +57,18 @@ def test_a_seed_is_bounded_once_for_all_schedulers_and_their_options(bounded):
     assert rows.bounds.tolist() == [rows.bounds[0]] * 4
 
 
+def test_a_users_own_ues_are_read_from_a_point_that_has_run_the_seed(cli, without_workers):
+    cli("new-model", "parts.py")
+    own = {"ues.mobility": "parts.py:drive_east"}
+    for altitude_m, seeds in ((60, 1), (90, 2)):
+        made(own, ["chaser"], {"schedulers.chaser.altitude_m": [altitude_m]}, seeds)
+    rows = gap("a.h5", run=True, boxes=30, jobs=1)
+    assert rows.seeds.tolist() == [[0], [0, 1]]
+    assert rows.run_best.between(0.5, 1).all()
+    made(own, ["chaser"], record="summary", overwrite=True)
+    assert "only --record slots keeps where" in cli("gap", "a.h5", *QUICK).err
+
+
 def test_workers_give_the_same_bounds():
     file = made(sweep={"radio.noise_dbm": [-96, -99]})
     alone, shared = (gap(file, run=True, boxes=50, jobs=jobs) for jobs in (1, 2))
@@ -90,12 +102,14 @@ def test_failed_runs_and_runs_without_any_rate_are_counted_and_left_out(cli, plu
     made({"ues.max_power_dbm": -40}, overwrite=True)
     empty = gap("a.h5", run=True, metric="min_rate_bps_hz", boxes=10, jobs=1).iloc[0]
     assert (empty.runs, empty.empty_runs, math.isnan(empty.run_mean)) == (0, 3, True)
-    assert "the bound is 0" in cli("gap", "a.h5", *QUICK, "--metric", "sum_rate_bps_hz").out
+    for goal in ("pf_utility", "sum_rate_bps_hz"):
+        assert "In an empty run" in cli("gap", "a.h5", *QUICK, "--metric", goal).out
 
 
 def test_a_loose_bound_says_what_it_leaves_out(cli):
-    made(PACKETS | {"uav.battery_j": 900}, ["jmstp"])
-    out = " ".join(cli("gap", "a.h5", *QUICK).out.split())
+    made(PACKETS | {"uav.battery_j": 900, "radio.subchannels": 13}, ["jmstp"], seeds=1)
+    out = " ".join(cli("gap", "a.h5", "--run", "--boxes", 9).out.split())
+    assert "dual bound" in out
     assert "leaves out: the battery" in out
     assert "how much the UEs have to send" in out
 

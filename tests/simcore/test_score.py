@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import WITH_LEAST_EFFORT
+from helpers import WITH_LEAST_EFFORT, interrupted
 
 import results
 import scenarios
@@ -91,7 +91,7 @@ def test_after_an_edit_only_the_plugin_runs_again(short, runs):
     fewer, more = (score(PLAIN, tasks="edge", seeds=seeds) for seeds in (2, 4))
     values = results.load("scores/edge.h5").metric("pf_utility", 0, [PLAIN, "cellular"])
     assert [fewer.value[0], fewer.baseline_value[0]] == pytest.approx(values[:, :2].mean(axis=1))
-    assert (more.seeds[0], more.usual_seeds[0], before.usual_seeds[0]) == (4, False, True)
+    assert (more.seeds[0], more.other_seeds[0], before.other_seeds[0]) == (4, "0:4", None)
 
 
 def test_refused_tasks_are_shown_and_cost_no_run(cli, plugins):
@@ -114,7 +114,8 @@ def test_a_failed_or_unfinished_run_leaves_no_score(short, cli):
     assert 0 < edge["failed"] < 4
     assert (status, edge["status"], collect["status"]) == (1, "failed", "unfinished")
     assert [row[key] for row in (edge, collect) for key in ("value", "score")] == [None] * 4
-    assert "uavrelay replay" in err
+    assert "AssertionError" in edge["reason"]
+    assert cli(*err.partition("To see it fail: uavrelay ")[2].split()).status == 1
 
 
 def test_a_rival_with_other_options_is_not_taken_for_the_real_one(short, cli):
@@ -130,11 +131,22 @@ def test_a_rival_with_other_options_is_not_taken_for_the_real_one(short, cli):
     assert not math.isnan(score(PLAIN, tasks="edge", overwrite=True).score[0])
 
 
+def test_an_interrupted_score_is_finished_before_another(short, cli):
+    with interrupted():
+        score(PLAIN, tasks="edge", seeds=1)
+    status, _, err = cli("score", "chaser", "--task", "edge", "--seeds", 1)
+    assert (status, f"interrupted score of {PLAIN}. Score that one again" in err) == (2, True)
+    for name in (PLAIN, "chaser"):
+        assert score(name, tasks="edge", seeds=1).status[0] == "ok"
+
+
 def test_the_latex_table_keeps_a_label_as_text(short, cli):
     Path("hotspot").write_text("A file of the preset's name is not read.")
-    cli("score", "my_$1%=chaser", "--task", "edge", "--seeds", 2, "--latex", "t.tex")
+    option = "--option", "altitude_m=60"
+    cli("score", "my_$1%=chaser", "--task", "edge", "--seeds", 2, "--latex", "t.tex", *option)
     table = Path("t.tex").read_text(encoding="utf-8")
-    assert r"my\_\$1\%: uavrelay's tasks, version 1, on other seeds" in table
+    assert r"my\_\$1\% with altitude\_m = 60, on version 1" in table
+    assert "0:2" in table
     if shutil.which("pdflatex"):
         Path("p.tex").write_text(r"\documentclass{article}\begin{document}\input{t}\end{document}")
         subprocess.run(["pdflatex", "-halt-on-error", "p"], check=True, capture_output=True)

@@ -61,9 +61,10 @@ def test_record_levels(record, has, lacks):
     assert results.audit(done).passed
 
 
-def test_results_do_not_depend_on_workers_or_on_how_seeds_are_split():
+def test_results_do_not_depend_on_workers_or_on_how_seeds_are_split(request):
     run_campaign(SWEPT, "one.h5", seeds=30, jobs=1, record="full")
     run_campaign(SWEPT, "three.h5", seeds=30, jobs=3, record="full")
+    request.getfixturevalue("without_workers")
     run_campaign(SWEPT, "grown.h5", ["cellular"], seeds="5:9", record="full")
     run_campaign(SWEPT, "grown.h5", seeds=30, record="full")
     run_campaign(SWEPT, "a.h5", ["jmstp", "random"], seeds="12:30", record="full")
