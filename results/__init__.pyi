@@ -7,3 +7,4 @@ from .loader import Results as Results
 from .loader import load as load
 from .merged_files import merge as merge
 from .publishing.exports import export as export
+from .viewer.page import view as view

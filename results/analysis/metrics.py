@@ -1,6 +1,7 @@
 """The metrics of every summary and frame: a run's stored figures, and those that follow."""
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,7 +51,7 @@ METRICS = {
     ),
     "never_served_share": RunFigure("Share of UEs never served", "", -1, _never_served),
     "served_ues": RunFigure("UEs served per slot"),
-    "relayed_ues": RunFigure("UEs relayed per slot", "", 0),
+    "relayed_ues": RunFigure("UEs on a UAV per slot", "", 0),
     "mean_speed_mps": RunFigure("Mean speed", "m/s", 0),
     "energy_j": RunFigure("Flight energy", "J", -1),
     "bits_per_joule_per_hz": RunFigure(
@@ -79,7 +80,15 @@ OF_DELIVERY = (
     *("mean_delay_s", "mean_delay_with_queued_s", "p95_delay_s", "dropped_share", "queued_share"),
     *("outage_share", "finish_time_s", "collected_share", "mean_age_s", "unmet_share"),
 )
-_USUAL_GOAL = "pf_utility"
+_OF_RATES = (*MAIN, "sum_rate_bps", "p5_ue_rate_bps_hz", "bits_per_joule", "bits_per_joule_per_hz")
+USUAL_GOAL = "pf_utility"
+
+
+def range_of(name: str) -> tuple[float, float]:
+    """What a metric's values cannot leave. Nothing is known of a user's own."""
+    if name not in METRICS or name == "pf_utility":
+        return -math.inf, math.inf
+    return 0.0, 1.0 if name.endswith(("_share", "_index")) else math.inf
 
 
 def available(scenario: Mapping[str, Any]) -> list[str]:
@@ -89,16 +98,23 @@ def available(scenario: Mapping[str, Any]) -> list[str]:
 
 
 def leading_goal(scenario: Mapping[str, Any]) -> str | None:
-    """With the default goal, tables and plots keep the paper's order, from the sum rate on."""
+    """With the usual goal, plots, frames and LaTeX keep the paper's order, from the sum rate on."""
     goal = scenario["goal"]["metric"]
-    return None if goal == _USUAL_GOAL else goal
+    return None if goal == USUAL_GOAL else goal
+
+
+def telling(names: Iterable[str], goals: Collection[str], known: Collection[str]) -> list[str]:
+    """Without rates, where a study has a goal and volumes or updates: rates then say nothing."""
+    has_rates = not goals or not {"finish_time_s", "mean_age_s"} & set(known)
+    return [name for name in names if has_rates or name in goals or name not in _OF_RATES]
 
 
 def main_figures(scenarios: Sequence[Mapping[str, Any]]) -> list[str]:
     """Of their goals and then those, the ones that all of these scenarios have."""
     known = set.intersection(*(set(available(scenario)) for scenario in scenarios))
-    names = dict.fromkeys((*map(leading_goal, scenarios), *MAIN, *OF_DELIVERY))
-    return [name for name in names if name and name in known]
+    goals = [goal for goal in map(leading_goal, scenarios) if goal]
+    names = dict.fromkeys((*goals, *MAIN, *OF_DELIVERY))
+    return telling(filter(known.__contains__, names), goals, known)
 
 
 def needs_finishing(name: str, scenario: Mapping[str, Any]) -> bool:

@@ -14,6 +14,7 @@ from models.radio.network import DIRECT, FIRST_UAV
 from models.radio.rates import PROTOCOLS
 from results.analysis import links
 from results.analysis.study import as_study
+from results.plots.flights import Window, window_of
 from results.plots.style import Plot, add_legend, new_figure, styled
 from results.publishing.labels import shown_names
 
@@ -114,12 +115,24 @@ def _rows_of_ues(
     axes.set_ylabel(f"UEs in order of distance from the {'BS' if words.direct else 'centre'} (m)")
 
 
+def _count_from(axes: Axes, window: slice) -> None:
+    """The cells were drawn from slot 0."""
+    slots = window.stop - window.start
+    locator = MaxNLocator(
+        10 if slots <= 15 else 6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1
+    )
+    ticks = np.unique(locator.tick_values(window.start, window.stop - 0.9).round().astype(int))
+    ticks = ticks[(window.start <= ticks) & (ticks < window.stop)]
+    axes.set_xticks(ticks - window.start, map(str, ticks))
+
+
 def allocation(
     source: Any,
     point: Any = 0,
     scheduler: str | None = None,
     seed: int | None = None,
     *,
+    slots: Window = None,
     names: Mapping[str, str] | None = None,
 ) -> Plot:
     """Who holds each subchannel in each slot, and in which mode. Among many UEs: how many each.
@@ -129,6 +142,7 @@ def allocation(
         point: A point of the sweep: its number, or a dict of swept values.
         scheduler: A scheduler's label.
         seed: The run's seed. By default, the file's first.
+        slots: Only the slots from A to B-1, as "A:B" or (A, B).
         names: By label, other names for the schedulers in the legend.
 
     Returns:
@@ -137,7 +151,8 @@ def allocation(
     study = as_study(source)
     file, run = study.one_run(point, scheduler, seed)
     scenario, stored = file.scenario(run[0]), links.names_for_links(file.names(run[0]))
-    arrays = {name: array[0, 0] for name, array in file.read_many(stored, *run).items()}
+    window = window_of(slots, scenario["time"]["slots"])
+    arrays = {name: array[0, 0, window] for name, array in file.read_many(stored, *run).items()}
     by_server = links.server_links(arrays, scenario["uav"]["count"])[0]
     owner, relay = by_server.max(axis=1), links.via_in(arrays) >= 0
     relayed = (owner >= 0) & np.take_along_axis(relay, np.maximum(owner, 0), axis=1)
@@ -145,9 +160,8 @@ def allocation(
     with styled():
         figure, axes = new_figure(2.9)
         axes.set(xlabel="Slot", ylabel="Subchannel")
-        for axis, count in zip((axes.xaxis, axes.yaxis), owner.shape, strict=True):
-            bins = 10 if count <= _MAX_NUMBERED_CELLS else 5
-            axis.set_major_locator(MaxNLocator(bins, integer=True, min_n_ticks=1))
+        bins = 10 if owner.shape[1] <= _MAX_NUMBERED_CELLS else 5
+        axes.yaxis.set_major_locator(MaxNLocator(bins, integer=True, min_n_ticks=1))
         if scenario["radio"]["reuse"]:
             _rows_of_servers(figure, axes, by_server, words)
         elif max(owner.shape) <= _MAX_NUMBERED_CELLS:
@@ -160,6 +174,7 @@ def allocation(
             _rows_of_ues(figure, axes, owner, relay, np.hypot(*first_m[:, :2].T), words)
             numbers = "subchannels held"
         axes.grid(False)
+        _count_from(axes, window)
         name = shown_names(study.schedulers, names)[scheduler or study.schedulers[0]]
         title = f"{name}, seed {run[2]}"
         axes.set_title(

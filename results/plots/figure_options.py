@@ -1,15 +1,17 @@
 """Changing a drawn figure's title, axis labels, scales and size."""
 
-import textwrap
+from collections.abc import Iterable
 from typing import Any
 
+from matplotlib.cbook import is_math_text
 from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
+from matplotlib.text import Text
 from matplotlib.ticker import FixedLocator, LogFormatter, StrMethodFormatter
 
 from models.errors import InputError, note
-from results.plots.style import add_legend, styled
-
-_SIZES_IN = (1.5, 20.0)
+from results.plots.sizes import check_size, resize
+from results.plots.style import add_legend, styled, wrapped
 
 
 def _make_logarithmic(figure: Figure, name: str) -> None:
@@ -38,26 +40,43 @@ class _PlainMinorLabels(LogFormatter):
         return super().__call__(x, pos) and f"{x:g}"
 
 
-def _resize(figure: Figure, size_in: tuple[float, float]) -> None:
-    if len(size_in) != 2 or not all(_SIZES_IN[0] <= side <= _SIZES_IN[1] for side in size_in):
-        raise InputError(f"a size is a width and a height of 1.5 to 20 inches, not {size_in}")
-    figure.set_size_inches(size_in)
+def _check_math(texts: Iterable[str]) -> None:
+    for text in texts:
+        try:
+            for line in filter(is_math_text, text.splitlines()):
+                MathTextParser("path").parse(line)
+        except ValueError as error:
+            cause = str(error).strip().splitlines()[-1].partition(": ")[2]
+            raise InputError(f"the mathematics in {text!r} cannot be set: {cause}") from None
+
+
+def _show_names_as_math(figure: Figure) -> list[str]:
+    """Those in ticks and in panels' titles. It returns them, with those of the legend."""
+    texts = [text for text in figure.findobj(Text) if "$" in text.get_text()]
+    for text in texts:
+        text.set(text=text.get_text().replace("\n", " "), parse_math=True)
+    return [str(text.get_label() or text.get_text()) for text in texts]
+
+
+def _add_legends_anew(figure: Figure, has_math: bool) -> None:
+    """For the figure's present width. Its height stays."""
+    height_in = figure.get_figheight()
     for legend in list(figure.legends):
         legend.remove()
-        add_legend(figure, legend.legend_handles, [text.get_text() for text in legend.get_texts()])
-    figure.set_size_inches(size_in)
+        labels = [str(text.get_label()) for text in legend.get_texts()]
+        add_legend(figure, legend.legend_handles, labels, has_math)
+    figure.set_figheight(height_in)
 
 
-def _set_title(figure: Figure, title: str) -> None:
-    title = textwrap.fill(title, int(16 * figure.get_figwidth()))
+def _set_title(figure: Figure, title: str, has_math: bool) -> None:
+    title = wrapped(title, int(16 * figure.get_figwidth()), has_math)
     for axes in figure.axes[:1]:
         axes.set_title("")
-    if figure.legends:
-        figure.legends[0].set_title(
-            title
-        )  # The layout would put a figure's own title on top of it.
+    if figure.legends:  # The layout would put a figure's own title on top of it.
+        figure.legends[0].set_title(title)
+        figure.legends[0].get_title().set_parse_math(has_math)
     else:
-        figure.suptitle(title)
+        figure.suptitle(title, parse_math=has_math)
 
 
 def adjust(
@@ -69,6 +88,7 @@ def adjust(
     log_x: bool = False,
     log_y: bool = False,
     size_in: tuple[float, float] | None = None,
+    math: bool = False,
 ) -> Figure:
     """Change what is given, and return the same figure. ``size_in`` is its width and height.
 
@@ -79,22 +99,36 @@ def adjust(
         ylabel: The label of the y axis.
         log_x: Whether the x axis is logarithmic.
         log_y: Whether the y axis is logarithmic.
-        size_in: Width and height, in inches.
+        size_in: Width and height, in inches. In a small figure, texts and marks shrink.
+        math: Whether `$...$` in the title, the labels and the schedulers' names is mathematics.
 
     Returns:
         The same figure.
     """
     sides: list[tuple[str, Any, bool]] = [("x", xlabel, log_x), ("y", ylabel, log_y)]
+    if size_in is not None:
+        check_size(size_in)
     with styled():
         for name, label, is_logarithmic in sides:
             if label is not None and getattr(figure, f"get_sup{name}label")():
-                getattr(figure, f"sup{name}label")(label)
+                getattr(figure, f"sup{name}label")(label, parse_math=math)
             elif label is not None:
-                figure.axes[0].set(**{f"{name}label": label})
+                axes = figure.axes[0]
+                if name == "x":  # Panels above each other have one, under the last.
+                    axes = next((each for each in figure.axes if each.get_xlabel()), axes)
+                getattr(axes, f"set_{name}label")(label, parse_math=math)
             if is_logarithmic:
                 _make_logarithmic(figure, name)
+        if math:
+            _check_math(filter(None, [title, xlabel, ylabel, *_show_names_as_math(figure)]))
+
+        def lay_out() -> None:
+            _add_legends_anew(figure, math)
+            if title is not None:
+                _set_title(figure, title, math)
+
         if size_in is not None:
-            _resize(figure, size_in)
-        if title is not None:
-            _set_title(figure, title)
+            resize(figure, size_in, lay_out)
+        elif math or title is not None:
+            lay_out()
     return figure

@@ -1,27 +1,87 @@
-"""Flights as a result file has them, and their speed, climb and battery against time."""
+"""One seed's runs as a result file has them, and the look of each UAV's flight."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from models.errors import InputError
+from models.radio.network import DIRECT, FIRST_UAV, NOBODY
+from models.units import Floats, Ints
+from results.analysis.links import via_in
 from results.analysis.result_file import ResultFile
 from results.analysis.study import Piece, Study, as_study, worlds_agree
-from results.plots.style import Plot, Style, legend_of, scheduler_styles, styled
+from results.plots.style import DASHES, Style, line_style, scheduler_styles
 from results.publishing.labels import shown_names
+from results.storage.layout import BUFFER, QUEUES, UPDATES
+from scenarios.schema import Settings
 
+Window = str | tuple[int, int] | None
 _MAX_FLIGHTS = 5
-_LIMIT: Style = {"color": "0.5", "linewidth": 0.6, "linestyle": (0, (1, 2))}
+
+
+class Backlog(NamedTuple):
+    """What waits at the end of each slot."""
+
+    title: str
+    unit: str
+    values: Floats  # [slot, ue]
 
 
 class FlownRun(NamedTuple):
     file: ResultFile
     run: tuple[int, str, int]
+    settings: Settings
     name: str
     style: Style
-    position_m: np.ndarray  # [uav, start and then each slot, axis]
-    relaying: np.ndarray  # [uav, slot]
+    position_m: Floats  # [uav, start and then each slot, axis]
+    route: Ints  # [slot, ue]: its server, or `NOBODY`
+
+    @property
+    def time_s(self) -> Floats:
+        """Of the positions."""
+        return np.arange(self.position_m.shape[1]) * self.settings.time.slot_s
+
+    def read(self, name: str) -> np.ndarray:
+        """A dataset, [slot, ...]."""
+        values = self.file.read(name, *self.run)[0]
+        return values if name == "ue_position_m" else values[0]
+
+    def energy_kj(self) -> tuple[str, Floats]:
+        """Its name, and [uav, start and then each slot]: what is left, or else what is used."""
+        used_j = self.read("flight_energy_j").reshape(len(self.route), -1)
+        used_j, battery_j = (
+            np.vstack([0.0 * used_j[0], used_j]).cumsum(axis=0).T,
+            self.settings.uav.battery_j,
+        )
+        return (
+            ("Battery", (battery_j - used_j) / 1e3) if battery_j else ("Energy used", used_j / 1e3)
+        )
+
+    def backlog(self) -> Backlog | None:
+        """Ages, queues, or with full buffers the data on the UAVs."""
+        scenario = self.file.scenario(self.run[0])
+        if UPDATES.holds_in(scenario):
+            return Backlog("Age", "s", self.read("age_s"))
+        if QUEUES.holds_in(scenario):
+            return Backlog("Data waiting", "Mbit", 1e-6 * self.read("queue_bits"))
+        if BUFFER.holds_in(scenario):
+            held = self.settings.time.slot_s * self.read("buffered_bps_hz")
+            return Backlog("Data on the UAV", "bit/Hz", held)
+        return None
+
+
+def window_of(given: Window, slots: int) -> slice:
+    """Of a run with so many slots. Either end of "A:B" may be left out."""
+    text = (
+        ":" if given is None else ":".join(map(str, given)) if isinstance(given, tuple) else given
+    )
+    if ends := re.fullmatch(r"\s*(\d{0,9}):(\d{0,9})\s*", str(text)):
+        first, end = int(ends[1] or 0), int(ends[2] or slots)
+        if first < end <= slots:
+            return slice(first, end)
+    raise InputError(f"slots = {given!r:.60}: give A:B for the slots A to B-1, within 0:{slots}")
 
 
 def runs_to_show(study: Study) -> tuple[list[str], int] | None:
@@ -44,9 +104,11 @@ def flights_of(
     for label in study.select_schedulers(scheduler or study.schedulers[0]):
         file, run = study.one_run(point, label, seed)
         seed, position_m = run[2], file.flown_m(*run)
-        via = file.read("via", *run) if len(position_m) > 1 else file.read("relay", *run) - 1
-        relaying = np.array([(via[0, 0] == uav).any(axis=-1) for uav in range(len(position_m))])
-        flights.append(FlownRun(file, run, shown[label], styles[label], position_m, relaying))
+        stored = file.read_many(["via" if len(position_m) > 1 else "relay", "rate_bps_hz"], *run)
+        route = via_in(stored)[0, 0] + FIRST_UAV
+        route[(route == DIRECT) & (stored["rate_bps_hz"][0, 0] == 0.0)] = NOBODY
+        look = shown[label], styles[label]
+        flights.append(FlownRun(file, run, file.settings(run[0]), *look, position_m, route))
     first, *others = (Piece(f.file, *f.run[:2], f.file.seeds == seed) for f in flights)
     for other in (other for other in others if not worlds_agree(first, other)):
         raise InputError(
@@ -55,51 +117,28 @@ def flights_of(
     return flights
 
 
-def flight_profile(
-    source: Any,
-    point: Any = 0,
-    scheduler: Any = None,
-    seed: int | None = None,
-    *,
-    names: Mapping[str, str] | None = None,
-) -> Plot:
-    """Speed, climb and battery against time. Without a battery, it shows the energy used.
+def uav_style(flights: list[FlownRun], flight: FlownRun, uav: int) -> Style:
+    """Of one scheduler, each UAV has a colour. Of several, the colour is the scheduler's."""
+    if len(flights) == 1 and len(flight.position_m) > 1:
+        return line_style(uav) | {"linestyle": "-"}
+    return flight.style | {"linestyle": DASHES[uav % len(DASHES)]}
 
-    Args:
-        source: A result file, as a path or a `Results`; or a list of those.
-        point: A point of the sweep: its number, or a dict of swept values.
-        scheduler: A scheduler's label, or a list of labels.
-        seed: The run's seed. By default, the file's first.
-        names: By label, other names for the schedulers in the legend.
 
-    Returns:
-        A matplotlib figure.
-    """
-    flights = flights_of(source, point, scheduler, seed, names)
-    settings = flights[0].file.settings(flights[0].run[0])
-    uav, slot_s = settings.uav, settings.time.slot_s
-    time_s = np.arange(settings.time.slots + 1) * slot_s
-    with styled():
-        figure = Plot(4.2)
-        speed, climb, battery = figure.subplots(3, sharex=True)
-        for index, flight in enumerate(flights):
-            flown_m = flight.position_m.swapaxes(0, 1)
-            velocity_mps = np.diff(flown_m, axis=0, prepend=flown_m[:1]) / slot_s
-            used_j = flight.file.read("flight_energy_j", *flight.run).reshape(len(time_s) - 1, -1)
-            used_kj = np.vstack([0.0 * used_j[0], used_j]).cumsum(axis=0) / 1e3
-            style: Style = flight.style | {"markevery": (0.04 * index, 0.2), "markersize": 2.5}
-            speed.plot(time_s, np.linalg.norm(velocity_mps, axis=-1), **style)
-            climb.plot(time_s, velocity_mps[..., 2], **style)
-            battery.plot(
-                time_s, uav.battery_j / 1e3 - used_kj if uav.battery_j else used_kj, **style
-            )
-        speed.axhline(uav.max_speed_mps, **_LIMIT)
-        for limit_mps in filter(None, (uav.max_climb_mps, -(uav.max_descent_mps or 0.0))):
-            climb.axhline(limit_mps, **_LIMIT)
-        speed.set(ylabel="Speed (m/s)", ylim=(0, None), title=f"Seed {flights[0].run[2]}")
-        climb.set(ylabel="Climb (m/s)")
-        battery.set(xlabel="Time (s)", xlim=(0, time_s[-1]), ylim=(0, None))
-        battery.set_ylabel("Battery (kJ)" if uav.battery_j else "Energy used (kJ)")
-        figure.align_ylabels()
-        legend_of(figure, [*((flight.name, flight.style) for flight in flights), ("Limit", _LIMIT)])
-    return figure
+def flight_entries(flights: list[FlownRun], with_dashes: bool = True) -> list[tuple[str, Style]]:
+    """What `uav_style` means, for a legend."""
+    first, uavs = flights[0], range(len(flights[0].position_m))
+    if len(flights) == 1 and uavs[1:]:
+        return [(f"UAV {uav}", uav_style(flights, first, uav)) for uav in uavs]
+    entries = [(flight.name, uav_style(flights, flight, 0)) for flight in flights]
+    dashes = (uav_style(flights, first, uav)["linestyle"] for uav in uavs)
+    of_uavs = [
+        (f"UAV {uav}", {"color": "0.4", "linestyle": dash}) for uav, dash in enumerate(dashes)
+    ]
+    return entries + (of_uavs if with_dashes and 1 < len(uavs) <= len(DASHES) else [])
+
+
+def run_title(flights: list[FlownRun]) -> str:
+    """The scheduler is named if no legend does so."""
+    first = flights[0]
+    is_unnamed = len(flights) == 1 and len(first.position_m) > 1
+    return f"{first.name}, seed {first.run[2]}" if is_unnamed else f"Seed {first.run[2]}"

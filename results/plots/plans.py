@@ -6,15 +6,19 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.patches import Circle, Rectangle
+from matplotlib.path import Path
 
+from models.units import Floats
 from results.plots.style import COLOURS, Style
 from results.plots.zones import draw_zones, path_of, zone_entries
 from scenarios.schema import Settings
 from scenarios.worlds.maps import city_of, grid_of
 
 BS: Style = {"marker": "^", "color": "black", "markersize": 7}
+# On a map it stands on a mast, so that a start or an end at the same place stays in sight.
+_MAST = Path([(0, 0), (0, 0.5), (0.3, 0.5), (0, 1), (-0.3, 0.5), (0, 0.5), (0, 0)], closed=True)
 UE: Style = {"marker": "o", "color": "0.55", "markersize": 3, "mew": 0}
-START: Style = {"marker": "*", "mec": "black", "mfc": "gold", "mew": 0.5, "markersize": 9}
+START: Style = {"marker": "*", "mec": "black", "mfc": "gold", "mew": 0.5, "markersize": 11}
 LINKS: dict[str, Style] = {
     "direct": {"color": COLOURS[2], "linestyle": "-", "linewidth": 0.7},
     "access": {"color": COLOURS[1], "linestyle": "--", "linewidth": 0.8},
@@ -24,12 +28,15 @@ _END: Style = {
     "marker": "o",
     "mec": "0.25",
     "mfc": "none",
-    "mew": 1.2,
-    "markersize": 12,
+    "mew": 0.8,
+    "markersize": 13,
     "linestyle": "",
 }
 _BUILDING: Style = {"marker": "s", "color": "0.6", "markersize": 7, "linestyle": ""}
 _MAP_EDGE: Style = {"color": "0.4", "linewidth": 0.6, "linestyle": "-."}
+_LABEL: Style = {"ha": "center", "va": "center", "zorder": 4.5, "clip_on": True}
+_LABEL["bbox"] = {"boxstyle": "round,pad=0.08", "fc": "white", "lw": 0}
+_SIDES = np.array([(1, 1), (-1, 1), (1, -1), (-1, -1), (1.1, 0), (-1.1, 0), (0, 1.2), (0, -1.2)])
 BLOCKED: Style = {"color": "#B0109A", "linestyle": (0, (1, 1.2)), "linewidth": 1.1}
 
 
@@ -49,6 +56,34 @@ class Square(NamedTuple):
     def show_in(self, axes: Axes) -> None:
         x_m, y_m = np.add.outer(self.centre_m, [-self.half_m, self.half_m])
         axes.set(xlim=x_m, ylim=y_m, aspect="equal")
+
+
+class Labels:
+    """Short texts beside places on a map, as clear of some lines as they can be.
+
+    One that would lie on a taken place or on another text is left out. Places are [..., axis].
+    """
+
+    def __init__(self, axes: Axes, size_m: float, taken_m: Floats, lines_m: Floats) -> None:
+        self._axes, self._size_m, self._taken_m = axes, size_m, taken_m[:, :2]
+        self._lines_m = lines_m[..., :2].reshape(-1, 2)
+
+    def add(self, text: str, at_m: Floats, colour: str = "black", size: float = 7) -> None:
+        half_m = self._size_m * np.array([0.6 + 0.25 * len(text), 0.9])
+        middles_m = at_m[:2] + _SIDES * half_m
+
+        def room(others_m: Floats) -> Floats:
+            return (np.abs(middles_m[:, None] - others_m) / half_m).max(axis=2).min(axis=1)
+
+        is_free = room(self._taken_m) > 0.95
+        if is_free.any():
+            middle_m = middles_m[(is_free * (1.0 + room(self._lines_m).clip(max=1.0))).argmax()]
+            self._axes.text(middle_m[0], middle_m[1], text, color=colour, size=size, **_LABEL)
+            self._taken_m = np.vstack([self._taken_m, middle_m])
+
+
+def draw_bs(axes: Axes, markersize: float = 30) -> None:
+    axes.plot(0, 0, marker=_MAST, markersize=markersize, color="black", mew=0.7, zorder=3.8)
 
 
 def _draw_buildings(axes: Axes, settings: Settings) -> None:

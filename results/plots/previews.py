@@ -136,13 +136,15 @@ def scenario_map(
         starts_m = world.starts_m
         plans.draw_cell(plan, settings, starts_m)
         marks = [
-            *[("BS", plans.BS, np.zeros(2))] * settings.cell.has_bs,
             ("UE", plans.ue_style(settings), tracks_m[:, 0].T),
             ("UAV's start", plans.START, starts_m[:, :2].T),
         ]
         entries: list[tuple[str, Style]] = [
             (name, style | {"linestyle": ""}) for name, style, _ in marks
         ]
+        if settings.cell.has_bs:
+            plans.draw_bs(plan)
+            entries.insert(0, ("BS", plans.BS | {"linestyle": ""}))
         shown_m = [np.zeros(2), starts_m[:, :2], tracks_m.reshape(-1, 2)]
         if tracks_m.shape[1] > 1:
             plan.add_collection(LineCollection(list(tracks_m), **_TRACK))

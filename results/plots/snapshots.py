@@ -36,7 +36,7 @@ def snapshot(
                 axes.plot(*hops_m.T, **plans.LINKS["access" if relay_m else "direct"])
         axes.plot(*ues_m[:, :2].T, linestyle="", **plans.ue_style(settings))
         if settings.cell.has_bs:
-            axes.plot(0, 0, **plans.BS)
+            plans.draw_bs(axes)
         axes.plot(
             *flown_m[..., :2].transpose(2, 0, 1),
             color=COLOURS[0],

@@ -28,11 +28,11 @@ COLUMN_IN = 3.5
 # Okabe and Ito's colours, and then Paul Tol's. Lines also differ in dashes and markers, for print.
 COLOURS = (
     "#000000", "#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9",
-    "#882255", "#999933", "#332288", "#8C510A", "#AA4499",
+    "#882255", "#999933", "#332288", "#777777", "#44AA99", "#8C510A", "#AA4499",
 )  # fmt: skip
 DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*", "<", ">", "p", "h", "d", "H")
-_OWN_STYLE = ("jmstp", "random", "cellular", "lookahead", "chaser")
+_OWN_STYLE = ("jmstp", "random", "cellular", "lookahead", "chaser", "tour", "static", "whole-run")
 _FORMATS = (".png", ".pdf", ".svg", ".eps")
 
 _RC: dict[Any, Any] = {
@@ -42,7 +42,7 @@ _RC: dict[Any, Any] = {
     "xtick.labelsize": 7,
     "ytick.labelsize": 7,
     "legend.frameon": False,
-    "legend.handlelength": 2.8,
+    "legend.handlelength": 2.4,
     "legend.columnspacing": 1.2,
     "axes.grid": True,
     "axes.axisbelow": True,
@@ -109,6 +109,11 @@ def line_style(index: int) -> dict[str, Any]:
     }
 
 
+def tint(colour: Any, strength: float) -> tuple[float, ...]:
+    """Mixed with white. EPS has no see-through colours."""
+    return tuple(1.0 - strength * (1.0 - part) for part in to_rgb(colour))
+
+
 def scheduler_styles(labels: list[str]) -> dict[str, dict[str, Any]]:
     """A style follows from the name alone, unless an earlier one of ``labels`` has taken it."""
     taken: dict[str, int] = {}
@@ -124,17 +129,26 @@ def scheduler_styles(labels: list[str]) -> dict[str, dict[str, Any]]:
     return {label: line_style(index) for label, index in taken.items()}
 
 
-def add_legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
+def add_legend(
+    figure: Figure, handles: Sequence[Any], labels: Sequence[str], has_math: bool = False
+) -> None:
     """Above the plot, where it hides nothing. The figure grows to make room."""
-    characters = int(64 * figure.get_figwidth() / COLUMN_IN)
-    texts = [textwrap.fill(one_line(label), max(characters - 16, 8)) for label in labels]
-    columns = max(1, min(len(texts), characters // (max(map(len, texts)) + 9)))
+    size_pt = mpl.rcParams["legend.fontsize"]
+    characters = int(64 * figure.get_figwidth() / COLUMN_IN * _RC["legend.fontsize"] / size_pt)
+    texts = [wrapped(one_line(label), max(characters - 16, 8), has_math) for label in labels]
+    longest = max(len(line) for text in texts for line in text.splitlines() or [""])
+    columns = max(1, min(len(texts), characters // (longest + 8)))
     legend = figure.legend(handles, [" "] * len(texts), loc="outside upper center", ncols=columns)
     # Set afterwards, since matplotlib hides a label that starts with an underscore.
-    for entry, text in zip(legend.get_texts(), texts, strict=True):
-        entry.set_text(text)
+    for entry, text, label in zip(legend.get_texts(), texts, labels, strict=True):
+        entry.set(text=text, label=label, parse_math=has_math)
     lines = sum(text.count("\n") + 1 for text in texts)
     figure.set_figheight(figure.get_figheight() + 0.15 * (-(-lines // columns) - 1))
+
+
+def wrapped(text: str, characters: int, has_math: bool = False) -> str:
+    """A formula is never broken."""
+    return text if has_math and "$" in text else textwrap.fill(text, characters)
 
 
 def legend_of(figure: Figure, lines: Sequence[tuple[str, Style]]) -> None:
@@ -147,8 +161,7 @@ def _opaque_bands(figure: Figure) -> Iterator[None]:
     bands = [each for axes in figure.axes for each in axes.collections if each.get_alpha()]
     before = [{n: getp(b, n) for n in ("facecolor", "alpha", "zorder")} for b in bands]
     for band, was in zip(bands, before, strict=True):
-        tint = [1 - was["alpha"] * (1 - part) for part in to_rgb(was["facecolor"][0])]
-        band.set(alpha=1.0, facecolor=tint, zorder=0.4)
+        band.set(alpha=1.0, facecolor=tint(was["facecolor"][0], was["alpha"]), zorder=0.4)
     try:
         yield
     finally:

@@ -9,7 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from models.errors import InputError, suggestion
+from models.units import Floats
 from results.analysis.metric_lookup import metric_named
+from results.analysis.metrics import range_of
 from results.analysis.selection import sweep_columns
 from results.analysis.statistics import Estimate, estimate_of, reader_of
 from results.analysis.study import as_study
@@ -18,6 +20,7 @@ from results.plots.style import (
     Plot,
     Style,
     legend_of,
+    line_style,
     new_figure,
     scheduler_styles,
     styled,
@@ -31,6 +34,8 @@ _NO_LINE: Style = {"linestyle": ""}
 _UNFINISHED: dict[str, Any] = {"ha": "center", "va": "top", "rotation": 90, "fontsize": 7}
 
 Curve = dict[Any, Estimate]
+Range = tuple[float, float]
+_ANY: Range = (-np.inf, np.inf)
 
 
 class _Line(NamedTuple):
@@ -52,7 +57,14 @@ def _name_places(axes: Axes, places: Sequence[Any], characters: int = 44) -> Non
     axes.set_xlim(-0.5, len(texts) - 0.5)
 
 
-def draw_curves(axes: Axes, curves: Sequence[tuple[Curve, Style]], places: Sequence[Any]) -> None:
+def _interval(mean: Floats, ci95: Floats, possible: Range) -> Floats:
+    """[low or high, ...]: with few seeds it would reach values that the metric cannot have."""
+    return np.array([mean - ci95, mean + ci95]).clip(*possible)
+
+
+def draw_curves(
+    axes: Axes, curves: Sequence[tuple[Curve, Style]], places: Sequence[Any], possible: Range = _ANY
+) -> None:
     """Means with bands for their intervals; with error bars where the places are not numbers."""
     for index, (curve, style) in enumerate(curves):
         xs = sorted(curve) if _are_numbers(places) else list(curve)
@@ -62,12 +74,13 @@ def draw_curves(axes: Axes, curves: Sequence[tuple[Curve, Style]], places: Seque
             mean[unfinished], top = np.nan, np.full(unfinished.sum(), 0.97 - 0.04 * index)
             cross: Style = {"marker": "x", "color": style["color"]} | _NO_LINE
             axes.plot(at[unfinished], top, transform=axes.get_xaxis_transform(), **cross)
+        ends = _interval(mean, ci95, possible)
         if _are_numbers(places):
             axes.plot(xs, mean, markevery=max(1, len(xs) // 12), **style)
-            axes.fill_between(xs, mean - ci95, mean + ci95, color=style["color"], alpha=0.18, lw=0)
+            axes.fill_between(xs, *ends, color=style["color"], alpha=0.18, lw=0)
         else:
             at = at + 0.6 * ((index + 0.5) / len(curves) - 0.5)
-            axes.errorbar(at, mean, ci95, capsize=2, **style | _NO_LINE)
+            axes.errorbar(at, mean, np.abs(ends - mean), capsize=2, **style | _NO_LINE)
     if any(np.isinf(each.mean) for curve, _ in curves for each in curve.values()):
         axes.set_ymargin(0.35)  # So that the crosses stand clear of all values.
         axes.set_title("Crosses at the top: unfinished", loc="right", fontsize=7, pad=3)
@@ -77,7 +90,7 @@ def draw_curves(axes: Axes, curves: Sequence[tuple[Curve, Style]], places: Seque
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 
 
-def _point_chart(curves: Mapping[str, Curve], lines: Mapping[str, _Line]) -> Plot:
+def _point_chart(curves: Mapping[str, Curve], lines: Mapping[str, _Line], possible: Range) -> Plot:
     figure, axes = new_figure()
     for at, (label, curve) in enumerate(curves.items()):
         ((mean, ci95, _),) = curve.values()
@@ -85,9 +98,10 @@ def _point_chart(curves: Mapping[str, Curve], lines: Mapping[str, _Line]) -> Plo
             axes.text(at, 0.97, "unfinished", transform=axes.get_xaxis_transform(), **_UNFINISHED)
             continue
         style = lines[label].style | _NO_LINE
-        axes.errorbar(at, mean, ci95, capsize=3, markersize=5, **style)
+        ends = _interval(np.array([mean]), np.array([ci95]), possible)
+        axes.errorbar(at, mean, np.abs(ends - mean), capsize=3, markersize=5, **style)
         text = with_interval(mean, ci95).replace(" ±", "\n±" if len(curves) > 4 else " ±")
-        top = at, mean + np.nan_to_num(ci95)
+        top = at, np.fmax(mean, ends[1, 0])
         axes.annotate(text, top, (0, 4), textcoords="offset points", ha="center", fontsize=7)
     _name_places(axes, [lines[label].name for label in curves], 56)
     axes.margins(y=0.2)
@@ -96,27 +110,35 @@ def _point_chart(curves: Mapping[str, Curve], lines: Mapping[str, _Line]) -> Plo
 
 
 def _dashed(
-    groups: Mapping[str, dict[str, Curve]], lines: Mapping[str, _Line], places: list
+    groups: Mapping[str, dict[str, Curve]],
+    lines: Mapping[str, _Line],
+    places: list,
+    possible: Range,
 ) -> Plot:
     figure, axes = new_figure()
-    dashes: dict[str, Style] = {
-        group: {"linestyle": dash} if len(groups) > 1 else {}
-        for group, dash in zip(groups, DASHES, strict=False)
-    }
+    looks: dict[str, Style] = {group: {} for group in groups}
+    if len(groups) > 1:  # With one scheduler, the colours are free for the groups too.
+        for at, group in enumerate(groups):
+            looks[group] = {"linestyle": DASHES[at]} if len(lines) > 1 else line_style(at)
     curves = [
-        (curve, lines[label].style | dashes[group])
+        (curve, lines[label].style | looks[group])
         for group, by_label in groups.items()
         for label, curve in by_label.items()
     ]
-    draw_curves(axes, curves, places)
+    draw_curves(axes, curves, places, possible)
     bare = _NO_LINE if len(groups) > 1 or not _are_numbers(places) else {}
     entries = [(line.name, line.style | bare) for line in lines.values()]
-    legend_of(figure, entries + [(name, {"color": "0.4"} | d) for name, d in dashes.items() if d])
+    if len(groups) > 1 and len(lines) == 1:
+        axes.set_title(textwrap.fill(entries.pop()[0], 56))
+    legend_of(figure, entries + [(name, {"color": "0.4"} | d) for name, d in looks.items() if d])
     return figure
 
 
 def _panels(
-    groups: Mapping[str, dict[str, Curve]], lines: Mapping[str, _Line], places: list
+    groups: Mapping[str, dict[str, Curve]],
+    lines: Mapping[str, _Line],
+    places: list,
+    possible: Range,
 ) -> Plot:
     if len(groups) > _MAX_PANELS:
         raise InputError(f"that would be {len(groups)} panels; choose points for {_MAX_PANELS}")
@@ -131,7 +153,10 @@ def _panels(
     ]
     for at, (axes, (group, by_label)) in enumerate(zip(panels, groups.items(), strict=True)):
         draw_curves(
-            axes, [(curve, lines[label].style) for label, curve in by_label.items()], places
+            axes,
+            [(curve, lines[label].style) for label, curve in by_label.items()],
+            places,
+            possible,
         )
         axes.set_title(textwrap.fill(group, 56 // columns), loc="left", fontsize=7, pad=3)
         axes.tick_params(labelleft=at % columns == 0, labelbottom=at + columns >= len(groups))
@@ -205,14 +230,15 @@ def metric(
     lines = {
         label: _Line(shown[label], styles[label]) for each in groups.values() for label in each
     }
+    possible = range_of(metric.name)
     few = len(groups) <= len(DASHES) and len(groups) * len(lines) <= _MAX_DASHED_LINES
     with styled():
         if not along:
-            figure = _point_chart(groups[""], lines)
+            figure = _point_chart(groups[""], lines, possible)
         elif len(groups) == 1 or (few and _are_numbers(list(places))):
-            figure = _dashed(groups, lines, list(places))
+            figure = _dashed(groups, lines, list(places), possible)
         else:
-            figure = _panels(groups, lines, list(places))
+            figure = _panels(groups, lines, list(places), possible)
         x_label = textwrap.fill(" / ".join(map(key_label, along)), 56)
         if len(figure.axes) == 1:
             figure.axes[0].set(xlabel=x_label, ylabel=y_label)

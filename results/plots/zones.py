@@ -14,14 +14,14 @@ from results.plots.style import Style
 from scenarios.schema import Settings
 from scenarios.worlds.airspace import zone_solids
 
-_ZONE: Style = {"marker": "s", "mec": "#A03030", "mfc": "#F6DADA", "markersize": 7, "linestyle": ""}
-_RAISED_ZONE: Style = {"color": _ZONE["mec"], "linestyle": "--", "linewidth": 0.6}
+ZONE: Style = {"marker": "s", "mec": "#A03030", "mfc": "#F6DADA", "markersize": 7, "linestyle": ""}
+_RAISED_ZONE: Style = {"color": ZONE["mec"], "linestyle": "--", "linewidth": 0.6}
 _RAISED_FILL = "#FDF2F2"
 _ZONE_LABEL: Style = {
     "ha": "center",
     "va": "center",
     "fontsize": 5.5,
-    "color": _ZONE["mec"],
+    "color": ZONE["mec"],
     "clip_on": True,
 }
 _DISC_CORNERS, _MOST_LABELLED_ZONES = 128, 10
@@ -73,11 +73,11 @@ def draw_zones(axes: Axes, settings: Settings, *, in_detail: bool) -> None:
     outlines, cell = zones.outlines(_DISC_CORNERS), shapely.Point(0, 0).buffer(radius_m)
     is_wide = shapely.area(shapely.intersection(outlines, cell)) > cell.area / 2
     is_raised, paths = zones.floor_m > 0, list(map(path_of, outlines))
-    edge: Style = {"facecolors": "none", "edgecolors": _ZONE["mec"], "lw": 0.6, "zorder": 0.65}
+    edge: Style = {"facecolors": "none", "edgecolors": ZONE["mec"], "lw": 0.6, "zorder": 0.65}
     layers: list[tuple[Bools, Style]] = [
         (is_raised, {"facecolors": _RAISED_FILL, "lw": 0, "zorder": 0.1}),
-        (~is_raised & is_wide, {"facecolors": _ZONE["mfc"], "lw": 0, "zorder": 0.2}),
-        (~is_raised & ~is_wide, {"facecolors": _ZONE["mfc"], "lw": 0, "zorder": 0.6}),
+        (~is_raised & is_wide, {"facecolors": ZONE["mfc"], "lw": 0, "zorder": 0.2}),
+        (~is_raised & ~is_wide, {"facecolors": ZONE["mfc"], "lw": 0, "zorder": 0.6}),
         (is_raised, edge | {"linestyle": "--"}),
         (~is_raised, edge),
     ]
@@ -90,5 +90,5 @@ def draw_zones(axes: Axes, settings: Settings, *, in_detail: bool) -> None:
 def zone_entries(settings: Settings) -> list[tuple[str, Style]]:
     """For a legend."""
     are_raised = sorted({"floor_m" in zone for zone in settings.uav.no_fly or []})
-    entries = ("No-fly zone", _ZONE), ("Raised zone", _RAISED_ZONE)
+    entries = ("No-fly zone", ZONE), ("Raised zone", _RAISED_ZONE)
     return [entries[is_raised] for is_raised in are_raised]

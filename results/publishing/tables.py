@@ -4,17 +4,32 @@ import html
 import math
 import re
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from results.analysis.metric_lookup import label_of
-from results.analysis.metrics import METRICS, OF_DELIVERY
+from results.analysis.metrics import MAIN, OF_DELIVERY, USUAL_GOAL, telling
 from results.analysis.statistics import Rows
 from results.publishing import terminal
 from results.publishing.labels import one_line, readable
 from results.storage.layout import UNKNOWN_TO_RELEASES
 
-_SUMMARY_METRICS = ("sum_rate_bps_hz", "sum_rate_bps", "jain_index", "pf_utility", *OF_DELIVERY)
+# Figures that are shown without an interval: the head, and the format.
+_BRIEF = {
+    "p5_ue_rate_bps_hz": ("P5 UE rate (bit/s/Hz)", ".2f"),
+    "never_served_share": ("Never served (of UEs)", ".1%"),
+    "energy_j": ("Energy (J)", ".0f"),
+    "bits_per_joule": ("Bits/joule (bit/J)", ".3g"),
+    "bits_per_joule_per_hz": ("Bits/joule (bit/J/Hz)", ".3g"),
+}
+_COUNTS = {
+    "failed": "failed",
+    "not_run": "not run",
+    "unfinished": "unfinished",
+    "solver_failures": "solver failures",
+}
 _WITH_QUEUED = "mean_delay_with_queued_s"
 _P5_NOTE = (
     "The 5th percentile is over the UEs of all runs, and its interval is a bootstrap over seeds."
@@ -28,8 +43,9 @@ def with_interval(mean: float, ci95: float) -> str:
     if not ci95 > 1e-9 * abs(mean):
         return f"{mean:.5g}" + ("" if math.isnan(ci95) else " ± 0")
     digits = max(1 - math.floor(math.log10(ci95)), 0)
-    if digits > 7:
-        return f"{mean:.2g} ± {ci95:.1g}"
+    if digits > 6:
+        known = math.ceil(math.log10(abs(mean) / ci95 + 1.0)) + 1
+        return f"{mean:.{min(max(known, 2), 7)}g} ± {ci95:.1g}"
     return f"{mean:z.{digits}f} ± {ci95:.{digits}f}"
 
 
@@ -43,8 +59,10 @@ class Table(NamedTuple):
     notes: list[str]
 
     def text(self) -> str:
-        notes = [textwrap.fill(note, terminal.COLUMNS) for note in self.notes]
-        return "\n".join([terminal.laid_out(self.heads, self.cells), *notes])
+        """In parts only where a terminal is too narrow for it."""
+        columns = terminal.width()
+        notes = [textwrap.fill(note, min(columns, terminal.TEXT_COLUMNS)) for note in self.notes]
+        return "\n".join([terminal.laid_out(self.heads, self.cells, columns), *notes])
 
     def markdown(self) -> str:
         def row(cells: list[str]) -> str:
@@ -82,9 +100,13 @@ def place_of(row: dict[str, Any]) -> dict[str, Any]:
     return ({"point": row["point"]} if swept else {}) | swept | {"scheduler": row["scheduler"]}
 
 
+def _goals(rows: Rows) -> list[str]:
+    return [row["goal"] for row in rows if "goal" in row]
+
+
 def with_goals_first(rows: Rows, names: Iterable[str]) -> list[str]:
-    """Without a figure that is missing from all rows, as a release made their runs."""
-    found = dict.fromkeys([*(row["goal"] for row in rows if "goal" in row), *names])
+    """Without a figure that says nothing, or that all rows lack, as a release made their runs."""
+    found = telling(dict.fromkeys([*_goals(rows), *names]), _goals(rows), rows[0])
     return [
         name
         for name in found
@@ -93,50 +115,78 @@ def with_goals_first(rows: Rows, names: Iterable[str]) -> list[str]:
     ]
 
 
-def _figure(row: dict[str, Any], name: str, factor: float) -> str:
+def _figure(row: dict[str, Any], name: str) -> tuple[str, str]:
+    """Its head and its cell."""
+    head, factor = readable(label_of(name))
     if f"{name}_over" in row:
-        return f"> {row[f'{name}_over']:.5g}"
-    return with_interval(factor * row[name], factor * row[f"{name}_ci95"])
+        return head, f"> {row[f'{name}_over']:.5g}"
+    return head, with_interval(factor * row[name], factor * row[f"{name}_ci95"])
+
+
+def _brief_figure(row: dict[str, Any], name: str) -> tuple[str, str]:
+    head, spec = _BRIEF[name]
+    head, factor = readable(head)
+    return head, number(factor * row[name], spec)
+
+
+def _usual_figures(rows: Rows) -> list[dict[str, str]]:
+    """[row]: by head, the goal first. With a bandwidth, rates are in bit/s only."""
+    has_bandwidth = all("sum_rate_bps" in row for row in rows)
+    units = (
+        ("sum_rate_bps", "bits_per_joule") if has_bandwidth else (MAIN[0], "bits_per_joule_per_hz")
+    )
+    first = () if _goals(rows) else (USUAL_GOAL,)
+    main = with_goals_first(rows, [*first, units[0], *MAIN[1:], *OF_DELIVERY])
+    brief = with_goals_first(
+        rows, ["p5_ue_rate_bps_hz", "never_served_share", "energy_j", units[1]]
+    )
+    return [
+        dict(_figure(row, name) for name in main if name in row)
+        | dict(_brief_figure(row, name) for name in brief if name not in main and name in row)
+        for row in rows
+    ]
+
+
+def _constant_columns(figures: list[dict[str, str]]) -> dict[str, str]:
+    """Those after the first that are the same in several rows, and so compare nothing."""
+    first, *others = figures
+    return {
+        head: cell
+        for head, cell in list(first.items())[1:]
+        if others and all(row.get(head) == cell for row in others)
+    }
 
 
 def summary_table(rows: Rows, names: tuple[str, ...] = ()) -> Table:
     """The main figures, or just the named metrics. Counts of trouble show if there is any."""
-    counts = {
-        "failed": "failed",
-        "not_run": "not run",
-        "unfinished": "unfinished",
-        "jain_index_undefined": "No Jain's index (runs)",
-        "solver_failures": "solver failures",
-    }
-    counts = {name: head for name, head in counts.items() if any(row.get(name) for row in rows)}
-    after_goal = "jain_index_undefined" if "goal" in rows[0] else ""
-    shown, figures = [], names or with_goals_first(rows, _SUMMARY_METRICS)
-    for row in rows:
-        cells = place_of(row) | {"runs": row["runs"]}
-        cells |= {head: row.get(name, "-") for name, head in counts.items() if name != after_goal}
-        for name in filter(row.__contains__, figures):
-            head, factor = readable(label_of(name))
-            cells[head] = _figure(row, name, factor)
-        cells |= {counts[after_goal]: row[after_goal]} if after_goal in counts else {}
-        if not names:
-            efficiency = "bits_per_joule" if "bits_per_joule" in row else "bits_per_joule_per_hz"
-            cells["P5 UE rate (bit/s/Hz)"] = number(row["p5_ue_rate_bps_hz"], ".2f")
-            if "never_served_share" not in figures:
-                cells["Never served (of UEs)"] = number(row["never_served_share"], ".1%")
-            if "energy_j" not in figures:
-                cells["Energy (J)"] = number(row["energy_j"], ".0f")
-            head, factor = readable(f"Bits/joule ({METRICS[efficiency].unit})")
-            cells[head] = number(factor * row[efficiency], ".3g")
-        shown.append(cells)
-    return table_of(shown, summary_notes(rows, names))
+    notes = summary_notes(rows, names)
+    if names:
+        figures = [dict(_figure(row, name) for name in names if name in row) for row in rows]
+    else:
+        figures = _usual_figures(rows)
+    if constant := {} if names else _constant_columns(figures):
+        listed = (f"{head} {cell.removesuffix(' ± 0')}" for head, cell in constant.items())
+        notes.append(f"In every row: {'; '.join(listed)}.")
+    counts = {name: head for name, head in _COUNTS.items() if any(row.get(name) for row in rows)}
+    shown = [
+        place_of(row)
+        | {"runs": row["runs"]}
+        | {head: row.get(name, "-") for name, head in counts.items()}
+        | {head: cell for head, cell in own.items() if head not in constant}
+        for row, own in zip(rows, figures, strict=True)
+    ]
+    return table_of(shown, notes)
 
 
 def summary_notes(rows: Rows, names: tuple[str, ...]) -> list[str]:
     notes = ["Means over the runs that passed, ± the half-width of a 95% Student-t interval."]
     if "p5_ue_rate_bps_hz" in names:
         notes.append(_P5_NOTE)
-    if any(row["jain_index_undefined"] for row in rows):
-        notes.append("Jain's index is undefined, and left out, where no UE was ever served.")
+    undefined = sum(row["jain_index_undefined"] for row in rows)
+    if undefined and "jain_index" in (names or with_goals_first(rows, ["jain_index"])):
+        notes.append(
+            f"Jain's index leaves out {undefined:,} run(s) in which no UE was ever served."
+        )
     if any("mean_delay_s" in row for row in rows) and not names:
         notes.append(
             "Delays are of delivered packets; read them with the shares dropped and queued."
@@ -161,9 +211,17 @@ def unfinished_in(row: dict[str, Any]) -> str:
     return f"{row['unfinished']} and {row['baseline_unfinished']} unfinished"
 
 
+def _with_usual_goal_first(rows: Rows) -> Iterator[dict[str, Any]]:
+    """Within each pair of schedulers whose metrics are in the paper's order."""
+    for _, group in groupby(rows, itemgetter("point", "scheduler", "baseline")):
+        pair = list(group)
+        is_usual = tuple(row["metric"] for row in pair[: len(MAIN)]) == MAIN
+        yield from sorted(pair, key=lambda row: is_usual and row["metric"] != USUAL_GOAL)
+
+
 def compare_table(rows: Rows) -> Table:
     shown, leaves_out = [], any(row["left_out"] for row in rows)
-    for row in rows:
+    for row in _with_usual_goal_first(rows):
         metric, factor = readable(label_of(row["metric"]))
         cells = place_of(row) | {"against": row["baseline"], "metric": metric}
         cells["difference"] = with_interval(factor * row["difference"], factor * row["ci95"])

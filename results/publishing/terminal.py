@@ -1,11 +1,13 @@
-"""A table as plain text within 100 columns."""
+"""A table as plain text: within a terminal's width, and in one piece for a file or a pipe."""
 
 import re
+import shutil
+import sys
 import textwrap
 from itertools import zip_longest
 from typing import NamedTuple
 
-COLUMNS = 100
+TEXT_COLUMNS, _LEAST_COLUMNS = 100, 60
 # Where a table comes in parts, each begins with these.
 _REPEATED = ("scheduler", "against", "metric")
 
@@ -37,25 +39,33 @@ def _width(columns: list[_Column]) -> int:
     return sum(column.width + 2 for column in columns) - 2
 
 
-def _lines(columns: list[_Column], titles: list[str]) -> str:
+def _lines(columns: list[_Column], titles: list[str], room: int) -> str:
     """Each row has a title, which is shown above it where it changes."""
     widths, lines = [column.width for column in columns], []
     rows = zip(*([column.head, *column.cells] for column in columns), strict=True)
     for row, title, before in zip(rows, ["", *titles], ["", "", *titles], strict=False):
-        lines += textwrap.wrap(title, COLUMNS) if title != before else []
+        lines += textwrap.wrap(title, room) if title != before else []
         for line in zip_longest(*row, fillvalue=""):
             lines.append("  ".join(map(str.ljust, line, widths)).rstrip())
     return "\n".join(lines)
 
 
-def _parts(cells: Cells, widest: int) -> list[list[_Column]]:
+def _parts(cells: Cells, widest: int, room: int) -> list[list[_Column]]:
+    """As few as fit, and those of about equal widths, so that no column ends up alone."""
     columns = {head: _column(head, texts, widest) for head, texts in cells.items()}
     repeated = [head for head in columns if head in _REPEATED]
-    parts: list[list[str]] = [[]]
-    for head in (head for head in columns if head not in repeated):
-        if parts[-1] and _width([columns[h] for h in (*repeated, *parts[-1], head)]) > COLUMNS:
-            parts.append([])
-        parts[-1].append(head)
+
+    def filled(most: int) -> list[list[str]]:
+        parts: list[list[str]] = [[]]
+        for head in (head for head in columns if head not in repeated):
+            if parts[-1] and _width([columns[h] for h in (*repeated, *parts[-1], head)]) > most:
+                parts.append([])
+            parts[-1].append(head)
+        return parts
+
+    parts = filled(room)
+    if parts[1:]:
+        parts = next(each for each in map(filled, range(room + 1)) if len(each) == len(parts))
     return [[columns[head] for head in columns if head in repeated + part] for part in parts]
 
 
@@ -64,16 +74,21 @@ def _point_title(cells: Cells, keys: list[str], row: int) -> str:
     return f"-- point {cells['point'][row]}: {values}"
 
 
-def laid_out(heads: list[str], rows: list[list[str]]) -> str:
+def width() -> int:
+    is_terminal = sys.stdout is not None and sys.stdout.isatty()
+    return max(shutil.get_terminal_size().columns, _LEAST_COLUMNS) if is_terminal else sys.maxsize
+
+
+def laid_out(heads: list[str], rows: list[list[str]], room: int) -> str:
     """If it is too wide, points become lines of their own; then the table comes in parts."""
     cells = {head: [row[at] for row in rows] for at, head in enumerate(heads)}
     titles = [""] * len(rows)
-    if heads[:1] == ["point"] and "scheduler" in heads and len(_parts(cells, COLUMNS)) > 1:
+    if heads[:1] == ["point"] and "scheduler" in heads and len(_parts(cells, room, room)) > 1:
         keys = heads[1 : heads.index("scheduler")]
         titles = [_point_title(cells, keys, row) for row in range(len(rows))]
         cells = {head: cells[head] for head in heads[len(keys) + 1 :]}
-    for widest in (COLUMNS, 60, 40, 22):
-        parts = _parts(cells, widest)
-        if max(map(_width, parts)) <= COLUMNS:
+    for widest in (room, 60, 40, 22):
+        parts = _parts(cells, widest, room)
+        if max(map(_width, parts)) <= room:
             break
-    return "\n\n".join(_lines(part, titles) for part in parts)
+    return "\n\n".join(_lines(part, titles, room) for part in parts)

@@ -50,6 +50,7 @@ COMMANDS: dict[str, tuple[Callable[..., None], str, str]] = {
         "score chaser --task edge --seeds 2",
     ),
     "plot": (plot.plot, "Draw a figure.", "plot power.h5 --metric jain_index -o fairness.pdf"),
+    "view": (plot.view, "Write a page that plays a run in 3-D.", "view power.h5 -o run.html"),
     "report": (
         analysis.report,
         "Write an HTML page of tables and figures.",

@@ -37,6 +37,7 @@ Names = Annotated[
 ]
 Seed = Annotated[int | None, typer.Option(metavar="S", help="One run's seed; default: the first.")]
 Slot = Annotated[int | None, typer.Option(metavar="T", help="One slot, counted from 0.")]
+Slots = Annotated[str | None, typer.Option(metavar="A:B", help="Only the slots from A to B-1.")]
 Output = Annotated[Path, typer.Option("--output", "-o", metavar="PATH", help="Where to write.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")]
 Overwrite = Annotated[

@@ -1,0 +1,75 @@
+"""Giving a drawn figure another size, at which it stays legible."""
+
+import textwrap
+import warnings
+from collections.abc import Callable
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.text import Text
+
+from models.errors import InputError
+
+_SIZES_IN = (1.5, 20.0)
+# Texts and marks shrink by this factor, up to so many times. A label then has 5 points.
+_SHRINKING, _MOST_STEPS = 0.89, 4
+# Of the figure's area, the plots are to have the first share. Under the second, it is refused.
+_ENOUGH, _LEAST = 0.33, 0.12
+_LEGEND_SIZES = "legend.fontsize", "legend.title_fontsize"
+
+
+def check_size(size_in: tuple[float, float]) -> None:
+    if len(size_in) != 2 or not all(_SIZES_IN[0] <= side <= _SIZES_IN[1] for side in size_in):
+        raise InputError(f"a size is a width and a height of 1.5 to 20 inches, not {size_in}")
+
+
+def _share_of_plots(figure: Figure) -> float:
+    """0 if the texts leave no room, or do not fit into the figure."""
+    with warnings.catch_warnings(record=True) as raised:
+        warnings.filterwarnings("always", "constrained_layout not applied")
+        figure.draw_without_rendering()
+    is_cut = (figure.get_tightbbox().size > figure.get_size_inches() + 0.05).any()
+    if raised or is_cut:
+        return 0.0
+    return sum(float(axes.get_position(original=True).size.prod()) for axes in figure.axes)
+
+
+def _shrink(figure: Figure) -> None:
+    for text in set(figure.findobj(Text)):
+        text.set_fontsize(_SHRINKING * float(text.get_fontsize()))
+    for axes in figure.axes:
+        for line in axes.findobj(Line2D):
+            line.set_markersize(_SHRINKING * line.get_markersize())
+            line.set_linewidth(max(_SHRINKING * line.get_linewidth(), 0.3))
+
+
+def _wrap_labels(figure: Figure) -> None:
+    """To about the length of their axes."""
+    width_pt, height_pt = 72.0 * figure.get_size_inches()
+    for axes in figure.axes:
+        along = (axes.title, width_pt), (axes.xaxis.label, width_pt), (axes.yaxis.label, height_pt)
+        for text, room_pt in along:
+            if "$" not in text.get_text():
+                characters = int(1.25 * room_pt / float(text.get_fontsize()))
+                text.set_text(textwrap.fill(" ".join(text.get_text().split()), characters))
+
+
+def resize(figure: Figure, size_in: tuple[float, float], lay_out: Callable[[], None]) -> None:
+    """``lay_out`` makes the legend and the title anew."""
+    is_smaller = (size_in < figure.get_size_inches()).any()
+    figure.set_size_inches(size_in)
+    for step in range(_MOST_STEPS + 1):
+        if step:
+            _shrink(figure)
+        if is_smaller:
+            _wrap_labels(figure)
+        with mpl.rc_context({key: mpl.rcParams[key] * _SHRINKING**step for key in _LEGEND_SIZES}):
+            lay_out()
+        if not is_smaller or (share := _share_of_plots(figure)) >= _ENOUGH:
+            return
+    if share < _LEAST:
+        raise InputError(
+            f"at {size_in[0]:g}x{size_in[1]:g} inches, this figure's texts leave no room for its "
+            "plots; make it larger, or show fewer schedulers"
+        )

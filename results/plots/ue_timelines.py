@@ -1,0 +1,127 @@
+"""What the UEs get in one seed's runs, and what waits, against time. Each run has a panel."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.ticker import MaxNLocator
+
+from models.errors import InputError
+from results.plots.flights import FlownRun, Window, flights_of, window_of
+from results.plots.style import Plot, Style, legend_of, line_style, styled, tint
+
+# Past these, lines would hide each other, and shades show the rates.
+_MOST_LINES, _MOST_STEPS = 6, 30
+_MOST_OF_ONE: Style = {"color": "black", "linewidth": 0.6, "linestyle": (0, (2, 1))}
+_AREA: Style = {"color": "0.75", "linewidth": 6, "solid_capstyle": "butt"}
+_SHADES = LinearSegmentedColormap.from_list("rates", ["white", "#FDC27A", "#C43C6E", "#1C1044"])
+
+
+def _panels(runs: list[FlownRun], window: slice, label: str) -> tuple[Plot, Sequence[Axes]]:
+    figure = Plot(max(0.9 + 0.85 * len(runs), 2.4))
+    panels = figure.subplots(len(runs), sharex=True, sharey=True, squeeze=False)[:, 0]
+    for axes, run in zip(panels, runs, strict=True):
+        seed = f", seed {run.run[2]}" * (run is runs[0])
+        axes.set_title(textwrap.fill(run.name + seed, 56), loc="left", fontsize=7, pad=2)
+    panels[-1].set(xlabel="Time (s)", xlim=runs[0].time_s[[window.start, window.stop]])
+    if runs[1:]:
+        figure.supylabel(label)
+    else:
+        panels[0].set_ylabel(label)
+    return figure, panels
+
+
+def queues(
+    source: Any,
+    point: Any = 0,
+    scheduler: Any = None,
+    seed: int | None = None,
+    *,
+    slots: Window = None,
+    names: Mapping[str, str] | None = None,
+) -> Plot:
+    """The data waiting in all queues, and in the longest. With full buffers, that on the UAV.
+
+    With updates, it shows the mean and the highest age.
+
+    Args:
+        source: A result file, as a path or a `Results`; or a list of those.
+        point: A point of the sweep: its number, or a dict of swept values.
+        scheduler: A scheduler's label, or a list of labels.
+        seed: The run's seed. By default, the file's first.
+        slots: Only the slots from A to B-1, as "A:B" or (A, B).
+        names: By label, other names for the schedulers in the legend.
+
+    Returns:
+        A matplotlib figure.
+    """
+    runs = flights_of(source, point, scheduler, seed, names)
+    window, backlogs = window_of(slots, len(runs[0].route)), [run.backlog() for run in runs]
+    if not (first := backlogs[0]):
+        raise InputError(
+            'nothing waits here: traffic.model is "full-buffer", and radio.relay is not "buffer"'
+        )
+    time_s, are_ages = runs[0].time_s[1:][window], first.unit == "s"
+    with styled():
+        figure, panels = _panels(runs, window, f"{first.title} ({first.unit})")
+        for axes, run, backlog in zip(panels, runs, filter(None, backlogs), strict=True):
+            values, colour = backlog.values[window], run.style["color"]
+            of_all = values.mean(axis=1) if are_ages else values.sum(axis=1)
+            axes.fill_between(time_s, of_all, color=tint(colour, 0.3), lw=0)
+            axes.plot(time_s, of_all, color=colour, linewidth=0.7)
+            axes.plot(time_s, values.max(axis=1), **_MOST_OF_ONE)
+        panels[0].set_ylim(0, None)
+        title = "Mean of the UEs" if are_ages else "All UEs"
+        legend_of(figure, [(title, _AREA), ("Most of one UE", _MOST_OF_ONE)])
+    return figure
+
+
+def rates(
+    source: Any,
+    point: Any = 0,
+    scheduler: Any = None,
+    seed: int | None = None,
+    *,
+    slots: Window = None,
+    names: Mapping[str, str] | None = None,
+) -> Plot:
+    """Each UE's rate in each slot: stacked for a few UEs and slots, and otherwise as shades.
+
+    Args:
+        source: A result file, as a path or a `Results`; or a list of those.
+        point: A point of the sweep: its number, or a dict of swept values.
+        scheduler: A scheduler's label, or a list of labels.
+        seed: The run's seed. By default, the file's first.
+        slots: Only the slots from A to B-1, as "A:B" or (A, B).
+        names: By label, other names for the schedulers in the legend.
+
+    Returns:
+        A matplotlib figure.
+    """
+    runs = flights_of(source, point, scheduler, seed, names)
+    window = window_of(slots, len(runs[0].route))
+    rates_bps_hz = np.array([run.read("rate_bps_hz")[window].T for run in runs])
+    edges_s, (_, ues, steps) = runs[0].time_s[window.start : window.stop + 1], rates_bps_hz.shape
+    is_stacked, label = ues <= _MOST_LINES and steps <= _MOST_STEPS, "Rate (bit/s/Hz)"
+    with styled():
+        figure, panels = _panels(runs, window, label if is_stacked else "UE")
+        if is_stacked:
+            colours = [tint(line_style(ue)["color"], 1.0 - 0.45 * (ue % 2)) for ue in range(ues)]
+            for axes, own in zip(panels, rates_bps_hz, strict=True):
+                held = np.column_stack([own, own[:, -1]])
+                axes.stackplot(edges_s, held, step="post", colors=colours, ec="white", lw=0.3)
+            legend_of(figure, [(f"UE {ue}", _AREA | {"color": c}) for ue, c in enumerate(colours)])
+            return figure
+        extent, highest = (*edges_s[[0, -1]], -0.5, ues - 0.5), rates_bps_hz.max() or 1.0
+        for axes, own in zip(panels, rates_bps_hz, strict=True):
+            image = axes.imshow(
+                own, _SHADES, vmin=0, vmax=highest, extent=extent, origin="lower", aspect="auto"
+            )
+            image.set_interpolation("nearest" if steps <= 600 else "antialiased")
+            axes.grid(False)
+        panels[0].yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
+        figure.colorbar(image, ax=list(panels), label=label, aspect=30)
+    return figure

@@ -1,0 +1,1 @@
+"""An interactive page about one seed's runs."""
