@@ -18,6 +18,7 @@ nav:
       - Campaigns: campaigns.md
       - A study that grows: studies.md
       - The built-in schedulers: schedulers.md
+      - Seeing a run: view.md
       - Scoring a scheduler: score.md
       - The distance to the optimum: gap.md
       - Channels and mobility: channels.md

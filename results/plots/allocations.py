@@ -5,18 +5,18 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from models.errors import InputError
 from models.radio.network import DIRECT, FIRST_UAV
 from models.radio.rates import PROTOCOLS
 from results.analysis import links
-from results.analysis.study import as_study
-from results.plots.flights import Window, window_of
+from results.plots.flights import Window, flights_of, window_of
 from results.plots.style import Plot, add_legend, new_figure, styled
-from results.publishing.labels import shown_names
 
 _MAX_NUMBERED_CELLS = 30
 _MAX_SHADED_UES = 10
@@ -65,8 +65,11 @@ def _numbered_cells(
 
 def _shaded_cells(figure: Figure, axes: Axes, owner: np.ndarray) -> None:
     """Where numbers would not fit, the shade tells the UE."""
-    image = axes.imshow(np.ma.masked_less(owner.T, 0), cmap="viridis", vmin=0, **_CELLS)
-    figure.colorbar(image, label="UE (blank: unused)", ticks=MaxNLocator(integer=True))
+    ues = max(owner.max() + 1, 1)
+    shades = colormaps["viridis"].resampled(ues)
+    image = axes.imshow(np.ma.masked_less(owner.T, 0), shades, vmin=-0.5, vmax=ues - 0.5, **_CELLS)
+    ticks = MaxNLocator(integer=True, min_n_ticks=1)
+    figure.colorbar(image, label="UE (blank: unused)", ticks=ticks)
 
 
 def _mark_relayed(figure: Figure, axes: Axes, relayed: np.ndarray, words: _Words) -> None:
@@ -103,13 +106,17 @@ def _rows_of_ues(
 ) -> None:
     """Among many UEs no shade tells one. So each has a row, with its count of subchannels."""
     held = np.array([np.bincount(row[row >= 0], minlength=relay.shape[1]) for row in owner])
-    order = np.argsort(distance_m)
+    are_few = len(distance_m) <= _MAX_SHADED_UES
+    order = np.arange(len(distance_m)) if are_few else np.argsort(distance_m)
     held, relay = held[:, order], relay[:, order]
     _show_modes(figure, axes, (held > 0) * (1 + relay), words._replace(unused="Idle"))
-    if _numbers_fit(figure, *held.shape):
+    if owner.shape[1] > 1 and _numbers_fit(figure, *held.shape):
         for slot, row in np.argwhere(held):
             ink = "white" if relay[slot, row] else "black"
             axes.text(slot, row, held[slot, row], ha="center", va="center_baseline", c=ink, size=6)
+    if are_few:
+        axes.set(yticks=order, ylabel="UE")
+        return
     rows = np.unique(np.linspace(0, len(order) - 1, 8).round().astype(int))
     axes.set_yticks(rows, [f"{distance_m[order[row]]:.0f}" for row in rows])
     axes.set_ylabel(f"UEs in order of distance from the {'BS' if words.direct else 'centre'} (m)")
@@ -121,7 +128,7 @@ def _count_from(axes: Axes, window: slice) -> None:
     locator = MaxNLocator(
         10 if slots <= 15 else 6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1
     )
-    ticks = np.unique(locator.tick_values(window.start, window.stop - 0.9).round().astype(int))
+    ticks = np.unique(np.round(locator.tick_values(window.start, window.stop - 0.9))).astype(int)
     ticks = ticks[(window.start <= ticks) & (ticks < window.stop)]
     axes.set_xticks(ticks - window.start, map(str, ticks))
 
@@ -148,11 +155,12 @@ def allocation(
     Returns:
         A matplotlib figure.
     """
-    study = as_study(source)
-    file, run = study.one_run(point, scheduler, seed)
+    flight, *others = flights_of(source, point, scheduler, seed, names)
+    if others:
+        raise InputError(f"an allocation shows one run; choose one of {', '.join(scheduler or ())}")
+    file, run, window = flight.file, flight.run, window_of(slots, [flight])
     scenario, stored = file.scenario(run[0]), links.names_for_links(file.names(run[0]))
-    window = window_of(slots, scenario["time"]["slots"])
-    arrays = {name: array[0, 0, window] for name, array in file.read_many(stored, *run).items()}
+    arrays = {name: flight.read(name)[window] for name in stored}
     by_server = links.server_links(arrays, scenario["uav"]["count"])[0]
     owner, relay = by_server.max(axis=1), links.via_in(arrays) >= 0
     relayed = (owner >= 0) & np.take_along_axis(relay, np.maximum(owner, 0), axis=1)
@@ -162,21 +170,22 @@ def allocation(
         axes.set(xlabel="Slot", ylabel="Subchannel")
         bins = 10 if owner.shape[1] <= _MAX_NUMBERED_CELLS else 5
         axes.yaxis.set_major_locator(MaxNLocator(bins, integer=True, min_n_ticks=1))
-        if scenario["radio"]["reuse"]:
+        has_rows = owner.shape[1] > 1  # One subchannel is best shown by UE.
+        if scenario["radio"]["reuse"] and (words.direct or scenario["uav"]["count"] > 1):
             _rows_of_servers(figure, axes, by_server, words)
-        elif max(owner.shape) <= _MAX_NUMBERED_CELLS:
+        elif has_rows and max(owner.shape) <= _MAX_NUMBERED_CELLS:
             _numbered_cells(figure, axes, owner, relayed, words)
-        elif relay.shape[1] <= _MAX_SHADED_UES:
+        elif has_rows and relay.shape[1] <= _MAX_SHADED_UES:
             _shaded_cells(figure, axes, owner)
-            _mark_relayed(figure, axes, relayed, words)
+            if words.direct:
+                _mark_relayed(figure, axes, relayed, words)
         else:
-            first_m = file.read("ue_position_m", *run)[0, 0]
+            first_m = flight.read("ue_position_m")[0]
             _rows_of_ues(figure, axes, owner, relay, np.hypot(*first_m[:, :2].T), words)
             numbers = "subchannels held"
         axes.grid(False)
         _count_from(axes, window)
-        name = shown_names(study.schedulers, names)[scheduler or study.schedulers[0]]
-        title = f"{name}, seed {run[2]}"
+        title = f"{flight.name}, seed {run[2]}"
         axes.set_title(
             textwrap.fill(f"{title}; numbers are {numbers}" if axes.texts else title, 56)
         )

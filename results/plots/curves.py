@@ -187,8 +187,7 @@ def convergence(traces: Mapping[str, Sequence[float] | np.ndarray]) -> Plot:
         blocks = max(map(len, traces.values())) - 1
         shown = range(1, blocks + 1, 1 if blocks <= 15 else 3 * (blocks // 30 + 1))
         axes.set_xticks(shown, [f"{'MTP'[(block - 1) % 3]}{(block + 2) // 3}" for block in shown])
-        axes.set_xlabel("Block and round (M matching, T trajectory, P power)")
+        axes.set_xlabel("Block and round (Matching, Trajectory, Power)")
         axes.set_ylabel("Objective (% of final)")
-        axes.ticklabel_format(axis="y", useOffset=False)
         add_legend(figure, handles, list(traces))
     return figure

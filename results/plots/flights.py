@@ -1,5 +1,6 @@
 """One seed's runs as a result file has them, and the look of each UAV's flight."""
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -7,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from models.errors import InputError
-from models.radio.network import DIRECT, FIRST_UAV, NOBODY
+from models.radio.network import NOBODY
 from models.units import Floats, Ints
-from results.analysis.links import via_in
+from results.analysis import links
 from results.analysis.result_file import ResultFile
 from results.analysis.study import Piece, Study, as_study, worlds_agree
 from results.plots.style import DASHES, Style, line_style, scheduler_styles
@@ -41,12 +42,18 @@ class FlownRun(NamedTuple):
     @property
     def time_s(self) -> Floats:
         """Of the positions."""
-        return np.arange(self.position_m.shape[1]) * self.settings.time.slot_s
+        return np.arange(self.position_m.shape[1], dtype=float) * self.settings.time.slot_s
 
     def read(self, name: str) -> np.ndarray:
         """A dataset, [slot, ...]."""
         values = self.file.read(name, *self.run)[0]
         return values if name == "ue_position_m" else values[0]
+
+    def slots_in_the_air(self) -> int:
+        """With volumes, the UAVs land once the run has finished."""
+        has_volumes = self.settings.traffic.model == "volume"
+        time_s = self.read("finish_time_s") if has_volumes else math.nan
+        return len(self.route) if math.isnan(time_s) else round(time_s / self.settings.time.slot_s)
 
     def energy_kj(self) -> tuple[str, Floats]:
         """Its name, and [uav, start and then each slot]: what is left, or else what is used."""
@@ -72,12 +79,13 @@ class FlownRun(NamedTuple):
         return None
 
 
-def window_of(given: Window, slots: int) -> slice:
-    """Of a run with so many slots. Either end of "A:B" may be left out."""
-    text = (
-        ":" if given is None else ":".join(map(str, given)) if isinstance(given, tuple) else given
-    )
-    if ends := re.fullmatch(r"\s*(\d{0,9}):(\d{0,9})\s*", str(text)):
+def window_of(given: Window, flights: list[FlownRun]) -> slice:
+    """By default, up to the last landing. Either end of "A:B" may be left out."""
+    slots = len(flights[0].route)
+    if given is None:
+        return slice(0, max(flight.slots_in_the_air() for flight in flights))
+    text = ":".join(map(str, given)) if isinstance(given, tuple) else str(given)
+    if ends := re.fullmatch(r"\s*(\d{0,9}):(\d{0,9})\s*", text):
         first, end = int(ends[1] or 0), int(ends[2] or slots)
         if first < end <= slots:
             return slice(first, end)
@@ -95,6 +103,16 @@ def runs_to_show(study: Study) -> tuple[list[str], int] | None:
     return labels[:_MAX_FLIGHTS], int(file.seeds[place])
 
 
+def _routes(file: ResultFile, run: tuple[int, str, int], uavs: int) -> Ints:
+    stored = file.read_many(links.names_for_links(file.names(run[0])), *run)
+    arrays = {name: values[0, 0] for name, values in stored.items()}
+    owner = links.server_links(arrays, uavs)[0]
+    route = np.full(links.via_in(arrays).shape, NOBODY)
+    slot, server, _ = used = np.nonzero(owner != NOBODY)
+    route[slot, owner[used]] = server
+    return route
+
+
 def flights_of(
     source: Any, point: Any, scheduler: Any, seed: int | None, names: Mapping[str, str] | None
 ) -> list[FlownRun]:
@@ -104,9 +122,7 @@ def flights_of(
     for label in study.select_schedulers(scheduler or study.schedulers[0]):
         file, run = study.one_run(point, label, seed)
         seed, position_m = run[2], file.flown_m(*run)
-        stored = file.read_many(["via" if len(position_m) > 1 else "relay", "rate_bps_hz"], *run)
-        route = via_in(stored)[0, 0] + FIRST_UAV
-        route[(route == DIRECT) & (stored["rate_bps_hz"][0, 0] == 0.0)] = NOBODY
+        route = _routes(file, run, len(position_m))
         look = shown[label], styles[label]
         flights.append(FlownRun(file, run, file.settings(run[0]), *look, position_m, route))
     first, *others = (Piece(f.file, *f.run[:2], f.file.seeds == seed) for f in flights)

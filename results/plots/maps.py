@@ -11,12 +11,13 @@ from matplotlib.animation import PillowWriter
 from matplotlib.axes import Axes
 
 from models.errors import InputError
-from models.radio.network import FIRST_UAV, NOBODY
+from models.radio.network import FIRST_UAV
 from models.units import Floats
 from results.plots import plans, service
 from results.plots.flights import FlownRun, flight_entries, flights_of, run_title, uav_style
 from results.plots.paths import draw_paths, marked_slots
 from results.plots.plans import Labels, Square
+from results.plots.sizes import SPARE
 from results.plots.style import Plot, Style, legend_of, styled
 from results.storage.overwrite_guard import replacing_own
 
@@ -25,7 +26,7 @@ _MAX_FRAMES, _MOST_MARKED_LINES = 100, 5
 # The map zooms in on what takes less than this share of the cell's width.
 _ZOOMED_BELOW = 0.6
 # UEs or flights that take less than this share of the map's width are also shown enlarged.
-_ENLARGED_BELOW = 0.25
+_ENLARGED_BELOW, _LEAST_ENLARGEMENT = 0.18, 1.7
 _TRACK: Style = {"color": "0.7", "linewidth": 0.4, "zorder": 1}
 
 
@@ -58,12 +59,12 @@ class _Map:
                 if is_whole
                 else service.draw_slot(axes, flight, self._last)
             )
-        style = plans.ue_style(self._settings) | {"linestyle": ""}
-        axes.plot(*self._ues_m[:, :2].T, **style, zorder=4.2)
+        style: Style = plans.ue_style(self._settings) | {"linestyle": ""}
+        axes.plot(*self._ues_m[:, :2].T, **style, zorder=5.5)
         entries, are_served = [("UE", style)], self._settings.goal.metric == "never_served_share"
         for flight in self._flights:
             # Rings are for the rarer kind. Each flight's are wider than those before.
-            is_ringed = (flight.route[: self._last + 1] != NOBODY).any(axis=0) == are_served
+            is_ringed = flight.read("rate_bps_hz")[: self._last + 1].any(axis=0) == are_served
             ring: Style = {"marker": "o", "mec": flight.style["color"], "mfc": "none", "mew": 0.6}
             ring |= {"markersize": 5.5 + 2.5 * (len(entries) - 1), "linestyle": ""}
             if is_ringed.any():
@@ -81,7 +82,7 @@ class _Map:
         if np.ptp(tracks_m, axis=0).any():
             axes.plot(tracks_m[..., 0], tracks_m[..., 1], **_TRACK)
         entries = self._draw_ues(axes)
-        start = plans.START | {"linestyle": ""}
+        start: Style = plans.START | {"linestyle": ""}
         axes.plot(*np.unique(starts_m.reshape(-1, 3), axis=0)[:, :2].T, **start, zorder=4)
         ends_m = self._flown_m[:, :, [0, self._last + 1]].reshape(-1, 3)
         size_m = text_share * view.half_m
@@ -117,7 +118,8 @@ class _Map:
         corners = np.array([(-1, -1), (1, -1), (-1, 1), (1, 1)])
         shown = (shown_m - self._view.centre_m) / self._view.half_m
         clearance = np.abs(corners[:, None] - shown).max(axis=-1).min(axis=-1)
-        if (side := min(0.5 * clearance.max() - 0.1, 0.4)) < 0.2:
+        side = min(0.5 * clearance.max() - 0.1, 0.4)
+        if side < max(0.2, _LEAST_ENLARGEMENT * part.half_m / self._view.half_m):
             return
         left, bottom = np.where(corners[clearance.argmax()] < 0, 0.02, (0.98 - side, 0.94 - side))
         inset = plan.inset_axes((left, bottom, side, side), xticks=[], yticks=[], zorder=9)
@@ -150,11 +152,11 @@ class _Map:
         plan.locator_params(nbins=6)
         title = run_title(self._flights) + f", slot {self._slot}" * (self._slot is not None)
         if has_altitudes:
-            self._draw_altitudes(figure.add_subplot(grid[1]))
+            self._draw_altitudes(figure.add_subplot(grid[1], gid=SPARE))
         else:
             title += f"; at {self._flown_m[0, 0, 0, 2]:.0f} m"
-        figure.set_figheight(_HEIGHT_IN - 1.2 * (not has_altitudes))
-        title += f"; {marked_slots(self._flights[0])[1]}" * self._any_moves
+        figure.set_figheight(_HEIGHT_IN - 1.05 * (not has_altitudes))
+        title += f"; {marked_slots(self._flights)[1]}" * self._any_moves
         plan.set_title(textwrap.fill(title, 56))
         legend_of(figure, flight_entries(self._flights, with_dashes=False) + entries)
 

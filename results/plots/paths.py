@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.markers import MarkerStyle
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D
 
 from models.units import Floats
-from results.plots.flights import FlownRun, uav_style
+from results.plots.flights import FlownRun, uav_style, window_of
 from results.plots.plans import Labels, Square
 from results.plots.style import Style
 
@@ -21,12 +20,12 @@ _ARROW = Path([(1, 0), (-1, 0.7), (-0.45, 0), (-1, -0.7), (1, 0)], closed=True)
 _NUMBER: Style = {"ha": "center", "va": "center_baseline", "fontsize": 5.5, "zorder": 7}
 
 
-def marked_slots(flight: FlownRun) -> tuple[list[int], str]:
-    """Places on the slot axis of its positions at round times, and words for that."""
-    slots = len(flight.route)
+def marked_slots(flights: list[FlownRun]) -> tuple[list[int], str]:
+    """Places on the slot axis of their positions at round times, and words for that."""
+    slots = window_of(None, flights).stop
     ticks = MaxNLocator(_MOST_MARKS, steps=[1, 2, 5, 10], integer=True).tick_values(0, slots)
     every = max(round(ticks[1] - ticks[0]), 1)
-    return [*range(every, slots + 1, every)], f"a mark every {flight.time_s[every]:g} s"
+    return [*range(every, slots + 1, every)], f"a mark every {flights[0].time_s[every]:g} s"
 
 
 def _draw_arrows(axes: Axes, path_m: Floats, half_m: float, colour: str) -> None:
@@ -35,9 +34,9 @@ def _draw_arrows(axes: Axes, path_m: Floats, half_m: float, colour: str) -> None
     count = min(int(along_m[-1] / (_ARROW_SPACING * half_m) + 0.8), _MOST_ARROWS)
     for at_m in (np.arange(count) + 0.5) * along_m[-1] / max(count, 1):
         east_m, north_m = steps_m[np.searchsorted(along_m, at_m) - 1]
-        arrow = MarkerStyle(_ARROW, transform=Affine2D().rotate(np.arctan2(north_m, east_m)))
+        arrow = _ARROW.transformed(Affine2D().rotate(np.arctan2(north_m, east_m)))
         place_m = (np.interp(at_m, along_m, axis_m) for axis_m in path_m.T)
-        axes.plot(*place_m, marker=arrow, markersize=6, color=colour, mew=0, zorder=5)
+        axes.plot(*place_m, marker=arrow, markersize=6, color=colour, mew=0, zorder=5, gid="arrow")
 
 
 def _label_times(
@@ -53,7 +52,7 @@ def draw_paths(
     axes: Axes, flights: list[FlownRun], slot: int, view: Square, labels: Labels
 ) -> None:
     """Up to the end of a slot. A lone flight's marks get their times."""
-    marked = [at for at in marked_slots(flights[0])[0] if at <= slot]
+    marked = [at for at in marked_slots(flights)[0] if at <= slot]
     # An end point has a mark of its own.
     is_marked = flights[0].settings.uav.end_m and slot + 1 == len(flights[0].route)
     for flight in flights:
@@ -65,7 +64,7 @@ def draw_paths(
             if len(flight.position_m) > 1:
                 axes.plot(*path_m[-1], "o", markersize=7.5, mfc="white", mec=colour, zorder=6)
                 axes.text(path_m[-1, 0], path_m[-1, 1], str(uav), color=colour, **_NUMBER)
-            elif not is_marked:
+            elif not (is_marked and np.ptp(path_m, axis=0).any()):
                 axes.plot(*path_m[-1], **style, markersize=5, zorder=6)
             if len(flights) == len(flight.position_m) == 1:
                 _label_times(labels, path_m[[0, *marked]], flight.time_s[marked], view, colour)

@@ -64,7 +64,7 @@ def flight_3d(
     settings, ues_m = flights[0].settings, flights[0].read("ue_position_m")[-1]
     flown_m = np.array([flight.position_m for flight in flights])
     scenery = scenery_about(settings, np.vstack([ues_m, flown_m.reshape(-1, 3)]))
-    marked, every = marked_slots(flights[0])
+    marked, every = marked_slots(flights)
     marks = [("Start", plans.START, np.unique(flown_m[:, :, 0].reshape(-1, 3), axis=0))]
     marks.append(("UE", plans.ue_style(settings), ues_m))
     with styled():

@@ -17,7 +17,7 @@ from scenarios.worlds.maps import city_of, grid_of
 BS: Style = {"marker": "^", "color": "black", "markersize": 7}
 # On a map it stands on a mast, so that a start or an end at the same place stays in sight.
 _MAST = Path([(0, 0), (0, 0.5), (0.3, 0.5), (0, 1), (-0.3, 0.5), (0, 0.5), (0, 0)], closed=True)
-UE: Style = {"marker": "o", "color": "0.55", "markersize": 3, "mew": 0}
+UE: Style = {"marker": "o", "color": "0.4", "markersize": 4, "mec": "white", "mew": 0.4}
 START: Style = {"marker": "*", "mec": "black", "mfc": "gold", "mew": 0.5, "markersize": 11}
 LINKS: dict[str, Style] = {
     "direct": {"color": COLOURS[2], "linestyle": "-", "linewidth": 0.7},
@@ -82,8 +82,8 @@ class Labels:
             self._taken_m = np.vstack([self._taken_m, middle_m])
 
 
-def draw_bs(axes: Axes, markersize: float = 30) -> None:
-    axes.plot(0, 0, marker=_MAST, markersize=markersize, color="black", mew=0.7, zorder=3.8)
+def draw_bs(axes: Axes) -> None:
+    axes.plot(0, 0, marker=_MAST, markersize=30, color="black", mew=0.7, zorder=4.6)
 
 
 def _draw_buildings(axes: Axes, settings: Settings) -> None:

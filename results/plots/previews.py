@@ -142,9 +142,6 @@ def scenario_map(
         entries: list[tuple[str, Style]] = [
             (name, style | {"linestyle": ""}) for name, style, _ in marks
         ]
-        if settings.cell.has_bs:
-            plans.draw_bs(plan)
-            entries.insert(0, ("BS", plans.BS | {"linestyle": ""}))
         shown_m = [np.zeros(2), starts_m[:, :2], tracks_m.reshape(-1, 2)]
         if tracks_m.shape[1] > 1:
             plan.add_collection(LineCollection(list(tracks_m), **_TRACK))
@@ -163,6 +160,9 @@ def scenario_map(
         shown_m += [np.array(end_m[:2]) for end_m in ends_m if isinstance(end_m, tuple)]
         if settings.ues.positions is None:
             shown_m.append(0.96 * settings.cell.radius_m * np.array([[-1, -1], [1, 1]]))
+        if settings.cell.has_bs:
+            plans.draw_bs(plan)
+            entries.insert(0, ("BS", plans.BS | {"linestyle": ""}))
         for _, style, at_m in marks:
             plan.plot(*at_m, zorder=3, linestyle="", **style)
         from_m = _viewpoint_m(world, coverage_from_m)

@@ -27,7 +27,7 @@ def _against_time(
     values_of: Callable[[FlownRun], Sequence[Floats]],
 ) -> Plot:
     """A panel for each label. Its values are [uav, start and then each slot]."""
-    window = window_of(slots, len(flights[0].route))
+    window = window_of(slots, flights)
     shown = slice(window.start, window.stop + 1)
     time_s, figure = flights[0].time_s[shown], Plot(4.2)
     panels, every = figure.subplots(len(labels), sharex=True), max(len(time_s) // 6, 1)
@@ -38,9 +38,8 @@ def _against_time(
                 axes.plot(time_s, own[shown], **uav_style(flights, flight, uav) | marks)
     for axes, label in zip(panels, labels, strict=True):
         axes.set_ylabel(label)
-        axes.ticklabel_format(axis="y", useOffset=False)
         low, high = axes.get_ylim()
-        if high - low < 1e-2:  # A solver's rounding is no motion.
+        if high - low < 0.2:  # Centimetres are no motion.
             axes.set_ylim(low - 1.0, high + 1.0)
     panels[0].set_title(run_title(flights))
     panels[-1].set(xlabel="Time (s)", xlim=time_s[[0, -1]])
@@ -86,7 +85,7 @@ def flight_profile(
         for limit_mps in filter(None, (uav.max_climb_mps, -(uav.max_descent_mps or 0.0))):
             climb.axhline(limit_mps, **_LIMIT)
         speed.set_ylim(0, 1.08 * max(speed.dataLim.y1, 1.0))
-        battery.set_ylim(0, None)
+        battery.set_ylim(0, 1.05 * battery.dataLim.y1)
         legend_of(figure, [*flight_entries(flights), ("Limit", _LIMIT)])
     return figure
 

@@ -25,8 +25,11 @@ _UES: list[Style] = [
 def _draw_ues(axes: Axes, flight: FlownRun, slots: slice, names: list[str]) -> Entries:
     route, ues_m = flight.route[slots], flight.read("ue_position_m")[slots][-1]
     kind = (route == DIRECT).any(axis=0) + 2 * (route >= FIRST_UAV).any(axis=0)
+    if len(route) == len(flight.route) > 1:  # Links that delivered nothing have not served a UE.
+        kind *= flight.read("mean_rate_bps_hz") > 0.0
     size: Style = {"markersize": 4.5 if len(kind) <= MOST_LABELLED_UES else 2.5, "mew": 0.5}
-    styles = {at: _UES[at] | size | {"linestyle": "", "zorder": 4.2} for at in np.unique(kind)}
+    size |= {"linestyle": "", "zorder": 4.2}
+    styles = {at: _UES[at] | size for at in np.unique(kind)}
     for at, style in styles.items():
         axes.plot(*ues_m[kind == at, :2].T, **style)
     return [(names[at], style) for at, style in styles.items()]
@@ -37,13 +40,11 @@ def draw_slot(axes: Axes, flight: FlownRun, slot: int) -> Entries:
     graph, is_blocked = flight.file.graph(*flight.run, slot), False
     at = {name: (node["x_m"], node["y_m"]) for name, node in graph.nodes(data=True)}
     for start, end, edge in graph.edges(data=True):
-        is_faint = flight.settings.ues.count > MOST_LABELLED_UES and edge["link"] != "backhaul"
         style = LINKS[edge["link"]] if edge.get("in_sight", True) else BLOCKED
         is_blocked |= style is BLOCKED
-        axes.plot(
-            *zip(at[start], at[end], strict=True),
-            **style | ({"linewidth": 0.3} if is_faint else {}),
-        )
+        if flight.settings.ues.count > MOST_LABELLED_UES and edge["link"] != "backhaul":
+            style = style | {"linewidth": 0.3}
+        axes.plot(*zip(at[start], at[end], strict=True), **style)
     of_uav = "Relayed UE" if flight.settings.radio.has_backhaul else "UE of a UAV"
     entries = _draw_ues(axes, flight, slice(slot, slot + 1), ["Idle UE", "Direct UE", of_uav])
     return entries + [("Link out of sight", BLOCKED)] * is_blocked

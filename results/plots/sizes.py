@@ -9,14 +9,17 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
-from models.errors import InputError
+from models.errors import InputError, note
 
+SPARE = "spare"  # the gid of a panel that a figure can do without
 _SIZES_IN = (1.5, 20.0)
 # Texts and marks shrink by this factor, up to so many times. A label then has 5 points.
 _SHRINKING, _MOST_STEPS = 0.89, 4
 # Of the figure's area, the plots are to have the first share. Under the second, it is refused.
-_ENOUGH, _LEAST = 0.33, 0.12
-_LEGEND_SIZES = "legend.fontsize", "legend.title_fontsize"
+_ENOUGH, _LEAST = 0.33, 0.08
+_CUT_IN = 0.04
+# A lower figure leaves out a panel that it can spare.
+_LEAST_FOR_SPARES_IN = 3.0
 
 
 def check_size(size_in: tuple[float, float]) -> None:
@@ -29,10 +32,10 @@ def _share_of_plots(figure: Figure) -> float:
     with warnings.catch_warnings(record=True) as raised:
         warnings.filterwarnings("always", "constrained_layout not applied")
         figure.draw_without_rendering()
-    is_cut = (figure.get_tightbbox().size > figure.get_size_inches() + 0.05).any()
-    if raised or is_cut:
+    low_in, high_in = figure.get_tightbbox().get_points()
+    if raised or (low_in < -_CUT_IN).any() or (high_in > figure.get_size_inches() + _CUT_IN).any():
         return 0.0
-    return sum(float(axes.get_position(original=True).size.prod()) for axes in figure.axes)
+    return sum(axes.get_position().width * axes.get_position().height for axes in figure.axes)
 
 
 def _shrink(figure: Figure) -> None:
@@ -48,23 +51,38 @@ def _wrap_labels(figure: Figure) -> None:
     """To about the length of their axes."""
     width_pt, height_pt = 72.0 * figure.get_size_inches()
     for axes in figure.axes:
-        along = (axes.title, width_pt), (axes.xaxis.label, width_pt), (axes.yaxis.label, height_pt)
+        rows = spec.get_gridspec().nrows if (spec := axes.get_subplotspec()) else 1
+        along = [(axes.title, width_pt), (axes.xaxis.label, width_pt)]
+        along.append((axes.yaxis.label, height_pt / rows))
         for text, room_pt in along:
             if "$" not in text.get_text():
-                characters = int(1.25 * room_pt / float(text.get_fontsize()))
-                text.set_text(textwrap.fill(" ".join(text.get_text().split()), characters))
+                characters = int(1.3 * room_pt / float(text.get_fontsize()))
+                words = " ".join(text.get_text().split())
+                text.set_text(textwrap.fill(words, max(characters, 1), break_long_words=False))
+
+
+def _drop_spare_panels(figure: Figure) -> None:
+    """Each is the lower of two."""
+    for axes in (each for each in figure.axes if each.get_gid() == SPARE):
+        if spec := axes.get_subplotspec():
+            spec.get_gridspec().set_height_ratios([1.0, 1e-6])
+        note(f"At this size, the panel '{axes.get_ylabel()}' is left out.")
+        axes.remove()
 
 
 def resize(figure: Figure, size_in: tuple[float, float], lay_out: Callable[[], None]) -> None:
     """``lay_out`` makes the legend and the title anew."""
     is_smaller = (size_in < figure.get_size_inches()).any()
     figure.set_size_inches(size_in)
+    if size_in[1] < _LEAST_FOR_SPARES_IN:
+        _drop_spare_panels(figure)
     for step in range(_MOST_STEPS + 1):
         if step:
             _shrink(figure)
         if is_smaller:
             _wrap_labels(figure)
-        with mpl.rc_context({key: mpl.rcParams[key] * _SHRINKING**step for key in _LEGEND_SIZES}):
+        size_pt = _SHRINKING**step * mpl.rcParams["legend.fontsize"]
+        with mpl.rc_context({"legend.fontsize": size_pt, "legend.title_fontsize": size_pt + 1}):
             lay_out()
         if not is_smaller or (share := _share_of_plots(figure)) >= _ENOUGH:
             return

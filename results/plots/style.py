@@ -16,6 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.typing import ColorType
 
 from models.errors import InputError, note
 from results.publishing.labels import one_line
@@ -31,7 +32,7 @@ COLOURS = (
     "#882255", "#999933", "#332288", "#777777", "#44AA99", "#8C510A", "#AA4499",
 )  # fmt: skip
 DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
-_MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*", "<", ">", "p", "h", "d", "H")
+_MARKERS = ("o", "s", "^", "D", "v", "P", "X", "p", "<", ">", "d", "h", "H", "*")
 _OWN_STYLE = ("jmstp", "random", "cellular", "lookahead", "chaser", "tour", "static", "whole-run")
 _FORMATS = (".png", ".pdf", ".svg", ".eps")
 
@@ -44,6 +45,7 @@ _RC: dict[Any, Any] = {
     "legend.frameon": False,
     "legend.handlelength": 2.4,
     "legend.columnspacing": 1.2,
+    "axes.formatter.useoffset": False,
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.linewidth": 0.6,
@@ -109,9 +111,10 @@ def line_style(index: int) -> dict[str, Any]:
     }
 
 
-def tint(colour: Any, strength: float) -> tuple[float, ...]:
+def tint(colour: ColorType, strength: float) -> tuple[float, float, float]:
     """Mixed with white. EPS has no see-through colours."""
-    return tuple(1.0 - strength * (1.0 - part) for part in to_rgb(colour))
+    red, green, blue = (1.0 - strength * (1.0 - part) for part in to_rgb(colour))
+    return red, green, blue
 
 
 def scheduler_styles(labels: list[str]) -> dict[str, dict[str, Any]]:

@@ -100,11 +100,14 @@ def _point_chart(curves: Mapping[str, Curve], lines: Mapping[str, _Line], possib
         style = lines[label].style | _NO_LINE
         ends = _interval(np.array([mean]), np.array([ci95]), possible)
         axes.errorbar(at, mean, np.abs(ends - mean), capsize=3, markersize=5, **style)
-        text = with_interval(mean, ci95).replace(" ±", "\n±" if len(curves) > 4 else " ±")
+        text = with_interval(mean, ci95)
+        text = text.replace(" ±", "\n±") if len(curves) * len(text) > 44 else text
         top = at, np.fmax(mean, ends[1, 0])
         axes.annotate(text, top, (0, 4), textcoords="offset points", ha="center", fontsize=7)
     _name_places(axes, [lines[label].name for label in curves], 56)
     axes.margins(y=0.2)
+    low, high = axes.get_ylim()
+    axes.set_ylim(max(low, possible[0] - 0.04 * (high - low)), high)
     axes.grid(False, axis="x")
     return figure
 

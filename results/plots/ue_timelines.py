@@ -1,26 +1,28 @@
 """What the UEs get in one seed's runs, and what waits, against time. Each run has a panel."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import MaxNLocator
 
 from models.errors import InputError
 from results.plots.flights import FlownRun, Window, flights_of, window_of
-from results.plots.style import Plot, Style, legend_of, line_style, styled, tint
+from results.plots.style import Plot, Style, legend_of, styled, tint
 
-# Past these, lines would hide each other, and shades show the rates.
-_MOST_LINES, _MOST_STEPS = 6, 30
+# Past these, a stack could not be read, and shades show the rates.
+_MOST_STACKED, _MOST_STEPS = 10, 30
+_MOST_SHADES = 500  # along the time: more would be narrower than a printed dot
 _MOST_OF_ONE: Style = {"color": "black", "linewidth": 0.6, "linestyle": (0, (2, 1))}
 _AREA: Style = {"color": "0.75", "linewidth": 6, "solid_capstyle": "butt"}
 _SHADES = LinearSegmentedColormap.from_list("rates", ["white", "#FDC27A", "#C43C6E", "#1C1044"])
 
 
-def _panels(runs: list[FlownRun], window: slice, label: str) -> tuple[Plot, Sequence[Axes]]:
+def _panels(runs: list[FlownRun], window: slice, label: str) -> tuple[Plot, list[Axes]]:
     figure = Plot(max(0.9 + 0.85 * len(runs), 2.4))
     panels = figure.subplots(len(runs), sharex=True, sharey=True, squeeze=False)[:, 0]
     for axes, run in zip(panels, runs, strict=True):
@@ -31,7 +33,7 @@ def _panels(runs: list[FlownRun], window: slice, label: str) -> tuple[Plot, Sequ
         figure.supylabel(label)
     else:
         panels[0].set_ylabel(label)
-    return figure, panels
+    return figure, list(panels)
 
 
 def queues(
@@ -59,7 +61,7 @@ def queues(
         A matplotlib figure.
     """
     runs = flights_of(source, point, scheduler, seed, names)
-    window, backlogs = window_of(slots, len(runs[0].route)), [run.backlog() for run in runs]
+    window, backlogs = window_of(slots, runs), [run.backlog() for run in runs]
     if not (first := backlogs[0]):
         raise InputError(
             'nothing waits here: traffic.model is "full-buffer", and radio.relay is not "buffer"'
@@ -71,12 +73,18 @@ def queues(
             values, colour = backlog.values[window], run.style["color"]
             of_all = values.mean(axis=1) if are_ages else values.sum(axis=1)
             axes.fill_between(time_s, of_all, color=tint(colour, 0.3), lw=0)
-            axes.plot(time_s, of_all, color=colour, linewidth=0.7)
+            axes.plot(time_s, of_all, color=tint(colour, 0.6), linewidth=0.6)
             axes.plot(time_s, values.max(axis=1), **_MOST_OF_ONE)
         panels[0].set_ylim(0, None)
         title = "Mean of the UEs" if are_ages else "All UEs"
         legend_of(figure, [(title, _AREA), ("Most of one UE", _MOST_OF_ONE)])
     return figure
+
+
+def _top_shade(rates_bps_hz: np.ndarray) -> float:
+    """A few very high rates would leave all others pale."""
+    served = rates_bps_hz[rates_bps_hz > 0.0]
+    return float(np.quantile(served, 0.99)) if served.size else 1.0
 
 
 def rates(
@@ -102,26 +110,34 @@ def rates(
         A matplotlib figure.
     """
     runs = flights_of(source, point, scheduler, seed, names)
-    window = window_of(slots, len(runs[0].route))
+    window = window_of(slots, runs)
     rates_bps_hz = np.array([run.read("rate_bps_hz")[window].T for run in runs])
     edges_s, (_, ues, steps) = runs[0].time_s[window.start : window.stop + 1], rates_bps_hz.shape
-    is_stacked, label = ues <= _MOST_LINES and steps <= _MOST_STEPS, "Rate (bit/s/Hz)"
+    is_stacked, label = (
+        ues == 1 or (ues <= _MOST_STACKED and steps <= _MOST_STEPS),
+        "Rate (bit/s/Hz)",
+    )
     with styled():
         figure, panels = _panels(runs, window, label if is_stacked else "UE")
         if is_stacked:
-            colours = [tint(line_style(ue)["color"], 1.0 - 0.45 * (ue % 2)) for ue in range(ues)]
+            colours = [colormaps["tab10"](ue) for ue in range(ues)]
             for axes, own in zip(panels, rates_bps_hz, strict=True):
                 held = np.column_stack([own, own[:, -1]])
                 axes.stackplot(edges_s, held, step="post", colors=colours, ec="white", lw=0.3)
             legend_of(figure, [(f"UE {ue}", _AREA | {"color": c}) for ue, c in enumerate(colours)])
             return figure
-        extent, highest = (*edges_s[[0, -1]], -0.5, ues - 0.5), rates_bps_hz.max() or 1.0
+        if steps > _MOST_SHADES:
+            firsts = np.linspace(0, steps, _MOST_SHADES, endpoint=False).astype(int)
+            rates_bps_hz = np.add.reduceat(rates_bps_hz, firsts, 2) / np.diff(firsts, append=steps)
+            figure.add_note(f"Each shade is the mean of about {steps / _MOST_SHADES:.2g} slots.")
+        extent, highest = (edges_s[0], edges_s[-1], -0.5, ues - 0.5), _top_shade(rates_bps_hz)
         for axes, own in zip(panels, rates_bps_hz, strict=True):
             image = axes.imshow(
                 own, _SHADES, vmin=0, vmax=highest, extent=extent, origin="lower", aspect="auto"
             )
-            image.set_interpolation("nearest" if steps <= 600 else "antialiased")
+            image.set_interpolation("nearest")
             axes.grid(False)
         panels[0].yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
-        figure.colorbar(image, ax=list(panels), label=label, aspect=30)
+        beyond = "max" if rates_bps_hz.max() > 1.001 * highest else "neither"
+        figure.colorbar(image, ax=panels, label=label, aspect=30, extend=beyond)
     return figure

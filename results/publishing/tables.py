@@ -184,9 +184,7 @@ def summary_notes(rows: Rows, names: tuple[str, ...]) -> list[str]:
         notes.append(_P5_NOTE)
     undefined = sum(row["jain_index_undefined"] for row in rows)
     if undefined and "jain_index" in (names or with_goals_first(rows, ["jain_index"])):
-        notes.append(
-            f"Jain's index leaves out {undefined:,} run(s) in which no UE was ever served."
-        )
+        notes.append(f"Jain's index is undefined in {undefined:,} run(s) that served nobody.")
     if any("mean_delay_s" in row for row in rows) and not names:
         notes.append(
             "Delays are of delivered packets; read them with the shares dropped and queued."

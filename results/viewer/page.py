@@ -86,7 +86,7 @@ def view(
         raise InputError(f"{path}: a page's name ends in .html")
     point, seed = study.one_point(point), int(study.files[0].seeds[0]) if seed is None else seed
     flights = flights_of(study, point, scheduler or _with_a_run(study, point, seed), seed, names)
-    shown = contents(flights, window_of(slots, len(flights[0].route)))
+    shown = contents(flights, window_of(slots, flights))
     about = [value_label(*item) for item in sweep_columns(study.points[point]).items()]
     about = [*(file.path.name for file in study.files), *about, f"seed {seed}"]
     own = files("results.viewer")

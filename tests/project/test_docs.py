@@ -106,6 +106,8 @@ def test_examples_run_and_links_lead_somewhere(path, cli, without_workers):
     text, names = path.read_text(encoding="utf-8"), {"__name__": "__main__"}
     if path.name == "gymnasium.md":
         pytest.importorskip("pettingzoo")
+    if path.name == "view.md":
+        pytest.importorskip("plotly")
     for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", text):
         assert (path.parent / target).exists()
         if anchor:

@@ -19,6 +19,8 @@ def test_every_command_runs(cli):
         *((name, "a.h5") for name in ("summary", "compare", "audit", "gap")),
         *(("export", "a.h5", "-o", f"a.{suffix}") for suffix in ("csv", "mat", "graphml") * 2),
         *(("plot", "a.h5", "-o", f"a.{suffix}") for suffix in ("pdf", "png", "gif") * 2),
+        *(("plot", "a.h5", "-o", "a.eps", "--kind", kind) for kind in ("map", "3d", "rates")),
+        ("gap", "a.h5", "--run", "--sample", 1, "--boxes", 9, "--jobs", 1),
         ("merge", "a.h5", "-o", "b.h5"),
     ):
         outcome = cli(*words)

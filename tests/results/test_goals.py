@@ -99,7 +99,8 @@ def test_a_report_shows_the_ages_and_a_bad_picture_is_refused_before_the_runs(cl
     assert cli("run", "fresh", "-o", "runs.h5", *sweep).status == 0
     results.report("runs.h5", "runs.html")
     page = Path("runs.html").read_text()
-    assert page.index('alt="Mean age') < page.index('alt="Sum rate') < page.index('alt="The ages')
+    assert page.index('alt="Mean age') < page.index('alt="The ages')
+    assert 'alt="Sum rate' not in page
 
 
 def test_a_starved_ue_shows_in_the_delay_with_queued_packets():

@@ -66,7 +66,9 @@ def test_a_large_allocation_shows_the_owners_as_shades():
     assert np.array_equal(shown.filled(-1).T, done.read("owner")[0, 0])
 
 
-@pytest.mark.parametrize("kind", ["metric", "cdf", "map", "allocation", "convergence"])
+@pytest.mark.parametrize(
+    "kind", ["metric", "cdf", "map", "3d", "rates", "allocation", "convergence"]
+)
 def test_every_kind_is_one_column_wide(cli, study, kind):
     for suffix in ("png", "pdf", "svg"):
         assert (

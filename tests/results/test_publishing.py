@@ -8,15 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from PIL import Image
 
 import results
 import scenarios
 from models import InputError
 from results import plots
-from results.publishing.tables import table_of
 from schedulers import JMSTP, ConstraintError, Decision, Scheduler
 from simcore import convergence_traces, replay, run_campaign
 
@@ -87,25 +84,13 @@ def test_rates_are_shown_in_megabits(cli):
     assert list(map(float, shown)) == pytest.approx([mean] * 3, abs=0.5)
 
 
-words = st.text("abc./_", min_size=1, max_size=130)
-
-
-@given(st.lists(words, max_size=8, unique=True), words, words, st.integers(1, 14))
-def test_a_terminal_table_fits_and_loses_no_figure(keys, label, value, count):
-    row = {"point": 0, **{f"k.{key}": value for key in keys}, "scheduler": label, "against": label}
-    figures = {f"Some metric {n} (unit)": f"{n}.125 ± 0.5" for n in range(count)}
-    text = table_of([row | figures], ["note " * 40]).text()
-    assert max(map(len, text.splitlines())) <= 100
-    assert all(figure in text for figure in figures.values())
-
-
 def test_a_scheduler_looks_the_same_in_every_figure():
     first = swept({POWER: [5, 11]}, {"jmstp": "jmstp", "mine": "random"})
     second = swept({POWER: [5, 11]}, {"mine": "random", "cellular": "cellular"}, "b.h5")
     jmstp, mine = map(look, plots.metric(first).axes[0].lines)
     assert jmstp[0] != mine[0] and jmstp[1] != mine[1]
     assert look(plots.cdf(second).axes[0].lines[0]) == mine
-    assert look(plots.flight_map(first, 1, "mine").axes[1].lines[0]) == mine
+    assert mine in map(look, plots.flight_map(first, 1, "mine").axes[0].lines)
 
 
 def test_a_second_key_is_dashes_or_panels():
@@ -164,17 +149,6 @@ def test_a_figure_is_adjusted_and_saved_as_eps(cli, study):
 )
 def test_a_bad_look_is_refused(cli, study, flags):
     assert cli("plot", study.path, "-o", "a.png", *flags.split()).status == 2
-
-
-def test_the_map_overlays_flights_from_start_to_end(study):
-    figure = plots.flight_map(study, 0, ["jmstp", "random"], 1)
-    *_, start, first, second = figure.axes[0].lines
-    assert start.get_xydata().tolist() == study.read("uav_start_m", 0, seed=1)[:, :2].tolist()
-    for line, flown_m in zip(
-        (first, second), study.read("uav_position_m", 0, seed=1), strict=False
-    ):
-        assert np.array_equal(line.get_xydata()[1:], flown_m[0, :, :2])
-    assert legend(figure)[:3] == ["jmstp (end)", "random (end)", "Start"]
 
 
 def test_a_large_cell_shows_how_many_subchannels_each_ue_holds():
