@@ -52,8 +52,8 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
         flags, rows = ["--enable-unsafe-swiftshader"], []
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
-        for number, (title, given) in enumerate(CASES.items()):
-            path = Path(folder) / f"{number}.html"
+        for title, given in CASES.items():
+            path = Path(tempfile.mkdtemp(dir=folder)) / f"{given[0]}.html"
             results.view(
                 run_campaign(scenarios.load(*given), path.with_suffix(".h5"), seeds=1), path
             )

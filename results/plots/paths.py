@@ -17,7 +17,8 @@ _MOST_MARKS, _MOST_ARROWS = 7, 12
 # From one arrow to the next, and between two labelled times, as shares of half the map's width.
 _ARROW_SPACING, _NEW_PLACE = 0.55, 0.08
 _ARROW = Path([(1, 0), (-1, 0.7), (-0.45, 0), (-1, -0.7), (1, 0)], closed=True)
-_NUMBER: Style = {"ha": "center", "va": "center_baseline", "fontsize": 5.5, "zorder": 7}
+_NUMBER: Style = {"ha": "center", "va": "center", "fontsize": 5.5, "zorder": 7}
+_NUMBER |= {"xytext": (7.5, -7.5), "textcoords": "offset points"}
 
 
 def marked_slots(flights: list[FlownRun]) -> tuple[list[int], str]:
@@ -62,9 +63,9 @@ def draw_paths(
             axes.plot(*path_m.T, **style, linewidth=1.2, markevery=marked, markersize=3, zorder=5)
             _draw_arrows(axes, path_m, view.half_m, colour)
             if len(flight.position_m) > 1:
-                axes.plot(*path_m[-1], "o", markersize=7.5, mfc="white", mec=colour, zorder=6)
-                axes.text(path_m[-1, 0], path_m[-1, 1], str(uav), color=colour, **_NUMBER)
-            elif not (is_marked and np.ptp(path_m, axis=0).any()):
+                badge = {"boxstyle": "circle,pad=0.15", "fc": "white", "ec": colour, "lw": 0.7}
+                axes.annotate(str(uav), path_m[-1], color=colour, bbox=badge, **_NUMBER)
+            if not (is_marked and np.ptp(path_m, axis=0).any()):
                 axes.plot(*path_m[-1], **style, markersize=5, zorder=6)
             if len(flights) == len(flight.position_m) == 1:
                 _label_times(labels, path_m[[0, *marked]], flight.time_s[marked], view, colour)

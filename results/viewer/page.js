@@ -58,6 +58,7 @@ function slotTraces(slot) {
   });
   const marks = (places, name, labels, marker, hovertext) => scatter(places, {
     name, marker, hovertext, hoverinfo: "text", text: labels, textposition: "top center",
+    textfont: { color: "black" },
     mode: places.length <= MOST_NUMBERS ? "markers+text" : "markers",
   });
   return [
@@ -86,8 +87,8 @@ function fixedTraces() {
     }));
   }
   if (data.buildings.x.length) {
-    const lighting = { ambient: 0.7, diffuse: 0.35, specular: 0 };
-    traces.push(mesh(data.buildings, { name: "Buildings", color: "#c4c4c4", lighting }));
+    const lighting = { ambient: 0.8, diffuse: 0.22, specular: 0 };
+    traces.push(mesh(data.buildings, { name: "Buildings", color: "#e4e4e4", lighting }));
   }
   if (data.zones.x.length) {
     traces.push(mesh(data.zones, { name: "No-fly zones", color: "#c04040", opacity: 0.2 }));
@@ -98,14 +99,14 @@ function fixedTraces() {
 // Plotly keeps the camera in this object, so it lasts from slot to slot.
 function newSceneLayout() {
   const [east, , up] = data.extent.map(([low, high]) => high - low);
-  const axis = (text, at) => ({ title: { text }, range: data.extent[at], showspikes: false });
+  const axis = (text, at) => ({ title: { text }, range: data.extent[at], nticks: at < 2 ? 8 : 4, showspikes: false });
   return {
     font: FONT, margin: { l: 0, r: 0, t: 0, b: 0 }, uirevision: "kept",
     legend: { orientation: "h", y: 0, yanchor: "top" },
     scene: {
       xaxis: axis("East (m)", 0), yaxis: axis("North (m)", 1), zaxis: axis("Altitude (m)", 2),
       aspectratio: { x: 1, y: 1, z: Math.min(Math.max(up / east, 0.25), 1) }, aspectmode: "manual",
-      camera: { eye: { x: 0.65, y: -1.7, z: 1.1 }, center: { x: 0, y: 0, z: -0.15 } },
+      camera: { eye: { x: 0.65, y: data.roofs ? -1.3 : -1.7, z: data.roofs ? 1.5 : 1.1 }, center: { x: 0, y: 0, z: -0.15 } },
     },
   };
 }
