@@ -76,7 +76,7 @@ def why_starved(study: Study, summary: Rows) -> str | None:
         return None
     return (
         (f"At point {row['point']}, even" if study.points[1:] else "Even")
-        + f" the best scheduler never serves {row['never_served_share']:.0%} of the UEs. The SNR "
-        f"floors are why: at the start, {without_a_link:.0%} have no link that meets them. "
+        + f" the best scheduler leaves {row['never_served_share']:.0%} of the UEs unserved. The "
+        f"SNR floors are why: at the start, {without_a_link:.0%} have no link that meets them. "
         + _remedy(piece)
     )

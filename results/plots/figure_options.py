@@ -12,13 +12,16 @@ from matplotlib.ticker import FixedLocator, LogFormatter, StrMethodFormatter
 from models.errors import InputError, note
 from results.plots.sizes import check_size, resize
 from results.plots.style import add_legend, styled, wrapped
+from results.publishing.labels import one_line
+
+_LONGEST_CAUSE = 120  # Past that, the parser has recited its grammar.
 
 
 def _make_logarithmic(figure: Figure, name: str) -> None:
     for axes in figure.axes:
         axis = getattr(axes, f"{name}axis")
-        if axes.images or axes.get_aspect() != "auto":
-            raise InputError(f"a map or an allocation cannot have a log {name} axis")
+        if axes.images or axes.get_aspect() != "auto" or axes.name == "3d":
+            raise InputError(f"a figure of places or of shades cannot have a log {name} axis")
         if isinstance(axis.get_major_locator(), FixedLocator):
             raise InputError(f"the {name} axis has names, not numbers, and cannot be logarithmic")
     limits = [getattr(axes.dataLim, f"interval{name}") for axes in figure.axes]
@@ -47,7 +50,9 @@ def _check_math(texts: Iterable[str]) -> None:
                 MathTextParser("path").parse(line)
         except ValueError as error:
             cause = str(error).strip().splitlines()[-1].partition(": ")[2]
-            raise InputError(f"the mathematics in {text!r} cannot be set: {cause}") from None
+            cause = cause.partition(", found")[0] if len(cause) < _LONGEST_CAUSE else "bad syntax"
+            shown = one_line(text)
+            raise InputError(f"the mathematics in '{shown}' cannot be set: {cause}") from None
 
 
 def _show_names_as_math(figure: Figure) -> list[str]:
@@ -129,6 +134,8 @@ def adjust(
 
         if size_in is not None:
             resize(figure, size_in, lay_out)
-        elif math or title is not None:
+        elif math:
             lay_out()
+        elif title is not None:
+            _set_title(figure, title, math)
     return figure

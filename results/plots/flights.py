@@ -13,7 +13,7 @@ from models.units import Floats, Ints
 from results.analysis import links
 from results.analysis.result_file import ResultFile
 from results.analysis.study import Piece, Study, as_study, worlds_agree
-from results.plots.style import DASHES, Style, line_style, scheduler_styles
+from results.plots.style import COLOURS, DASHES, Style, line_style, scheduler_styles
 from results.publishing.labels import shown_names
 from results.storage.layout import BUFFER, QUEUES, UPDATES
 from scenarios.schema import Settings
@@ -128,7 +128,7 @@ def flights_of(
     first, *others = (Piece(f.file, *f.run[:2], f.file.seeds == seed) for f in flights)
     for other in (other for other in others if not worlds_agree(first, other)):
         raise InputError(
-            f"{first.file.path} and {other.file.path} are of different worlds; a map has one"
+            f"{first.file.path} and {other.file.path} are of different worlds; show one at a time"
         )
     return flights
 
@@ -136,7 +136,7 @@ def flights_of(
 def uav_style(flights: list[FlownRun], flight: FlownRun, uav: int) -> Style:
     """Of one scheduler, each UAV has a colour. Of several, the colour is the scheduler's."""
     if len(flights) == 1 and len(flight.position_m) > 1:
-        return line_style(uav) | {"linestyle": "-"}
+        return line_style(uav) | {"linestyle": "-" if uav < len(COLOURS) else "--"}
     return flight.style | {"linestyle": DASHES[uav % len(DASHES)]}
 
 

@@ -25,9 +25,9 @@ _HEIGHT_IN = 4.9
 _MAX_FRAMES, _MOST_MARKED_LINES = 100, 5
 # The map zooms in on what takes less than this share of the cell's width.
 _ZOOMED_BELOW = 0.6
-# UEs or flights that take less than this share of the map's width are also shown enlarged.
+# UEs or flights that take less than this share of the map's width are also shown enlarged,
+# if a corner has room to do so by this factor.
 _ENLARGED_BELOW, _LEAST_ENLARGEMENT = 0.18, 1.7
-_TRACK: Style = {"color": "0.7", "linewidth": 0.4, "zorder": 1}
 
 
 class _Map:
@@ -47,18 +47,15 @@ class _Map:
         places_m += [np.zeros((1, 3))] * self._settings.cell.has_bs
         part = Square.around(np.vstack(places_m))
         farthest_m = max(self._settings.cell.radius_m, np.abs(np.vstack(places_m)[:, :2]).max())
-        self._whole = Square(np.zeros(2), 1.1 * farthest_m)
-        self._view = part if part.half_m < _ZOOMED_BELOW * self._whole.half_m else self._whole
+        whole = Square(np.zeros(2), 1.1 * farthest_m)
+        self._view = part if part.half_m < _ZOOMED_BELOW * whole.half_m else whole
 
     def _draw_ues(self, axes: Axes) -> service.Entries:
         flight, *others = self._flights
+        if not others and self._slot is None:
+            return service.draw_run(axes, flight)
         if not others:
-            is_whole = self._slot is None
-            return (
-                service.draw_run(axes, flight)
-                if is_whole
-                else service.draw_slot(axes, flight, self._last)
-            )
+            return service.draw_slot(axes, flight, self._last)
         style: Style = plans.ue_style(self._settings) | {"linestyle": ""}
         axes.plot(*self._ues_m[:, :2].T, **style, zorder=5.5)
         entries, are_served = [("UE", style)], self._settings.goal.metric == "never_served_share"
@@ -80,7 +77,7 @@ class _Map:
             plans.draw_bs(axes)
         tracks_m = self._tracks_m[: self._last + 1 : 1 + self._last // 500]
         if np.ptp(tracks_m, axis=0).any():
-            axes.plot(tracks_m[..., 0], tracks_m[..., 1], **_TRACK)
+            axes.plot(tracks_m[..., 0], tracks_m[..., 1], **plans.TRACK)
         entries = self._draw_ues(axes)
         start: Style = plans.START | {"linestyle": ""}
         axes.plot(*np.unique(starts_m.reshape(-1, 3), axis=0)[:, :2].T, **start, zorder=4)

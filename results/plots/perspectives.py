@@ -16,6 +16,7 @@ from results.plots.zones import ZONE
 
 # The height of the drawn box, as a share of its width, is that of the truth within these.
 _HEIGHTS = 0.4, 0.9
+_MOST_TRACK_POINTS = 500
 
 
 def _draw_buildings(axes: Axes3D, buildings: list[Block]) -> None:
@@ -48,7 +49,8 @@ def flight_3d(
 ) -> Plot:
     """The flights over the UEs, buildings and zones, each with its track on the ground.
 
-    Turn it with `figure.axes[0].view_init`. Flights are drawn in front of the buildings.
+    Turn it with `figure.axes[0].view_init`. Flights are drawn in front of the buildings, and what
+    reaches past the UEs and the flights is cut off.
 
     Args:
         source: A result file, as a path or a `Results`; or a list of those.
@@ -61,9 +63,10 @@ def flight_3d(
         A matplotlib figure.
     """
     flights = flights_of(source, point, scheduler, seed, names)
-    settings, ues_m = flights[0].settings, flights[0].read("ue_position_m")[-1]
+    settings, tracks_m = flights[0].settings, flights[0].read("ue_position_m")
+    tracks_m, ues_m = tracks_m[:: 1 + len(tracks_m) // _MOST_TRACK_POINTS], tracks_m[-1]
     flown_m = np.array([flight.position_m for flight in flights])
-    scenery = scenery_about(settings, np.vstack([ues_m, flown_m.reshape(-1, 3)]))
+    scenery = scenery_about(settings, np.vstack([ues_m, *tracks_m, flown_m.reshape(-1, 3)]))
     marked, every = marked_slots(flights)
     marks = [("Start", plans.START, np.unique(flown_m[:, :, 0].reshape(-1, 3), axis=0))]
     marks.append(("UE", plans.ue_style(settings), ues_m))
@@ -77,6 +80,8 @@ def flight_3d(
         if settings.cell.has_bs:
             axes.plot([0, 0], [0, 0], [0, settings.cell.bs_height_m], c="black", lw=0.8, zorder=3)
             marks.append(("BS", plans.BS, np.array([[0, 0, settings.cell.bs_height_m]])))
+        for track_m in tracks_m.swapaxes(0, 1) if np.ptp(tracks_m, axis=0).any() else ():
+            axes.plot(*track_m.T, **plans.TRACK)
         for flight in flights:
             for uav, path_m in enumerate(flight.position_m):
                 style: Style = uav_style(flights, flight, uav) | {"markevery": marked, "zorder": 5}

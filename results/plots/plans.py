@@ -18,6 +18,7 @@ BS: Style = {"marker": "^", "color": "black", "markersize": 7}
 # On a map it stands on a mast, so that a start or an end at the same place stays in sight.
 _MAST = Path([(0, 0), (0, 0.5), (0.3, 0.5), (0, 1), (-0.3, 0.5), (0, 0.5), (0, 0)], closed=True)
 UE: Style = {"marker": "o", "color": "0.4", "markersize": 4, "mec": "white", "mew": 0.4}
+TRACK: Style = {"color": "0.6", "linewidth": 0.4, "zorder": 2.5}  # of a UE
 START: Style = {"marker": "*", "mec": "black", "mfc": "gold", "mew": 0.5, "markersize": 11}
 LINKS: dict[str, Style] = {
     "direct": {"color": COLOURS[2], "linestyle": "-", "linewidth": 0.7},

@@ -1,5 +1,7 @@
 """The UEs on a map, with who served them: in one slot, or over a whole run."""
 
+import math
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -55,7 +57,7 @@ def draw_run(axes: Axes, flight: FlownRun) -> Entries:
     ues_m, route = flight.read("ue_position_m"), flight.route
     busy = np.flatnonzero((route >= FIRST_UAV).any(axis=1))
     every = max(len(busy) / _MOST_SLOTS, np.count_nonzero(route >= FIRST_UAV) / _MOST_LINKS, 1.0)
-    slots = busy[np.arange(0, len(busy), every).astype(int)]
+    slots = busy[np.linspace(0, len(busy) - 1, math.ceil(len(busy) / every)).astype(int)]
     for uav, path_m in enumerate(flight.position_m[:, 1:]):
         at, ue = np.nonzero(route[slots] == FIRST_UAV + uav)
         ends_m = np.stack([path_m[slots[at], :2], ues_m[slots[at], ue, :2]], axis=1)

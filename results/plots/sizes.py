@@ -16,7 +16,7 @@ _SIZES_IN = (1.5, 20.0)
 # Texts and marks shrink by this factor, up to so many times. A label then has 5 points.
 _SHRINKING, _MOST_STEPS = 0.89, 4
 # Of the figure's area, the plots are to have the first share. Under the second, it is refused.
-_ENOUGH, _LEAST = 0.33, 0.08
+_ENOUGH, _LEAST = 0.33, 0.12
 _CUT_IN = 0.04
 # A lower figure leaves out a panel that it can spare.
 _LEAST_FOR_SPARES_IN = 3.0
@@ -38,11 +38,13 @@ def _share_of_plots(figure: Figure) -> float:
     return sum(axes.get_position().width * axes.get_position().height for axes in figure.axes)
 
 
-def _shrink(figure: Figure) -> None:
+def _shrink(figure: Figure, step: int) -> None:
     for text in set(figure.findobj(Text)):
         text.set_fontsize(_SHRINKING * float(text.get_fontsize()))
     for axes in figure.axes:
-        for line in axes.findobj(Line2D):
+        axes.tick_params(labelsize=mpl.rcParams["xtick.labelsize"] * _SHRINKING**step)
+    for part in (*figure.axes, *figure.legends):
+        for line in set(part.findobj(Line2D)):
             line.set_markersize(_SHRINKING * line.get_markersize())
             line.set_linewidth(max(_SHRINKING * line.get_linewidth(), 0.3))
 
@@ -78,7 +80,7 @@ def resize(figure: Figure, size_in: tuple[float, float], lay_out: Callable[[], N
         _drop_spare_panels(figure)
     for step in range(_MOST_STEPS + 1):
         if step:
-            _shrink(figure)
+            _shrink(figure, step)
         if is_smaller:
             _wrap_labels(figure)
         size_pt = _SHRINKING**step * mpl.rcParams["legend.fontsize"]
@@ -89,5 +91,5 @@ def resize(figure: Figure, size_in: tuple[float, float], lay_out: Callable[[], N
     if share < _LEAST:
         raise InputError(
             f"at {size_in[0]:g}x{size_in[1]:g} inches, this figure's texts leave no room for its "
-            "plots; make it larger, or show fewer schedulers"
+            "plots; make it larger"
         )

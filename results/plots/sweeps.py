@@ -108,6 +108,8 @@ def _point_chart(curves: Mapping[str, Curve], lines: Mapping[str, _Line], possib
     axes.margins(y=0.2)
     low, high = axes.get_ylim()
     axes.set_ylim(max(low, possible[0] - 0.04 * (high - low)), high)
+    if not axes.lines:  # All are unfinished.
+        axes.set_yticks([])
     axes.grid(False, axis="x")
     return figure
 

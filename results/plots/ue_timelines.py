@@ -25,14 +25,16 @@ _SHADES = LinearSegmentedColormap.from_list("rates", ["white", "#FDC27A", "#C43C
 def _panels(runs: list[FlownRun], window: slice, label: str) -> tuple[Plot, list[Axes]]:
     figure = Plot(max(0.9 + 0.85 * len(runs), 2.4))
     panels = figure.subplots(len(runs), sharex=True, sharey=True, squeeze=False)[:, 0]
-    for axes, run in zip(panels, runs, strict=True):
-        seed = f", seed {run.run[2]}" * (run is runs[0])
-        axes.set_title(textwrap.fill(run.name + seed, 56), loc="left", fontsize=7, pad=2)
     panels[-1].set(xlabel="Time (s)", xlim=runs[0].time_s[[window.start, window.stop]])
     if runs[1:]:
         figure.supylabel(label)
+        panels[0].set_title(f"Seed {runs[0].run[2]}", pad=2)
+        for axes, run in zip(panels, runs, strict=True):
+            name = textwrap.fill(run.name, 20 if run is runs[0] else 56)
+            axes.set_title(name, loc="left", fontsize=7, pad=2)
     else:
-        panels[0].set_ylabel(label)
+        title = textwrap.fill(f"{runs[0].name}, seed {runs[0].run[2]}", 56)
+        panels[0].set(ylabel=label, title=title)
     return figure, list(panels)
 
 
@@ -66,15 +68,17 @@ def queues(
         raise InputError(
             'nothing waits here: traffic.model is "full-buffer", and radio.relay is not "buffer"'
         )
-    time_s, are_ages = runs[0].time_s[1:][window], first.unit == "s"
+    # Values are for the ends of slots, so the window's start is the end of the slot before it.
+    ends = slice(max(window.start - 1, 0), window.stop)
+    time_s, are_ages = runs[0].time_s[1:][ends], first.unit == "s"
     with styled():
         figure, panels = _panels(runs, window, f"{first.title} ({first.unit})")
         for axes, run, backlog in zip(panels, runs, filter(None, backlogs), strict=True):
-            values, colour = backlog.values[window], run.style["color"]
+            values, colour = backlog.values[ends], run.style["color"]
             of_all = values.mean(axis=1) if are_ages else values.sum(axis=1)
             axes.fill_between(time_s, of_all, color=tint(colour, 0.3), lw=0)
             axes.plot(time_s, of_all, color=tint(colour, 0.6), linewidth=0.6)
-            axes.plot(time_s, values.max(axis=1), **_MOST_OF_ONE)
+            axes.plot(time_s, values.max(axis=1), **_MOST_OF_ONE, marker="o" * (len(time_s) == 1))
         panels[0].set_ylim(0, None)
         title = "Mean of the UEs" if are_ages else "All UEs"
         legend_of(figure, [(title, _AREA), ("Most of one UE", _MOST_OF_ONE)])
@@ -118,7 +122,7 @@ def rates(
         "Rate (bit/s/Hz)",
     )
     with styled():
-        figure, panels = _panels(runs, window, label if is_stacked else "UE")
+        figure, panels = _panels(runs, window, "Stacked rates (bit/s/Hz)" if is_stacked else "UE")
         if is_stacked:
             colours = [colormaps["tab10"](ue) for ue in range(ues)]
             for axes, own in zip(panels, rates_bps_hz, strict=True):

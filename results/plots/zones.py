@@ -23,6 +23,7 @@ _ZONE_LABEL: Style = {
     "fontsize": 5.5,
     "color": ZONE["mec"],
     "clip_on": True,
+    "zorder": 6.5,
 }
 _DISC_CORNERS, _MOST_LABELLED_ZONES = 128, 10
 # Half the width and the height of a letter, as shares of the cell's radius.

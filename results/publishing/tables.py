@@ -219,7 +219,12 @@ def _with_usual_goal_first(rows: Rows) -> Iterator[dict[str, Any]]:
 
 def compare_table(rows: Rows) -> Table:
     shown, leaves_out = [], any(row["left_out"] for row in rows)
-    for row in _with_usual_goal_first(rows):
+    ordered = list(_with_usual_goal_first(rows))
+    differing = {row["metric"] for row in rows if row["difference"] != 0.0 or row["ci95"] > 0.0}
+    tied = dict.fromkeys(
+        r["metric"] for r in rows if r["metric"] not in {ordered[0]["metric"], *differing}
+    )
+    for row in (row for row in ordered if row["metric"] not in tied):
         metric, factor = readable(label_of(row["metric"]))
         cells = place_of(row) | {"against": row["baseline"], "metric": metric}
         cells["difference"] = with_interval(factor * row["difference"], factor * row["ci95"])
@@ -228,7 +233,8 @@ def compare_table(rows: Rows) -> Table:
         cells["pairs"] = row["pairs"] if row["paired"] else "unpaired"
         cells |= {"left out": row["left_out"]} if leaves_out else {}
         shown.append(cells | {"verdict": row["verdict"]})
-    return table_of(shown, compare_notes(rows))
+    ties = [f"No pair differs in: {'; '.join(map(label_of, tied))}."] * bool(tied)
+    return table_of(shown, compare_notes(rows) + ties)
 
 
 def compare_notes(rows: Rows) -> list[str]:

@@ -55,10 +55,13 @@ def _parts(cells: Cells, widest: int, room: int) -> list[list[_Column]]:
     columns = {head: _column(head, texts, widest) for head, texts in cells.items()}
     repeated = [head for head in columns if head in _REPEATED]
 
+    def width_of(part: list[str]) -> int:
+        return _width([columns[head] for head in (*repeated, *part)])
+
     def filled(most: int) -> list[list[str]]:
         parts: list[list[str]] = [[]]
         for head in (head for head in columns if head not in repeated):
-            if parts[-1] and _width([columns[h] for h in (*repeated, *parts[-1], head)]) > most:
+            if parts[-1] and width_of([*parts[-1], head]) > most:
                 parts.append([])
             parts[-1].append(head)
         return parts
@@ -66,6 +69,9 @@ def _parts(cells: Cells, widest: int, room: int) -> list[list[_Column]]:
     parts = filled(room)
     if parts[1:]:
         parts = next(each for each in map(filled, range(room + 1)) if len(each) == len(parts))
+        *_, before, last = parts
+        if len(last) == 1 and len(before) > 2 and width_of([before[-1], *last]) <= room:
+            last.insert(0, before.pop())
     return [[columns[head] for head in columns if head in repeated + part] for part in parts]
 
 

@@ -117,7 +117,6 @@ function drawAllocation(slot) {
   const cells = (value) => owners.map((row, at) => row.map((ue, k) => (ue < 0 ? null : value(ue, powers[at][k]))));
   const trace = {
     type: "heatmap", showscale: false, hoverongaps: false, zmin: 0, zmax: shades - 1,
-    y: owners.map((_, at) => (first + at ? `UAV ${first + at - 1}` : "BS")),
     z: cells((ue) => ue % shades),
     colorscale: range(shades).map((ue) => [ue / (shades - 1), ueColour(ue)]),
     text: cells(String).map((row) => row.map((text) => text ?? "")),
@@ -130,7 +129,10 @@ function drawAllocation(slot) {
     font: FONT, height: 34 + 24 * owners.length, margin: { l: 48, r: 96, t: 6, b: 22 },
     plot_bgcolor: "#f3f3f3",
     xaxis: { ...fixed, range: [-0.5, count - 0.5], dtick: Math.ceil(count / 12) },
-    yaxis: { ...fixed, type: "category", range: [owners.length - 0.5, -0.5] },
+    yaxis: {
+      ...fixed, range: [owners.length - 0.5, -0.5], tickvals: range(owners.length),
+      ticktext: owners.map((_, at) => (first + at ? `UAV ${first + at - 1}` : "BS")),
+    },
   };
   return Plotly.react("allocation", [trace], layout, { responsive: true, displayModeBar: false });
 }
@@ -155,7 +157,7 @@ function drawChart(id, traces) {
   const isShaded = traces[0].type === "heatmap";
   const layout = {
     font: FONT, margin: { l: 48, r: 96, t: 6, b: 34 }, showlegend: !isShaded && traces.length > 1,
-    legend: { font: { size: 9 } },
+    legend: { font: { size: 9 } }, uirevision: "kept",
     xaxis: { title: { text: "Time (s)", standoff: 2 }, range: [seconds(0), seconds(slots)] },
     yaxis: isShaded ? { title: { text: "UE" }, dtick: Math.ceil(ueCount / 6), zeroline: false } : { rangemode: "tozero" },
   };
@@ -164,7 +166,8 @@ function drawChart(id, traces) {
 
 const sceneLayout = newSceneLayout();
 const charts = ["rates", "energy", ...(data.runs[0].backlog ? ["backlog"] : [])];
-let drawnRun = null, fixed = [], isDrawing = false, isStale = false, player = null;
+let drawnRun = null, fixed = [], isDrawing = false, isStale = false, isTurning = false;
+let player = null, wheelTimer = null;
 
 async function drawRun() {
   const { goal, rates, backlog, energy } = (drawnRun = run());
@@ -182,7 +185,7 @@ async function drawRun() {
 
 async function drawSlot(slot) {
   const buttons = ["toImage", "pan3d", "tableRotation", "resetCameraLastSave3d"];
-  await Plotly.react("scene", [...fixed, ...slotTraces(slot)], sceneLayout, config(buttons));
+  if (!isTurning) await Plotly.react("scene", [...fixed, ...slotTraces(slot)], sceneLayout, config(buttons));
   await drawAllocation(slot);
   const shapes = [{
     type: "rect", x0: seconds(slot), x1: seconds(slot + 1), y0: 0, y1: 1, yref: "paper",
@@ -227,6 +230,26 @@ function play() {
   }, 40);
 }
 
+// A drawing puts the camera where the last gesture ended. So the scene waits for this one's end.
+function endTurn() {
+  if (!isTurning) return;
+  isTurning = false;
+  draw();
+}
+
+function followWheel() {
+  isTurning = true;
+  clearTimeout(wheelTimer);
+  wheelTimer = setTimeout(() => {
+    // Plotly notes the camera as the wheel turns, a step too early, and again on this event.
+    byId("scene").querySelector("canvas")?.dispatchEvent(new MouseEvent("mouseup"));
+    endTurn();
+  }, 300);
+}
+
+byId("scene").addEventListener("pointerdown", () => { isTurning = true; }, true);
+byId("scene").addEventListener("wheel", followWheel, { capture: true, passive: true });
+["pointerup", "pointercancel"].forEach((name) => addEventListener(name, () => setTimeout(endTurn)));
 data.runs.forEach(({ name }) => byId("scheduler").add(new Option(name)));
 byId("slot").max = slots - 1;
 byId("scheduler").addEventListener("change", draw);

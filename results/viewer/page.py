@@ -9,7 +9,7 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
-from models.errors import InputError, note
+from models.errors import InputError, note_all
 from results.analysis.selection import sweep_columns
 from results.analysis.study import Study, as_study
 from results.plots.flights import Window, flights_of, window_of
@@ -41,8 +41,8 @@ def _plotly_js() -> str:
     return get_plotlyjs()
 
 
-def _with_a_run(study: Study, point: int, seed: int) -> list[str]:
-    """The schedulers whose run of this seed has passed. A note names the others."""
+def _with_a_run(study: Study, point: int, seed: int) -> tuple[list[str], list[str]]:
+    """The schedulers whose run of this seed has passed, and a note on each of the others."""
     labels, refusals = [], []
     for label in study.schedulers:
         try:
@@ -52,9 +52,7 @@ def _with_a_run(study: Study, point: int, seed: int) -> list[str]:
             refusals.append(error)
     if not labels:
         raise refusals[0]
-    for refusal in refusals:
-        note(one_line(f"Left out: {refusal}"))
-    return labels
+    return labels, [f"Left out: {refusal}" for refusal in refusals]
 
 
 def view(
@@ -85,14 +83,16 @@ def view(
     if path is not None and Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: a page's name ends in .html")
     point, seed = study.one_point(point), int(study.files[0].seeds[0]) if seed is None else seed
-    flights = flights_of(study, point, scheduler or _with_a_run(study, point, seed), seed, names)
+    labels, left_out = (scheduler, []) if scheduler else _with_a_run(study, point, seed)
+    note_all(left_out)
+    flights = flights_of(study, point, labels, seed, names)
     shown = contents(flights, window_of(slots, flights))
     about = [value_label(*item) for item in sweep_columns(study.points[point]).items()]
     about = [*(file.path.name for file in study.files), *about, f"seed {seed}"]
     own = files("results.viewer")
     text = Template((own / "page.html").read_text("utf-8")).substitute(
         title=html.escape(one_line(", ".join(about))),
-        notes=html.escape(" ".join(study.caveats())),
+        notes=html.escape(one_line(" ".join(study.caveats() + left_out))),
         # With "<" escaped, no label can end the element that holds the data.
         data=json.dumps(shown, separators=(",", ":")).replace("<", r"\u003c"),
         plotly=library,

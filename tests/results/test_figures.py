@@ -69,6 +69,13 @@ def test_a_fleets_uavs_differ_and_each_has_lines_to_the_ues_that_it_served():
     assert legend(figure)[:3] == ["UAV 0", "UAV 1", "UAV 2"]
 
 
+@pytest.mark.parametrize("slots", [1, 65, 69])
+def test_a_map_draws_the_links_of_a_run_of_any_length(slots):
+    file = made({"time.slots": slots, "uav.end_m": "none"}, ["round-robin"], "max-min")
+    (lines,) = plots.flight_map(file).axes[0].collections
+    assert min(slots, 60) <= len(lines.get_segments()) <= min(slots, 61)
+
+
 def test_among_several_flights_a_ring_marks_each_ue_that_one_has_missed():
     file = made(WEAK, ["lookahead", "cellular"])
     figure = plots.flight_map(file, 0, file.schedulers)
@@ -104,6 +111,9 @@ def test_each_schedulers_queues_have_a_panel_that_ends_with_the_last_landing():
         assert axes.lines[0].get_ydata() == pytest.approx(bits.sum(axis=1) / 1e6)
         assert axes.get_xlim() == (0, end_s)
     assert end_s < 300
+    (axes,) = plots.adjust(plots.queues(file, slots="5:6"), title="").axes
+    assert axes.lines[0].get_xdata().tolist() == [5, 6]
+    assert axes.get_title() == axes.get_title("left") == ""
 
 
 def test_a_window_of_an_allocation_has_those_slots_under_their_numbers():

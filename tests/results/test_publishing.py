@@ -145,7 +145,14 @@ def test_a_figure_is_adjusted_and_saved_as_eps(cli, study):
 
 @pytest.mark.parametrize(
     "flags",
-    ["--size 7", "--size nanx2", "--name nobody=A", "--name jmstp=random", "--kind map --log-x"],
+    [
+        "--size 7",
+        "--size nanx2",
+        "--name nobody=A",
+        "--name jmstp=random",
+        "--kind map --log-x",
+        "--kind 3d --log-y",
+    ],
 )
 def test_a_bad_look_is_refused(cli, study, flags):
     assert cli("plot", study.path, "-o", "a.png", *flags.split()).status == 2

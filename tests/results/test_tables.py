@@ -75,4 +75,5 @@ def test_with_volumes_rates_are_left_out_unless_they_are_asked_for(cli):
     run_campaign(collect, "a.h5", ["max-weight", "chaser"], 1)
     for command in ("summary", "compare"):
         assert not re.search("Sum rate|Jain|utility|P5|joule", cli(command, "a.h5").out)
+    assert cli("compare", "a.h5").out.endswith("No pair differs in: Share collected.\n")
     assert "Sum rate" in cli("summary", "a.h5", "--metric", "sum_rate_bps").out

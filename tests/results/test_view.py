@@ -76,6 +76,7 @@ def test_a_failed_run_is_named_and_left_out(cli, plugins):
     run_campaign("paper", "a.h5", ["plugins.py:Raises", "cellular"], 2)
     status, _, err = cli("view", "a.h5", "--seed", 1, "-o", "a.html")
     assert (status, "Left out: scheduler plugins.py:Raises" in err) == (0, True)
+    assert '"notes">Left out: scheduler plugins.py:Raises' in Path("a.html").read_text("utf-8")
     assert cli("view", "a.h5", "-o", "a.html").err == ""
 
 
