@@ -14,7 +14,6 @@ from matplotlib.ticker import MaxNLocator
 from models.errors import InputError
 from models.radio.network import DIRECT, FIRST_UAV
 from models.radio.rates import PROTOCOLS
-from results.analysis import links
 from results.plots.flights import Window, flights_of, window_of
 from results.plots.style import Plot, add_legend, new_figure, styled
 
@@ -158,11 +157,9 @@ def allocation(
     flight, *others = flights_of(source, point, scheduler, seed, names)
     if others:
         raise InputError(f"an allocation shows one run; choose one of {', '.join(scheduler or ())}")
-    file, run, window = flight.file, flight.run, window_of(slots, [flight])
-    scenario, stored = file.scenario(run[0]), links.names_for_links(file.names(run[0]))
-    arrays = {name: flight.read(name)[window] for name in stored}
-    by_server = links.server_links(arrays, scenario["uav"]["count"])[0]
-    owner, relay = by_server.max(axis=1), links.via_in(arrays) >= 0
+    window, scenario = window_of(slots, [flight]), flight.file.scenario(flight.run[0])
+    by_server, _, via = flight.links_in(window)
+    owner, relay = by_server.max(axis=1), via >= 0
     relayed = (owner >= 0) & np.take_along_axis(relay, np.maximum(owner, 0), axis=1)
     words, numbers = _words(scenario), "UEs"
     with styled():
@@ -180,12 +177,12 @@ def allocation(
             if words.direct:
                 _mark_relayed(figure, axes, relayed, words)
         else:
-            first_m = flight.read("ue_position_m")[0]
+            first_m = flight.ues_m[0]
             _rows_of_ues(figure, axes, owner, relay, np.hypot(*first_m[:, :2].T), words)
             numbers = "subchannels held"
         axes.grid(False)
         _count_from(axes, window)
-        title = f"{flight.name}, seed {run[2]}"
+        title = f"{flight.name}, seed {flight.run[2]}"
         axes.set_title(
             textwrap.fill(f"{title}; numbers are {numbers}" if axes.texts else title, 56)
         )

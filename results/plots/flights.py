@@ -3,6 +3,8 @@
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,41 +32,66 @@ class Backlog(NamedTuple):
     values: Floats  # [slot, ue]
 
 
-class FlownRun(NamedTuple):
+class RunLinks(NamedTuple):
+    owner: Ints  # [slot, server, subchannel]
+    power_w: Floats  # the same, of the first hops
+    via: Ints  # [slot, ue]: its UAV, or -1
+
+
+@dataclass(frozen=True, eq=False)
+class FlownRun:
     file: ResultFile
     run: tuple[int, str, int]
     settings: Settings
     name: str
     style: Style
     position_m: Floats  # [uav, start and then each slot, axis]
-    route: Ints  # [slot, ue]: its server, or `NOBODY`
+
+    @property
+    def slots(self) -> int:
+        return int(self.position_m.shape[1]) - 1
 
     @property
     def time_s(self) -> Floats:
         """Of the positions."""
-        return np.arange(self.position_m.shape[1], dtype=float) * self.settings.time.slot_s
+        return np.arange(self.slots + 1, dtype=float) * self.settings.time.slot_s
 
     def read(self, name: str) -> np.ndarray:
         """A dataset, [slot, ...]."""
-        values = self.file.read(name, *self.run)[0]
-        return values if name == "ue_position_m" else values[0]
+        return self.file.read(name, *self.run)[0, 0]
+
+    @cached_property
+    def ues_m(self) -> Floats:
+        """[slot, ue, axis]"""
+        return self.file.read("ue_position_m", *self.run)[0]
+
+    def links_in(self, window: slice) -> RunLinks:
+        stored = self.file.read_many(links.names_for_links(self.file.names(self.run[0])), *self.run)
+        arrays = {name: values[0, 0, window] for name, values in stored.items()}
+        return RunLinks(*links.server_links(arrays, len(self.position_m)), links.via_in(arrays))
+
+    @cached_property
+    def route(self) -> Ints:
+        """[slot, ue]: its server, or `NOBODY`."""
+        owner, _, via = self.links_in(slice(None))
+        route = np.full(via.shape, NOBODY)
+        slot, server, _ = used = np.nonzero(owner != NOBODY)
+        route[slot, owner[used]] = server
+        return route
 
     def slots_in_the_air(self) -> int:
         """With volumes, the UAVs land once the run has finished."""
         has_volumes = self.settings.traffic.model == "volume"
         time_s = self.read("finish_time_s") if has_volumes else math.nan
-        return len(self.route) if math.isnan(time_s) else round(time_s / self.settings.time.slot_s)
+        return self.slots if math.isnan(time_s) else round(time_s / self.settings.time.slot_s)
 
     def energy_kj(self) -> tuple[str, Floats]:
         """Its name, and [uav, start and then each slot]: what is left, or else what is used."""
-        used_j = self.read("flight_energy_j").reshape(len(self.route), -1)
-        used_j, battery_j = (
-            np.vstack([0.0 * used_j[0], used_j]).cumsum(axis=0).T,
-            self.settings.uav.battery_j,
-        )
-        return (
-            ("Battery", (battery_j - used_j) / 1e3) if battery_j else ("Energy used", used_j / 1e3)
-        )
+        in_slot_j = self.read("flight_energy_j").reshape(self.slots, -1)
+        used_j = np.pad(in_slot_j, ((1, 0), (0, 0))).cumsum(axis=0).T
+        if battery_j := self.settings.uav.battery_j:
+            return "Battery", (battery_j - used_j) / 1e3
+        return "Energy used", used_j / 1e3
 
     def backlog(self) -> Backlog | None:
         """Ages, queues, or with full buffers the data on the UAVs."""
@@ -81,7 +108,7 @@ class FlownRun(NamedTuple):
 
 def window_of(given: Window, flights: list[FlownRun]) -> slice:
     """By default, up to the last landing. Either end of "A:B" may be left out."""
-    slots = len(flights[0].route)
+    slots = flights[0].slots
     if given is None:
         return slice(0, max(flight.slots_in_the_air() for flight in flights))
     text = ":".join(map(str, given)) if isinstance(given, tuple) else str(given)
@@ -103,16 +130,6 @@ def runs_to_show(study: Study) -> tuple[list[str], int] | None:
     return labels[:_MAX_FLIGHTS], int(file.seeds[place])
 
 
-def _routes(file: ResultFile, run: tuple[int, str, int], uavs: int) -> Ints:
-    stored = file.read_many(links.names_for_links(file.names(run[0])), *run)
-    arrays = {name: values[0, 0] for name, values in stored.items()}
-    owner = links.server_links(arrays, uavs)[0]
-    route = np.full(links.via_in(arrays).shape, NOBODY)
-    slot, server, _ = used = np.nonzero(owner != NOBODY)
-    route[slot, owner[used]] = server
-    return route
-
-
 def flights_of(
     source: Any, point: Any, scheduler: Any, seed: int | None, names: Mapping[str, str] | None
 ) -> list[FlownRun]:
@@ -122,9 +139,8 @@ def flights_of(
     for label in study.select_schedulers(scheduler or study.schedulers[0]):
         file, run = study.one_run(point, label, seed)
         seed, position_m = run[2], file.flown_m(*run)
-        route = _routes(file, run, len(position_m))
         look = shown[label], styles[label]
-        flights.append(FlownRun(file, run, file.settings(run[0]), *look, position_m, route))
+        flights.append(FlownRun(file, run, file.settings(run[0]), *look, position_m))
     first, *others = (Piece(f.file, *f.run[:2], f.file.seeds == seed) for f in flights)
     for other in (other for other in others if not worlds_agree(first, other)):
         raise InputError(

@@ -34,12 +34,12 @@ class _Map:
     """Up to the end of a slot, with that slot's links. Without a slot, those of the whole run."""
 
     def __init__(self, flights: list[FlownRun], slot: int | None) -> None:
-        first, slots = flights[0], len(flights[0].route)
+        first, slots = flights[0], flights[0].slots
         if slot is not None and slot not in range(slots):
             raise InputError(f"there is no slot {slot}; the slots are 0 to {slots - 1}")
         self._flights, self._slot, self._settings = flights, slot, first.settings
         self._last = slots - 1 if slot is None else slot
-        self._tracks_m = first.read("ue_position_m")
+        self._tracks_m = first.ues_m
         self._ues_m = self._tracks_m[self._last]
         self._flown_m = np.array([flight.position_m for flight in flights])
         self._any_moves = bool(np.ptp(self._flown_m[..., :2], axis=2).max() > 1.0)
@@ -125,7 +125,7 @@ class _Map:
         part.outline_in(plan)
 
     def _draw_altitudes(self, axes: Axes) -> None:
-        flights, shown, slots = self._flights, slice(self._last + 2), len(self._flights[0].route)
+        flights, shown, slots = self._flights, slice(self._last + 2), self._flights[0].slots
         has_marks = self._flown_m[..., 0, 0].size <= _MOST_MARKED_LINES
         for flight in flights:
             for uav, path_m in enumerate(flight.position_m):
@@ -209,7 +209,7 @@ def animation(
     if Path(path).suffix.lower() != ".gif":
         raise InputError(f"{path}: an animation's name ends in .gif")
     flights = flights_of(source, point, scheduler, seed, names)
-    slots = len(flights[0].route)
+    slots = flights[0].slots
     with styled(), replacing_own(Path(path)) as temporary:
         figure, writer = Plot(_HEIGHT_IN), PillowWriter(fps=2 if slots <= 30 else 5)
         writer.setup(figure, temporary, dpi=130)

@@ -55,7 +55,7 @@ def draw_paths(
     """Up to the end of a slot. A lone flight's marks get their times."""
     marked = [at for at in marked_slots(flights)[0] if at <= slot]
     # An end point has a mark of its own.
-    is_marked = flights[0].settings.uav.end_m and slot + 1 == len(flights[0].route)
+    is_marked = flights[0].settings.uav.end_m and slot + 1 == flights[0].slots
     for flight in flights:
         for uav, path_m in enumerate(flight.position_m[:, : slot + 2, :2]):
             style: Style = uav_style(flights, flight, uav) | {"linestyle": "-"}

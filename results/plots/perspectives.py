@@ -7,10 +7,10 @@ import numpy as np
 from mpl_toolkits.mplot3d import Axes3D
 from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 
-from results.analysis.scenery import Block, scenery_about
 from results.plots import plans
 from results.plots.flights import flight_entries, flights_of, run_title, uav_style
 from results.plots.paths import marked_slots
+from results.plots.scenery import Block, scenery_about
 from results.plots.style import Plot, Style, legend_of, styled, tint
 from results.plots.zones import ZONE
 
@@ -63,7 +63,7 @@ def flight_3d(
         A matplotlib figure.
     """
     flights = flights_of(source, point, scheduler, seed, names)
-    settings, tracks_m = flights[0].settings, flights[0].read("ue_position_m")
+    settings, tracks_m = flights[0].settings, flights[0].ues_m
     tracks_m, ues_m = tracks_m[:: 1 + len(tracks_m) // _MOST_TRACK_POINTS], tracks_m[-1]
     flown_m = np.array([flight.position_m for flight in flights])
     scenery = scenery_about(settings, np.vstack([ues_m, *tracks_m, flown_m.reshape(-1, 3)]))

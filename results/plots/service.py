@@ -25,9 +25,9 @@ _UES: list[Style] = [
 
 
 def _draw_ues(axes: Axes, flight: FlownRun, slots: slice, names: list[str]) -> Entries:
-    route, ues_m = flight.route[slots], flight.read("ue_position_m")[slots][-1]
+    route, ues_m = flight.route[slots], flight.ues_m[slots][-1]
     kind = (route == DIRECT).any(axis=0) + 2 * (route >= FIRST_UAV).any(axis=0)
-    if len(route) == len(flight.route) > 1:  # Links that delivered nothing have not served a UE.
+    if len(route) == flight.slots > 1:  # Links that delivered nothing have not served a UE.
         kind *= flight.read("mean_rate_bps_hz") > 0.0
     size: Style = {"markersize": 4.5 if len(kind) <= MOST_LABELLED_UES else 2.5, "mew": 0.5}
     size |= {"linestyle": "", "zorder": 4.2}
@@ -54,7 +54,7 @@ def draw_slot(axes: Axes, flight: FlownRun, slot: int) -> Entries:
 
 def draw_run(axes: Axes, flight: FlownRun) -> Entries:
     """A line from where a UAV was to each UE that it served there, and the UEs."""
-    ues_m, route = flight.read("ue_position_m"), flight.route
+    ues_m, route = flight.ues_m, flight.route
     busy = np.flatnonzero((route >= FIRST_UAV).any(axis=1))
     every = max(len(busy) / _MOST_SLOTS, np.count_nonzero(route >= FIRST_UAV) / _MOST_LINKS, 1.0)
     slots = busy[np.linspace(0, len(busy) - 1, math.ceil(len(busy) / every)).astype(int)]

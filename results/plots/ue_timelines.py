@@ -117,10 +117,7 @@ def rates(
     window = window_of(slots, runs)
     rates_bps_hz = np.array([run.read("rate_bps_hz")[window].T for run in runs])
     edges_s, (_, ues, steps) = runs[0].time_s[window.start : window.stop + 1], rates_bps_hz.shape
-    is_stacked, label = (
-        ues == 1 or (ues <= _MOST_STACKED and steps <= _MOST_STEPS),
-        "Rate (bit/s/Hz)",
-    )
+    is_stacked = ues == 1 or (ues <= _MOST_STACKED and steps <= _MOST_STEPS)
     with styled():
         figure, panels = _panels(runs, window, "Stacked rates (bit/s/Hz)" if is_stacked else "UE")
         if is_stacked:
@@ -143,5 +140,5 @@ def rates(
             axes.grid(False)
         panels[0].yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
         beyond = "max" if rates_bps_hz.max() > 1.001 * highest else "neither"
-        figure.colorbar(image, ax=panels, label=label, aspect=30, extend=beyond)
+        figure.colorbar(image, ax=panels, label="Rate (bit/s/Hz)", aspect=30, extend=beyond)
     return figure

@@ -9,7 +9,6 @@ from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from results.analysis.metric_lookup import label_of
-from results.analysis.metrics import MAIN, OF_DELIVERY
 from results.analysis.statistics import Rows
 from results.publishing import tables
 from results.publishing.labels import one_line, readable, value_label
@@ -148,10 +147,7 @@ def _span(counts: list[int]) -> str:
 
 
 def summary(rows: Rows, metrics: list[str], names: Mapping[str, str]) -> str:
-    has_bandwidth = all("sum_rate_bps" in row for row in rows)
-    usual = ["sum_rate_bps" if has_bandwidth else MAIN[0], *MAIN[1:]]
-    usual += [name for name in OF_DELIVERY if any(name in row for row in rows)]
-    metrics = metrics or tables.with_goals_first(rows, usual)
+    metrics = metrics or tables.with_goals_first(rows, tables.main_figures(rows))
     groups: Groups = {}
     for row in rows:
         cells = {m: _cell(m, row[m], row[f"{m}_ci95"]) for m in metrics if m in row}

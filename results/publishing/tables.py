@@ -129,16 +129,23 @@ def _brief_figure(row: dict[str, Any], name: str) -> tuple[str, str]:
     return head, number(factor * row[name], spec)
 
 
+def _has_bandwidth(rows: Rows) -> bool:
+    return all("sum_rate_bps" in row for row in rows)
+
+
+def main_figures(rows: Rows) -> list[str]:
+    """Those that the rows have. With a bandwidth, the sum rate is in bit/s."""
+    delivery = (name for name in OF_DELIVERY if any(name in row for row in rows))
+    return ["sum_rate_bps" if _has_bandwidth(rows) else MAIN[0], *MAIN[1:], *delivery]
+
+
 def _usual_figures(rows: Rows) -> list[dict[str, str]]:
     """[row]: by head, the goal first. With a bandwidth, rates are in bit/s only."""
-    has_bandwidth = all("sum_rate_bps" in row for row in rows)
-    units = (
-        ("sum_rate_bps", "bits_per_joule") if has_bandwidth else (MAIN[0], "bits_per_joule_per_hz")
-    )
+    efficiency = "bits_per_joule" if _has_bandwidth(rows) else "bits_per_joule_per_hz"
     first = () if _goals(rows) else (USUAL_GOAL,)
-    main = with_goals_first(rows, [*first, units[0], *MAIN[1:], *OF_DELIVERY])
+    main = with_goals_first(rows, [*first, *main_figures(rows)])
     brief = with_goals_first(
-        rows, ["p5_ue_rate_bps_hz", "never_served_share", "energy_j", units[1]]
+        rows, ["p5_ue_rate_bps_hz", "never_served_share", "energy_j", efficiency]
     )
     return [
         dict(_figure(row, name) for name in main if name in row)

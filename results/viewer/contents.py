@@ -4,10 +4,9 @@ import numpy as np
 import shapely
 
 from models.errors import InputError
-from results.analysis import links
 from results.analysis.metrics import METRICS
-from results.analysis.scenery import Block, scenery_about
 from results.plots.flights import FlownRun
+from results.plots.scenery import Block, scenery_about
 from results.plots.style import COLOURS
 from scenarios.worlds.maps import city_of
 
@@ -38,9 +37,7 @@ def _mesh(blocks: list[Block]) -> Json:
 
 def _run(flight: FlownRun, window: slice) -> Json:
     file, settings, ends = flight.file, flight.settings, slice(window.start, window.stop + 1)
-    names = links.names_for_links(file.names(flight.run[0]))
-    stored = {name: flight.read(name)[window] for name in names}
-    owner, power_w = links.server_links(stored, settings.uav.count)
+    owner, power_w, _ = flight.links_in(window)
     (energy, energy_kj), backlog = flight.energy_kj(), flight.backlog()
     goal = settings.goal.metric
     value = file.read(goal, *flight.run).item()
@@ -72,7 +69,7 @@ def _check_size(flights: list[FlownRun], slots: int) -> None:
 
 def contents(flights: list[FlownRun], window: slice) -> Json:
     _check_size(flights, window.stop - window.start)
-    settings, ues_m = flights[0].settings, flights[0].read("ue_position_m")[window]
+    settings, ues_m = flights[0].settings, flights[0].ues_m[window]
     places_m = [
         ues_m,
         *(flight.position_m[:, window.start : window.stop + 1] for flight in flights),

@@ -143,7 +143,12 @@ def _figures(results: ResultFile, label: str, baseline: str, seeds: np.ndarray) 
 
 
 def _row(
-    name: str, entrant: Entrant, scenario: scenarios.Scenario, path: Path, **how: Any
+    name: str,
+    entrant: Entrant,
+    scenario: scenarios.Scenario,
+    path: Path,
+    jobs: int | None,
+    overwrite: bool,
 ) -> dict[str, Any]:
     task, settings = TASKS[name], scenario.settings
     is_usual = scenario.seeds.tolist() == list(range(task.seeds))
@@ -171,7 +176,7 @@ def _row(
     except Refusal as refusal:
         return row | {"reason": refusal.reason}
     note(f"{name}: {len(scenario.seeds)} seed(s), in {path}")
-    results = _run(scenario, path, entrant, (task.baseline, *RIVALS), **how)
+    results = _run(scenario, path, entrant, (task.baseline, *RIVALS), jobs, overwrite)
     label = known_labels({entrant.label: chosen.source}, results.header.schedulers)[entrant.label]
     return row | {"scheduler": label} | _figures(results, label, task.baseline, scenario.seeds)
 
@@ -192,7 +197,7 @@ def score_rows(
         raise InputError(f"{folder} names a file, and the runs of a score go into a folder")
     chosen = {name: _scenario(name, entrant, seeds) for name in tasks or TASKS}
     return [
-        _row(name, entrant, scenario, folder / f"{name}.h5", jobs=jobs, overwrite=overwrite)
+        _row(name, entrant, scenario, folder / f"{name}.h5", jobs, overwrite)
         for name, scenario in chosen.items()
     ]
 

@@ -7,6 +7,7 @@ import shapely
 
 from models.space.solids import Solids
 from models.units import Floats
+from results.plots.plans import Square
 from scenarios.schema import Settings
 from scenarios.worlds.airspace import zone_solids
 from scenarios.worlds.maps import city_of
@@ -52,11 +53,9 @@ def scenery_about(settings: Settings, places_m: Floats) -> Scenery:
     city, places_m = city_of(settings), places_m.reshape(-1, 3)
     if settings.cell.has_bs:
         places_m = np.vstack([places_m, [0.0, 0.0, settings.cell.bs_height_m]])
-    low_m, high_m = places_m.min(axis=0), places_m.max(axis=0)
-    half_m = max(0.56 * float((high_m - low_m)[:2].max()), 10.0)
-    extent_m = (low_m + high_m) / 2 + np.array([[-half_m], [half_m]])
-    extent_m[:, 2] = 0.0, np.inf
+    centre_m, half_m = Square.around(places_m)
+    extent_m = np.array([[*(centre_m - half_m), 0.0], [*(centre_m + half_m), np.inf]])
     buildings = _blocks(city.solids, extent_m) if city else []
-    extent_m[1, 2] = 1.1 * max([high_m[2], *(each.top_m for each in buildings)])
+    extent_m[1, 2] = 1.1 * max([places_m[:, 2].max(), *(each.top_m for each in buildings)])
     zones = _blocks(zone_solids(settings.uav.no_fly), extent_m) if settings.uav.no_fly else []
     return Scenery(extent_m, buildings, zones)
