@@ -65,7 +65,7 @@ def _numbered_cells(
 def _shaded_cells(figure: Figure, axes: Axes, owner: np.ndarray) -> None:
     """Where numbers would not fit, the shade tells the UE."""
     ues = max(owner.max() + 1, 1)
-    shades = colormaps["viridis"].resampled(ues)
+    shades = colormaps["viridis"].resampled(ues).with_extremes(bad="white")  # EPS has no blanks.
     image = axes.imshow(np.ma.masked_less(owner.T, 0), shades, vmin=-0.5, vmax=ues - 0.5, **_CELLS)
     ticks = MaxNLocator(integer=True, min_n_ticks=1)
     figure.colorbar(image, label="UE (blank: unused)", ticks=ticks)

@@ -159,8 +159,11 @@ def legend_of(figure: Figure, lines: Sequence[tuple[str, Style]]) -> None:
 
 
 @contextlib.contextmanager
-def _opaque_bands(figure: Figure) -> Iterator[None]:
-    """EPS has no transparency. So a band is a pale tint behind the lines."""
+def _without_transparency(figure: Figure) -> Iterator[None]:
+    """For EPS. A band is a pale tint behind the lines, and no line is a bitmap on white."""
+    bitmaps = [each for axes in figure.axes for each in axes.lines if each.get_rasterized()]
+    for line in bitmaps:
+        line.set_rasterized(False)
     bands = [each for axes in figure.axes for each in axes.collections if each.get_alpha()]
     before = [{n: getp(b, n) for n in ("facecolor", "alpha", "zorder")} for b in bands]
     for band, was in zip(bands, before, strict=True):
@@ -170,6 +173,8 @@ def _opaque_bands(figure: Figure) -> Iterator[None]:
     finally:
         for band, was in zip(bands, before, strict=True):
             band.set(**was)
+        for line in bitmaps:
+            line.set_rasterized(True)
 
 
 def check_suffix(path: Path) -> None:
@@ -185,6 +190,7 @@ def save(figure: Figure, path: str | os.PathLike[str]) -> None:
         path: The file to write.
     """
     check_suffix(path := Path(path))
-    bands = _opaque_bands(figure) if path.suffix.lower() == ".eps" else contextlib.nullcontext()
-    with styled(), bands, replacing_own(path) as temporary:
+    is_eps = path.suffix.lower() == ".eps"
+    opaque = _without_transparency(figure) if is_eps else contextlib.nullcontext()
+    with styled(), opaque, replacing_own(path) as temporary:
         figure.savefig(temporary)

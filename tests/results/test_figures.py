@@ -1,5 +1,7 @@
 """What the figures of one seed show, and figures at other sizes and with mathematics."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -169,3 +171,20 @@ def test_mathematics_is_set_only_on_request(cli, study):
         assert cli("plot", study.path, "-o", "b.png", *flags).status == 0
         status, _, err = cli("plot", study.path, "-o", "b.png", *flags, "--math")
         assert (status, "cannot be set" in err, len(err.splitlines())) == (2, True, 1)
+
+
+def test_in_eps_no_second_bitmap_covers_the_cells_of_an_allocation():
+    figure = plots.allocation(made(WEAK | {"time.slots": 40}))
+    (dots,) = figure.axes[0].lines
+    assert len(dots.get_xdata()) > 0
+    plots.save(figure, "a.eps")
+    assert Path("a.eps").read_bytes().count(b"colorimage") == 1
+    assert dots.get_rasterized()  # as it was, which keeps a long run's PDF small
+
+
+def test_unused_cells_are_white_as_eps_would_paint_see_through_ones_black():
+    figure = plots.allocation(made({"ues.max_power_dbm": -10, "time.slots": 40}, ["cellular"]))
+    (image,) = figure.axes[0].images
+    unused = image.get_array().mask
+    assert unused.any()
+    assert (image.to_rgba(image.get_array())[unused] == 1.0).all()
