@@ -72,8 +72,8 @@ def release(folder):
     for what, code, target, turns in (
         ("`jmstp` at 11 dBm, whole runs", RUNS, "1.15 or less", SHORT_TURNS),
         ("`jmstp` at 11 dBm, a campaign", CAMPAIGN, "1.15 or less", 15),
-        ("Gymnasium's step, dict observation", STEPS % False, "", SHORT_TURNS),
-        ("Gymnasium's step, flat observation", STEPS % True, "", SHORT_TURNS),
+        ("Gymnasium's step, dict observation", STEPS % False, "0.77 or less", SHORT_TURNS),
+        ("Gymnasium's step, flat observation", STEPS % True, "0.77 or less", SHORT_TURNS),
     ):
         with ExitStack() as stack:
             sides = [

@@ -135,6 +135,17 @@ def large_cells(_):
     )
 
 
+def crowded_cell(_):
+    """On each side of the count at which the auction takes over."""
+    for dbm in (11, 17):
+        changes = {"ues.max_power_dbm": dbm, "ues.count": 500}
+        sides = (
+            per_slot_us(JMSTP(), slots_of(2, **changes, **{"radio.subchannels": k}))
+            for k in (301, 273)
+        )
+        report(f"`jmstp`, N = 500, K = 301 over K = 273, {dbm} dBm", *sides, "1.5 or less", "µs")
+
+
 def run_us(name, preset, changes, seeds):
     """A whole slot, with the engine's own steps."""
     settings = scenarios.load(preset, changes).settings
@@ -149,6 +160,11 @@ def run_us(name, preset, changes, seeds):
         )
 
     return measure
+
+
+def mission(_):
+    sides = run_us("lookahead", "mission", {}, 20), run_us("lookahead", "paper", {}, 200)
+    report("`lookahead`, `mission` over `paper`", *sides, "5 or less", "µs")
 
 
 def fleets_and_cities(_):
@@ -179,9 +195,8 @@ def sweeps(folder):
             )
         ),
         lambda: campaign_s(folder, "jmstp", 2000),
-        "2 or less",
+        "1.5 or less",
         "s",
-        turns=3,
     )
     words = [sys.executable, "-m", "uavrelay", "summary"]
     sides = [
@@ -196,7 +211,7 @@ def sweeps(folder):
 def campaigns(folder):
     for name, scheduler, seeds, target in (
         ("trivial plugin", IDLE, 20_000, 2),
-        ("`jmstp`", "jmstp", 10_000, 0.5),
+        ("`jmstp`", "jmstp", 10_000, 1.3),
     ):
 
         def slots_per_s(scheduler=scheduler, seeds=seeds):
@@ -247,11 +262,6 @@ def plain_times(folder):
             f"certificate, {name}: mean {statistics.fmean(times_ms):.1f} ms, worst "
             f"{max(times_ms):.0f} ms"
         )
-    huge = slots_of(1, **{"ues.count": 500, "radio.subchannels": 273})
-    print(
-        "jmstp, N = 500, K = 273: "
-        f"{1e3 * statistics.fmean(s.decision_time_s for s in huge):.0f} ms a slot"
-    )
     command = [str(Path(sys.executable).with_name("uavrelay"))]
     one_seed = [*command, "run", "--seeds", "1", "--overwrite", "-o", str(folder / "one.h5")]
 
@@ -270,6 +280,8 @@ def main():
             release,
             cliffs,
             large_cells,
+            crowded_cell,
+            mission,
             sweeps,
             fleets_and_cities,
             campaigns,
