@@ -86,8 +86,9 @@ def alternate(
     trial = Schedule(proposal[0].copy(), proposal[1].copy(), proposal[2].copy(), proposal[3].copy())
     goal, rates = Goal(True, np.empty(0), 0.0, IDLE_WEIGHT), np.empty(len(best.route))
     objective = judge(plain, trial[:], rates)[0]
-    links_at_m, rejected = trial.uav_position_m.copy(), 0
-    links, needs_powers, priced = links_at(problem, links_at_m, goal), True, unpriced()
+    # The links are worked out only for a step that needs them, as that is dear in a large cell.
+    links_at_m, rejected = np.full(trial.uav_position_m.shape, math.inf), 0
+    needs_powers, priced = True, unpriced()
     if done == 0:
         matched_at_m[0, 0] = math.nan
     while True:
@@ -105,7 +106,7 @@ def alternate(
         # The compiled steps count on a feasible schedule. The caller's check theirs.
         if rules.makers[step] == BY_CALLER or objective == -math.inf:
             return done, rejected, False
-        if _apart_m(links_at_m, trial.uav_position_m) > 0.0:
+        if step != MOVE and _apart_m(links_at_m, trial.uav_position_m) > 0.0:
             links_at_m, needs_powers = trial.uav_position_m.copy(), True
             links = links_at(problem, links_at_m, goal)
         if step == MOVE:

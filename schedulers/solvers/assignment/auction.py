@@ -134,6 +134,17 @@ def _shortlist(links: Links, book: _Book, ue: int, route: int) -> int:
     return min(length, size)
 
 
+@inlined
+def _is_outbid(book: _Book, ue: int, route: int) -> bool:
+    """Whether a UE has bids, and none of them wins."""
+    has_bids = False
+    for k in range(book.own.shape[1]):
+        if book.own[route, k] > _rival(book, ue, k):
+            return False
+        has_bids |= book.own[route, k] != 0.0
+    return has_bids
+
+
 @subroutine
 def _respond(links: Links, book: _Book, ue: int, route: int, everything: Ints) -> _Won:
     """Set the UE's level on one route."""
@@ -142,11 +153,15 @@ def _respond(links: Links, book: _Book, ue: int, route: int, everything: Ints) -
             book.own[route, k] = book.bid[ue, k]
     else:
         _bid(links, book, ue, route, book.level[route, ue], everything)
+    if book.level[route, ue] == 1.0 and _is_outbid(book, ue, route):  # as most in a crowd are
+        book.links_won[route, ue] = 0
+        return _Won(0.0, 0.0, 0.0, 0.0, 0)
     listed = book.listed[: _shortlist(links, book, ue, route)]
     if len(listed) == 0:
         return _Won(0.0, 0.0, 0.0, -1.0, 0)
     low, high = book.level[route, ue] / _LEVEL_RANGE, min(book.level[route, ue] * _LEVEL_RANGE, 1.0)
-    for _ in range(_HALVINGS):
+    fits_at_most = high == 1.0 and _bid(links, book, ue, route, high, listed).load <= FITS
+    for _ in range(0 if fits_at_most else _HALVINGS):
         middle = math.sqrt(low * high)
         wins_too_much = _bid(links, book, ue, route, middle, listed).load > FITS
         low, high = (low, middle) if wins_too_much else (middle, high)
@@ -179,7 +194,7 @@ def _place_bids(book: _Book, ue: int, route: int) -> None:
 def _take_turn(links: Links, book: _Book, ue: int, everything: Ints, tries_all: bool) -> None:
     """Unless it ``tries_all``, it passes over the routes that were far behind when last tried."""
     best, chosen = _Won(0.0, 0.0, 0.0, -math.inf, 0), book.route[ue]
-    hopeless = _HOPELESS * book.surplus[chosen, ue]
+    hopeless, placed = _HOPELESS * book.surplus[chosen, ue], (chosen, book.level[chosen, ue])
     for route in range(len(links.snr)):
         if tries_all or route == book.route[ue] or book.surplus[route, ue] > hopeless:
             won = _respond(links, book, ue, route, everything)
@@ -187,8 +202,10 @@ def _take_turn(links: Links, book: _Book, ue: int, everything: Ints, tries_all: 
             if won.surplus > best.surplus:
                 best, chosen = won, route
     book.route[ue] = chosen
-    _bid(links, book, ue, book.route[ue], book.level[book.route[ue], ue], everything)
-    _place_bids(book, ue, book.route[ue])
+    # A direct UE's bids change only with its level and its weight.
+    if chosen != DIRECT or placed != (chosen, book.level[chosen, ue]) or len(links.earned):
+        _bid(links, book, ue, chosen, book.level[chosen, ue], everything)
+        _place_bids(book, ue, chosen)
     book.uav_share[ue] = best.uav_share
     if len(links.earned):
         slope = slope_at(links, ue, best.rate_bps_hz)
