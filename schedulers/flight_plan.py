@@ -138,7 +138,6 @@ def _carried_over(
     if old is None:
         plan.target_m[:] = airframe.ball.centre
         plan.speed_mps[:] = airframe.top_speed_mps
-        plan.extra[:] = 0.0
     else:
         source = np.minimum(source, len(old.speed_mps) - 1)
         plan.target_m[:] = old.target_m[source]

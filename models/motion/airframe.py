@@ -114,13 +114,18 @@ def _plain_power_w(rotor: tuple[float, ...], speed_mps: float) -> float:
     return _level_power_w(Rotor(*rotor), speed_mps, cautious=False)
 
 
+@kernel
+def _plain_power_3d_w(rotor: tuple[float, ...], level_mps: float, climb_mps: float) -> float:
+    return power_3d_w(Rotor(*rotor), level_mps, climb_mps)
+
+
 def _by_speed_w(rotor: Rotor, start_m: Place, end_m: Place, time_s: float) -> float:
     return _plain_power_w(rotor[:], math.dist(start_m, end_m) / time_s)
 
 
 def _by_speed_and_climb_w(rotor: Rotor, start_m: Place, end_m: Place, time_s: float) -> float:
     level_m, rise_m = math.dist(start_m[:2], end_m[:2]), end_m[2] - start_m[2]
-    return power_3d_w(rotor, level_m / time_s, rise_m / time_s)
+    return _plain_power_3d_w(rotor[:], level_m / time_s, rise_m / time_s)
 
 
 # By ``uav.energy_model``: the power on a straight leg that takes some time.

@@ -36,6 +36,14 @@ class PlanLimits(NamedTuple):
     now: Situation
 
 
+class Flown(NamedTuple):
+    """What a plan's steps lead to. Each is [step, ...]."""
+
+    position_m: Floats
+    last_move_m: Floats  # in one slot
+    spare_j: Floats
+
+
 @inlined
 def _over(agility: Agility, slots: float, pace_m: float) -> Agility:
     """For a move that lasts several slots."""
@@ -72,11 +80,17 @@ def fly_within(
     target_m: Floats,
     speed_mps: Floats,
     free_speed_mps: float,
-    position_m: Floats,
+    flown: Flown,
+    first: int,
 ) -> None:
+    """The steps before the ``first`` stay as they were flown."""
     envelope, (at, step, end, slots_left, spare_j) = limits
     hover_j, left = step_energy_j(envelope, ZERO), float(slots_left)
     for index, span in enumerate(spans):
+        if index < first:
+            at, step = vector(flown.position_m[index]), vector(flown.last_move_m[index])
+            spare_j, left = flown.spare_j[index], left - span
+            continue
         moves = min(_MOVES_IN_A_STEP, int(span))
         slots = span / moves
         for _ in range(moves):
@@ -104,4 +118,6 @@ def fly_within(
             if not is_clear(envelope, at, plus(at, scaled(step, slots))):
                 step = ZERO
             at = plus(at, scaled(step, slots))
-        put(position_m[index], at)
+        put(flown.position_m[index], at)
+        put(flown.last_move_m[index], step)
+        flown.spare_j[index] = spare_j

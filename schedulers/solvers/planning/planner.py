@@ -25,7 +25,7 @@ from schedulers.solvers.planning.forecast import (
     net_utility,
     relay_can_beat_direct,
 )
-from schedulers.solvers.planning.limited import PlanLimits, fly_within
+from schedulers.solvers.planning.limited import Flown, PlanLimits, fly_within
 
 DRAWS_PER_TRIAL = 7
 # Trials between two updates of the price of a subchannel-slot, which costs as much as ten of them.
@@ -54,12 +54,12 @@ class Plan(NamedTuple):
     speed_mps: Floats  # [step]: the speed not to exceed
     position_m: Floats  # [step, axis]: where that gets the UAV
     extra: Floats  # [step, ue, LINKS or RATE]: what relaying from there adds
+    momentum: Floats  # [step, 4]: within limits, the last move and the spare energy after it
 
 
 def new_plan(steps: int, ues: int) -> Plan:
-    return Plan(
-        np.empty((steps, 3)), np.empty(steps), np.empty((steps, 3)), np.empty((steps, ues, 2))
-    )
+    shapes = (steps, 3), steps, (steps, 3), (steps, ues, 2), (steps, 4)
+    return Plan(*map(np.zeros, shapes))
 
 
 @inlined
@@ -95,19 +95,19 @@ def _fly_freely(outlook: Outlook, airframe: Airframe, plan: Plan) -> None:
 
 
 @allocating
-def _fly(outlook: Outlook, airframe: Airframe, limits: PlanLimits | None, plan: Plan) -> None:
-    """Work out the plan's positions. Without limits, numba compiles nothing for them."""
+def _fly(
+    outlook: Outlook, airframe: Airframe, limits: PlanLimits | None, plan: Plan, first: int
+) -> None:
+    """Work out the positions, from the step that has changed ``first``.
+
+    Without limits, numba compiles nothing for them.
+    """
     if limits is None:
         _fly_freely(outlook, airframe, plan)
     else:
-        fly_within(
-            limits,
-            outlook.span,
-            plan.target_m,
-            plan.speed_mps,
-            airframe.free_speed_mps,
-            plan.position_m,
-        )
+        flown = Flown(plan.position_m, plan.momentum[:, :3], plan.momentum[:, 3])
+        speeds = plan.speed_mps, airframe.free_speed_mps
+        fly_within(limits, outlook.span, plan.target_m, *speeds, flown, first)
 
 
 @inlined
@@ -175,8 +175,11 @@ def _pick(relay_need: Floats, draw: float) -> int:
 @subroutine
 def _change(
     network: Network, airframe: Airframe, relay_need: Floats, draw: Floats, plan: Plan
-) -> None:
-    """Change a stretch of the plan at random: aim it at UEs, nudge it, extend it, or pace it."""
+) -> int:
+    """Change a stretch of the plan at random, and return its first step.
+
+    It aims the stretch at UEs, nudges it, extends it, or paces it.
+    """
     steps, target_m, ball = len(plan.speed_mps), plan.target_m, airframe.ball
     first = max(int(draw[1] * (steps + 2)) - 2, 0)
     last = min(first + int(draw[2] * (steps - first) * 1.4), steps - 1)
@@ -207,6 +210,7 @@ def _change(
         else:
             plan.speed_mps[step] = airframe.top_speed_mps * min(0.3 + draw[5], 1.0)
         target_m[step, 2] = min(max(target_m[step, 2], ball.lowest_m), ball.highest_m)
+    return first
 
 
 @subroutine
@@ -216,6 +220,8 @@ def _adopt(source: Plan, target: Plan) -> None:
         for axis in range(3):
             target.target_m[step, axis] = source.target_m[step, axis]
             target.position_m[step, axis] = source.position_m[step, axis]
+        for column in range(4):
+            target.momentum[step, column] = source.momentum[step, column]
         _copy_step(source, step, target, step)
 
 
@@ -262,7 +268,7 @@ def improve_plan(
         relay_need[ue] /= max(total_need, 1e-300)
     for step in range(len(outlook.span)):
         trial.position_m[step, 0] = math.nan
-    _fly(outlook, airframe, limits, plan)
+    _fly(outlook, airframe, limits, plan, np.int64(0))
     _forecast(network, outlook, relay_need, plan, trial)
     price, value = 0.0, 0.0
     for attempt in range(len(draws) if total_need > 0.0 else 0):
@@ -270,8 +276,8 @@ def improve_plan(
             price = _clearing_price(outlook, plan, totals)
             value = net_utility(outlook, plan.extra, price, totals)[0]
         _adopt(plan, trial)
-        _change(network, airframe, relay_need, draws[attempt], trial)
-        _fly(outlook, airframe, limits, trial)
+        first = _change(network, airframe, relay_need, draws[attempt], trial)
+        _fly(outlook, airframe, limits, trial, first)
         _forecast(network, outlook, relay_need, trial, plan)
         trial_value = net_utility(outlook, trial.extra, price, totals)[0]
         if trial_value > value + (1e-9 if outlook.alpha == 1.0 else 1e-13 * abs(value)):
