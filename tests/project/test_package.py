@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from helpers import ROOT, python
 
 import uavrelay
@@ -51,3 +52,19 @@ def test_the_campaign_with_its_own_channel(capsys, without_workers):
     runpy.run_path(str(ROOT / "examples" / "own_channel.py"), run_name="__main__")
     assert "Audit passed: True" in capsys.readouterr().out
     assert uavrelay.load_results("track.h5").read("relayed_ues", scheduler="lookahead").mean() > 1
+
+
+@pytest.mark.parametrize(
+    ("own", "refused", "unharmed"),
+    [
+        ("models", ["results", "scenarios", "schedulers"], []),
+        ("scenarios", ["results"], ["schedulers"]),
+        ("schedulers", ["simcore"], ["results", "scenarios"]),
+    ],
+)
+def test_each_package_names_a_module_that_hides_what_it_needs(own, refused, unharmed):
+    Path(f"{own}.py").touch()
+    for name in refused:
+        assert f"{own}.py hides uavrelay's package '{own}'" in python(f"import {name}").stderr
+    for name in unharmed:
+        assert python(f"import {name}; getattr({name}, {name}.__all__[0])").stderr == ""
