@@ -10,17 +10,17 @@ from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
 from models.errors import InputError, close_match, suggestion
-from models.units import dbm_to_w, w_to_dbm
+from models.units import dbm_to_w, from_db, w_to_dbm
 from scenarios.key_types import LEAST_DBM
-from scenarios.schema import POWER_KEYS, ROLES, Section, choices, sections
+from scenarios.schema import FLOOR_KEYS, POWER_KEYS, ROLES, Section, choices, sections
 
 Model = TypeVar("Model", bound=Section)
 
-_OTHER_UNIT = {
-    key: key.removesuffix("_dbm") + "_w" if key.endswith("_dbm") else key[:-2] + "_dbm"
+_MOST_FLOOR_DB = 150
+_USUAL_UNIT = {
+    key.removesuffix("_dbm") + "_w" if key.endswith("_dbm") else key[:-2] + "_dbm": key
     for key in POWER_KEYS
-}
-_USUAL_UNIT = {other: key for key, other in _OTHER_UNIT.items()}
+} | {f"{key}_db": key for key in FLOOR_KEYS}
 
 
 def shown(value: Any) -> str:
@@ -145,17 +145,23 @@ def nested(flat: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _other_unit(key: str, value: Any) -> float:
-    in_watts = key.endswith("_w")
-    least, most = (0, dbm_to_w(100)) if in_watts else (LEAST_DBM, 100)
+    unit = key.rpartition("_")[2]
+    ranges = {"w": (0, dbm_to_w(100)), "dbm": (LEAST_DBM, 100), "db": (LEAST_DBM, _MOST_FLOOR_DB)}
+    least, most = ranges[unit]
     if type(value) not in (int, float) or not least <= value <= most:
         raise InputError(f"{key} = {shown(value)}: should be a number from {least} to {most:g}")
-    if not in_watts:
-        return dbm_to_w(value)
-    return w_to_dbm(value) if value > dbm_to_w(LEAST_DBM) else LEAST_DBM
+    if unit == "w":
+        return w_to_dbm(value) if value > dbm_to_w(LEAST_DBM) else LEAST_DBM
+    return dbm_to_w(value) if unit == "dbm" else from_db(value)
+
+
+def quantity_of(key: str) -> str:
+    """For a key that has two units."""
+    return "floor" if key in FLOOR_KEYS else "power"
 
 
 def in_usual_units(layer: Mapping[str, Any]) -> dict[str, Any]:
-    """The same keys, with every power in the unit that the schema uses."""
+    """The same keys, with every power and floor in the unit that the schema uses."""
     converted = dict(layer)
     for given, usual in _USUAL_UNIT.items():
         if given not in layer:
@@ -163,7 +169,7 @@ def in_usual_units(layer: Mapping[str, Any]) -> dict[str, Any]:
         value = converted.pop(given)
         if usual in layer:
             both = f"{given} = {shown(value)} and {usual} = {shown(layer[usual])}"
-            raise InputError(f"{both} set the same power; keep one of them")
+            raise InputError(f"{both} set the same {quantity_of(usual)}; keep one of them")
         listed = isinstance(value, list) and usual == "ues.max_power_dbm"
         converted[usual] = (
             [_other_unit(given, v) for v in value] if listed else _other_unit(given, value)

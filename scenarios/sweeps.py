@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from models.errors import InputError
-from scenarios.keys import check_known, default_of, flattened, once_each, shown
+from scenarios.keys import check_known, default_of, flattened, once_each, quantity_of, shown
 from scenarios.user_parts import label
 from scenarios.values import MAX_POINTS, plain, sweep_values
 
@@ -57,7 +57,9 @@ def grid_axes(sweep: Any, layer: Layer) -> dict[str, Axis]:
         (usual,) = axis[0].changes
         if usual in axes:
             (other,) = axes[usual][0].shown
-            raise InputError(f"{key} and {other} sweep the same power; keep one of them")
+            raise InputError(
+                f"{key} and {other} sweep the same {quantity_of(usual)}; keep one of them"
+            )
         axes[usual] = axis
     return axes
 

@@ -9,7 +9,8 @@ _HEAD = """\
 # A uavrelay scenario. Every key is optional, and the values shown are the defaults.
 # A key that is commented out is unset by default, and shows an example.
 # The word "none" unsets such a key again.
-# A power may be given as _w or as _dbm. File names are relative to this file.
+# A power may be given as _w or as _dbm, and a floor as _floor or as _floor_db.
+# File names are relative to this file.
 """
 _TAIL = """
 [sweep]

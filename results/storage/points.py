@@ -112,7 +112,13 @@ def spellings(keys: Iterable[str]) -> set[str]:
     return {
         name
         for key, stem in stems.items()
-        for name in (key, f"{stem}_w", f"{stem}_dbm", f"parts.{key}")
+        for name in (
+            key,
+            f"{stem}_w",
+            f"{stem}_dbm",
+            key.replace("floor_db", "floor"),
+            f"parts.{key}",
+        )
     }
 
 

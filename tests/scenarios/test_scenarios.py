@@ -253,3 +253,16 @@ def test_a_key_is_suggested_only_when_it_is_close(key, hint):
     with pytest.raises(InputError) as refusal:
         scenarios.load(set={key: 1})
     assert hint in str(refusal.value)
+
+
+@pytest.mark.parametrize("link", ["direct", "access", "backhaul"])
+def test_a_floor_may_be_given_in_db(link):
+    key = f"radio.{link}_snr_floor"
+    swept = scenarios.load(sweep={f"{key}_db": [-10, 0, 20]})
+    assert [point.sweep for point in swept.points] == [{f"{key}_db": db} for db in (-10, 0, 20)]
+    assert [point.settings.value(key) for point in swept.points] == pytest.approx([0.1, 1, 100])
+    assert scenarios.load(swept, set={key: 7}).settings.value(key) == 7
+    with pytest.raises(InputError, match="set the same floor"):
+        scenarios.load(set={key: 100, f"{key}_db": 20})
+    with pytest.raises(InputError, match=f"{key}_db = 300: should be a number from -300 to 150"):
+        scenarios.load(set={f"{key}_db": 300})

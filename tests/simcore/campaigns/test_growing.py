@@ -343,3 +343,10 @@ def test_a_scenario_that_is_handed_out_is_a_copy():
     done = run_campaign({"ues.positions": [[50, 0]]}, "a.h5", "cellular", 1)
     done.scenario()["ues"]["positions"][0][0] = 999
     assert done.scenario()["ues"]["positions"] == [[50, 0, 0]]
+
+
+def test_a_sweep_of_a_floor_in_db_grows():
+    for levels_db in ([10], [20, 25]):
+        scenario = scenarios.load(sweep={"radio.access_snr_floor_db": levels_db})
+        done = run_campaign(scenario, "floors.h5", ["jmstp"], 1)
+    assert [point["radio.access_snr_floor_db"] for point in done.points] == [10, 20, 25]
