@@ -72,10 +72,6 @@ def _resolve_channel(settings: Settings) -> Settings:
             "channel.shadowing_decorrelates = true needs channel.shadowing = true, and a 3GPP "
             "channel.direct"
         )
-    if not direct.has_los_state and channel.direct_los != "random":
-        raise InputError(
-            f'channel.direct_los = "{channel.direct_los}", but {model} has no LoS state'
-        )
     if channel.delay_spread_s is not None and radio.subchannel_bandwidth_hz is None:
         spread = f"channel.delay_spread_s = {channel.delay_spread_s:g}"
         raise InputError(f"{spread} needs radio.subchannel_bandwidth_hz too")
@@ -97,6 +93,19 @@ def _resolve_channel(settings: Settings) -> Settings:
         ici_dbm = radio.ici_signal_dbm + 10 * math.log10(ratio) if ratio > 0 else LEAST_DBM
         settings = settings.changed("radio", ici_dbm=round(float(max(ici_dbm, LEAST_DBM)), 9))
     return settings.changed("channel", **air)
+
+
+def _check_direct_sight(settings: Settings) -> None:
+    """A user's function may go by sight, but it has no chance of it to draw from."""
+    state, model = settings.channel.direct_los, named(settings, "channel.direct")
+    by_sight = "by_sight" in settings.parts.get("channel.direct", ())
+    if state != "random" and not (by_sight or validity.direct(settings).has_los_state):
+        raise InputError(f'channel.direct_los = "{state}", but {model} has no LoS state')
+    if state == "random" and by_sight and settings.cell.has_bs and not settings.cell.buildings:
+        raise InputError(
+            f"{model} reads link.in_sight, and nothing decides that; give cell.buildings, or set "
+            'channel.direct_los to "always" or "never"'
+        )
 
 
 def _resolve_altitudes(settings: Settings, routes: tuple[Floats, ...]) -> Settings:
@@ -261,6 +270,7 @@ class Resolver:
         flats = fleets.for_each_uav(flat)
         settings, reading = self._resolve_fleet(flats) if flats[1:] else self._resolve_one(flats[0])
         settings = self._user_parts.attached(settings, self._user_parts.functions(flat))
+        _check_direct_sight(settings)
         if settings.uav.count > 1:
             fleets.check_fleet(settings)
         return settings, reading

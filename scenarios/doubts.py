@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from models.radio import table_fit
+from models.radio import link_tables
 from models.slot.least_rates import MET_WITHIN
 from scenarios.schema import FILE_KEYS, RULES_KEY, Settings
 from scenarios.traffic import MODELS_OF_KEY, one_of
@@ -57,6 +57,7 @@ class Given(NamedTuple):
     def has_formula_in_the_air(self) -> bool:
         models, settings = self.air_models(), self.settings
         is_used = "al-hourani" in models or (settings.has_map and models != {"free-space"})
+        is_used |= any("by_sight" in settings.parts.get(key, ()) for key in _air_links(settings))
         return is_used and not settings.channel.gain_map
 
     def uses_frequency(self) -> bool:
@@ -275,7 +276,7 @@ def _odd_bs_height(settings: Settings, asked: Collection[str]) -> Iterator[tuple
 def _odd_losses(settings: Settings) -> Iterator[tuple[str, str]]:
     for key in _links(settings):
         if part := settings.parts.get(key):
-            highest_db = table_fit.highest_db(part["table"])
+            highest_db = link_tables.highest_db(part["table"])
             if not _LIKELY_DB[0] <= highest_db <= _LIKELY_DB[1]:
                 yield (
                     named(settings, key),

@@ -10,8 +10,8 @@ import numpy as np
 from models.errors import InputError
 from models.plugins.fingerprints import digest
 from models.plugins.functions import UserFunction, names_function, short_name
-from models.radio import table_fit
-from models.radio.table_fit import Domain
+from models.radio import link_tables
+from models.radio.table_fit import Case, Domain
 from models.units import Floats
 from scenarios.key_types import MAX_LENGTH_M
 from scenarios.keys import shown
@@ -60,14 +60,13 @@ def _tried_positions_m(settings: Settings, seed: int) -> Floats:
     return np.vstack([start_m, *walked])
 
 
+def _functions_of_ues(settings: Settings) -> list[str]:
+    return [str(own) for key in FUNCTION_KEYS if "ues." in key and (own := settings.function(key))]
+
+
 def _crowd_extent(settings: Settings) -> Extent:
     """Where the UEs will be. A user's functions are tried out, and must be repeatable."""
-    ues, radius_m = settings.ues, settings.cell.radius_m
-    own = [
-        str(function)
-        for key in FUNCTION_KEYS
-        if "ues." in key and (function := settings.function(key))
-    ]
+    ues, radius_m, own = settings.ues, settings.cell.radius_m, _functions_of_ues(settings)
     positions_m = (
         listed_positions_m(settings) if ues.positions else np.array([[radius_m, 0.0, ues.height_m]])
     )
@@ -110,12 +109,41 @@ def _links_between(lower: Extent, upper: Extent) -> Domain:
     return Domain((0.0, max(lower.ground_m[1] + upper.ground_m[1], 1.0)), rise_m)
 
 
+def _ue_heights_m(settings: Settings, ues: Extent) -> list[float]:
+    """Of UEs that differ in height, for a function that needs a table for each."""
+    heights_m = np.unique(listed_positions_m(settings)[:, 2]).tolist()
+    may_climb = _functions_of_ues(settings) or "ues.positions" in settings.parts
+    if may_climb or len(heights_m) > link_tables.MOST_HEIGHTS:
+        cause = "are not fixed in advance" if may_climb else f"take {len(heights_m)} values"
+        raise InputError(
+            f"it reads a height, and so needs a table for each height of the UEs. Those lie from "
+            f"{ues.height_m[0]:g} to {ues.height_m[1]:g} m, and {cause}; give the UEs one height, "
+            f"or list their places with up to {link_tables.MOST_HEIGHTS} heights"
+        )
+    return heights_m
+
+
+def _layers(
+    function: UserFunction, settings: Settings, lower: Extent, upper: Extent
+) -> tuple[tuple[Case, Domain], ...]:
+    """A loss function's tables, by the height of the lower end."""
+    kind, (lowest_m, highest_m) = function.kind.removeprefix("channel."), lower.height_m
+    case = Case(kind, settings.radio.frequency_hz, settings.cell.bs_height_m, lowest_m)
+    domain = _links_between(lower, upper)
+    if kind != "access" or not link_tables.reads_ue_height(function.call, case, domain, highest_m):
+        return ((case, domain),)
+    return tuple(
+        (case._replace(ue_height_m=at_m), _links_between(Extent(lower[0], (at_m, at_m)), upper))
+        for at_m in _ue_heights_m(settings, lower)
+    )
+
+
 class UserParts:
     """For the points of one scenario. Each function is loaded once, and each table made once."""
 
     def __init__(self) -> None:
         self._functions: dict[tuple[str, Any], UserFunction] = {}
-        self._tables: dict[tuple[UserFunction, float, Domain], str] = {}
+        self._tables: dict[tuple[UserFunction, object], link_tables.Part] = {}
 
     def functions(self, flat: Mapping[str, Any]) -> dict[str, UserFunction]:
         """Those among these keys' values, by the name of their part."""
@@ -127,17 +155,17 @@ class UserParts:
             found[part] = self._functions[known_by]
         return found
 
-    def _table(self, function: UserFunction, frequency_hz: float, domain: Domain) -> dict[str, Any]:
-        known_by = function, frequency_hz, domain
-        if known_by not in self._tables:
-            to_uav = function.kind != "channel.direct"
-            try:
-                table = table_fit.tabulate(function.call, frequency_hz, domain, to_uav=to_uav)
-            except InputError as error:
-                raise InputError(f"{function}: {error}") from error.__cause__
-            self._tables[known_by] = table_fit.as_text(table)
-        text = self._tables[known_by]
-        return {"logic": digest(text), "source": function.logic, "table": text}
+    def _table(
+        self, function: UserFunction, settings: Settings, lower: Extent, upper: Extent
+    ) -> link_tables.Part:
+        try:
+            layers = _layers(function, settings, lower, upper)
+            if (function, layers) not in self._tables:
+                self._tables[function, layers] = link_tables.tabulated(function.call, layers)
+        except InputError as error:
+            raise InputError(f"{function}: {error}") from error.__cause__
+        part = self._tables[function, layers]
+        return {"logic": digest(part["table"]), "source": function.logic} | part
 
     def attached(self, settings: Settings, functions: Mapping[str, UserFunction]) -> Settings:
         """Resolved settings, with the tables of the losses and with the other functions."""
@@ -157,8 +185,7 @@ class UserParts:
             "channel.backhaul": (bs, uav),
         }
         for key in (key for key in ends if key in functions):
-            domain = _links_between(*ends[key])
-            parts[key] = self._table(functions[key], settings.radio.frequency_hz, domain)
+            parts[key] = self._table(functions[key], settings, *ends[key])
             parts[key] |= {"ues": [list(ends_m) for ends_m in ues]} if ends[key][0] is ues else {}
         return settings.with_parts(parts, called)
 

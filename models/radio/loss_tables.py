@@ -5,6 +5,9 @@ are ln(distance) and elevation, which suit most air-to-ground formulas; or else 
 ground and the rise, each on a scale that is logarithmic past 1 m.
 
 It is one flat array: the kind of axes, the sizes of both, both axes, and the losses row by row.
+
+A stack holds a link's tables in one array: the counts of the UEs' heights and of the cases of
+sight, those heights, where each table starts, and the tables. The one in sight comes first.
 """
 
 import math
@@ -13,7 +16,23 @@ from models.jit import inlined, kernel, subroutine
 from models.units import Floats
 
 POLAR, UPRIGHT = 0.0, 1.0
-HEAD = 3
+HEAD, STACK_HEAD = 3, 2
+
+
+@inlined
+def goes_by_sight(stack: Floats) -> bool:
+    return stack[1] > 1.0
+
+
+@inlined
+def table_start(stack: Floats, node_height_m: float, in_sight: bool) -> int:
+    """Of the table for the nearest height."""
+    heights_m, layer = stack[STACK_HEAD : STACK_HEAD + int(stack[0])], 0
+    for other in range(1, len(heights_m)):
+        if abs(heights_m[other] - node_height_m) < abs(heights_m[layer] - node_height_m):
+            layer = other
+    number = 2 * layer + int(not in_sight) if goes_by_sight(stack) else layer
+    return int(stack[STACK_HEAD + len(heights_m) + number])
 
 
 @inlined

@@ -3,14 +3,13 @@
 import base64
 import zlib
 from collections.abc import Callable
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from models.errors import InputError, named_error
 from models.radio.loss_tables import HEAD, POLAR, UPRIGHT, fill_tabulated_db
-from models.units import Floats, frozen
+from models.units import Bools, Floats, frozen
 
 TOLERANCE_DB = 0.01
 # A cell is halved if the function, halfway, is this far from the line. A kink elsewhere in the
@@ -23,6 +22,7 @@ _STEP_DB = 1e-4  # Losses are kept as whole multiples of this, which compress we
 _MOST_DB = 1000.0
 _CHECKED_LINKS = 20_000
 _NEAR_M = 10.0
+_OFF_VERTICAL_M = 1e-3  # On it, a formula in the ground distance has no value.
 
 
 class Link(NamedTuple):
@@ -34,6 +34,39 @@ class Link(NamedTuple):
     elevation_deg: Floats
     """Of the UAV from the UE or the BS; on the direct link, of the BS from the UE."""
     frequency_hz: float
+    ue_height_m: Floats | None
+    """None on the backhaul."""
+    uav_height_m: Floats | None
+    """None on the direct link."""
+    bs_height_m: float
+    in_sight: Bools
+
+
+LossFunction = Callable[[Link], Floats]
+
+
+class Case(NamedTuple):
+    """What is the same for all links of one table."""
+
+    kind: str  # "direct", "access" or "backhaul"
+    frequency_hz: float
+    bs_height_m: float
+    ue_height_m: float = 0.0  # of the access link
+    in_sight: bool = True
+
+    def links(self, ground_m: Floats, rise_m: Floats) -> Link:
+        ue_m = self.bs_height_m - rise_m if self.kind == "direct" else 0 * rise_m + self.ue_height_m
+        uav_m = rise_m + (self.bs_height_m if self.kind == "backhaul" else ue_m)
+        return Link(
+            ground_m,
+            np.maximum(np.hypot(ground_m, rise_m), 1.0),
+            np.degrees(np.arctan2(rise_m, ground_m)),
+            self.frequency_hz,
+            None if self.kind == "backhaul" else ue_m,
+            None if self.kind == "direct" else uav_m,
+            self.bs_height_m,
+            np.full(len(ground_m), self.in_sight),
+        )
 
 
 class Domain(NamedTuple):
@@ -57,27 +90,35 @@ def _place(ground_m: float | Floats, rise_m: float | Floats) -> str:
     return f"a ground distance of {ground_m:.6g} m and a rise of {rise_m:.6g} m"
 
 
-class _Sampler:
-    def __init__(self, function: Callable[[Link], Floats], frequency_hz: float) -> None:
-        self._function, self._frequency_hz = function, frequency_hz
+def losses_db(function: LossFunction, case: Case, ground_m: Floats, rise_m: Floats) -> Floats:
+    """What the function gives, finite or not."""
+    link = case.links(np.maximum(ground_m, _OFF_VERTICAL_M).ravel(), rise_m.ravel())
+    try:
+        with np.errstate(all="ignore"):
+            given = function(link)
+    except (Exception, SystemExit) as error:
+        absent = [name for name, value in link._asdict().items() if value is None]
+        hint = f"; this link's {absent[0]} is None" if absent and "NoneType" in str(error) else ""
+        raise InputError(f"given arrays of links, it raises {named_error(error)}{hint}") from error
+    loss_db = np.asarray(given)
+    if loss_db.dtype.kind not in "iuf" or loss_db.shape not in ((), (ground_m.size,)):
+        raise InputError(f"it must return a loss in dB for each link, and gave {given!r:.60}")
+    return np.broadcast_to(loss_db.astype(float), ground_m.size).reshape(ground_m.shape)
+
+
+def random_links(domain: Domain) -> Floats:
+    """[ground distance or rise, link]: always the same ones."""
+    shares = np.random.default_rng(0).random((2, _CHECKED_LINKS))
+    ends = np.arcsinh(np.array(domain))
+    return np.sinh(ends[:, :1] + shares * np.diff(ends))
+
+
+class _Sampler(NamedTuple):
+    function: LossFunction
+    case: Case
 
     def at(self, ground_m: Floats, rise_m: Floats) -> Floats:
-        # A millimetre off the vertical, where a formula in the ground distance has no value.
-        ground_m = np.maximum(ground_m, 1e-3)
-        distance_m = np.maximum(np.hypot(ground_m, rise_m), 1.0)
-        elevation_deg = np.degrees(np.arctan2(rise_m, ground_m))
-        link = Link(
-            ground_m.flatten(), distance_m.flatten(), elevation_deg.flatten(), self._frequency_hz
-        )
-        try:
-            with np.errstate(all="ignore"):
-                given = self._function(link)
-        except (Exception, SystemExit) as error:
-            raise InputError(f"given arrays of links, it raises {named_error(error)}") from error
-        loss_db = np.asarray(given)
-        if loss_db.dtype.kind not in "iuf" or loss_db.shape not in ((), (ground_m.size,)):
-            raise InputError(f"it must return a loss in dB for each link, and gave {given!r:.60}")
-        loss_db = np.broadcast_to(loss_db.astype(float), ground_m.size).reshape(ground_m.shape)
+        loss_db = losses_db(self.function, self.case, ground_m, rise_m)
         if not (sound := np.abs(loss_db) < _MOST_DB).all():
             bad = np.unravel_index(sound.argmin(), sound.shape)
             hint = "; a loss is in dB, and not a linear ratio" * bool(np.isfinite(loss_db[bad]))
@@ -141,9 +182,7 @@ def _refined(sampler: _Sampler, kind: float, domain: Domain, may_jump: bool) -> 
 
 def _checked(sampler: _Sampler, table: Floats, domain: Domain) -> Floats:
     """Compare at links that are on no grid, since halving can miss a narrow feature."""
-    shares = np.random.default_rng(0).random((2, _CHECKED_LINKS))
-    ends = np.arcsinh(np.array(domain))
-    ground_m, rise_m = np.sinh(ends[:, :1] + shares * np.diff(ends))
+    ground_m, rise_m = random_links(domain)
     off_db = np.abs(look_up_db(table, ground_m, rise_m) - sampler.at(ground_m, rise_m))
     worst = np.argmax(off_db * (np.hypot(ground_m, rise_m) >= 1.0))
     if off_db[worst] > TOLERANCE_DB and np.hypot(ground_m[worst], rise_m[worst]) >= 1.0:
@@ -185,14 +224,12 @@ def _check_sign(table: Floats, domain: Domain) -> None:
         )
 
 
-def tabulate(
-    function: Callable[[Link], Floats], frequency_hz: float, domain: Domain, to_uav: bool
-) -> Floats:
+def tabulate(function: LossFunction, case: Case, domain: Domain) -> Floats:
     """A table within `TOLERANCE_DB` of the function, or an `InputError` that says why not.
 
     The UAV's position is searched for on its links, so they must be continuous and grow.
     """
-    sampler, faults = _Sampler(function, frequency_hz), []
+    sampler, to_uav, faults = _Sampler(function, case), case.kind != "direct", []
     # With one rise, as on most direct links, upright axes make a table of one dimension.
     for kind in (POLAR, UPRIGHT) if domain.rise_m[0] < domain.rise_m[1] else (UPRIGHT,):
         try:
@@ -227,10 +264,3 @@ def from_text(text: str) -> Floats:
     except (ValueError, TypeError, OverflowError, zlib.error) as error:
         raise InputError(f"a stored loss table is damaged: {error}") from None
     return frozen(np.concatenate([axes, np.cumsum(steps, dtype=np.int64) * _STEP_DB]))
-
-
-@lru_cache(maxsize=8)
-def highest_db(text: str) -> float:
-    """Of a table as `as_text` gives it."""
-    table = from_text(text)
-    return float(table[HEAD + int(table[1] + table[2]) :].max())

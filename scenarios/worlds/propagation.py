@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from models.errors import InputError
-from models.radio import table_fit
+from models.radio import link_tables, table_fit
 from models.radio.air_loss.table import AIR_MODELS, USERS_MODEL, formula_of
 from models.radio.air_loss.terms import Air, free_space_at_1m
 from models.radio.air_maps import AirMap
@@ -18,11 +18,6 @@ from scenarios.schema import Settings
 from scenarios.worlds.ues import Extent
 
 
-def _table(settings: Settings, key: str) -> Floats | None:
-    part = settings.parts.get(key)
-    return None if part is None else table_fit.from_text(part["table"])
-
-
 def _direct_row(name: str) -> DirectModel:
     if name not in DIRECT_MODELS:
         raise InputError(
@@ -32,9 +27,10 @@ def _direct_row(name: str) -> DirectModel:
     return DIRECT_MODELS[name]
 
 
-def _tabulated_loss(table: Floats, at: Geometry) -> Loss:
-    loss_db = table_fit.look_up_db(table, at.ground_m, at.bs_height_m - at.ue_height_m)
-    return Loss(loss_db, loss_db)
+def _tabulated_loss(tables: list[Floats], at: Geometry) -> Loss:
+    rise_m = at.bs_height_m - at.ue_height_m
+    losses_db = [table_fit.look_up_db(table, at.ground_m, rise_m) for table in tables]
+    return Loss(losses_db[0], losses_db[-1])
 
 
 def _fixed_loss(loss_db: Floats, _: Geometry) -> Loss:
@@ -49,16 +45,15 @@ def direct_model(settings: Settings) -> DirectModel:
 
         if (gridded := grid_of(settings)) and len(gain_db := gridded[1]):
             return DirectModel(partial(_fixed_loss, -gain_db))
-    table = _table(settings, "channel.direct")
-    if table is None:
+    if (part := settings.parts.get("channel.direct")) is None:
         return _direct_row(settings.channel.direct)
-    return DirectModel(partial(_tabulated_loss, table))
+    return DirectModel(partial(_tabulated_loss, link_tables.tables_in(part)), "by_sight" in part)
 
 
 def _air_link(settings: Settings, key: str) -> tuple[int, Floats]:
     """Its model's formula, and the numbers for that."""
-    if (table := _table(settings, key)) is not None:
-        return formula_of(USERS_MODEL), table
+    if (part := settings.parts.get(key)) is not None:
+        return formula_of(USERS_MODEL), link_tables.stack_of(part)
     model = AIR_MODELS[settings.value(key)]
     numbers = [settings.value(each) if isinstance(each, str) else each for each in model.numbers]
     return formula_of(model), np.array(numbers, np.float64)

@@ -206,11 +206,20 @@ def unequal_budgets(draw, keys):
     return {"ues.max_power_dbm": draw.between(3, 18, keys["ues.count"])} | draw.perhaps(weak_uav)
 
 
+def by_height_and_sight(link):
+    nlos_db = 28 - 4 * np.log10(link.uav_height_m)
+    return 33 + 20 * np.log10(link.distance_m) + np.where(link.in_sight, 0, nlos_db)
+
+
 @feature
 def links_of_3gpp(draw, keys):
+    """3GPP has no model for the access link, so that may be a user's own."""
+    own = {"channel.access": f"{Path(__file__).absolute()}:by_height_and_sight"}
+    own = {} if "channel.gain_map" in keys else own
     direct = {"channel.direct": "3gpp-uma", "ues.height_m": 1.5, "cell.bs_height_m": 25}
     backhaul = {} if "channel.gain_map" in keys else {"channel.backhaul": "3gpp-uma"}
-    return direct | draw.perhaps({"channel.shadowing": True}) | draw.perhaps(backhaul)
+    direct |= draw.perhaps({"channel.shadowing": True})
+    return direct | draw.perhaps(backhaul) | draw.perhaps(own)
 
 
 @feature

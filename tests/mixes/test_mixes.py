@@ -9,7 +9,7 @@ from mixing import FEATURES, mix
 from schedulers import JMSTP, Decision
 from schedulers.run_bound.known_run import KnownSlot
 
-SAMPLE = [*range(15), 16]  # The first few that have every feature between them.
+SAMPLE = [*range(15), 16, 29]  # The first few that have every feature, and a user's own loss.
 
 
 @pytest.mark.parametrize("number", SAMPLE)

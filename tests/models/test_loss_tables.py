@@ -1,14 +1,18 @@
 """A user's loss function as a table."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from models import InputError
-from models.radio.table_fit import Domain, Link, as_text, from_text, look_up_db, tabulate
+from models.radio.link_tables import stack_of
+from models.radio.table_fit import Case, Domain, as_text, from_text, look_up_db, tabulate
 
 AIR, GROUND = Domain((0.0, 900.0), (1.0, 450.0)), Domain((0.0, 2000.0), (30.0, 30.0))
+ACCESS, DIRECT = Case("access", 1e9, 30.0), Case("direct", 1e9, 30.0)
 
 
 def sigmoid(a, b, nlos_db):
@@ -33,11 +37,15 @@ def two_slopes(link):
 
 
 def worst_error_db(function, domain, to_uav):
-    table = from_text(as_text(tabulate(function, 1e9, domain, to_uav)))
+    table = from_text(as_text(tabulate(function, ACCESS if to_uav else DIRECT, domain)))
     rng = np.random.default_rng(7)
     ground_m, rise_m = (low + (high - low) * rng.random(50_000) ** 3 for low, high in domain)
     ground_m += 1e-3
-    link = Link(ground_m, np.hypot(ground_m, rise_m), np.degrees(np.arctan2(rise_m, ground_m)), 1e9)
+    link = SimpleNamespace(
+        ground_m=ground_m,
+        distance_m=np.hypot(ground_m, rise_m),
+        elevation_deg=np.degrees(np.arctan2(rise_m, ground_m)),
+    )
     return np.abs(look_up_db(table, ground_m, rise_m) - function(link)).max()
 
 
@@ -84,10 +92,15 @@ def test_tables_of_other_shapes(function, domain):
 )
 def test_what_the_solvers_cannot_take_is_refused(function, message):
     with pytest.raises(InputError, match=message):
-        tabulate(function, 1e9, AIR, to_uav=True)
+        tabulate(function, ACCESS, AIR)
 
 
 @pytest.mark.parametrize("text", ["", "AAAA", as_text(np.array([0, 2, 3, 0, 1, 0, 1, 2, 5, 5.0]))])
 def test_a_damaged_table_never_reaches_compiled_code(text):
     with pytest.raises(InputError, match="damaged"):
         from_text(text)
+
+
+def test_a_stack_that_lacks_a_table_never_reaches_compiled_code():
+    with pytest.raises(InputError, match="damaged"):
+        stack_of({"table": as_text(tabulate(two_slopes, ACCESS, AIR)), "by_sight": True})

@@ -243,3 +243,15 @@ def test_the_new_models_metric_works_on_the_command_line(cli, project, study):
     ]
     assert [row["longest_wait"] for row in json.loads(outcome.out)] == pytest.approx(expected)
     assert len(set(expected)) > 1
+
+
+@pytest.mark.parametrize(
+    "starts_m",
+    [[[0, 0, 401]], [[0, 0, 99], [50, 0, 401]], [[0, 20 * n, 399 + n] for n in range(3)]],
+)
+def test_the_new_models_rule_holds_each_uav_of_a_fleet(project, starts_m):
+    changes = {"campaign.rules": ["study/mine.py:under_400_m"], "time.slots": 1}
+    with pytest.raises(ConstraintError, match="a UAV is at 401 m"):
+        Simulation(settings_with(changes | {"uav.start_m": starts_m}), "cellular").run()
+    lower = {"uav.start_m": np.subtract(starts_m, [0, 0, 2]).tolist()}
+    assert Simulation(settings_with(changes | lower), "cellular").run()["sum_rate_bps_hz"] > 0

@@ -62,3 +62,8 @@ def least_distance_m(span: Span) -> float:
 @inlined
 def steepest_rad(span: Span) -> float:
     return math.atan2(span.highest_m, span.nearest_m if span.highest_m > 0.0 else span.farthest_m)
+
+
+@inlined
+def flattest_rad(span: Span) -> float:
+    return math.atan2(span.lowest_m, span.nearest_m if span.lowest_m < 0.0 else span.farthest_m)
