@@ -23,6 +23,7 @@ from scenarios.keys import (
     flattened,
     in_usual_units,
     nested,
+    shown,
     validated,
 )
 from scenarios.readers.text import read_text
@@ -51,9 +52,13 @@ class Scenario:
     """A validated scenario. Without a sweep it has one point."""
 
     points: list[Point] = field(repr=False)
+    """Each has its `sweep`, the swept values, and its `settings`."""
     schedulers: list[str]
+    """The labels of those that a campaign runs by default."""
     seeds: Ints
+    """The seeds that it runs by default."""
     record: str
+    """How much it stores by default."""
     _fixed: dict[str, Any] = field(repr=False)
     _grid: dict[str, Axis] = field(repr=False)
     _listed: Axis = field(repr=False)
@@ -74,6 +79,7 @@ class Scenario:
 
     @property
     def has_functions(self) -> bool:
+        """Whether any point has a user's function."""
         return any(point.settings.parts.keys() - {*FILE_KEYS} for point in self.points)
 
     @property
@@ -81,7 +87,10 @@ class Scenario:
         """The settings of the only point."""
         if len(self.points) > 1:
             keys = ", ".join(self.points[0].sweep)
-            raise InputError(f"the scenario sweeps {keys}; choose one of .points[i].settings")
+            raise InputError(
+                f"the scenario sweeps {keys}; choose one of .points[i].settings, or give each "
+                "swept key one value with set="
+            )
         return self.points[0].settings
 
 
@@ -265,6 +274,10 @@ def as_now(source: Any, seeds: Any = None, record: str | None = None) -> Scenari
     return replace(source, seeds=parse_seeds(campaign.seeds), record=campaign.record, _fixed=fixed)
 
 
-def single_point(source: Any) -> Settings:
+def single_point(source: Any, set: Mapping[str, Any] | None = None) -> Settings:
     """The settings of anything that `load` takes, provided that it has no sweep."""
-    return source if isinstance(source, Settings) else as_now(source).settings
+    if not isinstance(source, Settings):
+        return (load(source, set) if set else as_now(source)).settings
+    if set:
+        raise InputError(f"set = {shown(set)} needs a scenario; finished Settings cannot change")
+    return source

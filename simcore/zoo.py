@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from models.slot.common_state import decision_of
+from scenarios.loader import single_point
 from scenarios.values import parse_seeds
 from schedulers import FleetDecision, FleetScheduler, FleetState, Scheduler
 from simcore.learning.actions import move_space, schedule_for_moves
@@ -68,6 +69,7 @@ class FleetEnv(ParallelEnv):
     """
 
     metadata = METADATA | {"name": "uavrelay_fleet_v0"}
+    """Its name, the modes of `render`, and its frames a second."""
 
     def __init__(
         self,
@@ -76,8 +78,10 @@ class FleetEnv(ParallelEnv):
         render_mode: str | None = None,
         *,
         flat: bool = False,
+        set: Mapping[str, Any] | None = None,
     ) -> None:
-        self._episodes = Episodes(scenario or {"uav": {"count": 2}}, reward, render_mode)
+        settings = single_point(scenario or {"uav": {"count": 2}}, set)
+        self._episodes = Episodes(settings, reward, render_mode)
         self.render_mode, self._flat = render_mode, flat
         # None until the user gives a seed, so that copies of this one do not draw the same worlds.
         self._seeds: np.random.Generator | None = None
@@ -93,9 +97,11 @@ class FleetEnv(ParallelEnv):
         return FleetState(self._episodes.context)
 
     def observation_space(self, agent: str) -> Any:
+        """What that agent can see, as a Gymnasium space."""
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> Any:
+        """That agent's moves, as a Gymnasium space."""
         return self.action_spaces[agent]
 
     def state(self) -> np.ndarray:
@@ -105,6 +111,7 @@ class FleetEnv(ParallelEnv):
     def reset(
         self, seed: int | None = None, options: Any = None
     ) -> tuple[dict[str, Any], dict[str, Any]]:
+        """As `RelayEnv.reset`, with both results by agent."""
         if seed is None:
             seed = int((self._seeds or np.random.default_rng()).integers(2**62))
         else:
@@ -117,6 +124,7 @@ class FleetEnv(ParallelEnv):
         }
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
+        """As `RelayEnv.step`, with the moves and all five results by agent."""
         episodes, agents = self._episodes, self.agents
         episodes.require_running()
         if set(actions) != set(agents):
@@ -134,4 +142,5 @@ class FleetEnv(ParallelEnv):
         )
 
     def render(self) -> Any:
+        """As `RelayEnv.render`."""
         return self._episodes.picture() if self.render_mode else None

@@ -1,15 +1,19 @@
 """From an agent's action to a decision."""
 
+import math
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from models.slot.common_state import context_of, decision_of, shaped_for
+from models.motion.mover import Mover
+from models.motion.uav_mover import UavMover
+from models.slot.common_state import context_of, decision_of
 from models.slot.problem import Schedule, serving_nobody
+from models.space.vectors import Vector
 from models.units import Bools, Floats
-from schedulers import Decision, FleetState, SlotState, clip_move
+from schedulers import Decision, FleetState, SlotState
 from schedulers.allocation import assigned, made_feasible
 from schedulers.blocks import solvable_schedule
 from simcore.learning.observations import ue_order
@@ -30,11 +34,11 @@ def assignment_space(state: SlotState, *, flat: bool) -> spaces.Space:
     return spaces.Dict({"move": move_space(), "owner": owner, "relay": spaces.MultiBinary(ues)})
 
 
-def _as_move(given: Any) -> Floats:
-    move = np.asarray(given, dtype=float)
-    if move.shape != (3,):
+def _wished_m(uav: UavMover, given: ArrayLike) -> Vector:
+    move, (x_m, y_m, z_m), reach_m = np.asarray(given, dtype=float), uav.at, uav.reach_m
+    if move.shape != (3,) or not math.isfinite(sum(shares := move.tolist())):
         raise ValueError(f"a move is three numbers from -1 to 1; got {given!r:.80}")
-    return move
+    return x_m + shares[0] * reach_m, y_m + shares[1] * reach_m, z_m + shares[2] * reach_m
 
 
 def _is_served_by(state: SlotState, relay: ArrayLike) -> Bools:
@@ -56,17 +60,15 @@ def _unpacked(state: SlotState, action: Floats) -> dict[str, Any]:
     return {"move": action[:3], "relay": relay, "owner": owner}
 
 
-def _reached_m(state: SlotState | FleetState, moves: list[ArrayLike]) -> Floats:
-    """Each UAV's move is met as far as its limits and the separation allow."""
-    shares = shaped_for(state, np.array([*map(_as_move, moves)]))
-    wished_m = state.uav_position_m + shares * np.asarray(state.reach_m)[..., None]
-    return clip_move(state, wished_m, stopping=False)
+def _reached_m(mover: Mover, moves: list[ArrayLike]) -> Floats:
+    """[uav, axis]: each UAV's move is met as far as its limits and the separation allow."""
+    return mover.toward(np.array([*map(_wished_m, mover.uavs, moves)]), stopping=False)
 
 
 def schedule_for_moves(state: SlotState | FleetState, moves: list[ArrayLike]) -> Schedule:
     """One for each UAV, with the best assignment where they lead."""
-    context, to_m = context_of(state), _reached_m(state, moves).reshape(-1, 3)
-    return assigned(context, serving_nobody(context.problem, to_m))
+    context = context_of(state)
+    return assigned(context, serving_nobody(context.problem, _reached_m(context.mover, moves)))
 
 
 def schedule_for(state: SlotState, action: Any) -> Schedule:
@@ -75,7 +77,8 @@ def schedule_for(state: SlotState, action: Any) -> Schedule:
         if action.size <= 3 or action.shape != (3 + state.ue_count * (1 + state.subchannel_count),):
             return schedule_for_moves(state, [action])
         action = _unpacked(state, action)
-    decision = Decision.idle(state).replace(uav_position_m=_reached_m(state, [action["move"]]))
+    (to_m,) = _reached_m(context_of(state).mover, [action["move"]])
+    decision = Decision.idle(state).replace(uav_position_m=to_m)
     owner, relay = np.asarray(action["owner"]) - 1, action["relay"]
     if state.has_reuse and owner.shape == decision.server_owner.shape:
         ues = [np.flatnonzero(row) for row in _is_served_by(state, relay)]

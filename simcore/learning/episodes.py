@@ -13,7 +13,7 @@ from models.slot.common_state import positions_in
 from models.slot.finished import Outcome, Slot, as_observed
 from models.slot.problem import Schedule
 from models.slot.states import usual_state
-from scenarios.loader import single_point
+from scenarios.schema import Settings
 from scenarios.worlds.deployment import Deployment
 from scenarios.worlds.steps import SlotSteps
 from scenarios.worlds.world import World
@@ -28,7 +28,7 @@ METADATA = {"render_modes": ["rgb_array"], "render_fps": 4}
 class Episodes:
     """The runs of one scenario, one after another."""
 
-    def __init__(self, scenario: Any, reward: Reward, render_mode: str | None) -> None:
+    def __init__(self, settings: Settings, reward: Reward, render_mode: str | None) -> None:
         if render_mode not in (None, "rgb_array"):
             raise InputError(f"render_mode = {render_mode!r}: should be 'rgb_array' or None")
         if not callable(reward) and reward not in ("goal", "utility", "objective"):
@@ -36,7 +36,7 @@ class Episodes:
                 f"reward = {reward!r}: should be 'goal', 'utility', 'objective', or a function of "
                 "a Slot"
             )
-        self.deployment, self._reward = Deployment(single_point(scenario)), reward
+        self.deployment, self._reward = Deployment(settings), reward
         ensure_compiled("solvers", [self.deployment.settings])
         self.begin(0)
         self.is_over = True  # until the user's own first reset

@@ -51,10 +51,15 @@ def _over_floor(snr: float, floor: float) -> float:
 
 
 @kernel
+def nearest_first(ground_m: Floats) -> Ints:
+    """The UEs, by their distance from the BS on the ground."""
+    return np.argsort(np.hypot(ground_m[:-1, 0], ground_m[:-1, 1]), kind="mergesort")
+
+
+@kernel
 def flat_numbers(
     plain: PlainProblem,
     at_m: Vector,
-    order: Ints,
     earned_bps_hz: Floats,
     scales: tuple[float, float, float],
     more_of_uav: Floats,
@@ -66,7 +71,7 @@ def flat_numbers(
     ``scales`` are the cell's radius, this slot, and the number of slots.
     """
     network, (radius_m, slot, slots) = named(plain).network, scales
-    radio = network.radio
+    radio, order = network.radio, nearest_first(network.ground_m)
     to_bs = mean_gain(network, len(order), at_m, radio.ici_factor)
     first, each = _OF_UAV + len(more_of_uav), _OF_UE + len(more_of_ues)
     numbers = np.empty(first + each * len(order), np.float32)

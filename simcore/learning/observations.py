@@ -1,11 +1,15 @@
 """What an agent sees of a slot: a dict in physical units, or one flat array scaled to about 1."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
+from models.errors import InputError
+from models.radio.network import FIRST_UAV
 from models.slot.common_state import context_of
 from models.slot.states import FleetState, SlotState
 from models.units import Floats, Ints
@@ -96,15 +100,22 @@ def observe(state: SlotState) -> Observation:
 
 def ue_order(state: SlotState) -> Ints:
     """Nearest to the BS first. An agent then need not learn that the UEs' numbers mean nothing."""
-    position_m = state.ue_position_m
-    return np.hypot(position_m[:, 0], position_m[:, 1]).argsort(kind="stable")
+    return features.nearest_first(context_of(state).problem.network.ground_m)
 
 
-def observe_flat(state: SlotState) -> np.ndarray:
-    """First the UAV, and then each UE in `ue_order`: its place from the UAV, mean SNRs and rate.
+def _flat_fading(state: SlotState) -> np.ndarray:
+    """In units of 10 dB: [direct or access, ue, subchannel], and then the backhaul's."""
+    fading = context_of(state).problem.network.fading
+    powers = np.append(fading[:, ue_order(state)], fading[FIRST_UAV, -1])
+    return _within(np.log10(powers + 1e-300), FLAT_LIMIT)
+
+
+def observe_flat(state: SlotState, *, fading: bool = False) -> np.ndarray:
+    """First the UAV, and then each UE, nearest to the BS first: its place, mean SNRs and rate.
 
     Args:
         state: The slot.
+        fading: Whether each link's fading on each subchannel follows.
 
     Returns:
         One float32 array, with numbers from -10 to 10.
@@ -121,15 +132,21 @@ def observe_flat(state: SlotState) -> np.ndarray:
         of_ues.append(state.buffered_bps_hz)
     if constants.min_rate_bps_hz is not None:
         of_ues.append(_owed_bps_hz(state))
-    return features.flat_numbers(
+    numbers = features.flat_numbers(
         context.problem.plain(),
         uav.at,
-        ue_order(state),
         state.earned_bps_hz,
         (constants.cell_radius_m, float(state.slot), float(constants.slots)),
         np.array(of_uav),
         np.array(of_ues) if of_ues else _NO_MORE,
     )
+    return np.append(numbers, _flat_fading(state)) if fading else numbers
+
+
+def observer(flat: bool, fading: bool) -> Callable[[SlotState], Observation | np.ndarray]:
+    if fading and not flat:
+        raise InputError("fading=True needs flat=True; the dict has the fading in its SNRs")
+    return partial(observe_flat, fading=fading) if flat else observe
 
 
 def observe_in_fleet(state: FleetState, uav: int, flat: bool) -> Any:

@@ -10,7 +10,9 @@ gymnasium = pytest.importorskip("gymnasium")
 
 from gymnasium.utils.env_checker import check_env  # noqa: E402
 
-from simcore import run_campaign  # noqa: E402
+import scenarios  # noqa: E402
+from models import InputError  # noqa: E402
+from simcore import Simulation, run_campaign  # noqa: E402
 from simcore.gym import RelayEnv, as_scheduler, decide  # noqa: E402
 
 
@@ -145,3 +147,37 @@ def test_in_the_downlink_an_agent_sees_the_snrs_of_the_servers_budgets():
     seen, (direct, access, backhaul) = env.reset(seed=0)[0], env.state.snr_per_watt()
     for name, snr in (("direct", 2 * direct), ("access", 0.3 * access), ("backhaul", 2 * backhaul)):
         assert seen[f"{name}_snr_db"] == pytest.approx(10 * np.log10(snr), abs=1e-4)
+
+
+def test_set_changes_the_scenario_and_takes_a_key_out_of_its_sweep():
+    env = RelayEnv("paper-power", set={"ues.max_power_dbm": 10, "ues.count": 3})
+    assert env.state.ue_budgets_w == pytest.approx([0.01] * 3)
+    with pytest.raises(InputError, match="with set="):
+        RelayEnv("paper-power")
+    with pytest.raises(InputError, match="finished Settings cannot change"):
+        RelayEnv(scenarios.load().settings, set={"ues.count": 3})
+
+
+def test_the_flat_observation_can_have_the_fading_in_the_order_of_the_bids(without_workers):
+    env = RelayEnv(assignment=True, flat=True, fading=True)
+    seen, _ = env.reset(seed=4)
+    stored = run_campaign("paper", "full.h5", ["cellular"], [4], record="full")
+    direct, access, backhaul, at_m = (
+        stored.read(name)[0, 0]
+        for name in ("fading_direct", "fading_access", "fading_backhaul", "ue_position_m")
+    )
+    order = np.linalg.norm(at_m, axis=1).argsort()
+    powers = np.concatenate([direct[order].ravel(), access[order].ravel(), backhaul])
+    assert seen in env.observation_space
+    assert seen[:30].tolist() == RelayEnv(flat=True).reset(seed=4)[0].tolist()
+    assert seen[30:] == pytest.approx(np.log10(powers), abs=1e-6)
+
+    def by_fading(seen):
+        return np.concatenate([np.zeros(8), seen[30:80].clip(-1, 1)])
+
+    for _ in range(10):
+        seen, *_, info = env.step(by_fading(seen))
+    run = Simulation("paper", as_scheduler(by_fading, flat=True, fading=True), 4).run()
+    assert run["sum_rate_bps_hz"] == info["sum_rate_bps_hz"] > 0
+    with pytest.raises(InputError, match="needs flat=True"):
+        RelayEnv(fading=True)

@@ -51,3 +51,8 @@ def test_copies_draw_their_own_worlds_until_they_are_seeded(copied):
     assert len(next_seeds()) == 2
     env.reset(seed=np.int32(3))
     assert len(next_seeds()) == 1
+
+
+def test_set_changes_the_scenario():
+    assert zoo.FleetEnv("fleet", set={"uav.count": 4}).possible_agents[-1] == "uav_3"
+    assert zoo.FleetEnv(set={"ues.count": 3}).fleet.ue_count == 3
