@@ -13,6 +13,8 @@ from typing import Any, BinaryIO, NoReturn
 
 # On a cluster nobody says when a campaign is over.
 _IDLE_S = 10.0
+# Python's usual 700 would start the collector in nearly every run.
+_OBJECTS_PER_COLLECTION = 20_000
 
 Reply = Callable[[str, Any], None]
 
@@ -92,6 +94,7 @@ def _work(inbox: "queue.SimpleQueue[bytes]", reply: Reply) -> None:
         if is_new:
             load_kernels(classes[task.label], task.settings, timed=task.time_limit_s is not None)
             gc.freeze()  # The libraries stay, so the collector need not look at them again.
+            gc.set_threshold(_OBJECTS_PER_COLLECTION)
         reply("started", None)
         run_task(task, classes[task.label], lambda block: reply("block", block))
         reply("finished", None)

@@ -58,8 +58,8 @@ class Plan(NamedTuple):
 
 
 def new_plan(steps: int, ues: int) -> Plan:
-    shapes = (steps, 3), steps, (steps, 3), (steps, ues, 2), (steps, 4)
-    return Plan(*map(np.zeros, shapes))
+    shapes = (steps, 3), (steps,), (steps, 3), (steps, ues, 2), (steps, 4)
+    return Plan._make(np.zeros(shape) for shape in shapes)
 
 
 @inlined
@@ -268,7 +268,7 @@ def improve_plan(
         relay_need[ue] /= max(total_need, 1e-300)
     for step in range(len(outlook.span)):
         trial.position_m[step, 0] = math.nan
-    _fly(outlook, airframe, limits, plan, np.int64(0))
+    _fly(outlook, airframe, limits, plan, int(np.int64(0)))  # A literal would be compiled apart.
     _forecast(network, outlook, relay_need, plan, trial)
     price, value = 0.0, 0.0
     for attempt in range(len(draws) if total_need > 0.0 else 0):
