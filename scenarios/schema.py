@@ -63,6 +63,8 @@ POWER_KEYS = (
     "radio.ici_dbm",
     "radio.ici_signal_dbm",
 )
+# Keys that may also be given in dB, with _db at their end.
+FLOOR_KEYS = tuple(f"radio.{link}_snr_floor" for link in ("direct", "access", "backhaul"))
 # The keys that may name a file; and for some, the section that says how to read it.
 HINTS = {
     "ues.positions": "positions_file",
@@ -415,28 +417,44 @@ class Fairness(Section):
 
 
 class Settings(Section):
-    """The settings of one sweep point."""
+    """The settings of one sweep point. Each table of a scenario is a member, with its keys."""
 
     cell: Cell = Cell()
+    """The cell, its BS and its buildings."""
     ues: Ues = Ues()
+    """The UEs."""
     uav: Uav = Uav()
+    """The UAVs and their limits."""
     rotor: Rotor = Rotor()
+    """The airframe."""
     radio: Radio = Radio()
+    """The band, the floors and the relay."""
     channel: Channel = Channel()
+    """Loss and fading."""
     traffic: Traffic = Traffic()
+    """What there is to send."""
     time: Time = Time()
+    """The slots."""
     fairness: Fairness = Fairness()
+    """The objective's weights."""
     goal: Goal = Goal()
+    """What the study is after."""
     positions_file: FileHints = FileHints()
+    """How to read the UEs' file."""
     path_file: PathHints = PathHints()
+    """How to read the route's file."""
     buildings_file: MapHints = MapHints()
+    """How to read the buildings' file."""
     no_fly_file: ZoneHints = ZoneHints()
+    """How to read the zones' file."""
     schedulers: dict[str, dict[str, Any]] = {}
+    """By label, a scheduler's options."""
     parts: dict[str, dict[str, Any]] = {}
     """By key, what a result file keeps of a user's function or file: its identity, or its table."""
     _functions: Mapping[str, UserFunction] = PrivateAttr(default_factory=dict)
 
     def value(self, key: str) -> Any:
+        """That of a dotted key, such as "ues.count"."""
         section, name = key.split(".")
         return getattr(getattr(self, section), name)
 
@@ -455,6 +473,7 @@ class Settings(Section):
 
     @property
     def has_map(self) -> bool:
+        """Whether there are buildings or a gain map."""
         return bool(self.cell.buildings or self.channel.gain_map)
 
     def each_uav(self) -> list["Settings"]:
@@ -479,16 +498,19 @@ class Settings(Section):
         return self._functions.get(key)
 
     def rules(self) -> list[UserFunction]:
+        """The functions of ``campaign.rules``."""
         return [each for each in self._functions.values() if each.kind == RULES_KEY]
 
     def with_parts(
         self, parts: Mapping[str, dict[str, Any]], functions: Mapping[str, UserFunction]
     ) -> "Settings":
+        """A copy with other `parts`, and with the functions that they stand for."""
         settings = self.model_copy(update={"parts": dict(parts)})
         settings._functions = dict(functions)
         return settings
 
     def with_part(self, key: str, part: dict[str, Any]) -> "Settings":
+        """A copy with one of its `parts` replaced."""
         return self.with_parts(self.parts | {key: part}, self._functions)
 
     def changed(self, section: str, **values: Any) -> "Settings":

@@ -33,6 +33,8 @@ _SLOPES, _SLOPES_ON_A_MAP = 0.5, 1.0
 
 
 class FlightPlan(NamedTuple):
+    """What `plan_flight` gives."""
+
     position_m: Floats
     """[step, axis]: where the UAV is to be. Step 0 is this slot; later ones may span several.
     For a fleet it is [step, uav, axis]."""

@@ -92,6 +92,7 @@ class Engine:
 
     @property
     def finished_slots(self) -> int:
+        """How many slots have been run."""
         return self.steps.finished_slots
 
     def _recurring(self, slots: range, priority: int, act: Callable[[], None]) -> Process:

@@ -54,6 +54,12 @@ def call_of(name, function):
     return f"{name}{inspect.Signature(parameters)}"
 
 
+def inherited_doc(cls, name):
+    """From our own classes only, and never from a library's."""
+    ours = (vars(each).get(name) for each in cls.__mro__ if each.__module__.startswith(OURS))
+    return next((member.__doc__ for member in ours if member and member.__doc__), "")
+
+
 def members(cls):
     """Its own, and those that it inherits from our classes, each with its first paragraph."""
     found = {}
@@ -71,9 +77,9 @@ def members(cls):
                 thing = getattr(cls, node.name)
                 found[node.name] = (
                     call_of(node.name, thing) if callable(thing) else node.name,
-                    inspect.getdoc(thing) or "",
+                    inspect.cleandoc(thing.__doc__ or inherited_doc(cls, node.name)),
                 )
-    public = [entry for name, entry in found.items() if not name.startswith("_")]
+    public = [entry for name, entry in found.items() if not name.startswith(("_", "model_"))]
     return [
         f"- `{name}`" + (f": {' '.join(text.split())}".replace("``", "`") if text else "")
         for name, text in public
@@ -83,7 +89,7 @@ def members(cls):
 def entry(name, thing):
     thing = getattr(thing, "py_func", thing)
     has_call = inspect.isfunction(thing) or (
-        inspect.isfunction(vars(thing).get("__init__")) and name != "Results"
+        inspect.isfunction(vars(thing).get("__init__")) and name not in ("Results", "Scenario")
     )
     call = (
         [f"```text\n{textwrap.fill(call_of(name, thing), 96, subsequent_indent='    ')}\n```"]

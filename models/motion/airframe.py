@@ -13,16 +13,27 @@ class Rotor(NamedTuple):
     """The airframe's constants; the defaults are the paper's."""
 
     profile_drag: float = 0.012
+    """The profile drag coefficient of a blade."""
     blade_speed_rad_s: float = 300.0
+    """The blades' angular velocity."""
     radius_m: float = 0.4
+    """The rotor's radius."""
     tip_speed_mps: float = 120.0
+    """The speed of a blade's tip."""
     induced_speed_mps: float = 4.03
+    """The mean speed of the air that the rotor pushes down, in hover."""
     fuselage_drag_ratio: float = 0.6
+    """The body's drag area, over the blades' area."""
     air_density_kg_m3: float = 1.225
+    """The density of the air."""
     solidity: float = 0.05
+    """The share of the rotor's disc that the blades cover."""
     disc_area_m2: float = 0.503
+    """The area of that disc."""
     weight_n: float = 20.0
+    """The aircraft's weight."""
     induced_correction: float = 0.1
+    """The share by which the induced power is over the ideal one."""
 
 
 @subroutine

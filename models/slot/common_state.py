@@ -191,26 +191,32 @@ class State(ABC, Generic[AnyDecision]):
 
     @property
     def min_altitude_m(self) -> float:
+        """The lowest that a UAV may fly."""
         return self._context.mover.uavs[0].lowest_m
 
     @property
     def max_altitude_m(self) -> float:
+        """The highest; infinite without a limit."""
         return self._context.mover.uavs[0].highest_m
 
     @property
     def max_speed_mps(self) -> float:
+        """The top speed."""
         return self._context.constants.max_speed_mps
 
     @property
     def max_climb_mps(self) -> float:
+        """The fastest climb; infinite without a limit."""
         return self._context.constants.limits.max_climb_mps
 
     @property
     def max_descent_mps(self) -> float:
+        """The fastest descent; infinite without a limit."""
         return self._context.constants.limits.max_descent_mps
 
     @property
     def max_acceleration_mps2(self) -> float:
+        """The largest acceleration; infinite without a limit."""
         return self._context.constants.limits.max_acceleration_mps2
 
     @property
@@ -354,28 +360,32 @@ class State(ABC, Generic[AnyDecision]):
         gains = gains.reshape(*positions_m.shape[:-1], -1)
         return gains[..., :-1], gains[..., -1]
 
-    # These give parts of the model itself, whose own members may change.
-
     @property
     def constants(self) -> RunConstants:
+        """An inner part, whose members may change: what holds for the whole run."""
         return self._context.constants
 
     setting = constants
+    """The same as `constants`."""
 
     @property
     def link(self) -> LinkModel | None:
+        """An inner part: the coding and the usable rates, or None for the paper's links."""
         return self._context.problem.link
 
     @property
     def queues(self) -> Queues | None:
+        """An inner part: what is waiting, or None with full buffers."""
         return self._context.queues
 
     @property
     def get_rng(self) -> Callable[[], np.random.Generator]:
+        """A function that gives `rng`."""
         return self._context.get_rng
 
     @property
     def by_position(self) -> tuple[object, ...]:
+        """Inner parts by which the links depend on the very position: flown ICI, and a map."""
         radio = self._context.radio
         return tuple(filter(None, (radio.has_flown_ici and radio.flown_ici, radio.air_map)))
 

@@ -30,12 +30,19 @@ class Slot(NamedTuple):
     """A finished slot, as observers see it."""
 
     state: SlotState | FleetState
+    """What the scheduler saw."""
     decision: Decision | FleetDecision
+    """What it decided, as the check left it."""
     rate_bps_hz: Floats
+    """[ue]: what was delivered."""
     objective: float
-    flight_energy_j: float | Floats  # of a fleet, [uav]
+    """The decision's weighted sum rate."""
+    flight_energy_j: float | Floats
+    """What the move took; of a fleet, [uav]."""
     decision_time_s: float
+    """The wall time that the scheduler took."""
     recorded: Recorded | None
+    """What it passed to `record`, by name."""
     backlog: tuple[Floats, ...] = ()
     """With queues or a buffer: this slot's rows of their datasets, in a result file's order."""
 

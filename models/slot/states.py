@@ -63,6 +63,7 @@ class SlotState(State[Decision]):
         return position_m
 
     def with_each(self, change: Callable[["SlotState"], "SlotState"]) -> "SlotState":
+        """``change(state)``, as in a fleet's state, for code that takes both."""
         return change(self)
 
     @property
@@ -110,6 +111,7 @@ class FleetState(State[FleetDecision]):
 
     @property
     def min_separation_m(self) -> float:
+        """The least distance between two UAVs."""
         return self._context.constants.min_separation_m
 
     @property

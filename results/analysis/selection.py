@@ -77,13 +77,17 @@ class Axes:
     """Choosing among points and schedulers."""
 
     points: list[dict[str, Any]]
+    """For each point, the swept keys and their values."""
     schedulers: list[str]
+    """Their labels."""
     path: Path
+    """The file."""
 
     def _point_order(self) -> list[int]:
         return list(range(len(self.points)))
 
     def select_points(self, point: Any) -> list[int]:
+        """The numbers of these points."""
         if point is None:
             return self._point_order()
         chosen = []
@@ -106,6 +110,7 @@ class Axes:
         return chosen
 
     def one_point(self, point: Any) -> int:
+        """The number of the one point that is meant."""
         chosen = self.select_points(point)
         if len(chosen) != 1:
             raise InputError(f"choose one point; {point} matches {len(chosen)}")
@@ -120,6 +125,7 @@ class Axes:
         return None if scheduler is None else [self.schedulers.index(s) for s in _many(scheduler)]
 
     def select_schedulers(self, scheduler: Any) -> list[str]:
+        """These labels, as a list."""
         return [
             self.schedulers[row] for row in self._rows(scheduler) or range(len(self.schedulers))
         ]
@@ -177,6 +183,7 @@ class ResultArrays(Axes):
         return opened(self.source) if self._file is None else contextlib.nullcontext(self._file)
 
     def require(self, level: str) -> None:
+        """Raise `models.InputError` unless the file has this record level."""
         if layout.LEVELS.index(self.record) < layout.LEVELS.index(level):
             if not self.finished:
                 raise InputError(f"{self.path} is unfinished, and only its summary can be read yet")

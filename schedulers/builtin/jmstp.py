@@ -42,14 +42,16 @@ def _with_cautious_reach(constants: RunConstants, uav: UavMover) -> UavMover:
 class JMSTP(Scheduler[StateT, DecisionT]):
     """The paper's algorithm: matching, trajectory and power in turn, with our own matching.
 
-    A subclass may replace `start`, `match`, `move` or `allocate`. After each slot, `trace` holds
-    the objective at the start and after every block.
+    A subclass may replace `start`, `match`, `move` or `allocate`.
     """
 
     handles_fleets: bool | str = "either"
+    """It takes one UAV or a fleet. A subclass takes one UAV, unless it says more."""
 
     trace: Floats
-    to_epsilon = 0.01  # for a subclass that has a constructor and a move of its own
+    """After each slot, the objective at the start and after every block."""
+    to_epsilon = 0.01
+    """The share of the objective under which a gain ends `move`."""
     _matched_at_m: Floats = np.empty((0, 3))
 
     def __init__(

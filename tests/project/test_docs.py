@@ -142,8 +142,9 @@ def test_the_api_page_is_that_of_the_docstrings_and_they_give_every_argument():
     pytest.importorskip("pettingzoo")
     tool = runpy.run_path(str(ROOT / "docs" / "tools" / "api_page.py"))
     assert tool["page"]() == page("api.md")
+    assert re.findall(r"^- `[^`]*`$", page("api.md"), re.MULTILINE) == []
     for _, name, thing in tool["public_things"]():
-        assert thing.__doc__, name
+        assert thing.__doc__ and not thing.__doc__.startswith(f"{name}("), name
         for argument in inspect.signature(thing).parameters if inspect.isfunction(thing) else ():
             assert f" {argument}: " in thing.__doc__, name
 
