@@ -266,3 +266,8 @@ def test_a_floor_may_be_given_in_db(link):
         scenarios.load(set={key: 100, f"{key}_db": 20})
     with pytest.raises(InputError, match=f"{key}_db = 300: should be a number from -300 to 150"):
         scenarios.load(set={f"{key}_db": 300})
+
+
+def test_a_presets_first_line_is_whole_since_list_shows_only_that():
+    first_lines = [path.read_text().partition("\n")[0] for path in scenarios.presets().values()]
+    assert [line for line in first_lines if not line.endswith(".")] == []
