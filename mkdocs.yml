@@ -39,8 +39,9 @@ nav:
       - Words and abbreviations: glossary.md
       - Scenario keys: scenarios.md
       - Result files and metrics: result-files.md
-      - For scheduler authors: plugin-reference.md
+      - The building blocks: plugin-reference.md
       - Python API: api.md
+      - Files of earlier versions: upgrading.md
       - Outside checks: checks.md
       - Performance: performance.md
       - Architecture: architecture.md

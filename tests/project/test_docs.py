@@ -90,10 +90,14 @@ def takes(name, changes):
 
 
 def scheduler_table():
-    rows = [f"| scheduler | {' | '.join(SCENARIOS)} |", "|---" * (1 + len(SCENARIOS)) + "|"]
+    rows = ["| scheduler | refuses |", "|---|---|"]
     for name in BUILT_IN:
-        cells = ("yes" if takes(name, changes) else "no" for changes in SCENARIOS.values())
-        rows.append(f"| `{name}` | {' | '.join(cells)} |")
+        taken = [feature for feature, changes in SCENARIOS.items() if takes(name, changes)]
+        if refused := [feature for feature in SCENARIOS if feature not in taken]:
+            words = (
+                "; ".join(refused) if len(refused) < len(taken) else "all but: " + "; ".join(taken)
+            )
+            rows.append(f"| `{name}` | {words} |")
     return "\n".join(rows) + "\n"
 
 
@@ -134,8 +138,13 @@ def test_examples_run_and_links_lead_somewhere(path, cli, without_workers):
 def test_the_references_match_the_code():
     assert key_table() in page("scenarios.md")
     assert dataset_table() in page("result-files.md")
-    assert [name for name in METRICS if f"| `{name}` |" not in page("result-files.md")] == []
-    assert [name for name in presets() if f"`{name}`" not in page("scenarios.md")] == []
+    assert [name for name in METRICS if f"`{name}`" not in page("result-files.md")] == []
+    assert [name for name in presets() if f"`{name}`" not in page("choosing.md")] == []
+
+
+def test_the_manual_stays_short():
+    pages = [path for path in (ROOT / "docs").glob("*.md") if path.name != "api.md"]
+    assert sum(len(path.read_text(encoding="utf-8").split()) for path in pages) <= 32_000
 
 
 def test_the_api_page_is_that_of_the_docstrings_and_they_give_every_argument():
