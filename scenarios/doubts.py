@@ -57,8 +57,11 @@ class Given(NamedTuple):
     def has_formula_in_the_air(self) -> bool:
         models, settings = self.air_models(), self.settings
         is_used = "al-hourani" in models or (settings.has_map and models != {"free-space"})
-        is_used |= any("by_sight" in settings.parts.get(key, ()) for key in _air_links(settings))
         return is_used and not settings.channel.gain_map
+
+    def uses_chance_of_sight(self) -> bool:
+        parts = (self.settings.parts.get(key, ()) for key in _air_links(self.settings))
+        return self.has_formula_in_the_air() or any("by_sight" in part for part in parts)
 
     def uses_frequency(self) -> bool:
         radio, channel = self.settings.radio, self.settings.channel
@@ -219,7 +222,13 @@ NEEDS = (
         ),
     ),
     Need(
-        _in("channel", "environment", "los_a", "los_b", "los_excess_db", "nlos_excess_db"),
+        _in("channel", "environment", "los_a", "los_b"),
+        f'"al-hourani" {_IN_THE_AIR}, and no gain map',
+        Given.uses_chance_of_sight,
+        _ON_THE_CHANNEL,
+    ),
+    Need(
+        _in("channel", "los_excess_db", "nlos_excess_db"),
         f'"al-hourani" {_IN_THE_AIR}, and no gain map',
         Given.has_formula_in_the_air,
         _ON_THE_CHANNEL,

@@ -326,7 +326,9 @@ class Radio(Section):
 class Channel(Section):
     direct: str = key("power-law", "Path loss from a UE to the BS, or a function")
     path_loss_exponent: Positive = key(4, "Exponent of the power law", le=10)
-    direct_los: Literal["random", "always", "never"] = key("random", "LoS state, in 3GPP models")
+    direct_los: Literal["random", "always", "never"] = key(
+        "random", "LoS state, in 3GPP models or a function"
+    )
     shadowing: bool = key(False, "Log-normal shadowing of the direct link, in 3GPP models")
     shadowing_decorrelates: bool = key(
         False, "A UE's shadowing changes with the distance that it moves"

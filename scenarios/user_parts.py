@@ -11,6 +11,7 @@ from models.errors import InputError
 from models.plugins.fingerprints import digest
 from models.plugins.functions import UserFunction, names_function, short_name
 from models.radio import link_tables
+from models.radio.link_tables import Part
 from models.radio.table_fit import Case, Domain
 from models.units import Floats
 from scenarios.key_types import MAX_LENGTH_M
@@ -109,10 +110,16 @@ def _links_between(lower: Extent, upper: Extent) -> Domain:
     return Domain((0.0, max(lower.ground_m[1] + upper.ground_m[1], 1.0)), rise_m)
 
 
+def _may_climb(settings: Settings) -> bool:
+    return bool(_functions_of_ues(settings)) or "ues.positions" in settings.parts
+
+
 def _ue_heights_m(settings: Settings, ues: Extent) -> list[float]:
-    """Of UEs that differ in height, for a function that needs a table for each."""
+    """For a function that needs a table for each."""
+    if ues.height_m[0] == ues.height_m[1]:
+        return [ues.height_m[0]]
     heights_m = np.unique(listed_positions_m(settings)[:, 2]).tolist()
-    may_climb = _functions_of_ues(settings) or "ues.positions" in settings.parts
+    may_climb = _may_climb(settings)
     if may_climb or len(heights_m) > link_tables.MOST_HEIGHTS:
         cause = "are not fixed in advance" if may_climb else f"take {len(heights_m)} values"
         raise InputError(
@@ -123,19 +130,19 @@ def _ue_heights_m(settings: Settings, ues: Extent) -> list[float]:
     return heights_m
 
 
-def _layers(
-    function: UserFunction, settings: Settings, lower: Extent, upper: Extent
-) -> tuple[tuple[Case, Domain], ...]:
-    """A loss function's tables, by the height of the lower end."""
+def _tables(function: UserFunction, settings: Settings, lower: Extent, upper: Extent) -> Part:
+    """Of a loss function, between these two ends."""
     kind, (lowest_m, highest_m) = function.kind.removeprefix("channel."), lower.height_m
     case = Case(kind, settings.radio.frequency_hz, settings.cell.bs_height_m, lowest_m)
     domain = _links_between(lower, upper)
     if kind != "access" or not link_tables.reads_ue_height(function.call, case, domain, highest_m):
-        return ((case, domain),)
-    return tuple(
+        return link_tables.tabulated(function.call, [(case, domain)])
+    heights_m = _ue_heights_m(settings, lower)
+    layers = [
         (case._replace(ue_height_m=at_m), _links_between(Extent(lower[0], (at_m, at_m)), upper))
-        for at_m in _ue_heights_m(settings, lower)
-    )
+        for at_m in heights_m
+    ]
+    return link_tables.tabulated(function.call, layers) | {"ue_heights_m": heights_m}
 
 
 class UserParts:
@@ -143,7 +150,7 @@ class UserParts:
 
     def __init__(self) -> None:
         self._functions: dict[tuple[str, Any], UserFunction] = {}
-        self._tables: dict[tuple[UserFunction, object], link_tables.Part] = {}
+        self._tables: dict[tuple[object, ...], Part] = {}
 
     def functions(self, flat: Mapping[str, Any]) -> dict[str, UserFunction]:
         """Those among these keys' values, by the name of their part."""
@@ -157,14 +164,16 @@ class UserParts:
 
     def _table(
         self, function: UserFunction, settings: Settings, lower: Extent, upper: Extent
-    ) -> link_tables.Part:
-        try:
-            layers = _layers(function, settings, lower, upper)
-            if (function, layers) not in self._tables:
-                self._tables[function, layers] = link_tables.tabulated(function.call, layers)
-        except InputError as error:
-            raise InputError(f"{function}: {error}") from error.__cause__
-        part = self._tables[function, layers]
+    ) -> Part:
+        heights_m = frozenset(listed_positions_m(settings)[:, 2].tolist())
+        radio = settings.radio.frequency_hz, settings.cell.bs_height_m
+        known_by = function, radio, lower, upper, heights_m, _may_climb(settings)
+        if known_by not in self._tables:
+            try:
+                self._tables[known_by] = _tables(function, settings, lower, upper)
+            except InputError as error:
+                raise InputError(f"{function}: {error}") from error.__cause__
+        part = self._tables[known_by]
         return {"logic": digest(part["table"]), "source": function.logic} | part
 
     def attached(self, settings: Settings, functions: Mapping[str, UserFunction]) -> Settings:

@@ -146,6 +146,12 @@ class Engine:
         if position_m.shape != self.world.ue_position_m.shape or not np.isfinite(position_m).all():
             shape = self.world.ue_position_m.shape
             raise ValueError(f"UE positions are finite, of shape {shape}; got {position_m!r:.80}")
+        access = self.world.deployment.settings.parts.get("channel.access", {})
+        if (known_m := access.get("ue_heights_m")) and not np.isin(position_m[:, 2], known_m).all():
+            raise ValueError(
+                f"channel.access reads a height, and has tables for UEs at {known_m} m; got "
+                f"{position_m[:, 2].tolist()!r:.80}"
+            )
         self.world.place_ues(position_m)
         if self._state is not None:
             self._state = usual_state(self.steps.open())

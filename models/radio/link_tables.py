@@ -6,6 +6,7 @@ pair, in sight and out of it, if the function depends on that. As text, spaces p
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,8 @@ def _depends(function: LossFunction, domain: Domain, one: Case, other: Case) -> 
 
 def reads_ue_height(function: LossFunction, case: Case, domain: Domain, highest_m: float) -> bool:
     """Whether a higher UE than the case's has another loss, at the same distance and angle."""
-    return highest_m > case.ue_height_m and any(
+    highest_m = max(highest_m, case.ue_height_m + 1.0)
+    return any(
         _depends(function, domain, low, low._replace(ue_height_m=at_m))
         for low in (case, case._replace(in_sight=False))
         for at_m in (highest_m, 0.6 * case.ue_height_m + 0.4 * highest_m)
@@ -42,14 +44,16 @@ def tabulated(function: LossFunction, layers: Sequence[tuple[Case, Domain]]) -> 
     by_sight = any(
         _depends(function, domain, case, case._replace(in_sight=False)) for case, domain in layers
     )
-    tables = (
-        table_fit.tabulate(function, case._replace(in_sight=in_sight), domain)
-        for case, domain in layers
-        for in_sight in (True, False)[: 1 + by_sight]
-    )
-    part: Part = {"table": " ".join(map(table_fit.as_text, tables))}
-    part |= {"by_sight": True} if by_sight else {}
-    return part | ({"ue_heights_m": [case.ue_height_m for case, _ in layers]} if layers[1:] else {})
+    texts = []
+    for (case, domain), in_sight in product(layers, (True, False)[: 1 + by_sight]):
+        try:
+            table = table_fit.tabulate(function, case._replace(in_sight=in_sight), domain)
+        except InputError as error:
+            which = f"for a UE at {case.ue_height_m:g} m, " * bool(layers[1:])
+            which += "" if in_sight else "out of sight, "
+            raise InputError(f"{which}{error}") from error.__cause__
+        texts.append(table_fit.as_text(table))
+    return {"table": " ".join(texts)} | ({"by_sight": True} if by_sight else {})
 
 
 def tables_in(part: Part) -> list[Floats]:

@@ -93,7 +93,7 @@ class Writer:
             versions=json.dumps(
                 {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES}
             ),
-            command=shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]])
+            command=shlex.join([*(Path(word).name for word in sys.argv[:1]), *sys.argv[1:]])
             .encode(errors="replace")
             .decode(),
             created=datetime.now(UTC).isoformat(timespec="seconds"),

@@ -68,3 +68,8 @@ def test_each_package_names_a_module_that_hides_what_it_needs(own, refused, unha
         assert f"{own}.py hides uavrelay's package '{own}'" in python(f"import {name}").stderr
     for name in unharmed:
         assert python(f"import {name}; getattr({name}, {name}.__all__[0])").stderr == ""
+
+
+def test_a_notebook_may_have_emptied_its_arguments():
+    code = "import sys; sys.argv = []; import uavrelay; uavrelay.run_campaign(seeds=1)"
+    assert python(code).returncode == 0

@@ -118,6 +118,10 @@ def any_height(rng, settings):
     [
         ({"channel.direct": direct}, r"reads link.in_sight, and nothing decides that"),
         ({"channel.direct": lambda link: 80, "channel.direct_los": "never"}, "has no LoS state"),
+        (
+            {"channel.backhaul": lambda link: 80 + 9 * ~link.in_sight * (link.ground_m > 50)},
+            "out of sight, it jumps",
+        ),
         ({"channel.backhaul": access}, "this link's ue_height_m is None"),
         ({"channel.access": access, "ues.placement": any_height}, "are not fixed in advance"),
         ({"channel.access": access, "ues.positions": [[50, 0, z] for z in range(33)]}, "take 33"),
@@ -134,3 +138,15 @@ def test_a_function_that_reads_neither_has_one_table_for_any_heights():
 
     settings = settings_with({"channel.access": by_rise, "ues.placement": any_height})
     assert settings.parts["channel.access"].keys() == {"logic", "source", "table", "ues"}
+
+
+def test_a_ue_cannot_be_moved_to_a_height_without_a_table():
+    run = Simulation(settings_with({"channel.access": access, "ues.count": 1}), "cellular")
+    run.move_ues([[9, 9, 0]])
+    with pytest.raises(ValueError, match=r"has tables for UEs at \[0.0\] m; got \[5.0\]"):
+        run.move_ues([[9, 9, 5]])
+
+
+def test_only_the_chance_of_sight_counts_of_the_environment():
+    notes = scenarios.load(set=OWN | {"channel.los_a": 5, "channel.nlos_excess_db": 30}).notes
+    assert ["channel.nlos_excess_db" in note for note in notes] == [True]

@@ -160,13 +160,13 @@ def _respond(links: Links, book: _Book, ue: int, route: int, everything: Ints) -
     if len(listed) == 0:
         return _Won(0.0, 0.0, 0.0, -1.0, 0)
     low, high = book.level[route, ue] / _LEVEL_RANGE, min(book.level[route, ue] * _LEVEL_RANGE, 1.0)
-    fits_at_most = high == 1.0 and _bid(links, book, ue, route, high, listed).load <= FITS
-    for _ in range(0 if fits_at_most else _HALVINGS):
-        middle = math.sqrt(low * high)
-        wins_too_much = _bid(links, book, ue, route, middle, listed).load > FITS
-        low, high = (low, middle) if wins_too_much else (middle, high)
-    # Of the two ends, the one that wins too much is the easier to repair.
     won = _bid(links, book, ue, route, high, listed)
+    if high < 1.0 or won.load > FITS:
+        for _ in range(_HALVINGS):
+            middle = math.sqrt(low * high)
+            trial = _bid(links, book, ue, route, middle, listed)
+            # Of the two ends, the one that wins too much is kept, as it is the easier to repair.
+            low, high, won = (low, middle, trial) if trial.load > FITS else (middle, high, won)
     book.level[route, ue], book.links_won[route, ue] = high, won.links
     return won
 

@@ -54,11 +54,12 @@ class Plan(NamedTuple):
     speed_mps: Floats  # [step]: the speed not to exceed
     position_m: Floats  # [step, axis]: where that gets the UAV
     extra: Floats  # [step, ue, LINKS or RATE]: what relaying from there adds
-    momentum: Floats  # [step, 4]: within limits, the last move and the spare energy after it
+    last_move_m: Floats  # [step, axis]: within limits, as in `Flown`
+    spare_j: Floats  # [step]
 
 
 def new_plan(steps: int, ues: int) -> Plan:
-    shapes = (steps, 3), (steps,), (steps, 3), (steps, ues, 2), (steps, 4)
+    shapes = (steps, 3), (steps,), (steps, 3), (steps, ues, 2), (steps, 3), (steps,)
     return Plan._make(np.zeros(shape) for shape in shapes)
 
 
@@ -105,7 +106,7 @@ def _fly(
     if limits is None:
         _fly_freely(outlook, airframe, plan)
     else:
-        flown = Flown(plan.position_m, plan.momentum[:, :3], plan.momentum[:, 3])
+        flown = Flown(plan.position_m, plan.last_move_m, plan.spare_j)
         speeds = plan.speed_mps, airframe.free_speed_mps
         fly_within(limits, outlook.span, plan.target_m, *speeds, flown, first)
 
@@ -220,8 +221,8 @@ def _adopt(source: Plan, target: Plan) -> None:
         for axis in range(3):
             target.target_m[step, axis] = source.target_m[step, axis]
             target.position_m[step, axis] = source.position_m[step, axis]
-        for column in range(4):
-            target.momentum[step, column] = source.momentum[step, column]
+            target.last_move_m[step, axis] = source.last_move_m[step, axis]
+        target.spare_j[step] = source.spare_j[step]
         _copy_step(source, step, target, step)
 
 
