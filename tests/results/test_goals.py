@@ -89,7 +89,7 @@ def test_one_command_gives_a_table_and_a_picture(preset, head, cli, without_work
     assert done.out.partition("runs")[2].lstrip().startswith(head)
     assert Path("runs.png").stat().st_size > 10_000
     assert results.audit("runs.h5").passed
-    assert "after " in scenarios.presets()[preset].read_text()
+    assert "after" in scenarios.presets()[preset].read_text().lower().split()
 
 
 def test_a_report_shows_the_ages_and_a_bad_picture_is_refused_before_the_runs(cli, without_workers):
