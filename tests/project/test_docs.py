@@ -90,14 +90,14 @@ def takes(name, changes):
 
 
 def scheduler_table():
-    rows = ["| scheduler | what it refuses, or takes |", "|---|---|"]
+    rows = ["| scheduler | refuses |", "|---|---|"]
     for name in BUILT_IN:
         taken = [feature for feature, changes in SCENARIOS.items() if takes(name, changes)]
         if refused := [feature for feature in SCENARIOS if feature not in taken]:
             words = (
                 "; ".join(refused)
                 if len(refused) < len(taken)
-                else "takes only: " + "; ".join(taken)
+                else "all, except " + "; ".join(taken)
             )
             rows.append(f"| `{name}` | {words} |")
     return "\n".join(rows) + "\n"
