@@ -25,6 +25,7 @@ from schedulers import JMSTP, certify, upper_bound
 from schedulers.builtin.jmstp_cvxpy import JMSTPCvxpy
 from schedulers.builtin.lookahead import Lookahead
 from simcore import Simulation, run_campaign
+from simcore.warmup import ensure_compiled
 
 IDLE = f"{Path(__file__).with_name('idle.py')}:Idle"
 SUMMARY_DATASETS = (
@@ -246,6 +247,7 @@ def summary(folder):
 
 
 def plain_times(folder):
+    ensure_compiled("bounds")
     print()
     for name, changes in (
         ("5 dBm", {"ues.max_power_dbm": 5}),
