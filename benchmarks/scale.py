@@ -131,7 +131,7 @@ def kills(output, seeds=15_000):
     while True:
         process = psutil.Popen([*COMMAND, "-o", broken, "--seeds", str(seeds)], **QUIET)
         try:
-            assert process.wait(rng.uniform(0.5, 4.5)) == 0
+            assert process.wait(rng.uniform(0.5, 9.0)) == 0
             break
         except psutil.TimeoutExpired:
             workers = process.children()
